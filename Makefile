@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test check env pin
+
+demo: env
+	@$(BIN)/replan demo $(ARGS)
+
+test: env
+	$(BIN)/pytest $(ARGS)
+
+check: env
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+env: $(VENV)/.installed $(VENV)/.kernels
+
+$(VENV)/.installed: pyproject.toml requirements.txt
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("replan needs Python 3.11 or later: make PYTHON=python3.11")'
+	@echo "Installing the pinned packages into $(VENV) ..."
+	@$(PYTHON) -m venv $(VENV)
+	@$(BIN)/python -m pip install --quiet --requirement requirements.txt
+	@$(BIN)/python -m pip install --quiet --no-deps --editable .
+	@touch $@
+
+# numba's cache does not notice that a kernel called from another file has changed.
+$(VENV)/.kernels: $(VENV)/.installed $(shell find solvers -name '*.py')
+	@find solvers -name '*.nb[ic]' -delete
+	@touch $@
+
+# Needs uv. Pass ARGS=--upgrade to move to the newest versions.
+pin:
+	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-header --no-annotate --quiet --output-file requirements.txt $(ARGS)
