@@ -1,0 +1,31 @@
+"""Job shops and engineer-to-order assembly with uncertain durations: machines, sequence and release times."""
+
+from solvers.assembly.cost import Cost
+from solvers.assembly.forecast import Forecast, forecast, timetable
+from solvers.assembly.loading import backward_loading
+from solvers.assembly.network import Timetable
+from solvers.assembly.offsets import twkcp
+from solvers.assembly.problem import Machine, Mode, Operation, Order, Problem, Target
+from solvers.assembly.repair import repair
+from solvers.assembly.schedule import Schedule
+from solvers.assembly.solve import Result, solve
+
+__all__ = [
+    "Cost",
+    "Forecast",
+    "Machine",
+    "Mode",
+    "Operation",
+    "Order",
+    "Problem",
+    "Result",
+    "Schedule",
+    "Target",
+    "Timetable",
+    "backward_loading",
+    "forecast",
+    "repair",
+    "solve",
+    "timetable",
+    "twkcp",
+]

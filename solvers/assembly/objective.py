@@ -1,0 +1,82 @@
+"""What the search minimises: expected cost, and a price on each target that is missed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.assembly.cost import completions, price
+from solvers.assembly.forecast import usual_samples
+from solvers.assembly.network import Network, Paths, blank_paths, network, simulate
+from solvers.assembly.problem import Problem, Target
+from solvers.assembly.sampler import Sampler
+from solvers.assembly.schedule import Schedule, modes
+from solvers.compiled import Floats, Ints
+
+#: Missing a target costs this many times its order's own rates, so a promise outweighs any usual saving.
+FIRM_WEIGHT, SOFT_WEIGHT = 30.0, 3.0
+
+
+class Targets(NamedTuple):
+    order: Ints
+    by: Floats
+    #: The level asked for, and a margin so that it still shows on fresh samples.
+    level: Floats
+    #: For each time unit by which the order's quantile at that level lies past `by`.
+    price: Floats
+
+
+class Objective:
+    """Judges schedules on common samples."""
+
+    def __init__(self, problem: Problem, samples: int, seed: int) -> None:
+        self.problem = problem
+        self.sampler = Sampler(problem, samples, seed)
+        self.targets = _targets(problem)
+        self._paths = blank_paths(len(problem.operations), self.sampler.samples)
+        self._drawn: tuple[Floats, Floats] | None = None
+
+    def __call__(self, schedule: Schedule) -> float:
+        return self.of_paths(self.paths(network(self.problem, schedule), schedule.release))
+
+    def paths(self, net: Network, release: Floats) -> Paths:
+        """What happens in each sample. The next call overwrites it."""
+        simulate(net, release, self.durations(net.machine), np.zeros(len(release), np.int64), self._paths)
+        return self._paths
+
+    def durations(self, machine: Ints) -> Floats:
+        """Drawing costs more than simulating, and schedules in a row mostly use the same modes."""
+        shop, chosen = self.problem.arrays, modes(self.problem, machine)
+        moments = np.stack((shop.mode_mean[chosen], shop.mode_sd[chosen]))
+        if self._drawn is None or not np.array_equal(moments, self._drawn[0]):
+            self._drawn = moments, self.sampler.durations(machine)
+        return self._drawn[1]
+
+    def of_paths(self, paths: Paths) -> float:
+        complete = completions(self.problem.arrays, paths.end)
+        missed = np.maximum(0.0, self.shortfalls(complete))
+        return price(self.problem.arrays, paths, complete).expected + float((self.targets.price * missed).sum())
+
+    def shortfalls(self, complete: Floats) -> Floats:
+        """How much sooner each target's order would have to be complete."""
+        ranked = np.sort(complete[self.targets.order], axis=1)
+        rank = np.ceil(self.targets.level * complete.shape[1]).astype(np.int64) - 1
+        return np.asarray(ranked[np.arange(len(rank)), rank] - self.targets.by)
+
+
+def with_margin(level: Floats, samples: int) -> Floats:
+    """Two standard errors of the difference between two estimates of the level, from that many samples."""
+    error = np.sqrt(2 * level * (1 - level) / samples)
+    return np.asarray(level + np.minimum(2 * error, (1 - level) / 2))
+
+
+def _targets(problem: Problem) -> Targets:
+    shop = problem.arrays
+    last_steps = np.flatnonzero((shop.service_level > 0) & (np.diff(shop.users_at) == 0))
+    implied = [Target(shop.order[i], shop.due[shop.order[i]], shop.service_level[i]) for i in last_steps]
+    order, by, level, firm = np.array([*problem.targets, *implied], float).reshape(-1, 4).T.copy()
+    rates = shop.earliness_cost + shop.tardiness_cost
+    np.maximum.at(rates, shop.order, shop.holding_cost)
+    # A cheap order's promise is still a promise, and may need dearer orders to move.
+    rates = np.maximum(rates, rates.mean()) if rates.any() else np.ones_like(rates)
+    weight = np.where(firm, FIRM_WEIGHT, SOFT_WEIGHT) * rates[order.astype(np.int64)]
+    return Targets(order.astype(np.int64), by, with_margin(level, usual_samples(problem)), weight)

@@ -1,0 +1,79 @@
+"""Makes a schedule whole and workable again in milliseconds, changing little."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from solvers.assembly.loading import Wishes, backward_loading, forward_loading, latest_slots, releases_for
+from solvers.assembly.network import mean_times
+from solvers.assembly.objective import Objective
+from solvers.assembly.problem import Arrays, Problem
+from solvers.assembly.sampler import sample_size
+from solvers.assembly.schedule import Schedule, adopt
+from solvers.compiled import Bools, kernel
+
+#: New work books this many sd over its mean: a sequence that is tight on means is brittle.
+BUFFER = 0.5
+#: A change must save this share of the cost to be preferred to a smaller one.
+WORTHWHILE = 0.01
+
+
+def repair(problem: Problem, start: Schedule | None, displaced: Bools | None = None, seed: int = 0) -> Schedule:
+    """Inserts the operations that `start` leaves out, and moves the `displaced` ones if that pays.
+
+    Every operation that was placed keeps its release.
+    """
+    schedule = adopt(problem, start)
+    new = ~schedule.placed
+    displaced = np.zeros_like(new) if displaced is None else displaced & ~schedule.frozen & ~new
+    if not (new | displaced).any():
+        return schedule
+    objective = Objective(problem, sample_size(problem, 2**16, 16, 128), seed)
+    if new.any():
+        schedule = _cheapest(objective, _insertions(problem, schedule, new))
+    if displaced.any():
+        schedule = _cheapest(objective, _reroutings(problem, schedule, displaced))
+    return schedule
+
+
+def _cheapest(objective: Objective, least_change_first: Iterator[Schedule]) -> Schedule:
+    best = next(least_change_first)
+    lowest = objective(best)
+    for schedule in least_change_first:
+        if (value := objective(schedule)) < lowest * (1 - WORTHWHILE):
+            best, lowest = schedule, value
+    return best
+
+
+def _insertions(problem: Problem, schedule: Schedule, new: Bools) -> Iterator[Schedule]:
+    """New work goes into idle time, or else takes its turn and pushes back what is not frozen."""
+    yield backward_loading(problem, schedule, BUFFER)
+    if (new | schedule.frozen).all():
+        return
+    frozen = schedule.only(schedule.frozen)
+    wanted, machine = latest_slots(problem, frozen, new, BUFFER)
+    release = np.where(new, releases_for(problem, wanted), schedule.release)
+    planned = mean_times(problem, schedule).start
+    wishes = Wishes(
+        np.where(new, wanted, planned), np.where(new, release, planned), machine, new, np.where(new, BUFFER, 0.0)
+    )
+    yield forward_loading(problem, frozen, wishes).released(release)
+
+
+def _reroutings(problem: Problem, schedule: Schedule, displaced: Bools) -> Iterator[Schedule]:
+    """Displaced work stays, or moves into idle time, or moves and pushes back what is not frozen."""
+    yield schedule
+    affected = _with_dependants(problem.arrays, displaced)
+    priority = np.where(affected, schedule.release, mean_times(problem, schedule).start)
+    wishes = Wishes(priority, schedule.release, schedule.machine, affected, np.zeros(len(affected)))
+    yield forward_loading(problem, schedule.only(~affected), wishes)
+    yield forward_loading(problem, schedule.only(schedule.frozen), wishes)
+
+
+@kernel
+def _with_dependants(shop: Arrays, marked: Bools) -> Bools:
+    marked = marked.copy()
+    for i in range(len(marked)):
+        for k in range(shop.inputs_at[i], shop.inputs_at[i + 1]):
+            marked[i] |= marked[shop.inputs[k]]
+    return marked

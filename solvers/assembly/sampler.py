@@ -1,0 +1,117 @@
+"""Durations: the one sampler behind search, release times and promises."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from solvers.assembly.problem import Distribution, Problem
+from solvers.assembly.schedule import modes
+from solvers.compiled import Floats, Ints
+
+#: An operation that has outlasted all but this share of its distribution has refuted its estimate...
+REFUTED = 1e-3
+#: ...and is taken to need, on average, this share of its time so far again, or one sd if that is more.
+OVERRUN = 0.1
+
+
+class Sampler:
+    """A Latin hypercube of luck, `[operation, sample]`, which schedules share so that they compare fairly."""
+
+    def __init__(self, problem: Problem, samples: int, seed: int | np.random.SeedSequence) -> None:
+        shop = problem.arrays
+        self._problem = problem
+        overrun = any(_has_overrun(problem, i) for i in np.flatnonzero(shop.running).tolist())
+        self.samples = samples if overrun or shop.mode_sd.any() else 1
+        rng = np.random.default_rng(seed)
+        self._scores = np.tile(special.ndtri(_strata(self.samples)), (len(problem.operations), 1))
+        rng.permuted(self._scores, axis=1, out=self._scores)
+
+    def durations(self, machine: Ints) -> Floats:
+        """The working time that each operation still needs on the given machine."""
+        problem, chosen = self._problem, modes(self._problem, machine)
+        mean, sd = problem.arrays.mode_mean[chosen, None], problem.arrays.mode_sd[chosen, None]
+        durations = _draw(problem.distribution, mean, sd, self._scores)
+        for i in np.flatnonzero(problem.arrays.running).tolist():
+            durations[i] = _remaining(problem, i, special.ndtr(-self._scores[i]))
+        return durations
+
+
+def mean_durations(problem: Problem, machine: Ints) -> Floats:
+    means = problem.arrays.mode_mean[modes(problem, machine)]
+    for i in np.flatnonzero(problem.arrays.running).tolist():
+        operation = problem.operations[i]
+        if operation.elapsed:
+            means[i] = _mean_remaining(problem.distribution, *operation.modes[0][1:], operation.elapsed)
+    return means
+
+
+def sample_size(problem: Problem, cells: int, least: int, most: int) -> int:
+    """As many samples as fill `cells` of `[operation, sample]`, in whole vector registers."""
+    return int(np.clip(cells // max(1, len(problem.operations)) // 16 * 16, least, most))
+
+
+def _strata(count: int) -> Floats:
+    return (np.arange(count) + 0.5) / count
+
+
+def _draw(distribution: Distribution, mean: Floats, sd: Floats, scores: Floats) -> Floats:
+    """Turns standard normal scores into durations."""
+    if distribution == "normal":
+        return np.maximum(0.0, mean + np.where(mean > 0, sd, 0.0) * scores)
+    spread = np.divide(sd, mean, out=np.zeros_like(sd), where=mean > 0)
+    if distribution == "lognormal":
+        shape: Floats = np.sqrt(np.log1p(spread**2)) * scores
+        np.exp(shape, out=shape)
+    else:
+        shape = np.ones_like(scores)
+        spread = np.round(spread.ravel(), 2)
+        for value in np.unique(spread[spread > 0]):
+            shape[spread == value] = np.interp(scores[spread == value], *_gamma_table(float(value)))
+    # Strata leave out the far tail, which would shorten a skewed duration's mean.
+    shape *= mean / np.maximum(shape.mean(axis=1, keepdims=True), np.finfo(float).tiny)
+    return shape
+
+
+@lru_cache(maxsize=1024)
+def _gamma_table(spread: float) -> tuple[Floats, Floats]:
+    """Gamma quantiles by normal score, since inverting the distribution for each draw takes too long."""
+    scores = np.linspace(-5, 5, 201)
+    return scores, special.gammaincinv(spread**-2, special.ndtr(scores))
+
+
+def _has_overrun(problem: Problem, i: int) -> bool:
+    operation = problem.operations[i]
+    return (operation.elapsed or 0.0) > operation.modes[0].mean
+
+
+def _remaining(problem: Problem, i: int, tail: Floats) -> Floats:
+    operation = problem.operations[i]
+    return _conditional(problem.distribution, *operation.modes[0][1:], operation.elapsed or 0.0, tail)
+
+
+@lru_cache(maxsize=4096)
+def _mean_remaining(distribution: Distribution, mean: float, sd: float, elapsed: float) -> float:
+    # The conditional mean is never less than this, whatever the strata leave out.
+    return max(mean - elapsed, float(_conditional(distribution, mean, sd, elapsed, _strata(512)).mean()))
+
+
+def _conditional(distribution: Distribution, mean: float, sd: float, elapsed: float, tail: Floats) -> Floats:
+    """The time left that is exceeded with chance `tail`, given that `elapsed` was not enough."""
+    total: Floats
+    if sd == 0 or mean == 0:
+        survival, total = float(elapsed <= mean), np.full_like(tail, mean)
+    elif distribution == "normal":
+        survival = special.ndtr((mean - elapsed) / sd) if elapsed else 1.0
+        total = mean - sd * special.ndtri(tail * survival)
+    elif distribution == "lognormal":
+        sigma = np.sqrt(np.log1p((sd / mean) ** 2))
+        survival = special.ndtr(np.log(mean / elapsed) / sigma - sigma / 2) if elapsed else 1.0
+        total = mean * np.exp(-sigma * special.ndtri(tail * survival) - sigma**2 / 2)
+    else:
+        shape, scale = (mean / sd) ** 2, sd**2 / mean
+        survival = special.gammaincc(shape, elapsed / scale)
+        total = scale * special.gammainccinv(shape, tail * survival)
+    if survival < REFUTED:
+        return np.asarray(-np.log(tail) * max(sd, OVERRUN * elapsed))
+    return np.maximum(0.0, total - elapsed)
