@@ -1,0 +1,1 @@
+"""The replan daemon: shop-floor events in, plans and delivery promises out."""

@@ -1,0 +1,20 @@
+"""The command line. A command imports the engine only when it runs, so the light ones start quickly."""
+
+import typer
+
+from daemon.cli import check, demo, init, plan, replay, run, send, status
+
+app = typer.Typer(
+    help="Keeps a make-to-order factory's plan and delivery promises true. New here? Try `replan demo`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (demo.demo, init.init, check.check, run.run, send.send, status.status, plan.plan, replay.replay):
+    app.command()(command)
+
+
+def main() -> None:
+    app(prog_name="replan")

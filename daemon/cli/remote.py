@@ -1,0 +1,96 @@
+"""Finds a running daemon, and reads what it has published."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, NamedTuple
+
+import typer
+from pydantic import ValidationError
+
+from daemon.cli.common import BAD_INPUT, DEFAULT_CONFIG, config_faults, fail
+from daemon.contract.config import load_config
+from daemon.contract.faults import show, suggest
+from daemon.contract.kinds import KINDS
+from daemon.contract.messages import Plan, Status
+from daemon.contract.settings import BrokerUrl, Mqtt, parse_broker_url, parse_prefix
+from daemon.contract.topics import STATUS, Topics
+from daemon.service.broker import BrokerError
+from daemon.service.client import Visitor
+
+OptionalConfig = Annotated[
+    Path | None,
+    typer.Option("--config", "-c", metavar="FILE", help="The daemon's config; replan.toml if there is one."),
+]
+UrlOption = Annotated[
+    str | None, typer.Option("--url", help="The broker, like mqtt://127.0.0.1:1883, instead of a config.")
+]
+PrefixOption = Annotated[str | None, typer.Option("--prefix", help="The topics' prefix, if it is not the config's.")]
+ShopOption = Annotated[str | None, typer.Option("--shop", help="Needed where there are several.")]
+
+
+class Published(NamedTuple):
+    #: The state of each daemon.
+    daemons: dict[str, str]
+    plans: dict[str, Plan]
+
+
+class Remote(NamedTuple):
+    url: BrokerUrl
+    topics: Topics
+    #: Known only from a config.
+    daemon: str | None = None
+    shops: tuple[str, ...] = ()
+
+    @contextmanager
+    def visit(self, *filters: str) -> Iterator[Visitor]:
+        try:
+            with Visitor(self.url, *filters) as visitor:
+                yield visitor
+        except BrokerError as error:
+            fail(error)
+
+    def published(self) -> Published:
+        """What the broker has retained. MQTT does not say when that is all, so this waits for a pause."""
+        found = Published({}, {})
+        with self.visit(self.topics.status(self.daemon), self.topics.across_shops("plan")) as visitor:
+            for topic, payload, _ in visitor.listen(3, quiet=0.5):
+                first, last = self.topics.levels(topic)
+                try:
+                    if first == STATUS:
+                        found.daemons[last] = Status.model_validate_json(payload).state
+                    elif first in self.shops or not self.shops:
+                        kind = KINDS.get(Plan.model_validate_json(payload).kind)
+                        found.plans[first] = (kind.plan if kind else Plan).model_validate_json(payload)
+                except ValidationError:
+                    typer.echo(f"{topic} does not hold what replan publishes; passing over it", err=True)
+                if self.shops and found.daemons and len(found.plans) == len(self.shops):
+                    break
+        return found
+
+
+def locate(config: Path | None, url: str | None, prefix: str | None) -> Remote:
+    if config is None and url is None and DEFAULT_CONFIG.exists():
+        config = DEFAULT_CONFIG
+    remote = Remote(Mqtt().url._replace(scheme="mqtt"), Topics(Mqtt().prefix))
+    if config:
+        with config_faults(config):
+            settings = load_config(config)
+        remote = Remote(settings.mqtt.url, settings.topics, settings.name, tuple(settings.shops))
+    try:
+        return remote._replace(
+            url=parse_broker_url(url) if url else remote.url,
+            topics=Topics(parse_prefix(prefix)) if prefix else remote.topics,
+        )
+    except ValueError as error:
+        fail(error, BAD_INPUT)
+
+
+def choose_shop(name: str | None, known: tuple[str, ...]) -> str:
+    if name is None and len(known) == 1:
+        return known[0]
+    if name is None:
+        fail(f"which shop? Give --shop{'; ' + suggest('', known) if known else ''}", BAD_INPUT)
+    if known and name not in known:
+        fail(f"no shop {show(name)}; {suggest(name, known)}", BAD_INPUT)
+    return name

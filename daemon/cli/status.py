@@ -1,0 +1,35 @@
+"""replan status"""
+
+import typer
+
+from daemon.cli import views
+from daemon.cli.common import FAILED, JsonOption, console, fail, print_json
+from daemon.cli.remote import OptionalConfig, PrefixOption, ShopOption, UrlOption, choose_shop, locate
+from daemon.contract.messages import Plan
+
+
+def status(
+    config: OptionalConfig = None,
+    url: UrlOption = None,
+    prefix: PrefixOption = None,
+    shop: ShopOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Show whether the daemon is online, and each shop's promises. Exits with 1 if it is not."""
+    remote = locate(config, url, prefix)
+    daemons, plans = remote.published()
+    if not daemons:
+        fail(f"no daemon has been online at {remote.url} under {remote.topics.prefix}/; start `replan run`")
+    wanted = [choose_shop(shop, remote.shops or tuple(plans))] if shop else sorted(plans)
+    plans = {name: plans[name] for name in wanted if name in plans}
+    if as_json:
+        shops = {name: plan.model_dump(mode="json", include=set(Plan.model_fields)) for name, plan in plans.items()}
+        print_json({"daemons": daemons, "shops": shops})
+    else:
+        out = console()
+        for name, state in sorted(daemons.items()):
+            out.print(f"{name} is {state} at {remote.url}", style="" if state == "online" else "red")
+        for plan in plans.values():
+            out.print("", views.headline(plan), "", views.promises(plan), sep="\n")
+    if "online" not in daemons.values():
+        raise typer.Exit(FAILED)

@@ -1,0 +1,1 @@
+"""What integrators rely on: the models of config, events and messages, and the topics."""

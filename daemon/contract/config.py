@@ -1,0 +1,108 @@
+"""Reads a config, and finds all its faults at once."""
+
+import tomllib
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, Field, ValidationError
+
+from daemon.contract.faults import Place, describe, show, spell, suggest, unknown_keys
+from daemon.contract.kinds import KINDS
+from daemon.contract.settings import Http, Mqtt, ShopSettings, Store, parse_zone
+from daemon.contract.text import decode
+from daemon.contract.topics import STATUS, Topics
+from daemon.contract.values import Id, Model, Reading, parse_id, parse_unit
+
+M = TypeVar("M", bound=BaseModel)
+T = TypeVar("T")
+
+
+class ConfigError(Exception):
+    def __init__(self, faults: list[str]) -> None:
+        super().__init__("\n".join(faults))
+        self.faults = faults
+
+
+class _File(Model):
+    name: Id = "replan"
+    mqtt: Mqtt = Mqtt()
+    store: Store = Store()
+    http: Http = Http()
+    shops: dict[str, Any] = Field(min_length=1, description="`replan init assembly` prints an example")
+
+
+@dataclass(frozen=True)
+class Config:
+    name: str
+    mqtt: Mqtt
+    store: Path
+    http: Http
+    shops: Mapping[str, ShopSettings]
+
+    @property
+    def topics(self) -> Topics:
+        return Topics(self.mqtt.prefix)
+
+
+def load_config(path: Path) -> Config:
+    try:
+        text = decode(path.read_bytes())
+    except OSError as error:
+        mend = f"make one with `replan init assembly > {path}`" if not path.exists() else "give a readable file"
+        raise ConfigError([f"cannot be read ({error.strerror}); {mend}"]) from None
+    except ValueError as error:
+        raise ConfigError([str(error)]) from None
+    return parse_config(text, path.absolute().parent)
+
+
+def parse_config(text: str, folder: Path = Path()) -> Config:
+    try:
+        raw = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ConfigError([f"is not valid TOML: {error}"]) from None
+    faults: list[str] = []
+    file = _validate(_File, raw, (), Reading(), faults)
+    tables = raw["shops"] if isinstance(raw.get("shops"), dict) else {}
+    shops = {name: shop for name, table in tables.items() if (shop := _shop(name, table, faults))}
+    if faults or file is None:
+        raise ConfigError(faults)
+    return Config(file.name, file.mqtt, folder / Path(file.store.path).expanduser(), file.http, shops)
+
+
+def _shop(name: str, table: object, faults: list[str]) -> ShopSettings | None:
+    place = "shops", name
+    if name == STATUS or _or_else(parse_id, name, None) != name:
+        faults.append(f"{spell(place)}: a shop cannot be called {show(name)}; rename it")
+    if not isinstance(table, dict):
+        faults.append(f"{spell(place)}: {show(table)} is not a table; begin it with [shops.NAME]")
+        return None
+    kind = table.get("kind")
+    if not isinstance(kind, str) or kind not in KINDS:
+        fault = "missing" if kind is None else f"no kind {show(kind)}"
+        faults.append(f"{spell((*place, 'kind'))}: {fault}; {suggest(str(kind), KINDS)}")
+        # The rest is read as the kind that it most resembles, so that its faults are listed too.
+        kind = max(KINDS, key=lambda kind: len(table.keys() & KINDS[kind].settings.model_fields))
+    reading = Reading(
+        _or_else(parse_unit, table.get("time_unit"), Reading.unit),
+        _or_else(parse_zone, table.get("timezone", "UTC"), Reading.zone),
+        {"calendars": [], **{key: list(value) for key, value in table.items() if isinstance(value, dict)}},
+    )
+    return _validate(KINDS[kind].settings, {**table, "kind": kind}, place, reading, faults)
+
+
+def _or_else(parse: Callable[[Any], T], value: object, fallback: T) -> T:
+    with suppress(ValueError):
+        return parse(value)
+    return fallback
+
+
+def _validate(model: type[M], raw: object, place: Place, reading: Reading, faults: list[str]) -> M | None:
+    faults += unknown_keys(model, raw, place)
+    try:
+        return model.model_validate(raw, context=reading)
+    except ValidationError as error:
+        faults += describe(error, model, place)
+        return None

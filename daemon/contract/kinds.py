@@ -1,0 +1,18 @@
+"""The models that each kind of shop brings."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from daemon.contract import assembly
+from daemon.contract.events import Event
+from daemon.contract.messages import Plan
+from daemon.contract.settings import ShopSettings
+
+
+class Kind(NamedTuple):
+    settings: type[ShopSettings]
+    events: Mapping[str, type[Event]]
+    plan: type[Plan]
+
+
+KINDS = {"assembly": Kind(assembly.AssemblySettings, assembly.EVENTS, assembly.AssemblyPlan)}

@@ -1,0 +1,94 @@
+"""What the daemon publishes."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from daemon.contract.values import Instant, Model
+
+Stage = Literal["repair", "settled"]
+
+
+class Error(Model):
+    code: str
+    message: str
+
+
+class Receipt(Model):
+    id: str | None
+    source: str | None
+    seq: int | None
+    status: Literal["accepted", "duplicate", "parked", "rejected"]
+    error: Error | None = None
+    warnings: list[str] = []
+
+
+class Promise(Model):
+    order: str
+    status: Literal["open", "delivered", "cancelled"]
+    due: Instant
+    #: These two are null only for an order that was closed before any plan had settled it.
+    promised: Instant | None
+    first_promised: Instant | None
+    on_time_probability: float | None
+    promise_probability: float | None
+    p50: Instant | None
+    p90: Instant | None
+    reason: str | None
+    closed_at: Instant | None = None
+
+
+class Thawed(Model):
+    order: str
+    operation: str
+    reason: str
+
+
+class Outage(Model):
+    machine: str
+    from_: Instant = Field(alias="from")
+    until: Instant
+    #: Nobody has said when it ends, so `until` rests on the configured repair time.
+    assumed: bool
+
+
+class Plan(Model):
+    """The part of a plan that every kind of shop has."""
+
+    shop: str
+    kind: str
+    version: int = 0
+    as_of: Instant
+    seq: int
+    stage: Stage = "repair"
+    warm_start: bool
+    iterations: int
+    timezone: str
+    frozen_until: Instant
+    cost: dict[str, float]
+    promises: list[Promise] = []
+    thawed: list[Thawed] = []
+    outages: list[Outage] = []
+
+
+class Dispatch(Model):
+    shop: str
+    machine: str
+    version: int
+    as_of: Instant
+    work: list[Any]
+
+
+class Alert(Model):
+    shop: str
+    at: Instant | None
+    code: str
+    severity: Literal["info", "warning", "error"]
+    message: str
+    order: str | None = None
+    machine: str | None = None
+    event: str | None = None
+
+
+class Status(Model):
+    state: Literal["online", "offline"]

@@ -1,0 +1,53 @@
+"""The one map of topics."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+from urllib.parse import quote, unquote
+
+from pydantic import BaseModel
+
+Channel = Literal["events", "receipts", "plan", "dispatch", "promises", "alerts"]
+RETAINED: frozenset[Channel] = frozenset({"plan", "dispatch", "promises"})
+STATUS = "_status"
+
+
+class Address(NamedTuple):
+    """A topic without its prefix."""
+
+    shop: str
+    channel: Channel
+    #: The machine of a dispatch list, or the order of a promise.
+    key: str = ""
+
+
+class Message(NamedTuple):
+    address: Address
+    #: None clears a retained topic.
+    payload: BaseModel | None
+
+
+def _level(name: str) -> str:
+    return quote(name, safe="")
+
+
+@dataclass(frozen=True)
+class Topics:
+    prefix: str
+
+    def of(self, address: Address) -> str:
+        return "/".join((self.prefix, *(_level(part) for part in address if part)))
+
+    def below(self, shop: str, channel: Channel) -> str:
+        """A filter for the channel and anything below it."""
+        return self.of(Address(shop, channel)) + "/#"
+
+    def across_shops(self, channel: Channel) -> str:
+        return f"{self.prefix}/+/{channel}"
+
+    def status(self, daemon: str | None = None) -> str:
+        """One daemon's status topic, or a filter for them all."""
+        return f"{self.prefix}/{STATUS}/{'+' if daemon is None else _level(daemon)}"
+
+    def levels(self, topic: str) -> list[str]:
+        """What follows the prefix, decoded."""
+        return [unquote(level) for level in topic.removeprefix(self.prefix + "/").split("/")]

@@ -1,0 +1,181 @@
+"""Ids, instants, durations and rates as users write them.
+
+Inside the daemon an instant is seconds since 1970, a duration is seconds, and a rate is per second.
+Each is written back with its unit or offset, so what is stored does not depend on the config.
+"""
+
+import math
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from functools import lru_cache
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, ValidationInfo
+
+from daemon.contract.faults import show
+
+DAY = 86_400
+LONGEST_DURATION = 3_660 * DAY
+LONGEST_ID = 200
+FIRST_YEAR, LAST_YEAR = 1990, 2199
+
+_UNITS = {
+    **dict.fromkeys(("ms",), 0.001),
+    **dict.fromkeys(("s", "sec", "second", "seconds"), 1),
+    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
+    **dict.fromkeys(("d", "day", "days"), DAY),
+    **dict.fromkeys(("w", "week", "weeks"), 7 * DAY),
+}
+_NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?"
+_TERM = re.compile(rf"({_NUMBER}) *([a-z]+) *")
+_ISO_DURATION = re.compile(
+    f"p(?:({_NUMBER})w)?(?:({_NUMBER})d)?(?:t(?:({_NUMBER})h)?(?:({_NUMBER})m)?(?:({_NUMBER})s)?)?"
+)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a shop's bare numbers, local times and names mean. Passed to pydantic as the context."""
+
+    unit: float = 3600
+    zone: tzinfo = UTC
+    #: The names that a config defines, by table, so that a wrong one is found along with all other faults.
+    names: Mapping[str, list[str]] = field(default_factory=dict)
+
+
+class Model(BaseModel):
+    """Unknown keys are found by `faults.unknown_keys`, which can suggest the right one."""
+
+    model_config = ConfigDict(frozen=True, extra="ignore", serialize_by_alias=True, defer_build=True)
+
+
+def reading(info: ValidationInfo) -> Reading:
+    return info.context if isinstance(info.context, Reading) else Reading()
+
+
+def parse_id(value: Any) -> str:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise ValueError(f"{show(value)} is not a name; use text or a whole number")
+    name = str(value).strip()
+    if not 0 < len(name) <= LONGEST_ID:
+        raise ValueError(f"{show(value)} is not a name; use 1 to {LONGEST_ID} characters")
+    if re.search("[\x00-\x1f\x7f-\x9f]", name):
+        raise ValueError(f"{name!a} has a control character; leave it out")
+    return name
+
+
+def name_in(item: object, field: str) -> str | None:
+    """A name from an item that may well be faulty."""
+    with suppress(ValueError):
+        return parse_id(item.get(field) if isinstance(item, Mapping) else None)
+    return None
+
+
+def parse_number(value: Any) -> float:
+    try:
+        number = math.nan if isinstance(value, bool) or "_" in str(value) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not 0 <= number <= 1e15:
+        raise ValueError(f"{show(value)} will not do; use a number from 0 up, written like 1.5")
+    return number
+
+
+def parse_unit(value: Any) -> float:
+    if isinstance(value, str) and value.strip().lower() in _UNITS:
+        return _UNITS[value.strip().lower()]
+    raise ValueError(f'{show(value)} is not a time unit; use "s", "m", "h", "d" or "w"')
+
+
+def parse_duration(value: Any, unit: float | None) -> float:
+    """Seconds. A bare number is in `unit`, and is refused if that is None."""
+    text = value.strip().lower() if isinstance(value, str) and len(value) < 64 else ""
+    seconds = math.nan
+    if type(value) in (int, float) or re.fullmatch(_NUMBER, text):
+        if unit is None:
+            raise ValueError(f'{show(value)} has no unit; write it like "2s" or "50ms"')
+        seconds = unit * float(str(value))  # by way of text, a huge integer becomes infinite, not an error
+    elif (iso := _ISO_DURATION.fullmatch(text)) and any(iso.groups()):
+        seconds = sum(float(n or 0) * _UNITS[name] for n, name in zip(iso.groups(), "wdhms", strict=True))
+    elif text and not _TERM.sub("", text):
+        seconds = sum(float(n) * _UNITS.get(name, math.nan) for n, name in _TERM.findall(text))
+    if not seconds >= 0:
+        raise ValueError(f'{show(value)} is not a duration; use a number from 0 up, "90m", "1.5d" or "PT4H"')
+    if seconds > LONGEST_DURATION:
+        raise ValueError(f"{show(value)} is more than ten years; check its unit")
+    return round(seconds, 6)
+
+
+def parse_rate(value: Any, unit: float) -> float:
+    """Per second, from a number per time unit, or text such as "12/d"."""
+    if isinstance(value, str) and "/" in value:
+        value, per = value.split("/", 1)
+        unit = parse_unit(per)
+    return parse_number(value) / unit
+
+
+def parse_instant(value: Any, zone: tzinfo, end_of_day: bool = False) -> float:
+    moment = None
+    try:
+        if type(value) in (int, float) and value >= 1e9:
+            moment = datetime.fromtimestamp(value / 1000 if value >= 1e11 else value, UTC)
+        elif isinstance(value, str | date):
+            text = str(value).strip().upper()
+            if len(text) <= 10:
+                moment = datetime.combine(date.fromisoformat(text) + timedelta(end_of_day), time())
+            else:
+                moment = datetime.fromisoformat(text)
+    except (ValueError, OverflowError, OSError):
+        pass
+    if moment is None:
+        raise ValueError(f'{show(value)} is not a date; use ISO 8601, like "2027-01-15T14:00:00Z" or "2027-01-15"')
+    if not FIRST_YEAR <= moment.year <= LAST_YEAR:
+        raise ValueError(f"{show(value)} is out of range; use a year from {FIRST_YEAR} to {LAST_YEAR}")
+    return moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
+
+
+def parse_level(value: Any) -> float:
+    try:
+        if 0 < (level := parse_number(value)) < 1:
+            return level
+    except ValueError:
+        pass
+    raise ValueError(f"{show(value)} is not a chance; use a number above 0 and below 1, like 0.9")
+
+
+@lru_cache(maxsize=2**16)
+def stamp(instant: float) -> str:
+    return (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=instant)).isoformat().replace("+00:00", "Z")
+
+
+def _unstamp(value: Any) -> Any:
+    return round(datetime.fromisoformat(value).timestamp()) if isinstance(value, str) else value
+
+
+_AS_STAMP = PlainSerializer(stamp, return_type=str, when_used="json")
+_AS_SECONDS = PlainSerializer(lambda seconds: f"{seconds!r}s", return_type=str, when_used="json")
+
+Id = Annotated[str, BeforeValidator(parse_id)]
+Number = Annotated[float, BeforeValidator(parse_number)]
+Level = Annotated[float, BeforeValidator(parse_level)]
+Duration = Annotated[float, BeforeValidator(lambda v, info: parse_duration(v, reading(info).unit)), _AS_SECONDS]
+WallTime = Annotated[float, BeforeValidator(lambda v: parse_duration(v, None)), _AS_SECONDS]
+Rate = Annotated[
+    float,
+    BeforeValidator(lambda v, info: parse_rate(v, reading(info).unit)),
+    PlainSerializer(lambda rate: f"{rate!r}/s", return_type=str, when_used="json"),
+]
+#: When something happened. It keeps fractions of a second, which put reports in order.
+Occurrence = Annotated[float, BeforeValidator(lambda v, info: parse_instant(v, reading(info).zone)), _AS_STAMP]
+#: A date alone means the start of that local day.
+Opening = Annotated[int, BeforeValidator(lambda v, info: int(parse_instant(v, reading(info).zone))), _AS_STAMP]
+#: A date alone means the end of that local day.
+Deadline = Annotated[int, BeforeValidator(lambda v, info: int(parse_instant(v, reading(info).zone, True))), _AS_STAMP]
+#: In published messages: UTC, in whole seconds.
+Instant = Annotated[int, BeforeValidator(_unstamp), _AS_STAMP]

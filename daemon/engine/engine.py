@@ -1,0 +1,79 @@
+"""Joins a shop's state, intake and planner. Every driver goes through this."""
+
+from collections.abc import Iterable
+
+from daemon.contract.config import Config, ConfigError
+from daemon.contract.faults import spell
+from daemon.contract.messages import Receipt
+from daemon.contract.settings import ShopSettings
+from daemon.contract.topics import Address, Message
+from daemon.engine.intake import Intake
+from daemon.engine.journal import Journal
+from daemon.engine.parsing import Submission, parse
+from daemon.engine.planner import Planner, Search
+from daemon.shops import open_shop
+
+
+class ShopEngine:
+    """The driver commits the journal before it sends what `take` and `tick` return."""
+
+    def __init__(self, name: str, settings: ShopSettings, journal: Journal) -> None:
+        self.name, self.settings = name, settings
+        memory = journal.recall(name, settings.kind)
+        self.shop = open_shop(name, settings)
+        for entry in memory.applied:
+            self.shop.apply(entry)
+        self.planner = Planner(name, settings, self.shop, memory)
+        self._intake = Intake(name, settings, self.shop, journal, memory, self.planner.hear)
+
+    @property
+    def now(self) -> int | None:
+        return self._intake.now
+
+    def parse(self, item: object) -> Submission:
+        return parse(item, self.name, self.settings)
+
+    def take(self, submission: Submission) -> list[Message]:
+        return self._sent(self._intake.take(submission))
+
+    def tick(self, wall: float, refresh: bool = False) -> list[Message]:
+        """Tells a shop on the wall clock the time. With `refresh`, it replans though nothing was heard."""
+        if self.settings.clock != "wall":
+            return []
+        self.planner.stale |= refresh
+        return self._sent(self._intake.advance(wall))
+
+    def repair(self) -> list[Message]:
+        if not self.planner.stale or self.now is None:
+            return []
+        expired = self._intake.forget(self.now - int(self.settings.keep_closed))
+        return self._sent(expired) + self.planner.repair(self.now)
+
+    def conclude(self, search: Search, patient: bool = False) -> list[Message]:
+        assert self.now is not None
+        return self.repair() + self.planner.conclude(search, self.now, patient)
+
+    def settle(self) -> list[Message]:
+        """Repairs and searches in one go, for a driver that can wait."""
+        messages = self.repair()
+        if self.planner.wants_search:
+            search = self.planner.search()
+            search.run()
+            messages += self.conclude(search)
+        return messages
+
+    def _sent(self, receipts: Iterable[Receipt]) -> list[Message]:
+        return [Message(Address(self.name, "receipts"), receipt) for receipt in receipts]
+
+
+class Engine:
+    """Every shop of a config, as the journal left it, with its solver compiled."""
+
+    def __init__(self, config: Config, journal: Journal) -> None:
+        self.shops = {name: ShopEngine(name, settings, journal) for name, settings in config.shops.items()}
+        mend = "put it back, change or cancel the order, and remove it then"
+        faults = [f"{spell(('shops', e.name))}: {f}; {mend}" for e in self.shops.values() for f in e.shop.misfits()]
+        if faults:
+            raise ConfigError(faults)
+        for engine in self.shops.values():
+            engine.shop.warm_up()

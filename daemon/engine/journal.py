@@ -1,0 +1,44 @@
+"""What the engine needs of its store."""
+
+from collections.abc import Iterable
+from typing import NamedTuple, Protocol
+
+from daemon.contract.events import Entry
+from daemon.contract.messages import Plan, Promise
+
+
+class Memory(NamedTuple):
+    """All that a shop starts from."""
+
+    #: How far its time has run. None if it has yet to begin.
+    clock: float | None
+    #: The accepted events that still matter, in the order in which they were applied.
+    applied: list[Entry]
+    parked: list[Entry]
+    #: The last event that was accepted, whether or not it still matters.
+    seq: int
+    plan: Plan | None
+    settled: Plan | None
+    promises: list[Promise]
+    #: The machines that have a dispatch list out.
+    dispatched: list[str]
+
+
+class Journal(Protocol):
+    def recall(self, shop: str, kind: str) -> Memory: ...
+
+    def find(self, shop: str, source: str, identity: str) -> tuple[int, str] | None:
+        """The seq and body of the event with that identity."""
+
+    def append(self, shop: str, source: str, identity: str | None, at: float, body: str, parked: bool) -> int:
+        """Returns the event's seq."""
+
+    def unpark(self, seq: int) -> None: ...
+
+    def discard(self, seq: int) -> None:
+        """For a parked event that is rejected after all, which frees its id."""
+
+    def retire(self, seqs: Iterable[int]) -> None:
+        """These no longer bear on the shop's state, so a start need not read them."""
+
+    def set_clock(self, shop: str, clock: float) -> None: ...

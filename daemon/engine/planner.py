@@ -1,0 +1,168 @@
+"""When to repair, when to search, and when a plan is settled."""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from daemon.contract.events import Entry
+from daemon.contract.messages import Alert, Plan, Stage
+from daemon.contract.settings import ShopSettings
+from daemon.contract.topics import Address, Message
+from daemon.engine.journal import Memory
+from daemon.engine.publisher import Publisher
+from daemon.shops.calendar import Calendars
+from daemon.shops.protocol import Brief, Draft, Shop, Situation
+from solvers import Budget
+
+log = logging.getLogger(__name__)
+
+#: For events that overtook a search that cannot wait for another. It runs on the intake path.
+POLISH_SECONDS, POLISH_ITERATIONS = 0.03, 25
+
+
+class Failure(NamedTuple):
+    code: str
+    message: str
+
+
+class Attempt(NamedTuple):
+    situation: Situation
+    draft: Draft
+
+
+def _checked(situation: Situation, make: Callable[[], Draft]) -> Attempt | Failure:
+    try:
+        draft = make()
+        faults = situation.faults(draft.plan)
+    except Exception as error:
+        return _raised(error)
+    if faults:
+        return Failure("plan_check_failed", f"A plan failed its check and was not published: {'; '.join(faults[:3])}")
+    return Attempt(situation, draft)
+
+
+def _raised(error: Exception) -> Failure:
+    log.exception("The solver raised")
+    return Failure("solver_failed", f"The solver raised {error!r}; the last good plan stays in force")
+
+
+@dataclass
+class Search:
+    """One improvement of one situation. `run` may be called from any thread."""
+
+    situation: Situation
+    budget: Budget
+    #: Set from outside to end it early.
+    interrupted: bool = False
+    outcome: Attempt | Failure | None = None
+
+    def run(self) -> None:
+        budget = replace(self.budget, interrupted=lambda: self.interrupted)
+        self.outcome = _checked(self.situation, lambda: self.situation.improve(budget))
+
+
+class Planner:
+    def __init__(self, name: str, settings: ShopSettings, shop: Shop, memory: Memory) -> None:
+        self._name, self._settings, self._shop = name, settings, shop
+        self._calendars = Calendars(settings)
+        self._publisher = Publisher(name, settings, memory)
+        self._seq = memory.seq
+        #: The events since the last settled plan.
+        self._causes = [e for e in memory.applied if memory.settled is None or e.seq > memory.settled.seq]
+        #: The newest workable plan, published or not.
+        self._latest: Attempt | None = None
+        #: How far the floor has left the plan since the last search began. Infinite after news, or a start.
+        self._drift = math.inf
+        #: Whether the plan in force has fallen behind the shop, and needs a repair.
+        self.stale = memory.clock is not None
+        self.wants_search = False
+
+    @property
+    def off_plan(self) -> bool:
+        return self._drift > self._settings.drift_tolerance
+
+    def hear(self, entry: Entry) -> None:
+        self._seq = max(self._seq, entry.seq)
+        self._causes.append(entry)
+        self._drift += 0 if entry.event.routine else math.inf
+        self.stale = True
+
+    def repair(self, now: int) -> list[Message]:
+        """Takes in all that was heard. Where things went to plan, the plan is settled at once."""
+        self.stale = False
+        alerts, repaired = self._carry(self._latest.draft.plan if self._latest else self._publisher.plan, now)
+        if repaired is None:
+            return alerts
+        self._drift += repaired.draft.drift
+        self.wants_search |= self.off_plan or self._publisher.promises.need_review(repaired.draft)
+        return alerts + self._publish(repaired, "repair" if self.wants_search else "settled")
+
+    def search(self) -> Search:
+        assert self._latest and self.wants_search and not self.stale
+        self._drift = 0.0
+        return Search(self._latest.situation, self._budget(self._settings.solve_budget, math.inf))
+
+    def conclude(self, search: Search, now: int, patient: bool) -> list[Message]:
+        """Settles a search's result, carried over onto the events that came meanwhile.
+
+        If those changed much, a `patient` planner wants another search first. An impatient one settles
+        for a polish now and searches afterwards, so that a steady stream of events cannot starve it.
+        """
+        assert self._latest and search.outcome and not self.stale
+        alerts, best = self._or_else(search.outcome, self._latest, now)
+        if best.situation is not self._latest.situation:
+            more, carried = self._carry(best.draft.plan, now)
+            alerts, best = alerts + more, carried or self._latest
+        self._latest = best
+        self.wants_search = search.interrupted or self.off_plan
+        if self.wants_search:
+            if patient:
+                return alerts
+            polish = Search(best.situation, self._budget(POLISH_SECONDS, POLISH_ITERATIONS))
+            polish.run()
+            more, best = self._or_else(polish.outcome, best, now)
+            alerts += more
+        messages = alerts + self._publish(best, "settled")
+        if self.wants_search:
+            # What has just been settled is frozen for the next search.
+            messages += self._carry(self._publisher.plan, now)[0]
+        return messages
+
+    def _budget(self, seconds: float, iterations: float) -> Budget:
+        if self._settings.solve_iterations is None:
+            return Budget(seconds=min(seconds, self._settings.solve_budget))
+        return Budget(iterations=int(min(iterations, self._settings.solve_iterations)))
+
+    def _carry(self, start: Plan | None, now: int) -> tuple[list[Message], Attempt | None]:
+        """Repairs `start` for the shop as it is now or, failing that, plans without it."""
+        until = self._calendars.after_work(self._settings.calendar, now, self._settings.frozen_window)
+        brief = Brief(now, self._seq, until, start, self._publisher.settled, self._publisher.promises.dates)
+        alerts: list[Message] = []
+        for attempt in (brief, brief._replace(start=None, settled=None)):
+            try:
+                situation = self._shop.situation(attempt)
+                outcome = _checked(situation, situation.repair)
+            except Exception as error:
+                outcome = _raised(error)
+            if isinstance(outcome, Attempt):
+                self._latest = outcome
+                return alerts, outcome
+            alerts.append(self._alert(outcome, now))
+        return alerts, None
+
+    def _or_else(self, outcome: Attempt | Failure | None, fallback: Attempt, now: int) -> tuple[list[Message], Attempt]:
+        return ([self._alert(outcome, now)], fallback) if isinstance(outcome, Failure) else ([], outcome or fallback)
+
+    def _alert(self, failure: Failure, now: int) -> Message:
+        alert = Alert(shop=self._name, at=now, code=failure.code, severity="error", message=failure.message)
+        return Message(Address(self._name, "alerts"), alert)
+
+    def _publish(self, attempt: Attempt, stage: Stage) -> list[Message]:
+        messages = self._publisher.publish(*attempt, stage, self._causes)
+        assert self._publisher.plan
+        self._latest = Attempt(attempt.situation, attempt.draft._replace(plan=self._publisher.plan))
+        if stage == "settled":
+            self._causes = []
+        return messages

@@ -1,0 +1,159 @@
+"""Makes promises, holds them, and moves one only when it must."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
+
+import numpy as np
+
+from daemon.contract.events import Entry
+from daemon.contract.messages import Alert, Promise
+from daemon.contract.settings import ShopSettings
+from daemon.contract.topics import Address, Message
+from daemon.shops.protocol import Closure, Draft, Explanation, Outlook
+
+#: A promise is published again when a chance has changed by this much...
+MATERIAL_CHANCE = 0.05
+#: ...or a quantile by this share of the time left, and by a quarter of an hour.
+MATERIAL_SHARE, MATERIAL_SECONDS = 0.05, 900
+
+
+def chance(outlook: Outlook, by: int) -> float:
+    return round(float(np.searchsorted(outlook.completions, by, side="right")) / len(outlook.completions), 4)
+
+
+def quantile(outlook: Outlook, level: float) -> int:
+    return int(outlook.completions[math.ceil(level * len(outlook.completions)) - 1])
+
+
+class Promises:
+    def __init__(self, shop: str, settings: ShopSettings, published: Iterable[Promise]) -> None:
+        self._shop, self._settings = shop, settings
+        self._published = {promise.order: promise for promise in published}
+
+    @property
+    def dates(self) -> dict[str, int]:
+        return {order: p.promised for order, p in self._published.items() if p.promised and p.status == "open"}
+
+    def need_review(self, draft: Draft) -> bool:
+        return any(self._standing(order, outlook) is None for order, outlook in draft.outlooks.items())
+
+    def as_they_stand(self, draft: Draft) -> list[Promise]:
+        """For a repair, which shows the odds but makes and moves nothing."""
+        known = ((self._published[order], draft.outlooks[order]) for order in self.dates if order in draft.outlooks)
+        return [_open(old.order, outlook, old.promised or 0, old, old.reason) for old, outlook in known]
+
+    def settle(
+        self, draft: Draft, closed: Mapping[str, Closure], causes: Sequence[Entry]
+    ) -> tuple[list[Promise], list[Message]]:
+        """The open promises under a settled plan, and the messages about those that changed."""
+        promises, messages = [], []
+        for order, outlook in draft.outlooks.items():
+            old = self._published.get(order)
+            if old and (promised := self._standing(order, outlook)):
+                promises.append(_open(order, outlook, promised, old, old.reason))
+            else:
+                promise, alert = self._make(order, old, draft, causes)
+                promises.append(promise)
+                messages += [Message(Address(self._shop, "alerts"), alert)] if alert else []
+        done = [_closed(order, closure, self._published.get(order)) for order, closure in closed.items()]
+        return promises, [*self._changes(promises + done, draft.plan.as_of), *messages]
+
+    def _standing(self, order: str, outlook: Outlook) -> int | None:
+        """The promised date, unless there is none yet, or it is void, or it is more likely missed than kept."""
+        old = self._published.get(order)
+        if old is None or old.promised is None or old.status != "open" or outlook.revised:
+            return None
+        return old.promised if chance(outlook, old.promised) >= min(0.5, self._settings.promise_level) else None
+
+    def _make(
+        self, order: str, old: Promise | None, draft: Draft, causes: Sequence[Entry]
+    ) -> tuple[Promise, Alert | None]:
+        outlook, was = draft.outlooks[order], old.promised if old else None
+        promised = max(outlook.due, quantile(outlook, self._settings.promise_level))
+        if promised == (was or outlook.due):
+            return _open(order, outlook, promised, old, old.reason if old else None), None
+        why = draft.explain(order, causes)
+        if was is None:
+            code, reason = (
+                "due_date_missed",
+                f"the due date cannot be met at {self._settings.promise_level:.0%}: {why.holdup}",
+            )
+            news = f"{order} is promised for {self._local(promised)}, not {self._local(outlook.due)}"
+        else:
+            code, reason = ("promise_moved", _cause(why) + (f"; {why.holdup}" if promised > outlook.due else ""))
+            news = f"The promise for {order} moved from {self._local(was)} to {self._local(promised)}"
+        alert = Alert(
+            shop=self._shop,
+            at=draft.plan.as_of,
+            code=code,
+            severity="warning" if promised > max(outlook.due, was or 0) else "info",
+            message=f"{news}: {reason}",
+            order=order,
+            machine=why.machine,
+            event=why.event.event.id if why.event else None,
+        )
+        return _open(order, outlook, promised, old, reason), alert
+
+    def _changes(self, promises: Sequence[Promise], now: int) -> Iterator[Message]:
+        for order in sorted(self._published.keys() - {promise.order for promise in promises}):
+            del self._published[order]
+            yield Message(Address(self._shop, "promises", order), None)
+        for promise in promises:
+            if promise.order not in self._published or _differs(self._published[promise.order], promise, now):
+                self._published[promise.order] = promise
+                yield Message(Address(self._shop, "promises", promise.order), promise)
+
+    def _local(self, instant: int) -> str:
+        return f"{datetime.fromtimestamp(instant, self._settings.timezone):%a %Y-%m-%d %H:%M}"
+
+
+def _cause(why: Explanation) -> str:
+    if why.event is None:
+        return "time has passed without the reports that were due"
+    return f"{why.event.event.tell()} (event {why.event.event.id or why.event.seq})"
+
+
+def _open(order: str, outlook: Outlook, promised: int, old: Promise | None, reason: str | None) -> Promise:
+    return Promise(
+        order=order,
+        status="open",
+        due=outlook.due,
+        promised=promised,
+        first_promised=(old and old.first_promised) or promised,
+        on_time_probability=chance(outlook, outlook.due),
+        promise_probability=chance(outlook, promised),
+        p50=quantile(outlook, 0.5),
+        p90=quantile(outlook, 0.9),
+        reason=reason,
+    )
+
+
+def _closed(order: str, closure: Closure, old: Promise | None) -> Promise:
+    promised, at = old.promised if old else None, closure.at if closure.status == "delivered" else None
+    return Promise(
+        order=order,
+        status=closure.status,
+        due=closure.due,
+        promised=promised,
+        first_promised=old.first_promised if old else None,
+        on_time_probability=at and float(at <= closure.due),
+        promise_probability=at and promised and float(at <= promised),
+        p50=at,
+        p90=at,
+        reason=old.reason if old else None,
+        closed_at=closure.at,
+    )
+
+
+def _differs(old: Promise, new: Promise, now: int) -> bool:
+    if any(getattr(old, name) != getattr(new, name) for name in ("status", "due", "promised", "reason", "closed_at")):
+        return True
+    seconds = max(MATERIAL_SECONDS, MATERIAL_SHARE * ((new.p50 or now) - now))
+    limits = {
+        "on_time_probability": MATERIAL_CHANCE,
+        "promise_probability": MATERIAL_CHANCE,
+        "p50": seconds,
+        "p90": seconds,
+    }
+    return any(abs((getattr(old, name) or 0) - (getattr(new, name) or 0)) >= limit for name, limit in limits.items())

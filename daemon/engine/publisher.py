@@ -1,0 +1,69 @@
+"""Turns a checked draft into the plan in force and the messages that tell of it."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+
+from daemon.contract.events import Entry
+from daemon.contract.messages import Alert, Dispatch, Plan, Stage
+from daemon.contract.settings import ShopSettings
+from daemon.contract.topics import Address, Message
+from daemon.engine.journal import Memory
+from daemon.engine.promises import Promises
+from daemon.shops.protocol import Draft, Situation
+
+
+class Publisher:
+    def __init__(self, shop: str, settings: ShopSettings, memory: Memory) -> None:
+        self._shop, self._settings = shop, settings
+        self.plan, self.settled = memory.plan, memory.settled
+        self.promises = Promises(shop, settings, memory.promises)
+        self._work: Mapping[str, Sequence[object] | None] = dict.fromkeys(memory.dispatched)
+
+    def publish(self, situation: Situation, draft: Draft, stage: Stage, causes: Sequence[Entry]) -> list[Message]:
+        """The plan comes last, so whoever has seen it has been sent all that goes with it."""
+        messages: list[Message] = []
+        if stage == "settled":
+            promises, messages = self.promises.settle(draft, situation.closed, causes)
+        else:
+            promises = self.promises.as_they_stand(draft)
+        version = self.plan.version + 1 if self.plan else 1
+        plan = draft.plan.model_copy(update={"version": version, "stage": stage, "promises": promises})
+        messages += [*self._thaw_alerts(draft, causes), *self._dispatch_lists(plan, situation.dispatch(plan))]
+        self.plan = plan
+        if stage == "settled":
+            self.settled = plan
+        return [*messages, Message(Address(self._shop, "plan"), plan)]
+
+    def _dispatch_lists(self, plan: Plan, work: Mapping[str, Sequence[object]]) -> Iterator[Message]:
+        before, self._work = self._work, work
+        for machine in sorted(before.keys() - work.keys()):
+            yield Message(Address(self._shop, "dispatch", machine), None)
+        for machine, rows in work.items():
+            if rows != before.get(machine):
+                listing = Dispatch(
+                    shop=self._shop, machine=machine, version=plan.version, as_of=plan.as_of, work=list(rows)
+                )
+                yield Message(Address(self._shop, "dispatch", machine), listing)
+
+    def _thaw_alerts(self, draft: Draft, causes: Sequence[Entry]) -> Iterator[Message]:
+        """One for each order. Without a frozen window nobody counts on work staying put."""
+        if not self._settings.frozen_window:
+            return
+        told, by_order = set(self.plan.thawed if self.plan else ()), defaultdict(list)
+        for thawed in draft.plan.thawed:
+            if thawed not in told:
+                by_order[thawed.order].append(f"{thawed.operation} ({thawed.reason})")
+        for order, operations in by_order.items():
+            why = draft.explain(order, causes)
+            listed = ", ".join(operations[:5]) + (f" and {len(operations) - 5} more" if len(operations) > 5 else "")
+            alert = Alert(
+                shop=self._shop,
+                at=draft.plan.as_of,
+                code="frozen_work_thawed",
+                severity="warning",
+                message=f"Frozen work of {order} was thawed: {listed}",
+                order=order,
+                machine=why.machine,
+                event=why.event.event.id if why.event else None,
+            )
+            yield Message(Address(self._shop, "alerts"), alert)

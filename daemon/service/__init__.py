@@ -1,0 +1,1 @@
+"""The running daemon: MQTT, timers and searches around the engine."""

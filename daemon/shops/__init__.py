@@ -1,0 +1,14 @@
+"""Each kind of shop: its state, the events applied to it, and the way to its solver and back."""
+
+from collections.abc import Callable
+from typing import Any
+
+from daemon.contract.settings import ShopSettings
+from daemon.shops.assembly import AssemblyShop
+from daemon.shops.protocol import Shop
+
+_SHOPS: dict[str, Callable[[str, Any], Shop]] = {"assembly": AssemblyShop}
+
+
+def open_shop(name: str, settings: ShopSettings) -> Shop:
+    return _SHOPS[settings.kind](name, settings)

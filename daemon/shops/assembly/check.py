@@ -1,0 +1,85 @@
+"""Verifies a plan's published rows against the orders, without the solver's help."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from daemon.contract.assembly import AssemblyPlan, Row
+from daemon.shops import windows
+from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.orders import Order
+from solvers.compiled import Floats
+
+#: Published instants are rounded to seconds.
+SLACK = 2
+
+
+def faults(
+    plan: AssemblyPlan, settled: AssemblyPlan | None, orders: Sequence[Order], floor: Floor, working: Sequence[Floats]
+) -> list[str]:
+    by_name = {order.terms.order: order for order in orders}
+    wanted = {(name, step) for name, order in by_name.items() for step in order.steps}
+    listed = {(row.order, row.operation) for row in plan.operations}
+    if listed != wanted or len(listed) != len(plan.operations):
+        return [f"operations are missing, unknown or repeated: {sorted(listed ^ wanted)[:5]}"]
+    found = [*_sequence(plan, by_name), *_durations(plan, by_name, floor, working), *_freeze(plan, settled)]
+    return [f"{row.operation} of {row.order} {fault}" for row, fault in found]
+
+
+def _sequence(plan: AssemblyPlan, orders: dict[str, Order]) -> Iterator[tuple[Row, str]]:
+    ends: dict[tuple[str, str], int] = {}
+    free: dict[str | None, int] = {}
+    queued: set[str | None] = set()
+    for row in plan.operations:
+        order = orders[row.order]
+        step, progress = order.steps[row.operation], order.progress.get(row.operation)
+        if (row.state == "planned") != (progress is None) or (row.state == "done") != order.is_done(step.id):
+            yield row, f"is {row.state}, against the floor's reports"
+        if row.state == "planned":
+            if row.start < max(plan.as_of, row.release, step.not_before, order.terms.not_before or 0):
+                yield row, "starts in the past, before its release or before its material"
+            if row.machine is not None and row.start < free.get(row.machine, 0):
+                yield row, f"overlaps earlier work on {row.machine}"
+            for name in step.after:
+                if row.start < ends.get((row.order, name), np.inf):
+                    yield row, f"starts, or is listed, before its input {name} ends"
+            queued.add(row.machine)
+        elif row.state != "done" and (row.end < plan.as_of or (row.machine and row.machine in queued)):
+            yield row, "is under way, but ends in the past or is listed after planned work"
+        ends[row.order, row.operation] = row.end
+        free[row.machine] = max(row.end, free.get(row.machine, 0))
+
+
+def _durations(
+    plan: AssemblyPlan, orders: dict[str, Order], floor: Floor, working: Sequence[Floats]
+) -> Iterator[tuple[Row, str]]:
+    by_station = defaultdict(list)
+    for row in plan.operations:
+        if row.state == "planned":
+            for station, mean, _ in orders[row.order].steps[row.operation].modes:
+                if floor.stations[station].machine == row.machine:
+                    by_station[station].append((row, mean))
+                    break
+            else:
+                yield row, f"cannot be done on {row.machine}"
+    for station, booked in by_station.items():
+        start, end, means = np.array([(row.start, row.end, mean) for row, mean in booked]).T
+        by_start, soon_after, by_end = windows.worked(working[station], (start, start + SLACK, end))
+        for n in np.flatnonzero((abs(by_end - by_start - means) > SLACK) | (soon_after == by_start)):
+            yield booked[n][0], "does not start in working time, or is not given the time that it needs"
+
+
+def _freeze(plan: AssemblyPlan, settled: AssemblyPlan | None) -> Iterator[tuple[Row, str]]:
+    rows = {(r.order, r.operation): (n, r) for n, r in enumerate(plan.operations) if r.state == "planned"}
+    for thawed in plan.thawed:
+        rows.pop((thawed.order, thawed.operation), None)
+    last: dict[str | None, int] = {}
+    for old in settled.operations if settled else ():
+        if old.start < plan.frozen_until and (old.order, old.operation) in rows:
+            place, row = rows[old.order, old.operation]
+            if (row.machine, row.release) != (old.machine, old.release):
+                yield row, "is frozen, but has another machine or release"
+            elif row.machine is not None and place < last.get(row.machine, -1):
+                yield row, f"is frozen, but has another place on {row.machine}"
+            last[row.machine] = place

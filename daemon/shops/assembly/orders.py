@@ -1,0 +1,105 @@
+"""One order: its events, folded in the order in which they happened, whatever order they came in."""
+
+from bisect import insort
+from typing import NamedTuple
+
+from daemon.contract.assembly import AssemblyOrderCreated, OperationCompleted, OperationReport
+from daemon.contract.events import Entry, OrderCancelled, OrderChanged, OrderDelivered
+from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.routing import Step, resolve
+from daemon.shops.protocol import Closure
+
+#: A change to one of these voids the promise.
+PROMISED_ON = {"due", "operations", "not_before"}
+
+
+class Progress(NamedTuple):
+    started: int
+    ended: int | None
+    machine: str | None
+
+
+class Order(NamedTuple):
+    """An order as it stands. Never changed, so that a search can hold it."""
+
+    terms: AssemblyOrderCreated
+    #: Inputs come before their users.
+    steps: dict[str, Step]
+    #: Of the steps that have started.
+    progress: dict[str, Progress]
+    closure: Closure | None
+    #: The seq of the last change that voids its promise.
+    revised: int
+
+    def is_done(self, step: str) -> bool:
+        return step in self.progress and self.progress[step].ended is not None
+
+    def waits_for(self, step: Step) -> list[str]:
+        """Its unfinished inputs, and those that a running input was started without."""
+        if not self.progress:
+            return list(step.after)
+        found = [name for name in step.after if not self.is_done(name)]
+        for name in found:
+            if name in self.progress:
+                found += [n for n in self.steps[name].after if not self.is_done(n) and n not in found]
+        return found
+
+
+class OrderFile:
+    def __init__(self, created: Entry, floor: Floor) -> None:
+        assert isinstance(created.event, AssemblyOrderCreated)
+        self._floor, self._created = floor, created.event
+        self.entries = [created]
+        self.terms, self.steps = created.event, resolve(created.event.operations, floor)
+        #: The first delivery or cancellation that was reported.
+        self.closing: Entry | None = None
+        self._revised = 0
+        self._order: Order | None = None
+
+    def add(self, entry: Entry) -> None:
+        insort(self.entries, entry, key=lambda entry: entry.when)
+        self._order = None
+        if isinstance(entry.event, OrderDelivered | OrderCancelled):
+            self.closing = min(entry, self.closing or entry, key=lambda entry: entry.when)
+        elif isinstance(entry.event, OrderChanged):
+            before, self.terms = self.terms, self._created
+            for _, _, event in self.entries:
+                if isinstance(event, OrderChanged):
+                    self.terms = self.terms.model_copy(update=event.changes)
+            self.steps = resolve(self.terms.operations, self._floor)
+            if any(getattr(before, name) != getattr(self.terms, name) for name in PROMISED_ON):
+                self._revised = entry.seq
+
+    @property
+    def order(self) -> Order:
+        if self._order is None:
+            progress = self._progress()
+            self._order = Order(self.terms, self.steps, progress, self._closure(progress), self._revised)
+        return self._order
+
+    def _progress(self) -> dict[str, Progress]:
+        """The first start and the last completion count. What a finished step needed is finished too."""
+        started: dict[str, int] = {}
+        ended: dict[str, int] = {}
+        machine: dict[str, str] = {}
+        for _, at, event in self.entries:
+            if isinstance(event, OperationReport) and event.operation in self.steps:
+                started.setdefault(event.operation, int(at))
+                if isinstance(event, OperationCompleted):
+                    ended[event.operation] = int(at)
+                if event.machine:
+                    machine[event.operation] = event.machine
+        needed: dict[str, int] = {}
+        for name, step in reversed(self.steps.items()):
+            if name in needed and name not in ended:
+                ended[name] = max(needed[name], started.setdefault(name, needed[name]))
+            if name in ended:
+                needed.update({n: min(started[name], needed.get(n, started[name])) for n in step.after})
+        return {name: Progress(at, ended.get(name), machine.get(name)) for name, at in started.items()}
+
+    def _closure(self, progress: dict[str, Progress]) -> Closure | None:
+        if self.closing:
+            cancelled = isinstance(self.closing.event, OrderCancelled)
+            return Closure("cancelled" if cancelled else "delivered", int(self.closing.at), self.terms.due)
+        ends = [done.ended for done in progress.values() if done.ended is not None]
+        return Closure("delivered", max(ends), self.terms.due) if len(ends) == len(self.steps) else None

@@ -1,0 +1,93 @@
+"""The state of an assembly shop, and the events that it refuses."""
+
+from daemon.contract.assembly import AssemblyOrderChanged, AssemblyOrderCreated, AssemblySettings, OperationReport
+from daemon.contract.events import Entry, Event, MachineEvent, OrderEvent
+from daemon.contract.faults import Rejection, show, suggest
+from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.orders import OrderFile
+from daemon.shops.assembly.routing import check_routing
+from daemon.shops.assembly.situation import AssemblySituation
+from daemon.shops.outages import Outages
+from daemon.shops.protocol import Brief
+from solvers.assembly.warm_up import warm_up
+
+
+class AssemblyShop:
+    def __init__(self, name: str, settings: AssemblySettings) -> None:
+        self.name = name
+        self.floor = Floor(settings)
+        self.files: dict[str, OrderFile] = {}
+        self.outages = Outages()
+
+    def knows(self, order: str) -> bool:
+        return order in self.files
+
+    def admit(self, event: Event, at: float) -> None:
+        if isinstance(event, MachineEvent | OperationReport) and event.machine is not None:
+            self._admit_machine(event.machine)
+        if isinstance(event, AssemblyOrderCreated):
+            if self.knows(event.order):
+                mend = "send order.changed to change it, or give the new one another id"
+                raise Rejection("order_exists", f"order: {show(event.order)} exists already; {mend}")
+            check_routing(event.operations, self.floor)
+        elif isinstance(event, AssemblyOrderChanged):
+            self._admit_change(event, at)
+        elif isinstance(event, OperationReport) and self.knows(event.order):
+            steps = self.files[event.order].steps
+            if event.operation not in steps:
+                fault = f"order {event.order} has no operation {show(event.operation)}"
+                raise Rejection("unknown_operation", f"operation: {fault}; {suggest(event.operation, steps)}")
+
+    def _admit_machine(self, name: str) -> None:
+        if name in self.floor.number:
+            return
+        fault = f"{show(name)} is a group" if name in self.floor.members else f"no machine {show(name)}"
+        mend = suggest(name, self.floor.members.get(name, self.floor.number))
+        raise Rejection("unknown_machine", f"machine: {fault}; {mend}")
+
+    def _admit_change(self, event: AssemblyOrderChanged, at: float) -> None:
+        if event.operations:
+            check_routing(event.operations, self.floor)
+        if not (file := self.files.get(event.order)):
+            return
+        if file.closing and file.closing.at <= at:
+            raise Rejection("order_closed", f"order: {file.closing.event.tell()}; create a new order instead")
+        if event.operations and (lost := file.order.progress.keys() - {op.id for op in event.operations}):
+            raise Rejection("work_started", f"operations: {show(min(lost))} has started; keep it in the list")
+
+    def apply(self, entry: Entry) -> None:
+        event = entry.event
+        if isinstance(event, AssemblyOrderCreated):
+            self.files[event.order] = OrderFile(entry, self.floor)
+        elif isinstance(event, OrderEvent):
+            self.files[event.order].add(entry)
+        elif isinstance(event, MachineEvent):
+            self.outages.report(event.machine, entry)
+
+    def forget(self, before: int) -> list[int]:
+        forgotten, oldest_running = [], before
+        for name, file in list(self.files.items()):
+            order = file.order
+            if order.closure is None:
+                running = (step.started for step in order.progress.values() if step.ended is None)
+                oldest_running = min(oldest_running, min(running, default=before))
+            elif file.entries[-1].at < before:
+                forgotten += [entry.seq for entry in self.files.pop(name).entries]
+        return forgotten + self.outages.forget(oldest_running)
+
+    def misfits(self) -> list[str]:
+        return [
+            f"operation {step.id} of order {name} needs a machine or calendar that the config no longer has"
+            for name, file in self.files.items()
+            if file.order.closure is None
+            for step in file.steps.values()
+            if not step.modes and not file.order.is_done(step.id)
+        ]
+
+    def situation(self, brief: Brief) -> AssemblySituation:
+        orders = [file.order for file in self.files.values()]
+        downtimes = [down for down in self.outages.downtimes() if down.machine in self.floor.number]
+        return AssemblySituation(self.name, self.floor, orders, downtimes, brief)
+
+    def warm_up(self) -> None:
+        warm_up()

@@ -1,0 +1,114 @@
+"""An assembly shop at one moment, and the plans for it."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import cast
+
+import numpy as np
+
+from daemon.contract.assembly import AssemblyPlan, Row
+from daemon.contract.messages import Plan
+from daemon.shops.assembly import blame, check
+from daemon.shops.assembly.availability import Availability
+from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.freezing import Freeze, meets_outage
+from daemon.shops.assembly.orders import Order
+from daemon.shops.assembly.rows import drift, plan_rows
+from daemon.shops.assembly.translation import Translation
+from daemon.shops.assembly.warm_start import schedule_from
+from daemon.shops.outages import Downtime
+from daemon.shops.protocol import Brief, Draft, Outlook
+from solvers import Budget
+from solvers import assembly as solver
+from solvers.assembly.sampler import sample_size
+
+
+class AssemblySituation:
+    def __init__(
+        self, name: str, floor: Floor, orders: Sequence[Order], downtimes: Sequence[Downtime], brief: Brief
+    ) -> None:
+        self._name, self._settings, self._brief = name, floor.settings, brief
+        self._start = cast(AssemblyPlan | None, brief.start)
+        self._settled = cast(AssemblyPlan | None, brief.settled)
+        self.closed = {order.terms.order: order.closure for order in orders if order.closure}
+        open_orders = [order for order in orders if not order.closure]
+        before = {(row.order, row.operation): row for row in self._start.operations} if self._start else {}
+        self._just_closed = {
+            key: order.progress[step].ended if step in order.progress else None
+            for order in orders
+            if order.closure
+            for step in order.steps
+            if (key := (order.terms.order, step)) in before
+        }
+        since = self._settled.seq if self._settled else 0
+        self._revised = {order.terms.order for order in open_orders if order.revised > since}
+        promised = {name: date for name, date in brief.promised.items() if name not in self._revised}
+        availability = Availability(floor, open_orders, downtimes, brief.now)
+        self._shop = Translation(floor, availability, open_orders, brief.now, promised, before)
+        self._thawed_earlier = self._start.thawed if self._start and self._start.stage == "repair" else []
+        self._freeze = Freeze(self._shop, self._settled, brief.frozen_until, self._thawed_earlier)
+
+    def repair(self) -> Draft:
+        # A repair's odds only bridge the moments until a plan settles, so fewer samples will do.
+        return self._draft(self._repaired, sample_size(self._shop.problem, 2**17, 64, 1024), iterations=0)
+
+    def improve(self, budget: Budget) -> Draft:
+        start = self._repaired if self._settings.warm_start else self._repaired.only(self._repaired.frozen)
+        result = solver.solve(self._shop.problem, budget, start, self._settings.seed)
+        return self._draft(result.schedule, None, result.iterations)
+
+    def faults(self, plan: Plan) -> list[str]:
+        shop = self._shop
+        return check.faults(cast(AssemblyPlan, plan), self._settled, shop.orders, shop.floor, shop.availability.windows)
+
+    def dispatch(self, plan: Plan) -> dict[str, list[Row]]:
+        lists: dict[str, list[Row]] = {machine: [] for machine in self._settings.machines}
+        for row in cast(AssemblyPlan, plan).operations:
+            if row.machine and row.state != "done" and len(lists[row.machine]) < self._settings.dispatch_length:
+                lists[row.machine].append(row)
+        return lists
+
+    @cached_property
+    def _repaired(self) -> solver.Schedule:
+        shop, start = self._shop, self._start
+        displaced = np.zeros(len(shop.keys), bool)
+        displaced[[i for i, thawed in self._freeze.thawed.items() if thawed not in self._thawed_earlier]] = True
+        if start and (outages := shop.availability.news_since(start.seq)):
+            for key, row in shop.before.items():
+                if row.machine in outages and key in shop.index and meets_outage(row, outages, shop.now):
+                    displaced[shop.index[key]] = True
+        schedule = schedule_from(shop, shop.before.values(), self._freeze.frozen)
+        return solver.repair(shop.problem, schedule, displaced, self._settings.seed)
+
+    def _is_warm(self) -> bool:
+        """Whether any open work comes from a settled plan."""
+        rows = self._settled.operations if self._settled and self._settings.warm_start else ()
+        return any((row.order, row.operation) in self._shop.index for row in rows)
+
+    def _draft(self, schedule: solver.Schedule, samples: int | None, iterations: int) -> Draft:
+        shop, brief = self._shop, self._brief
+        schedule = schedule.released(np.floor(schedule.release + 1e-3))
+        times = solver.timetable(shop.problem, schedule)
+        cost, completions = solver.forecast(shop.problem, schedule, samples, self._settings.seed)
+        cost = cost._replace(holding=cost.holding + shop.held)
+        plan = AssemblyPlan(
+            shop=self._name,
+            kind=self._settings.kind,
+            as_of=brief.now,
+            seq=brief.seq,
+            warm_start=self._is_warm(),
+            iterations=iterations,
+            timezone=self._settings.timezone.key,
+            frozen_until=brief.frozen_until,
+            cost={part: round(value, 6) for part, value in {"expected": cost.expected, **cost._asdict()}.items()},
+            thawed=list(self._freeze.thawed.values()),
+            outages=shop.availability.outages(),
+            operations=plan_rows(shop, schedule, times, self._freeze.frozen),
+        )
+        outlooks = {
+            order.terms.order: Outlook(order.terms.due, ends, order.terms.order in self._revised)
+            for order, ends in zip(shop.orders, np.rint(np.sort(completions)) + brief.now, strict=True)
+        }
+        moved = math.inf if plan.thawed else drift(shop.before, plan.operations, self._just_closed)
+        return Draft(plan, outlooks, moved, partial(blame.explain, shop, schedule, times))

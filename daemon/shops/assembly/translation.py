@@ -1,0 +1,120 @@
+"""A shop's open orders as the solver's problem. Its times are seconds from now."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from statistics import fmean
+
+from daemon.contract.assembly import Row
+from daemon.shops import windows
+from daemon.shops.assembly.availability import Availability
+from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.orders import Order
+from daemon.shops.assembly.routing import Step
+from solvers import assembly as solver
+
+#: An order and one of its operations.
+Key = tuple[str, str]
+
+
+class Translation:
+    def __init__(
+        self,
+        floor: Floor,
+        availability: Availability,
+        orders: Sequence[Order],
+        now: int,
+        promised: Mapping[str, int],
+        before: Mapping[Key, Row],
+    ) -> None:
+        self.floor, self.availability, self.orders, self.now = floor, availability, orders, now
+        #: The rows of the plan that this one starts from.
+        self.before = before
+        #: By the problem's operation. None stands for a finished part that is still being held.
+        self.keys: list[Key | None] = []
+        #: The holding cost that open orders have run up so far.
+        self.held = 0.0
+        self._operations: list[solver.Operation] = []
+        for number, order in enumerate(orders):
+            self._add(number, order)
+        self.index = {key: i for i, key in enumerate(self.keys) if key}
+        self.problem = solver.Problem(
+            availability.machines(),
+            [self._terms(order) for order in orders],
+            self._operations,
+            list(self._targets(promised)),
+            floor.settings.distribution,
+        )
+
+    def station(self, i: int, machine: str | None) -> int | None:
+        """Where operation i is done if a row names that machine, or None if it cannot be done there."""
+        stations = self.floor.stations
+        return next((m.machine for m in self._operations[i].modes if stations[m.machine].machine == machine), None)
+
+    def _add(self, number: int, order: Order) -> None:
+        name, now, progress = order.terms.order, self.now, order.progress
+        not_before = order.terms.not_before or 0
+        held_until = self._held_until(order)
+        index: dict[str, int] = {}
+        for step in order.steps.values():
+            key, done = (name, step.id), progress.get(step.id)
+            holding_cost = 0.0 if step.id in held_until else step.holding_cost
+            if done is None:
+                after = step.after
+                if progress:
+                    after = tuple(dict.fromkeys((*(n for n in after if n in index), *order.waits_for(step))))
+                inputs, opens = [index[n] for n in after], max(not_before, step.not_before) - now
+                operation = solver.Operation(number, step.modes, inputs, holding_cost, opens, step.service_level)
+            elif done.ended is None:
+                mode = self._running_mode(key, step, done.machine)
+                elapsed = windows.work_between(self.availability.windows[mode.machine], done.started, now)
+                operation = solver.Operation(number, [mode], (), holding_cost, elapsed=elapsed)
+            else:
+                self.held += step.holding_cost * max(0, held_until.get(step.id, now) - done.ended)
+                if not holding_cost:
+                    continue
+                nowhere = solver.Mode(self.floor.outside[None], 0.0)
+                operation = solver.Operation(number, [nowhere], (), holding_cost, elapsed=0.0)
+            index[step.id] = len(self.keys)
+            self.keys.append(None if done and done.ended is not None else key)
+            self._operations.append(operation)
+
+    @staticmethod
+    def _held_until(order: Order) -> dict[str, int]:
+        """For each step whose users have all started, when the last did."""
+        if not order.progress:
+            return {}
+        last: dict[str, int] = {}
+        wanted: set[str] = set()
+        for user in order.steps.values():
+            if user.id in order.progress:
+                last.update({n: max(last.get(n, 0), order.progress[user.id].started) for n in user.after})
+            else:
+                wanted.update(user.after)
+        return {name: moment for name, moment in last.items() if name not in wanted}
+
+    def _running_mode(self, key: Key, step: Step, reported: str | None) -> solver.Mode:
+        """Where the floor says it runs, else where it was planned. On a strange machine it takes its usual time."""
+        machine = reported or (self.before[key].machine if key in self.before else None)
+        station = self.floor.number.get(machine or "")
+        for mode in step.modes:
+            if mode.machine == station:
+                return mode
+        if reported is None or station is None:
+            return step.modes[0]
+        return solver.Mode(station, fmean(m.mean for m in step.modes), fmean(m.sd for m in step.modes))
+
+    def _terms(self, order: Order) -> solver.Order:
+        settings, terms = self.floor.settings, order.terms
+        early = settings.defaults.earliness_cost if terms.earliness_cost is None else terms.earliness_cost
+        late = settings.defaults.tardiness_cost if terms.tardiness_cost is None else terms.tardiness_cost
+        return solver.Order(terms.due - self.now, early, 1 / settings.time_unit if late is None else late)
+
+    def _targets(self, promised: Mapping[str, int]) -> Iterator[solver.Target]:
+        """A promise that stands is firm. An order without one aims at its due date, after those."""
+        settings = self.floor.settings
+        for number, order in enumerate(self.orders):
+            name, due, level = order.terms.order, order.terms.due, order.terms.service_level
+            if level:
+                yield solver.Target(number, due - self.now, level)
+            if settings.keep_promises:
+                by = promised.get(name, due) - self.now
+                yield solver.Target(number, by, settings.promise_level, firm=name in promised)

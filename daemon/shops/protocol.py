@@ -1,0 +1,99 @@
+"""All that the engine knows about a kind of shop."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Literal, NamedTuple, Protocol
+
+from daemon.contract.events import Entry, Event
+from daemon.contract.messages import Plan
+from solvers import Budget
+from solvers.compiled import Floats
+
+
+class Brief(NamedTuple):
+    """What the engine adds to a shop's state when it asks for a plan."""
+
+    now: int
+    seq: int
+    frozen_until: int
+    #: The plan to start from.
+    start: Plan | None
+    #: The last settled plan, which says what is frozen.
+    settled: Plan | None
+    #: The date that each order has been promised for.
+    promised: Mapping[str, int]
+
+
+class Explanation(NamedTuple):
+    """Why an order ends when it does."""
+
+    event: Entry | None
+    machine: str | None
+    holdup: str
+
+
+class Outlook(NamedTuple):
+    """An open order's prospects under a plan."""
+
+    due: int
+    #: Samples of when it is complete, in rising order.
+    completions: Floats
+    #: The customer has changed it since the last settled plan, so its promise is void.
+    revised: bool
+
+
+class Closure(NamedTuple):
+    status: Literal["delivered", "cancelled"]
+    at: int
+    due: int
+
+
+class Draft(NamedTuple):
+    """A plan without its version, stage and promises."""
+
+    plan: Plan
+    outlooks: Mapping[str, Outlook]
+    #: The furthest that any work has moved from the plan that it started from; infinite if work was rearranged.
+    drift: float
+    #: Given an order and the events that might be to blame.
+    explain: Callable[[str, Sequence[Entry]], Explanation]
+
+
+class Situation(Protocol):
+    """A shop at one moment. Later events do not touch it, so a search may use it from another thread."""
+
+    @property
+    def closed(self) -> Mapping[str, Closure]:
+        """The orders that are closed and not yet forgotten."""
+
+    def repair(self) -> Draft: ...
+
+    def improve(self, budget: Budget) -> Draft:
+        """Searches on from the repaired plan."""
+
+    def faults(self, plan: Plan) -> list[str]:
+        """Every way in which the plan cannot be carried out, found by code that shares none with the solver."""
+
+    def dispatch(self, plan: Plan) -> Mapping[str, Sequence[object]]:
+        """The next work of every machine."""
+
+
+class Shop(Protocol):
+    """A fold over the accepted events."""
+
+    def knows(self, order: str) -> bool: ...
+
+    def admit(self, event: Event, at: float) -> None:
+        """Raises Rejection if the event cannot be applied. Changes nothing."""
+
+    def apply(self, entry: Entry) -> None: ...
+
+    def forget(self, before: int) -> list[int]:
+        """Drops what was over by then, and returns the seq of each event that no longer matters."""
+
+    def misfits(self) -> list[str]:
+        """Stored work that the present config has no place for."""
+
+    def situation(self, brief: Brief) -> Situation: ...
+
+    def warm_up(self) -> None:
+        """Compiles the solver."""

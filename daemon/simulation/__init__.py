@@ -1,0 +1,1 @@
+"""A factory that follows published plans, for the demo and for tests."""

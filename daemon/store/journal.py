@@ -1,0 +1,73 @@
+"""The journal, and what a shop recalls from the store when it starts."""
+
+from collections.abc import Iterable
+
+from sqlite_utils import Database
+
+from daemon.contract.config import ConfigError
+from daemon.contract.events import Entry, OrderCreated
+from daemon.contract.faults import show, spell
+from daemon.contract.kinds import KINDS
+from daemon.contract.messages import Promise
+from daemon.contract.text import parse_json
+from daemon.engine.journal import Memory
+
+
+class SqliteJournal:
+    def __init__(self, db: Database) -> None:
+        self._db = db
+
+    def recall(self, shop: str, kind: str) -> Memory:
+        execute, model = self._db.execute, KINDS[kind].plan
+        execute("INSERT INTO shops (name, kind) VALUES (?, ?) ON CONFLICT DO NOTHING", (shop, kind))
+        stored_kind, clock = execute("SELECT kind, clock FROM shops WHERE name = ?", (shop,)).fetchone()
+        if stored_kind != kind:
+            fault = f"the store holds this shop as {show(stored_kind)}; give the {kind} shop another name"
+            raise ConfigError([f"{spell(('shops', shop, 'kind'))}: {fault}"])
+        last = "SELECT coalesce(max(seq), 0) FROM journal WHERE shop = ? AND state = ?"
+        settled = execute("SELECT payload FROM settled_plans WHERE shop = ?", (shop,)).fetchone()
+        plan = self._retained(shop, "plan").get("")
+        return Memory(
+            clock=clock,
+            # An event that was parked stands in the journal before the order that it waited for.
+            applied=sorted(self._entries(shop, kind, "applied"), key=lambda e: not isinstance(e.event, OrderCreated)),
+            parked=self._entries(shop, kind, "parked"),
+            seq=max(execute(last, (shop, state)).fetchone()[0] for state in ("applied", "retired")),
+            plan=model.model_validate_json(plan) if plan else None,
+            settled=model.model_validate_json(settled[0]) if settled else None,
+            promises=[Promise.model_validate_json(text) for text in self._retained(shop, "promises").values()],
+            dispatched=list(self._retained(shop, "dispatch")),
+        )
+
+    def _entries(self, shop: str, kind: str, state: str) -> list[Entry]:
+        query = "SELECT seq, at, body FROM journal WHERE shop = ? AND state = ? ORDER BY seq"
+        rows = ((seq, at, parse_json(body)) for seq, at, body in self._db.execute(query, (shop, state)))
+        return [Entry(seq, at, KINDS[kind].events[body["type"]].model_validate(body)) for seq, at, body in rows]
+
+    def _retained(self, shop: str, channel: str) -> dict[str, str]:
+        query = "SELECT key, payload FROM retained WHERE shop = ? AND channel = ? ORDER BY rowid"
+        return dict(self._db.execute(query, (shop, channel)).fetchall())
+
+    def find(self, shop: str, source: str, identity: str) -> tuple[int, str] | None:
+        query = "SELECT seq, body FROM journal WHERE shop = ? AND source = ? AND identity = ?"
+        found: tuple[int, str] | None = self._db.execute(query, (shop, source, identity)).fetchone()
+        return found
+
+    def append(self, shop: str, source: str, identity: str | None, at: float, body: str, parked: bool) -> int:
+        insert = "INSERT INTO journal (shop, source, identity, at, state, body) VALUES (?, ?, ?, ?, ?, ?)"
+        seq = self._db.execute(insert, (shop, source, identity, at, "parked" if parked else "applied", body)).lastrowid
+        assert seq is not None
+        return seq
+
+    def unpark(self, seq: int) -> None:
+        self._db.execute("UPDATE journal SET state = 'applied' WHERE seq = ?", (seq,))
+
+    def discard(self, seq: int) -> None:
+        self._db.execute("DELETE FROM journal WHERE seq = ?", (seq,))
+
+    def retire(self, seqs: Iterable[int]) -> None:
+        for seq in seqs:
+            self._db.execute("UPDATE journal SET state = 'retired' WHERE seq = ?", (seq,))
+
+    def set_clock(self, shop: str, clock: float) -> None:
+        self._db.execute("UPDATE shops SET clock = ? WHERE name = ?", (clock, shop))

@@ -1,0 +1,48 @@
+"""The store's format. A migration that has been released is never changed: add another."""
+
+from sqlite_utils import Database, Migrations
+
+migrations = Migrations("replan")
+
+
+@migrations(name="0001_first_format")
+def _first_format(db: Database) -> None:
+    for statement in (
+        """CREATE TABLE shops (
+            name TEXT PRIMARY KEY,
+            kind TEXT NOT NULL,
+            clock REAL
+        )""",
+        """CREATE TABLE journal (
+            seq INTEGER PRIMARY KEY AUTOINCREMENT,
+            shop TEXT NOT NULL REFERENCES shops (name),
+            source TEXT NOT NULL,
+            identity TEXT,
+            at REAL NOT NULL,
+            state TEXT NOT NULL CHECK (state IN ('applied', 'parked', 'retired')),
+            body TEXT NOT NULL,
+            UNIQUE (shop, source, identity)
+        )""",
+        "CREATE INDEX journal_by_state ON journal (shop, state, seq)",
+        """CREATE TABLE settled_plans (
+            shop TEXT PRIMARY KEY REFERENCES shops (name),
+            payload TEXT NOT NULL
+        )""",
+        """CREATE TABLE retained (
+            shop TEXT NOT NULL REFERENCES shops (name),
+            channel TEXT NOT NULL,
+            key TEXT NOT NULL,
+            payload TEXT NOT NULL,
+            PRIMARY KEY (shop, channel, key)
+        )""",
+        # A retained topic's row has no payload: it stands for whatever `retained` holds when it is sent.
+        """CREATE TABLE outbox (
+            id INTEGER PRIMARY KEY AUTOINCREMENT,
+            shop TEXT NOT NULL,
+            channel TEXT NOT NULL,
+            key TEXT NOT NULL,
+            payload TEXT
+        )""",
+        "CREATE UNIQUE INDEX outbox_retained ON outbox (shop, channel, key) WHERE payload IS NULL",
+    ):
+        db.execute(statement)
