@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from daemon.contract.calendars import CalendarName
 from daemon.contract.events import COMMON_EVENTS, Event, OrderChanged, OrderCreated, OrderEvent
-from daemon.contract.messages import Plan
+from daemon.contract.messages import Dispatch, Plan
 from daemon.contract.settings import Period, ShopSettings
 from daemon.contract.values import Deadline, Duration, Id, Instant, Level, Model, Number, Opening, Rate
 
@@ -127,3 +127,7 @@ class Row:
 
 class AssemblyPlan(Plan):
     operations: list[Row]
+
+
+class AssemblyDispatch(Dispatch):
+    work: list[Row]

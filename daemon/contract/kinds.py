@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from daemon.contract import assembly
 from daemon.contract.events import Event
-from daemon.contract.messages import Plan
+from daemon.contract.messages import Dispatch, Plan
 from daemon.contract.settings import ShopSettings
 
 
@@ -13,6 +13,7 @@ class Kind(NamedTuple):
     settings: type[ShopSettings]
     events: Mapping[str, type[Event]]
     plan: type[Plan]
+    dispatch: type[Dispatch]
 
 
-KINDS = {"assembly": Kind(assembly.AssemblySettings, assembly.EVENTS, assembly.AssemblyPlan)}
+KINDS = {"assembly": Kind(assembly.AssemblySettings, assembly.EVENTS, assembly.AssemblyPlan, assembly.AssemblyDispatch)}

@@ -76,6 +76,7 @@ class Dispatch(Model):
     machine: str
     version: int
     as_of: Instant
+    #: Each kind of shop narrows this to its own rows.
     work: list[Any]
 
 

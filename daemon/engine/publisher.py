@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 from daemon.contract.events import Entry
-from daemon.contract.messages import Alert, Dispatch, Plan, Stage
+from daemon.contract.kinds import KINDS
+from daemon.contract.messages import Alert, Plan, Stage
 from daemon.contract.settings import ShopSettings
 from daemon.contract.topics import Address, Message
 from daemon.engine.journal import Memory
@@ -40,7 +41,7 @@ class Publisher:
             yield Message(Address(self._shop, "dispatch", machine), None)
         for machine, rows in work.items():
             if rows != before.get(machine):
-                listing = Dispatch(
+                listing = KINDS[plan.kind].dispatch(
                     shop=self._shop, machine=machine, version=plan.version, as_of=plan.as_of, work=list(rows)
                 )
                 yield Message(Address(self._shop, "dispatch", machine), listing)

@@ -56,6 +56,14 @@ class Objective:
         missed = np.maximum(0.0, self.shortfalls(complete))
         return price(self.problem.arrays, paths, complete).expected + float((self.targets.price * missed).sum())
 
+    def lateness(self, schedule: Schedule) -> Floats:
+        """What each order pays for being late and for missing its targets."""
+        shop = self.problem.arrays
+        complete = completions(shop, self.paths(network(self.problem, schedule), schedule.release).end)
+        paid = shop.tardiness_cost * np.maximum(0.0, complete - shop.due[:, None]).mean(axis=1)
+        np.add.at(paid, self.targets.order, self.targets.price * np.maximum(0.0, self.shortfalls(complete)))
+        return np.asarray(paid)
+
     def shortfalls(self, complete: Floats) -> Floats:
         """How much sooner each target's order would have to be complete."""
         ranked = np.sort(complete[self.targets.order], axis=1)

@@ -39,7 +39,7 @@ def just_in_time(problem: Problem, schedule: Schedule, buffer: float) -> Schedul
 
 
 def ready_to_catch_up(objective: Objective, schedule: Schedule) -> Schedule:
-    """Brings releases that never bind forward to where the due date wants them, which costs nothing.
+    """Brings releases that achieve nothing forward, to where the due date wants them.
 
     Late work can then start as soon as the floor allows, even if it is frozen by the time that its
     machine comes back early.
@@ -47,7 +47,8 @@ def ready_to_catch_up(objective: Objective, schedule: Schedule) -> Schedule:
     problem, net = objective.problem, network(objective.problem, schedule)
     durations = mean_durations(problem, schedule.machine)
     wanted = releases_for(problem, latest_starts(net, durations, deadlines(problem)[problem.arrays.order]))
-    idle = ~schedule.frozen & (schedule.release <= _soonest_ready(net, objective.paths(net, schedule.release).end))
+    never_binds = schedule.release <= _soonest_ready(net, objective.paths(net, schedule.release).end)
+    idle = ~schedule.frozen & (never_binds | ~problem.waiting_pays)
     return schedule.released(np.where(idle, np.minimum(schedule.release, wanted), schedule.release))
 
 

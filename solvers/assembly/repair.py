@@ -46,18 +46,22 @@ def _cheapest(objective: Objective, least_change_first: Iterator[Schedule]) -> S
 
 
 def _insertions(problem: Problem, schedule: Schedule, new: Bools) -> Iterator[Schedule]:
-    """New work goes into idle time, or else takes its turn and pushes back what is not frozen."""
+    """New work goes into idle time, or takes its turn, or goes first."""
     yield backward_loading(problem, schedule, BUFFER)
-    if (new | schedule.frozen).all():
-        return
+    if not (new | schedule.frozen).all():
+        yield push_in(problem, schedule, new, first=False)
+        yield push_in(problem, schedule, new, first=True)
+
+
+def push_in(problem: Problem, schedule: Schedule, loose: Bools, first: bool) -> Schedule:
+    """Loads the loose operations as if only frozen work were in their way, and pushes back the rest."""
     frozen = schedule.only(schedule.frozen)
-    wanted, machine = latest_slots(problem, frozen, new, BUFFER)
-    release = np.where(new, releases_for(problem, wanted), schedule.release)
-    planned = mean_times(problem, schedule).start
-    wishes = Wishes(
-        np.where(new, wanted, planned), np.where(new, release, planned), machine, new, np.where(new, BUFFER, 0.0)
-    )
-    yield forward_loading(problem, frozen, wishes).released(release)
+    wanted, machine = latest_slots(problem, frozen, loose, BUFFER)
+    release = np.where(loose, releases_for(problem, wanted), schedule.release)
+    planned = mean_times(problem, schedule.only(~loose)).start
+    priority = np.where(loose, wanted - (wanted.max() + 1 if first else 0), planned)
+    wishes = Wishes(priority, np.where(loose, release, planned), machine, loose, np.where(loose, BUFFER, 0.0))
+    return forward_loading(problem, frozen, wishes).released(release)
 
 
 def _reroutings(problem: Problem, schedule: Schedule, displaced: Bools) -> Iterator[Schedule]:

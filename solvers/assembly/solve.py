@@ -4,13 +4,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from solvers.assembly.forecast import Forecast, forecast, usual_samples
 from solvers.assembly.loading import backward_loading
 from solvers.assembly.objective import Objective
 from solvers.assembly.offsets import just_in_time, ready_to_catch_up
 from solvers.assembly.pasa import Pasa
 from solvers.assembly.problem import Problem
-from solvers.assembly.repair import repair
+from solvers.assembly.repair import push_in, repair
 from solvers.assembly.schedule import Schedule
 from solvers.assembly.service_levels import meet_service_levels
 from solvers.budget import Budget, Meter
@@ -21,6 +23,8 @@ BUFFERS = (0.5, 1.0, 0.0)
 WORTH_RESHUFFLING = 0.02
 #: Rounds of PASA after each of which the dearest sequence drops out.
 HEAT = 2
+#: The most orders that are tried in front of the others.
+EXPEDITED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,33 +60,49 @@ def solve(problem: Problem, budget: Budget | None = None, start: Schedule | None
 
 def _race(objective: Objective, stored: Schedule, handicap: float, meter: Meter, seed: int) -> Iterator[Pasa]:
     """Yields the leader after every round. The stored sequence runs first, in case the budget is short."""
-    problem = objective.problem
-
-    def enter(schedule: Schedule) -> Pasa:
-        timings = [schedule, *(just_in_time(problem, schedule, buffer) for buffer in BUFFERS)]
-        return Pasa(objective, min(timings, key=objective), seed)
 
     def standing(runner: Pasa) -> float:
         return runner.value * (1 - handicap if runner is incumbent else 1)
 
-    def run(runner: Pasa) -> Iterator[Pasa]:
+    def heat(runner: Pasa) -> Iterator[Pasa]:
+        yield min(field, key=standing)
         for _ in range(HEAT):
             if not runner.converged:
                 runner.improve(meter)
                 yield min(field, key=standing)
 
-    incumbent = enter(stored)
+    incumbent = Pasa(objective, _timed(objective, stored), seed)
     field = [incumbent]
-    yield incumbent
-    yield from run(incumbent)
+    yield from heat(incumbent)
     for buffer in BUFFERS if objective.sampler.samples > 1 else BUFFERS[:1]:
-        if meter.spent or incumbent.value == 0:
-            break
-        field.append(enter(backward_loading(problem, stored.only(stored.frozen), buffer)))
-        yield min(field, key=standing)
-        yield from run(field[-1])
+        if not meter.spent and incumbent.value > 0:
+            loaded = backward_loading(objective.problem, stored.only(stored.frozen), buffer)
+            field.append(Pasa(objective, _timed(objective, loaded), seed))
+            yield from heat(field[-1])
+    if expedited := _expedited(objective, min(field, key=standing).best, meter):
+        field.append(Pasa(objective, expedited, seed))
+        yield from heat(field[-1])
     while not meter.spent and not all(runner.converged for runner in field):
         if len(field) > 1:
             field.remove(max(field, key=standing))
         for runner in field:
-            yield from run(runner)
+            yield from heat(runner)
+
+
+def _timed(objective: Objective, schedule: Schedule) -> Schedule:
+    """With its own releases, unless plain offsets are better."""
+    return min([schedule, *(just_in_time(objective.problem, schedule, buffer) for buffer in BUFFERS)], key=objective)
+
+
+def _expedited(objective: Objective, schedule: Schedule, meter: Meter) -> Schedule | None:
+    """Loading goes by dates alone, so the orders that pay most for being late are each tried in front."""
+    problem, best, lowest = objective.problem, None, objective(schedule)
+    paid = objective.lateness(schedule)
+    for order in np.argsort(-paid, kind="stable")[:EXPEDITED]:
+        if paid[order] <= 0 or meter.spent:
+            break
+        loose = (problem.arrays.order == order) & ~schedule.frozen
+        trial = push_in(problem, best or schedule, loose, first=True)
+        if (value := objective(trial)) < lowest:
+            best, lowest = trial, value
+    return best and _timed(objective, best)

@@ -76,7 +76,7 @@ def _freeze(plan: AssemblyPlan, settled: AssemblyPlan | None) -> Iterator[tuple[
         rows.pop((thawed.order, thawed.operation), None)
     last: dict[str | None, int] = {}
     for old in settled.operations if settled else ():
-        if old.start < plan.frozen_until and (old.order, old.operation) in rows:
+        if old.state == "planned" and old.start < plan.frozen_until and (old.order, old.operation) in rows:
             place, row = rows[old.order, old.operation]
             if (row.machine, row.release) != (old.machine, old.release):
                 yield row, "is frozen, but has another machine or release"

@@ -18,6 +18,7 @@ class AssemblyShop:
         self.floor = Floor(settings)
         self.files: dict[str, OrderFile] = {}
         self.outages = Outages()
+        self._shift_ends: list[Entry] = []
 
     def knows(self, order: str) -> bool:
         return order in self.files
@@ -63,9 +64,12 @@ class AssemblyShop:
             self.files[event.order].add(entry)
         elif isinstance(event, MachineEvent):
             self.outages.report(event.machine, entry)
+        else:
+            self._shift_ends.append(entry)
 
     def forget(self, before: int) -> list[int]:
-        forgotten, oldest_running = [], before
+        forgotten, oldest_running = [entry.seq for entry in self._shift_ends if entry.at < before], before
+        self._shift_ends = [entry for entry in self._shift_ends if entry.at >= before]
         for name, file in list(self.files.items()):
             order = file.order
             if order.closure is None:

@@ -1,0 +1,22 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+from solvers.assembly.warm_up import warm_up
+from tests.support.brokers import start_broker
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled():
+    """Once, so that the daemons that tests start find the kernels in the cache."""
+    warm_up()
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with start_broker(tmp_path) as url:
+        yield url

@@ -1,0 +1,124 @@
+import json
+import subprocess
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from daemon.cli import app
+from tests.support.brokers import start_broker
+from tests.support.plant import REPLAN, Watcher, running
+from tests.support.shop import down, op, order, shop_table
+
+EXAMPLES = Path(__file__).parents[3] / "config"
+ROUTE = op("cut", "saw", 2), op("mill", "mill", 4)
+
+
+def replan(*arguments, stdin=None):
+    return CliRunner().invoke(app, list(map(str, arguments)), stdin, catch_exceptions=False)
+
+
+def jsonl(*events):
+    return "".join(json.dumps(event) + "\n" for event in events)
+
+
+@pytest.fixture
+def config(tmp_path):
+    (path := tmp_path / "replan.toml").write_text(shop_table())
+    return path
+
+
+def test_init_prints_a_config_that_passes_check_and_plans_the_example_events(config):
+    config.write_text(replan("init", "assembly").stdout)
+    assert replan("check", "--config", config).exit_code == 0
+    result = replan("replay", "--config", config, "--topic", "+/+/receipts", EXAMPLES / "assembly-events.jsonl")
+    receipts = [json.loads(line)["payload"] for line in result.stdout.splitlines()]
+    assert {(receipt["status"], tuple(receipt["warnings"])) for receipt in receipts} == {("accepted", ())}
+    assert not list(config.parent.glob("*.db"))
+
+
+@pytest.mark.parametrize("command", [["check"], ["run"], ["replay", "-"], ["status"]])
+def test_a_bad_config_lists_its_faults_and_exits_with_2(config, command):
+    config.write_text(shop_table(timezone="Mars", frozen_windows=1))
+    result = replan(*command, "--config", config)
+    assert result.exit_code == 2
+    assert "has 2 faults" in result.stderr
+
+
+def test_check_prints_json(config):
+    assert json.loads(replan("check", "--config", config, "--json").stdout) == {
+        "faults": [],
+        "shops": {"test": "assembly"},
+    }
+    result = replan("check", "--config", config.with_name("none.toml"), "--json")
+    assert (result.exit_code, len(json.loads(result.stdout)["faults"])) == (2, 1)
+
+
+def test_replay_ends_a_batch_where_at_advances_at_an_empty_line_and_at_the_end(config):
+    first = jsonl(order("A", 9, *ROUTE), order("B", 9, *ROUTE), down(1, "saw", 2))
+    result = replan(
+        "replay", "--config", config, "--topic", "replan/+/plan", "-", stdin=f"\n{first}\n\n{jsonl(down(1, 'mill'))}"
+    )
+    lines = [json.loads(line)["payload"] if line else None for line in result.stdout.splitlines()]
+    assert [line and line["seq"] for line in lines if not line or line["stage"] == "settled"] == [
+        None,
+        2,
+        3,
+        None,
+        None,
+        4,
+    ]
+
+
+def test_replay_answers_through_a_pipe_before_its_input_ends(config):
+    command = [*REPLAN, "replay", "--config", config, "-"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+        print(jsonl(order("A", 9, *ROUTE)), file=process.stdin, flush=True)
+        topics = [json.loads(line)["topic"] for line in iter(process.stdout.readline, "\n")]
+    assert (topics[0], topics[-1], process.returncode) == ("replan/test/receipts", "replan/test/plan", 0)
+
+
+def test_replay_routes_by_shop_and_goes_on_after_a_bad_line(config):
+    config.write_text(shop_table("north") + shop_table("south"))
+    text = "{oops\n" + jsonl(down(0, "saw"), {**down(0, "saw"), "shop": "sout"}, {**down(0, "saw"), "shop": "south"})
+    result = replan("replay", "--config", config, "--topic", "+/+/plan", "-", stdin=text)
+    assert {json.loads(line)["topic"] for line in result.stdout.splitlines()} == {"replan/south/plan"}
+    for words in ("line 1: not valid JSON", "shop: missing; use one of north, south", 'did you mean "south"?'):
+        assert words in result.stderr
+
+
+def test_send_status_and_plan_talk_to_a_running_daemon(broker, config, tmp_path):
+    config.write_text(f'mqtt.url = "{broker}"\n' + shop_table())
+    (events := tmp_path / "events.json").write_text(json.dumps([order("[red]A", 3, *ROUTE)], indent=2), "utf-16")
+    with running(config), Watcher(broker) as watcher:
+        watcher.online()
+        sent = replan("send", "--config", config, events)
+        assert (sent.exit_code, sent.stdout.split()[-2:]) == (0, ["order.created", "accepted"])
+        plan = watcher.expect("test/plan", stage="settled")
+
+        assert json.loads(replan("plan", "--url", broker, "--json").stdout) == plan
+        rows = replan("plan", "--config", config, "--machine", "mill").stdout.splitlines()
+        assert rows[-1].split()[:4] == ["mill", "[red]A", "mill", "planned"]
+        status = replan("status", "--config", config)
+        assert "replan is online" in status.stdout
+        assert "[red]A  Mon 2027-01-04 03:00  Mon 2027-01-04 06:00  100%" in status.stdout
+
+        refused = replan("send", "--url", broker, "--json", '{"type": "machine.down", "machine": "sow"}')
+        assert (refused.exit_code, json.loads(refused.stdout)[0]["error"]["code"]) == (1, "unknown_machine")
+    with Watcher(broker) as watcher:
+        watcher.expect("_status/replan", state="offline")
+    status = replan("status", "--config", config, "--json")
+    assert (status.exit_code, json.loads(status.stdout)["daemons"]) == (1, {"replan": "offline"})
+    assert "got no receipt" in replan("send", "--config", config, "--timeout", 0.2, events).stderr
+
+
+def test_send_sends_nothing_from_a_file_with_a_bad_line(config):
+    result = replan("send", "--config", config, "-", stdin=jsonl(down(0, "saw")) + "{oops\n")
+    assert result.exit_code == 2
+    assert "line 2: not valid JSON" in result.stderr
+
+
+def test_without_a_broker_the_commands_say_so(tmp_path):
+    with start_broker(tmp_path) as url:
+        assert "no daemon has been online" in replan("status", "--url", url).stderr
+    assert "no broker answers" in replan("plan", "--url", url).stderr

@@ -1,0 +1,44 @@
+import json
+import re
+import signal
+import subprocess
+
+from daemon.cli.examples import example_config
+from daemon.contract.config import parse_config
+from daemon.contract.messages import Alert, Plan, Promise, Receipt
+from daemon.contract.settings import parse_broker_url
+from daemon.simulation.gearboxes import ACT, Story
+from daemon.simulation.replay import Replay, on_event_time
+from tests.support.plant import REPLAN, Watcher
+
+
+def test_the_demo_runs_over_mqtt_takes_a_visitors_event_and_stops_cleanly():
+    with subprocess.Popen([*REPLAN, "demo", "--seconds", "40"], stdout=subprocess.PIPE, text=True) as demo:
+
+        def until(words):
+            return next(line for line in demo.stdout if words in line)
+
+        url = parse_broker_url(re.search(r"mqtt://\S+", until("replan send"))[0])
+        until("is promised for")
+        with Watcher(url, topics=()) as visitor:
+            visitor.publish("replan/gearboxes/events", json.dumps({"type": "machine.down", "machine": "lathe-1"}))
+            until("From you: lathe-1 went down")
+        demo.send_signal(signal.SIGTERM)
+        assert "Promised" in demo.stdout.read()
+    assert demo.returncode == 0
+
+
+def test_the_story_has_a_rush_order_a_breakdown_that_moves_promises_and_deliveries():
+    config = on_event_time(parse_config(example_config("assembly")), solve_iterations=200)
+    story, said = Story("gearboxes", config.shops["gearboxes"]), []
+    with Replay(config) as daemon:
+        for hour in range(ACT):
+            events = story.next_hour() if hour else story.opening()
+            said += [message.payload for event in events for message in daemon.feed(event)]
+            said += [message.payload for message in daemon.end_batch()]
+            story.factory.plan = next(payload for payload in reversed(said) if isinstance(payload, Plan))
+    assert {payload.status for payload in said if isinstance(payload, Receipt)} == {"accepted"}
+    assert {payload.machine for payload in said if isinstance(payload, Alert) and payload.code == "promise_moved"} >= {
+        "mill"
+    }
+    assert {"RUSH-5", "SO-1"} <= {p.order for p in said if isinstance(p, Promise) and p.status == "delivered"}

@@ -1,0 +1,158 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from daemon.engine.parsing import unpack
+from tests.support.shop import ORIGIN, Shop, at, completed, down, event, op, order, shifts, started
+
+CUT = op("cut", "saw", 2)
+
+
+def fates(shop):
+    return [(receipt["status"], receipt["seq"]) for receipt in shop.on("receipts")]
+
+
+@pytest.mark.parametrize(
+    ("bad", "code", "words"),
+    [
+        (7, "invalid_event", "7 is not an event"),
+        ({"id": 1}, "unknown_type", "type: missing; use one of machine.down"),
+        (event("order.create", 1), "unknown_type", 'did you mean "order.created"?'),
+        (event("order.created", 1, order="B", operations=[CUT]), "invalid_event", "due: missing; add it (when"),
+        ({**order("B", 9, CUT), "due": "03/04/2027"}, "invalid_event", 'due: "03/04/2027" is not a date; use ISO'),
+        (order("B", 9), "invalid_event", "operations: is empty"),
+        (order("B", 9, op("x", "saw", -1)), "invalid_event", "operations[0].duration: -1 is not a duration"),
+        (order("B", 9, op("x", "saw", float("nan"))), "invalid_event", "operations[0].duration: NaN is not"),
+        (order("B", 9, op("x", "saw", 1e30)), "invalid_event", "more than ten years"),
+        (order("B", 9, op("x", "saw", None)), "invalid_event", "operations[0]: has no duration"),
+        (order("B", 9, CUT, service_level=90), "invalid_event", "service_level: 90 is not a chance"),
+        (
+            order("B", 9, CUT, op("x", "lathe", 1)),
+            "unknown_machine",
+            'operations[1].machine: no machine or group "lathe"; did',
+        ),
+        (order("B", 9, op("x", None, 1, calendar="week")), "unknown_calendar", 'no calendar "week"'),
+        (order("B", 9, CUT, op("x", "saw", 1, after=["cutt"])), "unknown_input", 'did you mean "cut"?'),
+        (order("B", 9, CUT, CUT), "duplicate_operation", '"cut" is used twice'),
+        (order("B", 9, op("a", "saw", 1, after=["b"]), op("b", "saw", 1)), "loop", "a -> b -> a"),
+        (order("A", 9, CUT), "order_exists", "send order.changed"),
+        (order("B", 9, CUT, shop="other"), "wrong_shop", 'write "test"'),
+        (event("order.changed", 1, order="A", due=None), "invalid_event", "due: an order cannot do without it"),
+        (event("order.changed", 1, order="A", operations=[op("x", "saw", 1)]), "work_started", '"cut" has started'),
+        (completed(1, "A", "cat"), "unknown_operation", "order A has no operation"),
+        (down(1, "lathes"), "unknown_machine", '"lathes" is a group'),
+        (down(5, "saw", until=2), "invalid_event", "until: 2027-01-04T02:00:00Z is before"),
+    ],
+)
+def test_a_bad_event_is_rejected_with_its_place_and_mend_and_changes_nothing(bad, code, words):
+    shop = Shop()
+    shop.send(order("A", 9, CUT), started(0, "A", "cut"))
+    shop.send(bad)
+    [(_, receipt)] = shop.messages
+    assert (receipt["status"], receipt["seq"], receipt["error"]["code"]) == ("rejected", None, code)
+    assert words in receipt["error"]["message"]
+    assert shop.engine.now == ORIGIN
+
+
+@pytest.mark.parametrize("payload", [b'{"type": ', b"\xff\xfb", b"[" * 100_000, b'{"id": "\\ud800"}'])
+def test_a_message_that_is_not_json_is_rejected(payload):
+    shop = Shop()
+    shop.send(*unpack(payload))
+    assert shop.on("receipts")[0]["error"]["code"] == "invalid_json"
+
+
+json_values = st.recursive(
+    st.none()
+    | st.booleans()
+    | st.integers()
+    | st.floats()
+    | st.text(max_size=8)
+    | st.sampled_from(["saw", "A", "cut", "2h", at(3)]),
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["id", "saw", "duration"]), inner, max_size=3)
+    ),
+    max_leaves=4,
+)
+ORDER_FIELDS = ["id", "at", "source", "order", "due", "operations", "earliness_cost", "not_before", "service_level"]
+OPERATION_FIELDS = ["id", "machine", "machines", "duration", "sd", "after", "calendar", "holding_cost", "not_before"]
+
+
+@given(st.sampled_from(ORDER_FIELDS), st.sampled_from(OPERATION_FIELDS), json_values)
+def test_any_value_in_any_field_gets_a_receipt_and_never_a_failed_plan(order_field, operation_field, value):
+    for item in ({**order("A", 9, CUT), order_field: value}, order("A", 9, {**CUT, operation_field: value})):
+        shop = Shop(solve_iterations=10)
+        shop.send(item)
+        [receipt] = shop.on("receipts")
+        assert (shop.plan is not None) == (receipt["status"] == "accepted")
+
+
+def test_a_repeat_is_a_duplicate_that_carries_the_first_seq():
+    shop, first = Shop(), order("A", 9, CUT)
+    shop.send(down(0, "mill"), first)
+    shop.send(dict(reversed(first.items())), {**first, "operations": [op("cut", "saw", "120m")]})
+    assert fates(shop) == [("duplicate", 2)] * 2
+    assert shop.on("plan") == []
+
+
+def test_an_id_belongs_to_one_body_within_its_source():
+    shop, first = Shop(), down(0, "mill")
+    shop.send(first, {**first, "machine": "saw"}, {**first, "machine": "saw", "source": "mes"})
+    assert fates(shop) == [("accepted", 1), ("rejected", None), ("accepted", 2)]
+    assert shop.on("receipts")[1]["error"]["code"] == "id_conflict"
+
+
+def test_a_rejection_does_not_use_up_its_id():
+    shop, bad = Shop(), down(0, "drill")
+    shop.send(bad, {**bad, "machine": "mill"})
+    assert fates(shop) == [("rejected", None), ("accepted", 1)]
+
+
+def test_an_event_without_an_id_is_known_again_by_what_it_says():
+    shop, report = Shop(), {"type": "machine.down", "at": at(1), "machine": "saw"}
+    shop.send(report, report)
+    assert fates(shop) == [("accepted", 1), ("duplicate", 1)]
+
+
+def test_an_unknown_field_draws_a_warning():
+    shop = Shop()
+    shop.send(order("A", 9, op("cut", "saw", 2, holding_costs=1)))
+    [receipt] = shop.on("receipts")
+    assert receipt["status"] == "accepted"
+    assert receipt["warnings"] == ['operations[0].holding_costs: unknown key; did you mean "holding_cost"?']
+
+
+def test_a_report_waits_for_its_order():
+    shop = Shop()
+    shop.send(started(1, "A", "cut"), started(1, "A", "nothing"))
+    assert (fates(shop), shop.plan) == ([("parked", 1), ("parked", 2)], None)
+    shop.send(order("A", 9, CUT))
+    assert fates(shop) == [("accepted", 3), ("accepted", 1), ("rejected", None)]
+    assert shop.rows["A", "cut"]["state"] == "running"
+
+
+def test_a_report_whose_order_never_comes_is_rejected_in_the_end():
+    shop = Shop(keep_closed=24)
+    shop.send(report := started(1, "A", "cut"))
+    shop.send(down(26, "mill"))
+    assert [(r["id"], r["error"]["code"]) for r in shop.on("receipts")[1:]] == [(report["id"], "order_unknown")]
+
+
+def test_on_the_wall_clock_an_event_from_next_year_is_rejected():
+    shop = Shop(clock="wall")
+    shop.engine.tick(ORIGIN)
+    shop.send(down(24 * 365, "saw"), down(0.05, "saw"), down(None, "mill"))
+    assert "max_clock_skew" in shop.on("receipts")[0]["error"]["message"]
+    assert [outage["from"] for outage in shop.plan["outages"]] == [shop.plan["as_of"]] * 2 == [at(0.05)] * 2
+
+
+def test_on_event_time_the_first_event_must_say_when():
+    shop = Shop()
+    shop.send(down(None, "saw"))
+    assert shop.on("receipts")[0]["error"]["message"].startswith("at: missing")
+
+
+def test_each_shift_end_is_raised_once_though_the_clock_steps_back():
+    shop = Shop(clock="wall", **shifts(("mon-fri", "06:00", "14:00"), ("mon-fri", "14:00", "22:00")))
+    raised = [m.payload.id for hour in (0, 13.9, 14, 14, 39, 12, 40) for m in shop.engine.tick(ORIGIN + hour * 3600)]
+    assert raised == ["2027-01-04/week/06:00-14:00", "2027-01-04/week/14:00-22:00", "2027-01-05/week/06:00-14:00"]
+    assert shop.send().items() >= {"stage": "settled", "seq": 3}.items()

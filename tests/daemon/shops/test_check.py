@@ -1,0 +1,47 @@
+"""The check must find each kind of fault in a plan that is otherwise sound."""
+
+from dataclasses import replace
+
+import pytest
+
+from daemon.shops.protocol import Brief
+from tests.support.shop import ORIGIN, Shop, down, op, order, started
+
+H = 3600
+
+
+def shifted(hours):
+    return lambda row: replace(row, start=row.start + hours * H, end=row.end + hours * H)
+
+
+@pytest.mark.parametrize(
+    ("key", "spoil", "fault"),
+    [
+        (("A", "mill"), lambda row: replace(row, operation="other"), "missing, unknown or repeated"),
+        (("A", "mill"), shifted(-1), "before its input cut ends"),
+        (("A", "mill"), shifted(6), "is not given the time that it needs"),
+        (("A", "mill"), lambda row: replace(row, machine="lathe-1"), "cannot be done on lathe-1"),
+        (("A", "mill"), lambda row: replace(row, release=row.start + 5), "before its release"),
+        (
+            ("A", "mill"),
+            lambda row: replace(row, release=row.release - 5),
+            "is frozen, but has another machine or release",
+        ),
+        (("B", "cut"), shifted(-1), "overlaps earlier work on saw"),
+        (("A", "cut"), lambda row: replace(row, state="done"), "against the floor's reports"),
+    ],
+)
+def test_a_spoilt_plan_is_found_out(key, spoil, fault):
+    shop = Shop(frozen_window=20)
+    first = order("A", 0, op("cut", "saw", 4), op("mill", "mill", 2))
+    shop.send(
+        first,
+        order("B", 9, op("cut", "saw", 3)),
+        started(0, "A", "cut"),
+        {**down(0, "mill", 12), "from": "2027-01-04T11:00Z"},
+    )
+    settled = shop.store.journal.recall("test", "assembly").settled
+    situation = shop.engine.shop.situation(Brief(ORIGIN, settled.seq, ORIGIN + 20 * H, settled, settled, {}))
+    assert situation.faults(settled) == []
+    rows = [spoil(row) if (row.order, row.operation) == key else row for row in settled.operations]
+    assert any(fault in found for found in situation.faults(settled.model_copy(update={"operations": rows})))

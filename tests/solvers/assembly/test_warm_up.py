@@ -1,0 +1,24 @@
+import subprocess
+import sys
+
+SCRIPT = """
+import sys
+from numba.core.dispatcher import Dispatcher
+from solvers.assembly.warm_up import warm_up
+from tests.daemon.engine.test_invariants import test_plans_stay_sound
+
+def compiled():
+    modules = [module for name, module in sys.modules.items() if name.startswith("solvers.")]
+    kernels = {f for module in modules for f in vars(module).values() if isinstance(f, Dispatcher)}
+    return {(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}
+
+warm_up()
+before = compiled()
+test_plans_stay_sound.hypothesis.inner_test(seed=5, window=6, calendar=True, cv=0.3)
+print(len(before) > 5, [name for name, _ in compiled() - before])
+"""
+
+
+def test_nothing_is_left_to_compile_once_events_come(pytestconfig):
+    result = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True, cwd=pytestconfig.rootpath)
+    assert result.stdout.strip() == "True []", result.stderr

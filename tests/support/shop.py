@@ -1,0 +1,108 @@
+"""The real engine on a real store, driven in hours since a Monday's midnight."""
+
+import itertools
+import json
+from datetime import UTC, datetime
+
+from daemon.contract.config import parse_config
+from daemon.contract.values import stamp
+from daemon.engine import Engine
+from daemon.store import Store
+
+ORIGIN = int(datetime(2027, 1, 4, tzinfo=UTC).timestamp())
+MACHINES = {"saw": {}, "mill": {}, "lathe-1": {"group": "lathes"}, "lathe-2": {"group": "lathes"}}
+_ids = itertools.count(1)
+
+
+def at(hour):
+    return stamp(ORIGIN + round(hour * 3600))
+
+
+def hour(instant):
+    return (datetime.fromisoformat(instant).timestamp() - ORIGIN) / 3600
+
+
+def toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{json.dumps(key)} = {toml(item)}" for key, item in value.items()) + "}"
+    return "[" + ", ".join(map(toml, value)) + "]" if isinstance(value, list) else json.dumps(value)
+
+
+def shop_table(name="test", **settings):
+    settings = {"kind": "assembly", "clock": "events", "solve_iterations": 300, "machines": MACHINES, **settings}
+    lines = (f"{key} = {toml(value)}\n" for key, value in settings.items() if value is not None)
+    return f"[shops.{json.dumps(name)}]\n" + "".join(lines)
+
+
+def shifts(*spans, closed=()):
+    """Settings for one calendar, from (days, start, end) or whole tables."""
+    listed = [s if isinstance(s, dict) else dict(zip(("days", "start", "end"), s, strict=True)) for s in spans]
+    return {"calendar": "week", "calendars": {"week": {"shifts": listed, "closed": list(closed)}}}
+
+
+def event(kind, when, **fields):
+    return {"id": f"e{next(_ids)}", "type": kind, **({} if when is None else {"at": at(when)}), **fields}
+
+
+def op(name, machine, duration, **fields):
+    return {"id": name, "machine": machine, "duration": duration, **fields}
+
+
+def order(name, due, *operations, when=0, **fields):
+    return event("order.created", when, order=name, due=at(due), operations=list(operations), **fields)
+
+
+def started(when, order, operation, machine=None):
+    return event("operation.started", when, order=order, operation=operation, machine=machine)
+
+
+def completed(when, order, operation, machine=None):
+    return event("operation.completed", when, order=order, operation=operation, machine=machine)
+
+
+def down(when, machine, until=None):
+    return event("machine.down", when, machine=machine, until=None if until is None else at(until))
+
+
+class Shop:
+    def __init__(self, store=None, expect_errors=False, **settings):
+        self.store, self._expect_errors = store or Store(), expect_errors
+        self.engine = Engine(parse_config(shop_table(**settings)), self.store.journal).shops["test"]
+        self.plan, self.messages = None, []
+
+    def take(self, *events):
+        return [message for item in events for message in self.engine.take(self.engine.parse(item))]
+
+    def send(self, *events):
+        """One batch. Returns the plan in force."""
+        return self.record(self.take(*events) + self.engine.settle())
+
+    def record(self, messages):
+        self.store.outbox.post(messages)
+        self.messages = [(address, payload and payload.model_dump(mode="json")) for address, payload in messages]
+        self.plan = (self.on("plan") or [self.plan])[-1]
+        assert self._expect_errors or not [alert for alert in self.on("alerts") if alert["severity"] == "error"]
+        return self.plan
+
+    def on(self, channel, key=None):
+        """What the last batch published there."""
+        return [body for address, body in self.messages if address.channel == channel and key in (None, address.key)]
+
+    @property
+    def rows(self):
+        return rows_of(self.plan)
+
+    def span(self, order, operation):
+        row = self.rows[order, operation]
+        return hour(row["start"]), hour(row["end"])
+
+    def promise(self, order):
+        return next(promise for promise in self.plan["promises"] if promise["order"] == order)
+
+    @property
+    def thawed(self):
+        return {(thawed["order"], thawed["operation"]): thawed["reason"] for thawed in self.plan["thawed"]}
+
+
+def rows_of(plan):
+    return {(row["order"], row["operation"]): row for row in plan["operations"]}
