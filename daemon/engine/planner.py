@@ -54,7 +54,7 @@ class Search:
 
     situation: Situation
     budget: Budget
-    #: Set from outside to end it early.
+    #: Set from outside to abandon it, when news has made it pointless.
     interrupted: bool = False
     outcome: Attempt | Failure | None = None
 
@@ -110,13 +110,15 @@ class Planner:
         If those changed much, a `patient` planner wants another search first. An impatient one settles
         for a polish now and searches afterwards, so that a steady stream of events cannot starve it.
         """
-        assert self._latest and search.outcome and not self.stale
+        assert self._latest and not self.stale
+        if search.interrupted:
+            return []
         alerts, best = self._or_else(search.outcome, self._latest, now)
         if best.situation is not self._latest.situation:
             more, carried = self._carry(best.draft.plan, now)
             alerts, best = alerts + more, carried or self._latest
         self._latest = best
-        self.wants_search = search.interrupted or self.off_plan
+        self.wants_search = self.off_plan
         if self.wants_search:
             if patient:
                 return alerts

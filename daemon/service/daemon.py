@@ -1,5 +1,6 @@
 """The daemon's one loop. It alone touches the engine and the store; every other thread writes to its inbox."""
 
+import gc
 import logging
 import queue
 import threading
@@ -47,6 +48,7 @@ class Daemon:
             log.info("Loading the store and the solvers. A first start compiles them, which takes a while")
             with self._store.transaction():
                 self._shops = Engine(config, self._store.journal).shops
+            gc.freeze()  # or each full collection walks all of numba, and holds up a repair for 70 ms
             # A shop with a past has been online before, so the broker should know the session.
             self._had_session = any(shop.planner.stale for shop in self._shops.values())
             stack.enter_context(embedded_broker(config.mqtt.url))

@@ -11,6 +11,9 @@ from solvers.assembly.schedule import Schedule, adopt
 from solvers.assembly.timeline import Timeline, book, booked, first_gap, last_gap
 from solvers.compiled import Bools, Floats, Ints, kernel
 
+#: Planned work changes machines only to start later by this share of its duration.
+LOYALTY = 0.1
+
 
 class Wishes(NamedTuple):
     """What forward loading is asked to do for each operation."""
@@ -32,6 +35,8 @@ def backward_loading(problem: Problem, start: Schedule | None = None, buffer: fl
     """
     start = adopt(problem, start)
     loose = ~start.placed
+    if not loose.any():
+        return start
     wanted, machine = latest_slots(problem, start, loose, buffer)
     release = np.where(loose, releases_for(problem, wanted), start.release)
     wishes = Wishes(wanted, release, machine, loose, np.where(loose, buffer, 0.0))
@@ -50,18 +55,26 @@ def deadlines(problem: Problem) -> Floats:
     return wanted
 
 
-def latest_slots(problem: Problem, fixed: Schedule, loose: Bools, buffer: float) -> tuple[Floats, Ints]:
-    """When and where each loose operation should start, around the fixed ones. This may lie in the past."""
+def latest_slots(
+    problem: Problem, fixed: Schedule, loose: Bools, buffer: float, planned_end: Floats | None = None
+) -> tuple[Floats, Ints]:
+    """When and where each loose operation should start, around the fixed ones. This may lie in the past.
+
+    One with a planned end that is not NaN is wanted by then, without a buffer, and prefers its machine.
+    """
     line, machine = booked(problem, fixed, mean_times(problem, fixed)), fixed.machine.copy()
-    return _load_backward(problem.arrays, line, loose, deadlines(problem), buffer, machine), machine
+    planned_end = np.full(len(loose), np.nan) if planned_end is None else planned_end
+    settled = ~np.isnan(planned_end)
+    latest_end = np.where(settled, planned_end, deadlines(problem)[problem.arrays.order])
+    return _load_backward(problem.arrays, line, loose, latest_end, buffer, settled, machine), machine
 
 
 @kernel
 def _load_backward(
-    shop: Arrays, line: Timeline, loose: Bools, deadline: Floats, buffer: float, machine: Ints
+    shop: Arrays, line: Timeline, loose: Bools, latest_end: Floats, buffer: float, settled: Bools, machine: Ints
 ) -> Floats:
     """Latest completion time first, then highest ratio of holding cost to duration."""
-    start, latest_end = np.zeros(len(loose)), deadline[shop.order]
+    start = np.zeros(len(loose))
     users_left = shop.users_at[1:] - shop.users_at[:-1]
     ratio = shop.holding_cost / np.maximum(shop.mode_mean[shop.modes_at[:-1]], 1e-9)
     ratio = np.floor(ratio / max(ratio.max(), 1e-300) * 1e9 + 0.5)  # rounding error must not break a tie
@@ -69,12 +82,13 @@ def _load_backward(
     heapq.heapify(heap)
     while heap:
         i = heapq.heappop(heap)[2]
-        start[i] = end = -np.inf
+        own, best, end = machine[i], -np.inf, 0.0
         for k in range(shop.modes_at[i], shop.modes_at[i + 1]):
-            work = shop.mode_mean[k] + buffer * shop.mode_sd[k]
-            slot = last_gap(line, shop.mode_machine[k], latest_end[i], work)
-            if slot[0] > start[i]:
-                (start[i], end), machine[i] = slot, shop.mode_machine[k]
+            m, work = shop.mode_machine[k], shop.mode_mean[k] + (0.0 if settled[i] else buffer) * shop.mode_sd[k]
+            slot = last_gap(line, m, latest_end[i], work)
+            merit = slot[0] + (LOYALTY * work if settled[i] and m == own else 0.0)
+            if merit > best:
+                best, (start[i], end), machine[i] = merit, slot, m
         book(line, machine[i], start[i], end)
         for before in shop.inputs[shop.inputs_at[i] : shop.inputs_at[i + 1]]:
             latest_end[before] = min(latest_end[before], start[i])

@@ -88,8 +88,9 @@ def advance(net: Network, place: int, release: float, work: Floats, paths: Paths
     """Times one operation in every sample: Song, Hicks and Earl's (1) and (2), on a calendar."""
     i = net.sequence[place]
     start, end, waits_for = paths.start[i], paths.end[i], paths.waits_for[i]
-    start[:] = max(release, net.earliest[i])
-    waits_for[:] = -1
+    released = max(release, net.earliest[i])
+    for s in range(len(start)):
+        start[s], waits_for[s] = released, -1
     for k in range(net.arcs_at[place], net.arcs_at[place + 1]):
         before, ended = np.int32(net.arcs[k]), paths.end[net.arcs[k]]
         for s in range(len(start)):

@@ -24,6 +24,11 @@ def twkcp(problem: Problem, schedule: Schedule, allowance: float) -> Schedule:
         release[i] -= allowance * mean
         inputs = list(problem.operations[i].after)
         release[inputs] = np.minimum(release[inputs], release[i])
+    return within_bounds(problem, schedule, release)
+
+
+def within_bounds(problem: Problem, schedule: Schedule, release: Floats) -> Schedule:
+    """The schedule with those releases, as far as its frozen work allows."""
     return schedule.released(np.clip(release, *release_bounds(problem, schedule, network(problem, schedule))))
 
 

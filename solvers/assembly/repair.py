@@ -1,6 +1,7 @@
 """Makes a schedule whole and workable again in milliseconds, changing little."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,25 +16,28 @@ from solvers.compiled import Bools, kernel
 #: New work books this many sd over its mean: a sequence that is tight on means is brittle.
 BUFFER = 0.5
 #: A change must save this share of the cost to be preferred to a smaller one.
-WORTHWHILE = 0.01
+WORTHWHILE = 0.005
+#: An operation has lost its slot once it ends later by this share of it.
+LATE = 0.25
 
 
 def repair(problem: Problem, start: Schedule | None, displaced: Bools | None = None, seed: int = 0) -> Schedule:
     """Inserts the operations that `start` leaves out, and moves the `displaced` ones if that pays.
 
-    Every operation that was placed keeps its release.
+    Room is made by pushing work back, which changes no release or, if `start` has slots, by pulling it forward.
     """
-    schedule = adopt(problem, start)
+    schedule = before = adopt(problem, start)
     new = ~schedule.placed
     displaced = np.zeros_like(new) if displaced is None else displaced & ~schedule.frozen & ~new
-    if not (new | displaced).any():
+    pulled = _pulled_forward(problem, before, new | displaced)
+    if not (new | displaced).any() and pulled is None:
         return schedule
     objective = Objective(problem, sample_size(problem, 2**16, 16, 128), seed)
     if new.any():
         schedule = _cheapest(objective, _insertions(problem, schedule, new))
     if displaced.any():
         schedule = _cheapest(objective, _reroutings(problem, schedule, displaced))
-    return schedule
+    return replace(_cheapest(objective, iter((schedule, pulled))) if pulled else schedule, slots=None)
 
 
 def _cheapest(objective: Objective, least_change_first: Iterator[Schedule]) -> Schedule:
@@ -72,6 +76,26 @@ def _reroutings(problem: Problem, schedule: Schedule, displaced: Bools) -> Itera
     wishes = Wishes(priority, schedule.release, schedule.machine, affected, np.zeros(len(affected)))
     yield forward_loading(problem, schedule.only(~affected), wishes)
     yield forward_loading(problem, schedule.only(schedule.frozen), wishes)
+
+
+def _pulled_forward(problem: Problem, schedule: Schedule, troubled: Bools) -> Schedule | None:
+    """A just-in-time plan has its slack before each slot, not after it, so here nothing ends later than planned.
+
+    Work that has to move takes its release along, and with that the buffer that PASA gave it.
+    """
+    loose = ~schedule.frozen
+    if schedule.slots is None or not (loose & schedule.placed).any():
+        return None
+    start, end = np.where(schedule.placed, np.transpose(schedule.slots), np.nan)
+    if not troubled.any() and not (mean_times(problem, schedule).end - end > LATE * (end - start))[loose].any():
+        return None
+    frozen = schedule.only(schedule.frozen)
+    wanted, machine = latest_slots(problem, frozen, loose, BUFFER, end)
+    release = np.where(np.isnan(start), wanted, schedule.release + np.minimum(0.0, wanted - start))
+    release = np.where(loose, releases_for(problem, release), schedule.release)
+    not_before = np.where(np.isnan(start), release, wanted)
+    wishes = Wishes(wanted, not_before, machine, wanted < problem.arrays.not_before, np.zeros(len(loose)))
+    return forward_loading(problem, frozen, wishes).released(release)
 
 
 @kernel

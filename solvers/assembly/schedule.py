@@ -22,6 +22,8 @@ class Schedule:
     release: Floats
     #: These keep their machine, release and order, and nothing is put in their way. So must their inputs.
     frozen: Bools
+    #: Rows of (start, end) as they were planned, NaN if they were not. A repair tries to keep to these.
+    slots: Floats | None = None
 
     @classmethod
     def empty(cls, problem: Problem) -> Self:
@@ -49,7 +51,7 @@ def adopt(problem: Problem, schedule: Schedule | None) -> Schedule:
     if not len(schedule.machine) == len(schedule.release) == len(schedule.frozen) == size:
         raise ValueError(f"the schedule needs a machine, release and frozen flag for all {size} operations")
     sequence = np.asarray(schedule.sequence, np.int64)
-    if ((sequence < 0) | (sequence >= size)).any() or len(np.unique(sequence)) < len(sequence):
+    if ((sequence < 0) | (sequence >= size)).any() or (np.bincount(sequence) > 1).any():
         raise ValueError("the sequence must list operations of the problem, each once")
     sequence = np.concatenate((np.flatnonzero(shop.running), sequence[~shop.running[sequence]]))
     place = np.full(size, size)
@@ -57,16 +59,19 @@ def adopt(problem: Problem, schedule: Schedule | None) -> Schedule:
     placed = place < size
     machine = np.where(placed & ~shop.running, schedule.machine, shop.mode_machine[shop.modes_at[:-1]])
     frozen = shop.running | (placed & np.asarray(schedule.frozen, bool))
-    user = owners(shop.inputs_at)
+    user, can_be_done = owners(shop.inputs_at), np.zeros(size, bool)
+    can_be_done[owners(shop.modes_at)[modes(problem, machine)]] = True
     for faulty, fault in (
         (user[place[shop.inputs] > place[user]], "is in the sequence without its inputs before it"),
         (user[frozen[user] & ~frozen[shop.inputs]], "is frozen, but one of its inputs is not"),
-        (np.setdiff1d(sequence, owners(shop.modes_at)[modes(problem, machine)]), "has no mode on its machine"),
+        (np.flatnonzero(~can_be_done), "has no mode on its machine"),
     ):
         if len(faulty):
             raise ValueError(f"operation {faulty[0]} {fault}")
     release = np.where(placed & ~shop.running, np.asarray(schedule.release, float), 0.0)
-    return Schedule(sequence, machine.astype(np.int64), release, frozen)
+    if schedule.slots is not None and np.shape(schedule.slots) != (size, 2):
+        raise ValueError(f"the schedule's slots need a start and an end for all {size} operations")
+    return Schedule(sequence, machine.astype(np.int64), release, frozen, schedule.slots)
 
 
 def modes(problem: Problem, machine: Ints) -> Ints:

@@ -1,24 +1,25 @@
 """The front door: a problem, a budget and the last schedule in; a better schedule out."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from solvers.assembly.forecast import Forecast, forecast, usual_samples
 from solvers.assembly.loading import backward_loading
+from solvers.assembly.network import mean_times
 from solvers.assembly.objective import Objective
-from solvers.assembly.offsets import just_in_time, ready_to_catch_up
+from solvers.assembly.offsets import just_in_time, ready_to_catch_up, within_bounds
 from solvers.assembly.pasa import Pasa
 from solvers.assembly.problem import Problem
-from solvers.assembly.repair import push_in, repair
+from solvers.assembly.repair import BUFFER, push_in, repair
 from solvers.assembly.schedule import Schedule
 from solvers.assembly.service_levels import meet_service_levels
 from solvers.budget import Budget, Meter
 
 #: The standard deviations over the mean at which sequences are loaded and releases first set.
-BUFFERS = (0.5, 1.0, 0.0)
+BUFFERS = (BUFFER, 1.0, 0.0)
 #: Another sequence reshuffles the floor, so it must save this share of the cost to replace the stored one.
 WORTH_RESHUFFLING = 0.02
 #: Rounds of PASA after each of which the dearest sequence drops out.
@@ -50,19 +51,26 @@ def solve(problem: Problem, budget: Budget | None = None, start: Schedule | None
     if not schedule.frozen.all():
         objective = Objective(problem, usual_samples(problem), seed)
         warm = start is not None and not start.frozen[start.sequence].all()
-        for leader in _race(objective, schedule, WORTH_RESHUFFLING if warm else 0.0, meter, seed):
+        for leader in _race(objective, schedule, warm, meter, seed):
             if not progress or leader.value != progress[-1][1]:
                 progress.append((meter.iterations, leader.value))
             schedule = leader.best
         schedule = meet_service_levels(objective, ready_to_catch_up(objective, schedule))
-    return Result(problem, schedule, meter.iterations, tuple(progress))
+    slots = np.column_stack(mean_times(problem, schedule)[:2])
+    return Result(problem, replace(schedule, slots=slots), meter.iterations, tuple(progress))
 
 
-def _race(objective: Objective, stored: Schedule, handicap: float, meter: Meter, seed: int) -> Iterator[Pasa]:
+def _race(objective: Objective, stored: Schedule, warm: bool, meter: Meter, seed: int) -> Iterator[Pasa]:
     """Yields the leader after every round. The stored sequence runs first, in case the budget is short."""
 
     def standing(runner: Pasa) -> float:
-        return runner.value * (1 - handicap if runner is incumbent else 1)
+        return runner.value * (1 - WORTH_RESHUFFLING if warm and runner is incumbent else 1)
+
+    def enter(schedule: Schedule) -> Pasa:
+        """With its own releases, the stored ones or plain offsets, whichever are best."""
+        timings = [within_bounds(objective.problem, schedule, stored.release), schedule]
+        timings += (just_in_time(objective.problem, schedule, buffer) for buffer in BUFFERS)
+        return Pasa(objective, min(timings, key=objective), seed)
 
     def heat(runner: Pasa) -> Iterator[Pasa]:
         yield min(field, key=standing)
@@ -71,27 +79,21 @@ def _race(objective: Objective, stored: Schedule, handicap: float, meter: Meter,
                 runner.improve(meter)
                 yield min(field, key=standing)
 
-    incumbent = Pasa(objective, _timed(objective, stored), seed)
+    incumbent = enter(stored)
     field = [incumbent]
     yield from heat(incumbent)
     for buffer in BUFFERS if objective.sampler.samples > 1 else BUFFERS[:1]:
-        if not meter.spent and incumbent.value > 0:
-            loaded = backward_loading(objective.problem, stored.only(stored.frozen), buffer)
-            field.append(Pasa(objective, _timed(objective, loaded), seed))
+        if not meter.spent and incumbent.value > 0 and (warm or buffer != BUFFER):
+            field.append(enter(backward_loading(objective.problem, stored.only(stored.frozen), buffer)))
             yield from heat(field[-1])
     if expedited := _expedited(objective, min(field, key=standing).best, meter):
-        field.append(Pasa(objective, expedited, seed))
+        field.append(enter(expedited))
         yield from heat(field[-1])
     while not meter.spent and not all(runner.converged for runner in field):
         if len(field) > 1:
             field.remove(max(field, key=standing))
         for runner in field:
             yield from heat(runner)
-
-
-def _timed(objective: Objective, schedule: Schedule) -> Schedule:
-    """With its own releases, unless plain offsets are better."""
-    return min([schedule, *(just_in_time(objective.problem, schedule, buffer) for buffer in BUFFERS)], key=objective)
 
 
 def _expedited(objective: Objective, schedule: Schedule, meter: Meter) -> Schedule | None:
@@ -105,4 +107,4 @@ def _expedited(objective: Objective, schedule: Schedule, meter: Meter) -> Schedu
         trial = push_in(problem, best or schedule, loose, first=True)
         if (value := objective(trial)) < lowest:
             best, lowest = trial, value
-    return best and _timed(objective, best)
+    return best

@@ -28,27 +28,30 @@ def faults(
 
 
 def _sequence(plan: AssemblyPlan, orders: dict[str, Order]) -> Iterator[tuple[Row, str]]:
-    ends: dict[tuple[str, str], int] = {}
-    free: dict[str | None, int] = {}
+    ends: dict[str, dict[str, int]] = {name: {} for name in orders}
+    earliest = {name: max(plan.as_of, order.terms.not_before or 0) for name, order in orders.items()}
+    free: dict[str | None, int] = defaultdict(int)
     queued: set[str | None] = set()
     for row in plan.operations:
-        order = orders[row.order]
+        order, ended, start = orders[row.order], ends[row.order], row.start
         step, progress = order.steps[row.operation], order.progress.get(row.operation)
-        if (row.state == "planned") != (progress is None) or (row.state == "done") != order.is_done(step.id):
+        reported = ("planned",) if progress is None else ("running", "paused") if progress.ended is None else ("done",)
+        if row.state not in reported:
             yield row, f"is {row.state}, against the floor's reports"
         if row.state == "planned":
-            if row.start < max(plan.as_of, row.release, step.not_before, order.terms.not_before or 0):
+            if start < earliest[row.order] or start < row.release or start < step.not_before:
                 yield row, "starts in the past, before its release or before its material"
-            if row.machine is not None and row.start < free.get(row.machine, 0):
+            if row.machine is not None and start < free[row.machine]:
                 yield row, f"overlaps earlier work on {row.machine}"
             for name in step.after:
-                if row.start < ends.get((row.order, name), np.inf):
+                if name not in ended or start < ended[name]:
                     yield row, f"starts, or is listed, before its input {name} ends"
             queued.add(row.machine)
         elif row.state != "done" and (row.end < plan.as_of or (row.machine and row.machine in queued)):
             yield row, "is under way, but ends in the past or is listed after planned work"
-        ends[row.order, row.operation] = row.end
-        free[row.machine] = max(row.end, free.get(row.machine, 0))
+        ended[row.operation] = row.end
+        if row.end > free[row.machine]:
+            free[row.machine] = row.end
 
 
 def _durations(

@@ -47,7 +47,10 @@ class Translation:
     def station(self, i: int, machine: str | None) -> int | None:
         """Where operation i is done if a row names that machine, or None if it cannot be done there."""
         stations = self.floor.stations
-        return next((m.machine for m in self._operations[i].modes if stations[m.machine].machine == machine), None)
+        for mode in self._operations[i].modes:
+            if stations[mode.machine].machine == machine:
+                return mode.machine
+        return None
 
     def _add(self, number: int, order: Order) -> None:
         name, now, progress = order.terms.order, self.now, order.progress

@@ -24,16 +24,20 @@ def _schedule(shop: Translation, rows: Mapping[int, Row], frozen: Iterable[int])
     """Leaves out a row that no longer fits its order, and all that depends on it, to be inserted anew."""
     operations, size = shop.problem.operations, len(shop.keys)
     placed: list[bool] = shop.problem.arrays.running.tolist()
-    sequence, machine, release = [], [0] * size, [0] * size
+    sequence, stations = [], []
+    times: list[int] = []
     for i, row in rows.items():
         if placed[i] or not all(map(placed.__getitem__, operations[i].after)):
             continue
         if (station := shop.station(i, row.machine)) is not None:
+            placed[i] = True
             sequence.append(i)
-            placed[i], machine[i], release[i] = True, station, max(0, row.release - shop.now)
-    is_frozen = np.zeros(size, bool)
-    is_frozen[list(frozen)] = True
-    return Schedule(np.array(sequence, np.int64), np.array(machine, np.int64), np.array(release, float), is_frozen)
+            stations.append(station)
+            times += row.release, row.start, row.end
+    machine, is_frozen, from_now = np.zeros(size, np.int64), np.zeros(size, bool), np.full((size, 3), np.nan)
+    machine[sequence], is_frozen[list(frozen)] = stations, True
+    from_now[sequence] = np.reshape(times, (-1, 3)) - shop.now
+    return Schedule(np.array(sequence, np.int64), machine, np.fmax(0.0, from_now[:, 0]), is_frozen, from_now[:, 1:])
 
 
 def _queues(rows: Mapping[int, Row], among: Mapping[int, Row]) -> dict[str, list[int]]:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -67,3 +69,11 @@ def test_a_repair_keeps_every_release_and_gives_a_workable_order(seed, calendars
     assert sorted(after.sequence) == list(range(len(old)))
     assert np.array_equal(after.release[old], start.release[old])
     assert (times.start >= problem.arrays.not_before).all()
+
+
+def test_a_plan_with_slots_makes_room_by_pulling_work_forward():
+    """Both are wanted by 50. Pushing would make one late; the second cannot be inserted before its material."""
+    operations = [Operation(0, [Mode(0, 10)]), Operation(1, [Mode(0, 10)], not_before=40)]
+    problem = Problem([Machine()], [Order(50, 1, 9), Order(50, 1, 9)], operations)
+    start = replace(placed(problem, [39]), slots=np.array([[39.0, 49], [np.nan, np.nan]]))
+    assert repair(problem, start).release.tolist() == [30, 40]

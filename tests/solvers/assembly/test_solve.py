@@ -69,7 +69,7 @@ def test_frozen_work_is_neither_moved_nor_delayed(seed, calendars, spread, windo
     old = whole.arrays.order < 4
     settled = repair(whole, None).only(old)
     before = timetable(whole, settled)
-    start = replace(settled, frozen=old & (before.start < window))
+    start = replace(settled, frozen=old & (before.start < window), slots=np.column_stack(before[:2]))
     frozen = start.frozen
     for after in (repair(whole, start), solve(whole, Budget(iterations=150), start).schedule):
         assert np.array_equal(after.machine[frozen], start.machine[frozen])
