@@ -1,0 +1,72 @@
+"""The docs name everything that users can write or read, and their examples work."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from daemon.cli import app
+from daemon.cli.examples import example_config
+from daemon.contract import assembly, calendars, messages, settings
+from daemon.contract.config import parse_config
+from daemon.contract.kinds import KINDS
+from daemon.simulation.replay import Replay
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text("utf-8")
+
+
+def blocks(name, language):
+    found = re.findall(rf"```{language}\n(.*?)```", page(name), re.DOTALL)
+    assert found
+    return found
+
+
+def undocumented(name, models):
+    words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", page(name)))))
+    return {field.alias or key for model in models for key, field in model.model_fields.items()} - words
+
+
+def test_every_setting_is_documented():
+    models = [settings.Mqtt, settings.Store, settings.Http, calendars.Calendar, calendars.Shift]
+    models += [assembly.Machine, assembly.Defaults, *(kind.settings for kind in KINDS.values())]
+    assert undocumented("configuration.md", models) <= {"calendars"}
+
+
+def test_every_field_of_an_event_or_message_is_documented():
+    models = [messages.Receipt, messages.Promise, messages.Alert, messages.Dispatch, assembly.Operation]
+    models += [model for kind in KINDS.values() for model in (kind.plan, *kind.events.values())]
+    assert undocumented("mqtt.md", models) == set()
+
+
+def test_every_error_code_and_command_is_documented():
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "daemon").rglob("*.py"))
+    codes = set(re.findall(r'(?:Rejection\(|Failure\(|code=|code, reason = \(?)\s*"(\w+)"', source))
+    assert len(codes) > 15
+    assert [code for code in codes if f"`{code}`" not in page("mqtt.md")] == []
+    names = [command.callback.__name__ for command in app.registered_commands]
+    assert [name for name in names if f"`replan {name}" not in page("commands.md")] == []
+
+
+def test_the_examples_work():
+    for text in blocks("configuration.md", "toml"):
+        parse_config(text)
+    for text in blocks("methods.md", "python"):
+        exec(text, {})
+    in_readme = re.search(r"replan send '(.*?)'", PAGES[0].read_text("utf-8"), re.DOTALL)[1]
+    for text in (blocks("mqtt.md", "json")[0], in_readme):
+        with Replay(parse_config(example_config("assembly"))) as daemon:
+            [(_, receipt)] = daemon.feed({"at": "2027-01-04", **json.loads(text)})
+        assert (receipt.status, receipt.warnings) == ("accepted", [])
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(path):
+    for target, anchor in re.findall(r"\]\(([^)#:]+)(?:#([^)]+))?\)", path.read_text("utf-8")):
+        headings = re.findall(r"^#+ (.*)", (path.parent / target).read_text("utf-8"), re.MULTILINE)
+        assert not anchor or anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
