@@ -1,5 +1,8 @@
 """The command line. A command imports the engine only when it runs, so the light ones start quickly."""
 
+from importlib.metadata import version
+from typing import Annotated
+
 import typer
 
 from daemon.cli import check, demo, init, plan, replay, run, send, status
@@ -14,6 +17,21 @@ app = typer.Typer(
 )
 for command in (demo.demo, init.init, check.check, run.run, send.send, status.status, plan.plan, replay.replay):
     app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"replan {version('replan')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

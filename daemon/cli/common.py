@@ -4,7 +4,6 @@ import json
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from datetime import datetime
 from pathlib import Path
 from typing import Annotated, NoReturn
 from zoneinfo import ZoneInfo
@@ -14,6 +13,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from daemon.contract import values
 from daemon.contract.config import ConfigError
 
 #: Exit statuses: the work failed; the command, config or file is at fault.
@@ -56,5 +56,5 @@ def table(headers: Iterable[str], rows: Iterable[Iterable[str | Text | None]]) -
     return result
 
 
-def local(instant: int | None, zone: str) -> str | None:
-    return None if instant is None else f"{datetime.fromtimestamp(instant, ZoneInfo(zone)):%a %Y-%m-%d %H:%M}"
+def local(instant: int | None, zone: str, deadline: bool = False) -> str | None:
+    return None if instant is None else values.local(instant, ZoneInfo(zone), deadline)

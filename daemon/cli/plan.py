@@ -39,5 +39,6 @@ def plan(
         for r in rows
     )
     headers = "Machine", "Order", "Operation", "State", "Release", "Start", "End"
-    nothing = f"No work is planned{f' on {show(machine)}' if machine else ''}"
+    busy = ", ".join(sorted({row.machine for row in found.operations if row.machine})) or "none"
+    nothing = f"No such work on a machine called {show(machine)}. Machines with work: {busy}" if machine else "No work"
     console().print(views.headline(found), "", table(headers, cells) if rows else nothing, sep="\n")

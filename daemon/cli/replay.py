@@ -1,6 +1,7 @@
 """replan replay"""
 
 import json
+import re
 import sys
 from collections.abc import Iterable
 from typing import Annotated
@@ -8,11 +9,16 @@ from typing import Annotated
 import typer
 from paho.mqtt.client import topic_matches_sub
 
-from daemon.cli.common import DEFAULT_CONFIG, ConfigOption, config_faults
+from daemon.cli.common import BAD_INPUT, DEFAULT_CONFIG, ConfigOption, config_faults, fail
 from daemon.cli.event_files import documents, lines, read_source
 from daemon.contract.config import load_config
+from daemon.contract.faults import show
 from daemon.contract.messages import Receipt
 from daemon.contract.topics import Message
+
+
+def _is_under(prefix: str, wanted: str) -> bool:
+    return topic_matches_sub("/".join(wanted.split("/")[: prefix.count("/") + 1]), prefix)
 
 
 def replay(
@@ -27,6 +33,11 @@ def replay(
     """
     with config_faults(config):
         settings = load_config(config)
+    for wanted in topic or ():
+        if not re.fullmatch(r"((\+|[^/+#]*)/)*(#|\+|[^/+#]*)", wanted) or not _is_under(settings.topics.prefix, wanted):
+            fail(
+                f"--topic {show(wanted)} can match nothing; write it like {settings.topics.prefix}/+/alerts", BAD_INPUT
+            )
     batches = lines(sys.stdin.buffer) if events == "-" else documents(read_source(events), events)
 
     from daemon.simulation.replay import Replay

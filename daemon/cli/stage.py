@@ -61,8 +61,8 @@ class Stage:
         beat = min(1.0, seconds / ACT) if seconds else 1.0
         self._introduce(beat, endless=seconds is None)
         began = time.monotonic()
-        self._report(self._story.opening())
         with suppress(KeyboardInterrupt):
+            self._report(self._story.opening())
             while time.monotonic() - began < (seconds or math.inf):
                 self._report(self._story.next_hour())
                 for heard in self._visitor.listen(began + self._story.hour * beat - time.monotonic()):

@@ -31,9 +31,10 @@ def promises(plan: Plan) -> Group | Text:
         (
             (
                 promise.order,
-                local(promise.due, plan.timezone),
+                local(promise.due, plan.timezone, deadline=True),
                 Text(
-                    local(promise.promised, plan.timezone) or "-", "yellow" if promise.promised != promise.due else ""
+                    local(promise.promised, plan.timezone, deadline=True) or "-",
+                    "yellow" if promise.promised != promise.due else "",
                 ),
                 f"{promise.promise_probability or 0:.0%}",
             )

@@ -32,7 +32,7 @@ class AssemblySettings(ShopSettings):
     repair_time: Period = 8 * 3600
     dispatch_length: int = Field(20, ge=1, strict=True)
     defaults: Defaults = Defaults()
-    machines: dict[Id, Machine] = Field(min_length=1, description="a table for each machine")
+    machines: dict[Id, Machine] = Field(min_length=1, description='a table for each, like saw = { group = "saws" }')
 
     def calendar_of(self, machine: str) -> str | None:
         return self.machines[machine].calendar or self.calendar
@@ -45,7 +45,7 @@ class AssemblySettings(ShopSettings):
 class Operation(Model):
     id: Id = Field(description="its name within the order")
     machine: Id | None = None
-    machines: dict[Id, Duration] | None = Field(None, min_length=1)
+    machines: dict[Id, Duration] | None = Field(None, min_length=1, description='like {"mill-1": 4, "mill-2": 6}')
     duration: Duration | None = None
     sd: Duration | None = None
     after: list[Id] | None = None

@@ -69,7 +69,7 @@ class Shift(Model):
     days: Annotated[frozenset[int], BeforeValidator(_weekdays)] = frozenset(range(7))
     start: TimeOfDay = Field(description='a time of day, like "06:00"')
     end: TimeOfDay = Field(description='a time of day, like "14:00"')
-    breaks: list[tuple[TimeOfDay, TimeOfDay]] = []
+    breaks: list[tuple[TimeOfDay, TimeOfDay]] = Field([], description='like [["10:00", "10:30"]]')
 
     @property
     def label(self) -> str:

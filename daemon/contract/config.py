@@ -62,7 +62,7 @@ def parse_config(text: str, folder: Path = Path()) -> Config:
     try:
         raw = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ConfigError([f"is not valid TOML: {error}"]) from None
+        raise ConfigError([f'is not valid TOML: {error}; text and durations need quotes, like "4h"']) from None
     faults: list[str] = []
     file = _validate(_File, raw, (), Reading(), faults)
     tables = raw["shops"] if isinstance(raw.get("shops"), dict) else {}

@@ -41,6 +41,8 @@ def suggest(word: str, known: Iterable[str]) -> str:
     names = {name.casefold(): name for name in known}
     if close := difflib.get_close_matches(word[:200].casefold(), names, n=1, cutoff=0.7):
         return f"did you mean {show(names[close[0]])}?"
+    if within := [name for name in names if name in re.split(r"[\W_]+", word.casefold())]:
+        return f"did you mean {show(names[within[0]])}?"
     if not names:
         return "there are none"
     listed = sorted(names.values())
@@ -71,6 +73,8 @@ def describe(error: ValidationError, model: type[BaseModel], within: Place = ())
             text = "is empty; give at least one"
         elif kind in _PLAIN:
             text = _PLAIN[kind].format(value=show(fault["input"]))
+            named = place[: max((n + 1 for n, part in enumerate(place) if _meaning(model, place[: n + 1])), default=0)]
+            text += f" ({_meaning(model, named)})" if named else ""
         else:
             text = f"{show(fault['input'])} will not do; {fault['msg'].replace('Input should', 'it must')}"
         faults.append(f"{where}: {text}" if (where := spell((*within, *place))) else text)
@@ -84,7 +88,9 @@ def unknown_keys(model: type[BaseModel], raw: object, within: Place = ()) -> Ite
     fields = _fields(model)
     for key, value in raw.items():
         if key not in fields:
-            yield f"{spell((*within, key))}: unknown key; {suggest(key, fields)}"
+            tables = [name for name, inner in fields.items() if inner and key in _fields(inner[0])]
+            mend = f"it belongs under `{tables[0]}`" if len(tables) == 1 else suggest(key, fields)
+            yield f"{spell((*within, key))}: unknown key; {mend}"
         elif inner := fields[key]:
             child, collection = inner
             members: Iterable[tuple[Any, object]] = ()

@@ -41,6 +41,11 @@ class Topics:
         """A filter for the channel and anything below it."""
         return self.of(Address(shop, channel)) + "/#"
 
+    def inbound(self, shop: str, channel: Channel) -> list[str]:
+        """Filters that also catch a sender who has not percent-encoded the shop's name."""
+        plain = [] if set(shop) & set("/+#%") else [f"{self.prefix}/{shop}/{channel}/#"]
+        return list(dict.fromkeys([self.below(shop, channel), *plain]))
+
     def across_shops(self, channel: Channel) -> str:
         return f"{self.prefix}/+/{channel}"
 

@@ -135,9 +135,11 @@ def parse_instant(value: Any, zone: tzinfo, end_of_day: bool = False) -> float:
         pass
     if moment is None:
         raise ValueError(f'{show(value)} is not a date; use ISO 8601, like "2027-01-15T14:00:00Z" or "2027-01-15"')
-    if not FIRST_YEAR <= moment.year <= LAST_YEAR:
+    moment = moment.replace(tzinfo=moment.tzinfo or zone)
+    # In UTC, as it is stored, or the journal could hold what cannot be read back.
+    if not datetime(FIRST_YEAR, 1, 1, tzinfo=UTC) <= moment < datetime(LAST_YEAR + 1, 1, 1, tzinfo=UTC):
         raise ValueError(f"{show(value)} is out of range; use a year from {FIRST_YEAR} to {LAST_YEAR}")
-    return moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
+    return moment.timestamp()
 
 
 def parse_level(value: Any) -> float:
@@ -152,6 +154,14 @@ def parse_level(value: Any) -> float:
 @lru_cache(maxsize=2**16)
 def stamp(instant: float) -> str:
     return (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=instant)).isoformat().replace("+00:00", "Z")
+
+
+def local(instant: int, zone: tzinfo, deadline: bool = False) -> str:
+    """For people. A deadline at midnight ends the day before, which is how it was given."""
+    moment = datetime.fromtimestamp(instant, zone)
+    if deadline and moment.time() == time():
+        return f"{moment - timedelta(1):%a %Y-%m-%d} 24:00"
+    return f"{moment:%a %Y-%m-%d %H:%M}"
 
 
 def _unstamp(value: Any) -> Any:

@@ -30,8 +30,8 @@ class ShopEngine:
     def now(self) -> int | None:
         return self._intake.now
 
-    def parse(self, item: object) -> Submission:
-        return parse(item, self.name, self.settings)
+    def parse(self, item: object, retained: bool = False) -> Submission:
+        return parse(item, self.name, self.settings, retained)
 
     def take(self, submission: Submission) -> list[Message]:
         return self._sent(self._intake.take(submission))
@@ -46,7 +46,7 @@ class ShopEngine:
     def repair(self) -> list[Message]:
         if not self.planner.stale or self.now is None:
             return []
-        expired = self._intake.forget(self.now - int(self.settings.keep_closed))
+        expired = self._intake.forget(self.now - int(self.settings.keep_closed), self.planner.settled_seq)
         return self._sent(expired) + self.planner.repair(self.now)
 
     def conclude(self, search: Search, patient: bool = False) -> list[Message]:

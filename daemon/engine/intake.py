@@ -10,6 +10,7 @@ from daemon.contract.events import Entry, Event, OrderCreated, OrderEvent, Shift
 from daemon.contract.faults import Rejection, show
 from daemon.contract.messages import Error, Receipt
 from daemon.contract.settings import ShopSettings
+from daemon.contract.text import parse_json
 from daemon.contract.values import DAY, stamp
 from daemon.engine.journal import Journal, Memory
 from daemon.engine.parsing import Submission
@@ -69,9 +70,9 @@ class Intake:
         fresh = (event for event in events if not self._journal.find(self._name, CALENDAR, event.id or ""))
         return [receipt for event in fresh for receipt in self._take(event, [])]
 
-    def forget(self, before: int) -> list[Receipt]:
+    def forget(self, before: int, settled: int) -> list[Receipt]:
         """Lets go of what was over by then, and of events whose order has not come in all that time."""
-        self._journal.retire(self._shop.forget(before))
+        self._journal.retire(self._shop.forget(before, settled))
         receipts = []
         for order, entries in list(self._parked.items()):
             if max(entry.at for entry in entries) < before:
@@ -86,12 +87,12 @@ class Intake:
         # Without an id, what happened and when is the event's identity.
         identity = event.id or (None if event.at is None else "sha256:" + hashlib.sha256(body.encode()).hexdigest())
         if identity and (seen := self._journal.find(self._name, source, identity)):
-            if type(event).model_validate_json(seen[1]) != type(event).model_validate_json(body):
+            if parse_json(seen[1]) != parse_json(body):
                 fault = f"id: {show(identity)} belongs to another event (seq {seen[0]}); give this one a new id"
                 raise Rejection("id_conflict", fault)
             return [_receipt(event, seq=seen[0], status="duplicate", warnings=warnings)]
         at = self._when(event)
-        self._shop.admit(event, at)
+        warnings = warnings + self._shop.admit(event, at)
         ahead = self._settings.clock == "events" and (self.clock is None or at > self.clock)
         receipts = self.advance(at) if ahead else []
         awaited = self._awaited(event)

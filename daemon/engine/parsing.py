@@ -32,11 +32,14 @@ def unpack(payload: bytes) -> list[object]:
     return value if isinstance(value, list) else [value]
 
 
-def parse(item: object, shop: str, settings: ShopSettings) -> Submission:
+def parse(item: object, shop: str, settings: ShopSettings, retained: bool = False) -> Submission:
     warnings: list[str] = []
     outcome: Event | Rejection
     try:
         outcome = _event(item, shop, settings, warnings)
+        if retained and outcome.id is None and outcome.at is None:
+            fault = "this was published as retained and has no id, so it would count again at every start"
+            raise Rejection("retained", f"{fault}; clear it with an empty retained message on its topic")
     except Rejection as rejection:
         outcome = rejection
     return Submission(name_in(item, "id"), name_in(item, "source"), outcome, warnings)

@@ -83,6 +83,10 @@ class Planner:
     def off_plan(self) -> bool:
         return self._drift > self._settings.drift_tolerance
 
+    @property
+    def settled_seq(self) -> int:
+        return self._publisher.settled.seq if self._publisher.settled else 0
+
     def hear(self, entry: Entry) -> None:
         self._seq = max(self._seq, entry.seq)
         self._causes.append(entry)
@@ -114,14 +118,14 @@ class Planner:
         if search.interrupted:
             return []
         alerts, best = self._or_else(search.outcome, self._latest, now)
-        if best.situation is not self._latest.situation:
+        if overtaken := best.situation is not self._latest.situation:
             more, carried = self._carry(best.draft.plan, now)
             alerts, best = alerts + more, carried or self._latest
-        self._latest = best
-        self.wants_search = self.off_plan
-        if self.wants_search:
-            if patient:
-                return alerts
+        self._latest, self.wants_search = best, self.off_plan
+        if self.wants_search and patient:
+            return alerts
+        # A promise is never made on a repair's few samples.
+        if self.wants_search or (overtaken and self._publisher.promises.need_review(best.draft)):
             polish = Search(best.situation, self._budget(POLISH_SECONDS, POLISH_ITERATIONS))
             polish.run()
             more, best = self._or_else(polish.outcome, best, now)
@@ -140,7 +144,8 @@ class Planner:
     def _carry(self, start: Plan | None, now: int) -> tuple[list[Message], Attempt | None]:
         """Repairs `start` for the shop as it is now or, failing that, plans without it."""
         until = self._calendars.after_work(self._settings.calendar, now, self._settings.frozen_window)
-        brief = Brief(now, self._seq, until, start, self._publisher.settled, self._publisher.promises.dates)
+        publisher = self._publisher
+        brief = Brief(now, self._seq, until, start, publisher.plan, publisher.settled, publisher.promises.dates)
         alerts: list[Message] = []
         for attempt in (brief, brief._replace(start=None, settled=None)):
             try:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from datetime import datetime
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from daemon.contract.events import Entry
 from daemon.contract.messages import Alert, Promise
 from daemon.contract.settings import ShopSettings
 from daemon.contract.topics import Address, Message
+from daemon.contract.values import local
 from daemon.shops.protocol import Closure, Draft, Explanation, Outlook
 
 #: A promise is published again when a chance has changed by this much...
@@ -70,14 +70,17 @@ class Promises:
         self, order: str, old: Promise | None, draft: Draft, causes: Sequence[Entry]
     ) -> tuple[Promise, Alert | None]:
         outlook, was = draft.outlooks[order], old.promised if old else None
-        promised = max(outlook.due, quantile(outlook, self._settings.promise_level))
+        level, samples = self._settings.promise_level, len(outlook.completions)
+        # A plan that aims at the due date must not lose it by seconds to the luck of the samples.
+        doubt = math.sqrt(level * (1 - level) / samples) if self._settings.keep_promises and samples > 1 else 0
+        promised = outlook.due if chance(outlook, outlook.due) >= level - doubt else quantile(outlook, level)
         if promised == (was or outlook.due):
             return _open(order, outlook, promised, old, old.reason if old else None), None
         why = draft.explain(order, causes)
         if was is None:
             code, reason = (
                 "due_date_missed",
-                f"the due date cannot be met at {self._settings.promise_level:.0%}: {why.holdup}",
+                f"the due date cannot be met at {level:.0%}: {why.holdup}",
             )
             news = f"{order} is promised for {self._local(promised)}, not {self._local(outlook.due)}"
         else:
@@ -105,7 +108,7 @@ class Promises:
                 yield Message(Address(self._shop, "promises", promise.order), promise)
 
     def _local(self, instant: int) -> str:
-        return f"{datetime.fromtimestamp(instant, self._settings.timezone):%a %Y-%m-%d %H:%M}"
+        return local(instant, self._settings.timezone, deadline=True)
 
 
 def _cause(why: Explanation) -> str:

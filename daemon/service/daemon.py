@@ -94,11 +94,11 @@ class Daemon:
 
     def _react(self, item: Item) -> list[Message]:
         match item:
-            case Delivery(topic=topic, payload=payload):
+            case Delivery(topic=topic, payload=payload, retained=retained):
                 # An old session may still bring another shop's events. An empty message clears a retained one.
                 if payload and (shop := self._shops.get(self._config.topics.levels(topic)[0])):
                     messages = shop.tick(time.time())
-                    return messages + [m for event in unpack(payload) for m in shop.take(shop.parse(event))]
+                    return messages + [m for event in unpack(payload) for m in shop.take(shop.parse(event, retained))]
             case Tick(name, refresh):
                 return self._shops[name].tick(time.time(), refresh)
             case Finished(name):
@@ -149,7 +149,12 @@ class Daemon:
             if isinstance(payload, Alert):
                 log.log(logging.getLevelNamesMapping()[payload.severity.upper()], "%s: %s", shop, payload.message)
             elif isinstance(payload, Receipt) and payload.error:
-                log.warning("%s: rejected event %s: %r", shop, payload.id or "without an id", payload.error.message)
+                log.warning(
+                    "%s: rejected event %s: %s",
+                    shop,
+                    payload.id or "without an id",
+                    payload.error.message.replace("\n", ". "),
+                )
             elif isinstance(payload, Plan) and payload.stage == "settled":
                 summary = shop, payload.version, len(payload.promises), payload.cost["expected"]
-                log.info("%s: plan %d settled, %d open orders, expected cost %.2f", *summary)
+                log.info("%s: plan %d settled; open orders: %d, expected cost: %.2f", *summary)

@@ -22,6 +22,8 @@ class Delivery(NamedTuple):
     payload: bytes
     mid: int
     qos: int
+    #: The broker has kept it, and brings it at every start.
+    retained: bool
     #: Message ids are reused, so an acknowledgement holds only on the connection that brought the message.
     connection: int
 
@@ -37,7 +39,7 @@ class Confirmed(NamedTuple):
 class Link:
     def __init__(self, config: Config, tell: Callable[[Delivery | Subscribed | Confirmed], None]) -> None:
         self._url, self._tell = config.mqtt.url, tell
-        self._filters = [(config.topics.below(shop, "events"), 1) for shop in config.shops]
+        self._filters = [(topic, 1) for shop in config.shops for topic in config.topics.inbound(shop, "events")]
         self._status_topic = config.topics.status(config.name)
         self._lock, self._connection = threading.Lock(), 0
         self._session_present, self._trouble = False, ""
@@ -102,7 +104,7 @@ class Link:
             topic = message.topic
         except UnicodeDecodeError:
             topic = ""
-        self._tell(Delivery(topic, bytes(message.payload), message.mid, message.qos, self._connection))
+        self._tell(Delivery(topic, bytes(message.payload), message.mid, message.qos, message.retain, self._connection))
 
     def _on_connect_fail(self, *_: object) -> None:
         self._complain(f"{self._url} cannot be reached ({sys.exception()}); trying again until it can")

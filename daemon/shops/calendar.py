@@ -34,7 +34,7 @@ class Calendars:
         """Working time from `start` to at least `end`. The last window never closes."""
         if name is None:
             return np.array([[start, np.inf]])
-        last = self._day(min(end, start + HORIZON)).year + 1
+        last = self._day(end).year + 1
         years = [self._year(name, year) for year in range(self._day(start - 2 * DAY).year, last + 1)]
         rows = windows.union(np.vstack((*years, [self._instant(date(last + 1, 1, 1), 0), np.inf])))
         return np.maximum(rows[rows[:, 1] > start], start)
@@ -52,7 +52,7 @@ class Calendars:
         return max(1.0, 7 * DAY / float(np.diff(windows.union(week)).sum()))
 
     def after_work(self, name: str | None, start: int, work: float) -> int:
-        rows = self.windows(name, start, start + 2 * work * self.stretch(name))
+        rows = self.windows(name, start, start + min(HORIZON, 2 * work * self.stretch(name)))
         return round(windows.after_work(rows, start, work))
 
     def shift_ends(self, after: float) -> Iterator[ShiftEnd]:
@@ -64,7 +64,7 @@ class Calendars:
         for day in (first + timedelta(n) for n in count()):
             for name in names:
                 for shift in self._shifts(name, day):
-                    found.append(ShiftEnd(self._instant(day, shift.ends), f"{day}/{name}/{shift.label}"))
+                    found.append(ShiftEnd(self._instant(day, shift.ends), f"{day}/{name[:90]}/{shift.label[:90]}"))
             # A night shift may end after one that starts the next day.
             midnight = self._instant(day, DAY)
             yield from sorted(end for end in found if after < end.at <= midnight)

@@ -5,7 +5,8 @@ from bisect import insort
 from collections import defaultdict
 from dataclasses import dataclass
 
-from daemon.contract.events import Entry, MachineDown, MachineEvent
+from daemon.contract.events import Entry, Event, MachineDown, MachineEvent, MachineUp
+from daemon.contract.values import stamp
 
 
 @dataclass
@@ -16,6 +17,7 @@ class Downtime:
     end: float
     #: The seq of each report about it.
     reports: list[int]
+    planned: bool
 
 
 class Outages:
@@ -27,6 +29,18 @@ class Outages:
 
     def downtimes(self) -> list[Downtime]:
         return [downtime for reports in self._reports.values() for downtime in _fold(reports)]
+
+    def is_down(self, machine: str, at: float) -> bool:
+        return any(down.start <= at < down.end for down in _fold(self._reports.get(machine, [])))
+
+    def doubts(self, event: Event) -> list[str]:
+        """Calling off an outage that is not known is no fault, as its report may still come, but it may be a slip."""
+        if not isinstance(event, MachineUp) or event.from_ is None:
+            return []
+        starts = [down.start for down in _fold(self._reports.get(event.machine, [])) if down.end > down.start]
+        known = ", ".join(map(stamp, starts[-5:])) or "none"
+        fault = f"from: no outage of {event.machine} starts then, so none is called off; those known start at: {known}"
+        return [] if event.from_ in starts else [fault]
 
     def forget(self, before: float) -> list[int]:
         current = {seq for downtime in self.downtimes() if downtime.end >= before for seq in downtime.reports}
@@ -45,10 +59,11 @@ def _fold(reports: list[Entry]) -> list[Downtime]:
         moment = int(at) if event.from_ is None else event.from_
         if event.from_ is None:
             meant = [downtime for downtime in found if downtime.start <= moment < downtime.end]
+            meant = [downtime for downtime in meant if not downtime.planned] or meant
         else:
             meant = [downtime for downtime in found if downtime.start == moment < downtime.end]
         if isinstance(event, MachineDown) and not meant:
-            found.append(Downtime(event.machine, moment, event.until or math.inf, [seq]))
+            found.append(Downtime(event.machine, moment, event.until or math.inf, [seq], planned=moment > at))
         for downtime in meant:
             # A second report of one outage corrects its end, but does not unsay it.
             downtime.end = (event.until or downtime.end) if isinstance(event, MachineDown) else moment

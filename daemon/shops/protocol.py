@@ -17,6 +17,8 @@ class Brief(NamedTuple):
     frozen_until: int
     #: The plan to start from.
     start: Plan | None
+    #: The plan in force, which says where work runs whose report did not.
+    published: Plan | None
     #: The last settled plan, which says what is frozen.
     settled: Plan | None
     #: The date that each order has been promised for.
@@ -82,13 +84,13 @@ class Shop(Protocol):
 
     def knows(self, order: str) -> bool: ...
 
-    def admit(self, event: Event, at: float) -> None:
-        """Raises Rejection if the event cannot be applied. Changes nothing."""
+    def admit(self, event: Event, at: float) -> list[str]:
+        """Raises Rejection if the event cannot be applied, and otherwise returns warnings. Changes nothing."""
 
     def apply(self, entry: Entry) -> None: ...
 
-    def forget(self, before: int) -> list[int]:
-        """Drops what was over by then, and returns the seq of each event that no longer matters."""
+    def forget(self, before: int, settled: int) -> list[int]:
+        """Drops what was over by then and is known to the plan settled at that seq. Returns the seqs let go."""
 
     def misfits(self) -> list[str]:
         """Stored work that the present config has no place for."""

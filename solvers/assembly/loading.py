@@ -104,8 +104,10 @@ def forward_loading(problem: Problem, fixed: Schedule, wishes: Wishes) -> Schedu
     machine = np.where(fixed.placed, fixed.machine, wishes.machine)
     line = booked(problem, fixed, times)
     _load_forward(problem.arrays, line, ~fixed.placed, wishes, machine, times.start, times.end)
-    # Ties fall to the order of the problem, in which inputs come first.
-    sequence = np.lexsort((times.end, times.start, ~problem.arrays.running))
+    # Ties keep their place, or else fall to the order of the problem, in which inputs come first.
+    place = np.full(len(machine), len(machine))
+    place[fixed.sequence] = np.arange(len(fixed.sequence))
+    sequence = np.lexsort((place, times.end, times.start, ~problem.arrays.running))
     return Schedule(sequence, machine, fixed.release, fixed.frozen)
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.assembly.calendar import EPSILON
 from solvers.assembly.cost import completions, price
 from solvers.assembly.forecast import usual_samples
 from solvers.assembly.network import Network, Paths, blank_paths, network, simulate
@@ -14,6 +15,8 @@ from solvers.compiled import Floats, Ints
 
 #: Missing a target costs this many times its order's own rates, so a promise outweighs any usual saving.
 FIRM_WEIGHT, SOFT_WEIGHT = 30.0, 3.0
+#: A firm one that is missed more often than not costs as if the dearest order were late by this many orders' work.
+BREACH = 100.0
 
 
 class Targets(NamedTuple):
@@ -23,6 +26,8 @@ class Targets(NamedTuple):
     level: Floats
     #: For each time unit by which the order's quantile at that level lies past `by`.
     price: Floats
+    #: Once, if it is more likely missed than met.
+    breach: Floats
 
 
 class Objective:
@@ -53,15 +58,20 @@ class Objective:
 
     def of_paths(self, paths: Paths) -> float:
         complete = completions(self.problem.arrays, paths.end)
-        missed = np.maximum(0.0, self.shortfalls(complete))
-        return price(self.problem.arrays, paths, complete).expected + float((self.targets.price * missed).sum())
+        return price(self.problem.arrays, paths, complete).expected + float(self._penalties(complete).sum())
+
+    def _penalties(self, complete: Floats) -> Floats:
+        targets = self.targets
+        met = (complete[targets.order] <= targets.by[:, None] + EPSILON).mean(axis=1)
+        breached = met < np.minimum(0.5, targets.level - 0.1)
+        return np.asarray(targets.price * np.maximum(0.0, self.shortfalls(complete)) + targets.breach * breached)
 
     def lateness(self, schedule: Schedule) -> Floats:
         """What each order pays for being late and for missing its targets."""
         shop = self.problem.arrays
         complete = completions(shop, self.paths(network(self.problem, schedule), schedule.release).end)
         paid = shop.tardiness_cost * np.maximum(0.0, complete - shop.due[:, None]).mean(axis=1)
-        np.add.at(paid, self.targets.order, self.targets.price * np.maximum(0.0, self.shortfalls(complete)))
+        np.add.at(paid, self.targets.order, self._penalties(complete))
         return np.asarray(paid)
 
     def shortfalls(self, complete: Floats) -> Floats:
@@ -86,5 +96,7 @@ def _targets(problem: Problem) -> Targets:
     np.maximum.at(rates, shop.order, shop.holding_cost)
     # A cheap order's promise is still a promise, and may need dearer orders to move.
     rates = np.maximum(rates, rates.mean()) if rates.any() else np.ones_like(rates)
+    work = shop.mode_mean[shop.modes_at[:-1]].sum() / max(1, len(rates))
+    breach = firm * BREACH * rates.max(initial=0.0) * work
     weight = np.where(firm, FIRM_WEIGHT, SOFT_WEIGHT) * rates[order.astype(np.int64)]
-    return Targets(order.astype(np.int64), by, with_margin(level, usual_samples(problem)), weight)
+    return Targets(order.astype(np.int64), by, with_margin(level, usual_samples(problem)), weight, breach)

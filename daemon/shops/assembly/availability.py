@@ -8,6 +8,7 @@ from daemon.contract.messages import Outage
 from daemon.shops import windows
 from daemon.shops.assembly.floor import Floor
 from daemon.shops.assembly.orders import Order
+from daemon.shops.calendar import HORIZON
 from daemon.shops.outages import Downtime
 from solvers.assembly import Machine
 from solvers.compiled import Floats
@@ -24,7 +25,7 @@ class Availability:
             holes[down.machine].append((down.start, end))
         since = min([now, *(step.started for order in orders for step in order.progress.values())])
         names = {station.calendar for station in floor.stations}
-        horizon = self._horizon(orders, names) if any(names) else now
+        horizon = min(self._horizon(orders, names), now + HORIZON) if any(names) else now
         shifts = {name: floor.calendars.windows(name, since, horizon) for name in names}
         #: By station. Those without outages share their calendar's array.
         self.windows = [

@@ -59,6 +59,6 @@ def _holdup(shop: Translation, schedule: Schedule, times: Timetable, path: list[
         found += [
             (operation.not_before - inputs, machine, f"{key[1]} waits for its material"),
             (times.start[i] - ready, machine, f"{key[1]} waits for {machine or 'its calendar'}"),
-            ((times.end[i] - times.start[i]) / 4, machine, f"its longest step ahead is {key[1]}, {where}"),
+            ((times.end[i] - times.start[i]) / 50, machine, f"its longest step ahead is {key[1]}, {where}"),
         ]
     return found[int(np.argmax([weight for weight, _, _ in found]))][1:]

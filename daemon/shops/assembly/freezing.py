@@ -64,8 +64,8 @@ class Freeze:
                 kept.add(i)
 
     def _thaw_late(self) -> bool:
-        """An input that is a little late only shifts its user. It thaws it by missing its slot or the window."""
-        shop = self._shop
+        """An input that is a little late only shifts its user. It thaws it once it misses the whole slot."""
+        shop, tolerance = self._shop, self._shop.floor.settings.drift_tolerance
         times = timetable(shop.problem, schedule_from(shop, (), self.frozen))
         ends, waits_for = (times.end + shop.now).tolist(), times.waits_for.tolist()
         # What is late only because it queues behind thawed work is judged again without that work.
@@ -73,8 +73,8 @@ class Freeze:
         for i, row in list(self.frozen.items()):
             last = max(shop.problem.operations[i].after, key=ends.__getitem__, default=None)
             if last is not None and last not in in_doubt:
-                lost = max(max(row.start, shop.now) + 1, min(row.end, self._until))
-                if ends[last] >= lost:
+                patience = max(tolerance, min(row.end - row.start, self._until - shop.now))
+                if ends[last] - max(row.start, shop.now) > patience:
                     self._thaw(i, f"its input {self._name(last)} is late")
                     in_doubt.add(i)
             if waits_for[i] in in_doubt:

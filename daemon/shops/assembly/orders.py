@@ -3,7 +3,7 @@
 from bisect import insort
 from typing import NamedTuple
 
-from daemon.contract.assembly import AssemblyOrderCreated, OperationCompleted, OperationReport
+from daemon.contract.assembly import AssemblyOrderChanged, AssemblyOrderCreated, OperationCompleted, OperationReport
 from daemon.contract.events import Entry, OrderCancelled, OrderChanged, OrderDelivered
 from daemon.shops.assembly.floor import Floor
 from daemon.shops.assembly.routing import Step, resolve
@@ -78,12 +78,15 @@ class OrderFile:
         return self._order
 
     def _progress(self) -> dict[str, Progress]:
-        """The first start and the last completion count. What a finished step needed is finished too."""
+        """The first start and the last completion count. What a finished step needed at the time is finished too."""
         started: dict[str, int] = {}
         ended: dict[str, int] = {}
         machine: dict[str, str] = {}
+        added = dict.fromkeys((operation.id for operation in self._created.operations), 0.0)
         for _, at, event in self.entries:
-            if isinstance(event, OperationReport) and event.operation in self.steps:
+            if isinstance(event, AssemblyOrderChanged):
+                added = {operation.id: at for operation in event.operations or ()} | added
+            elif isinstance(event, OperationReport) and event.operation in self.steps:
                 started.setdefault(event.operation, int(at))
                 if isinstance(event, OperationCompleted):
                     ended[event.operation] = int(at)
@@ -91,7 +94,7 @@ class OrderFile:
                     machine[event.operation] = event.machine
         needed: dict[str, int] = {}
         for name, step in reversed(self.steps.items()):
-            if name in needed and name not in ended:
+            if name not in ended and needed.get(name, -1) >= added[name]:
                 ended[name] = max(needed[name], started.setdefault(name, needed[name]))
             if name in ended:
                 needed.update({n: min(started[name], needed.get(n, started[name])) for n in step.after})

@@ -31,7 +31,7 @@ def check_routing(operations: Sequence[Operation], floor: Floor) -> None:
         place = f"operations[{n}]"
         for name in operation.after or ():
             if name not in names:
-                mend = suggest(name, names - {operation.id})
+                mend = suggest(name, others) if (others := names - {operation.id}) else "leave `after` out"
                 raise Rejection("unknown_input", f"{place}.after: the order has no operation {show(name)}; {mend}")
         for name in _durations(operation):
             if name not in floor.members:

@@ -9,6 +9,12 @@ from daemon.contract.assembly import Row
 from daemon.shops import windows
 from daemon.shops.assembly.translation import Key, Translation
 from solvers.assembly import Schedule, Timetable
+from solvers.compiled import Floats
+
+
+def whole_seconds(moments: Floats) -> Floats:
+    """Down, so that a start in a shift's last second stays in the shift."""
+    return np.floor(moments + 1e-3)
 
 
 def plan_rows(shop: Translation, schedule: Schedule, times: Timetable, frozen: Mapping[int, Row]) -> list[Row]:
@@ -18,7 +24,8 @@ def plan_rows(shop: Translation, schedule: Schedule, times: Timetable, frozen: M
     order = np.lexsort((times.start[schedule.sequence], ~running[schedule.sequence]))
     stations, is_running = schedule.machine.tolist(), running.tolist()
     releases, starts, ends = (
-        (now + np.rint(moments)).astype(np.int64).tolist() for moments in (schedule.release, times.start, times.end)
+        (now + whole_seconds(moments)).astype(np.int64).tolist()
+        for moments in (schedule.release, times.start, times.end)
     )
     for i in schedule.sequence[order].tolist():
         if (key := shop.keys[i]) is None:

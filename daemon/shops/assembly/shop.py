@@ -1,7 +1,13 @@
 """The state of an assembly shop, and the events that it refuses."""
 
-from daemon.contract.assembly import AssemblyOrderChanged, AssemblyOrderCreated, AssemblySettings, OperationReport
-from daemon.contract.events import Entry, Event, MachineEvent, OrderEvent
+from daemon.contract.assembly import (
+    AssemblyOrderChanged,
+    AssemblyOrderCreated,
+    AssemblySettings,
+    OperationReport,
+    OperationStarted,
+)
+from daemon.contract.events import Entry, Event, MachineEvent, OrderCancelled, OrderDelivered, OrderEvent
 from daemon.contract.faults import Rejection, show, suggest
 from daemon.shops.assembly.floor import Floor
 from daemon.shops.assembly.orders import OrderFile
@@ -23,7 +29,7 @@ class AssemblyShop:
     def knows(self, order: str) -> bool:
         return order in self.files
 
-    def admit(self, event: Event, at: float) -> None:
+    def admit(self, event: Event, at: float) -> list[str]:
         if isinstance(event, MachineEvent | OperationReport) and event.machine is not None:
             self._admit_machine(event.machine)
         if isinstance(event, AssemblyOrderCreated):
@@ -33,18 +39,26 @@ class AssemblyShop:
             check_routing(event.operations, self.floor)
         elif isinstance(event, AssemblyOrderChanged):
             self._admit_change(event, at)
+        elif isinstance(event, OrderDelivered | OrderCancelled) and self.knows(event.order):
+            closing = self.files[event.order].closing
+            if closing and closing.at <= at and closing.event.type != event.type:
+                raise Rejection("order_closed", f"order: {closing.event.tell()} before this, and stays so")
         elif isinstance(event, OperationReport) and self.knows(event.order):
             steps = self.files[event.order].steps
             if event.operation not in steps:
                 fault = f"order {event.order} has no operation {show(event.operation)}"
                 raise Rejection("unknown_operation", f"operation: {fault}; {suggest(event.operation, steps)}")
 
+        if isinstance(event, OperationStarted) and event.machine and self.outages.is_down(event.machine, at):
+            return [f"machine: {event.machine} is reported down, so this counts as paused; send machine.up"]
+        return self.outages.doubts(event)
+
     def _admit_machine(self, name: str) -> None:
         if name in self.floor.number:
             return
-        fault = f"{show(name)} is a group" if name in self.floor.members else f"no machine {show(name)}"
-        mend = suggest(name, self.floor.members.get(name, self.floor.number))
-        raise Rejection("unknown_machine", f"machine: {fault}; {mend}")
+        if members := self.floor.members.get(name):
+            raise Rejection("unknown_machine", f"machine: {show(name)} is a group; use one of {', '.join(members)}")
+        raise Rejection("unknown_machine", f"machine: no machine {show(name)}; {suggest(name, self.floor.number)}")
 
     def _admit_change(self, event: AssemblyOrderChanged, at: float) -> None:
         if event.operations:
@@ -67,7 +81,7 @@ class AssemblyShop:
         else:
             self._shift_ends.append(entry)
 
-    def forget(self, before: int) -> list[int]:
+    def forget(self, before: int, settled: int) -> list[int]:
         forgotten, oldest_running = [entry.seq for entry in self._shift_ends if entry.at < before], before
         self._shift_ends = [entry for entry in self._shift_ends if entry.at >= before]
         for name, file in list(self.files.items()):
@@ -75,17 +89,18 @@ class AssemblyShop:
             if order.closure is None:
                 running = (step.started for step in order.progress.values() if step.ended is None)
                 oldest_running = min(oldest_running, min(running, default=before))
-            elif file.entries[-1].at < before:
+            elif all(entry.at < before and entry.seq <= settled for entry in file.entries):
                 forgotten += [entry.seq for entry in self.files.pop(name).entries]
         return forgotten + self.outages.forget(oldest_running)
 
     def misfits(self) -> list[str]:
         return [
-            f"operation {step.id} of order {name} needs a machine or calendar that the config no longer has"
+            f"operation {op.id} of order {name} needs {' or '.join(op.machines or [op.machine or op.calendar or ''])}, "
+            "which the config no longer has"
             for name, file in self.files.items()
             if file.order.closure is None
-            for step in file.steps.values()
-            if not step.modes and not file.order.is_done(step.id)
+            for op in file.terms.operations
+            if not file.steps[op.id].modes and not file.order.is_done(op.id)
         ]
 
     def situation(self, brief: Brief) -> AssemblySituation:

@@ -14,9 +14,9 @@ from daemon.shops.assembly.availability import Availability
 from daemon.shops.assembly.floor import Floor
 from daemon.shops.assembly.freezing import Freeze, meets_outage
 from daemon.shops.assembly.orders import Order
-from daemon.shops.assembly.rows import drift, plan_rows
+from daemon.shops.assembly.rows import drift, plan_rows, whole_seconds
 from daemon.shops.assembly.translation import Translation
-from daemon.shops.assembly.warm_start import schedule_from
+from daemon.shops.assembly.warm_start import clear_of_frozen_work, schedule_from
 from daemon.shops.outages import Downtime
 from daemon.shops.protocol import Brief, Draft, Outlook
 from solvers import Budget
@@ -34,6 +34,10 @@ class AssemblySituation:
         self.closed = {order.terms.order: order.closure for order in orders if order.closure}
         open_orders = [order for order in orders if not order.closure]
         before = {(row.order, row.operation): row for row in self._start.operations} if self._start else {}
+        if brief.published and brief.published is not brief.start:
+            begun = {(order.terms.order, step) for order in open_orders for step in order.progress}
+            rows = cast(AssemblyPlan, brief.published).operations
+            before.update({key: row for row in rows if (key := (row.order, row.operation)) in begun})
         self._just_closed = {
             key: order.progress[step].ended if step in order.progress else None
             for order in orders
@@ -79,6 +83,8 @@ class AssemblySituation:
                 if row.machine in outages and key in shop.index and meets_outage(row, outages, shop.now):
                     displaced[shop.index[key]] = True
         schedule = schedule_from(shop, shop.before.values(), self._freeze.frozen)
+        if start and start.stage == "repair":
+            schedule = clear_of_frozen_work(shop, schedule, self._freeze.frozen, self._freeze.thawed)
         return solver.repair(shop.problem, schedule, displaced, self._settings.seed)
 
     def _is_warm(self) -> bool:
@@ -88,7 +94,7 @@ class AssemblySituation:
 
     def _draft(self, schedule: solver.Schedule, samples: int | None, iterations: int) -> Draft:
         shop, brief = self._shop, self._brief
-        schedule = schedule.released(np.floor(schedule.release + 1e-3))
+        schedule = schedule.released(whole_seconds(schedule.release))
         times = solver.timetable(shop.problem, schedule)
         cost, completions = solver.forecast(shop.problem, schedule, samples, self._settings.seed)
         cost = cost._replace(holding=cost.holding + shop.held)
@@ -108,7 +114,7 @@ class AssemblySituation:
         )
         outlooks = {
             order.terms.order: Outlook(order.terms.due, ends, order.terms.order in self._revised)
-            for order, ends in zip(shop.orders, np.rint(np.sort(completions)) + brief.now, strict=True)
+            for order, ends in zip(shop.orders, whole_seconds(np.sort(completions)) + brief.now, strict=True)
         }
         moved = math.inf if plan.thawed else drift(shop.before, plan.operations, self._just_closed)
         return Draft(plan, outlooks, moved, partial(blame.explain, shop, schedule, times))

@@ -1,13 +1,13 @@
 """The last plan as the solver's starting schedule, with its frozen work as the settled plan has it."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 
 import numpy as np
 
 from daemon.contract.assembly import Row
 from daemon.shops.assembly.translation import Translation
-from solvers.assembly import Schedule
+from solvers.assembly import Schedule, timetable
 
 
 def schedule_from(shop: Translation, rows: Iterable[Row], frozen: Mapping[int, Row]) -> Schedule:
@@ -18,6 +18,23 @@ def schedule_from(shop: Translation, rows: Iterable[Row], frozen: Mapping[int, R
             return schedule
     # The window has rolled over work that a repair or search had moved since, so the frozen work goes first.
     return _schedule(shop, {**frozen, **stored, **frozen}, frozen)
+
+
+def clear_of_frozen_work(
+    shop: Translation, schedule: Schedule, frozen: Mapping[int, Row], thawed: Container[int]
+) -> Schedule:
+    """Work that a repair put into the window's idle time is taken out again if it has come to delay frozen work."""
+    if not frozen:
+        return schedule
+    rows = {i: row for key, row in shop.before.items() if (i := shop.index.get(key)) is not None}
+    settled = schedule_from(shop, (row for i, row in rows.items() if i in frozen or i in thawed), frozen)
+    delays = timetable(shop.problem, schedule).start - timetable(shop.problem, settled).start
+    if delays[schedule.frozen].max() < 1:
+        return schedule
+    last = max(row.start for row in frozen.values())
+    return schedule_from(
+        shop, (row for i, row in rows.items() if i in frozen or i in thawed or row.start > last), frozen
+    )
 
 
 def _schedule(shop: Translation, rows: Mapping[int, Row], frozen: Iterable[int]) -> Schedule:

@@ -70,6 +70,11 @@ def test_replay_ends_a_batch_where_at_advances_at_an_empty_line_and_at_the_end(c
     ]
 
 
+@pytest.mark.parametrize("wanted", ["alerts", "replan/#/plan"])
+def test_replay_refuses_a_filter_that_can_match_nothing(config, wanted):
+    assert replan("replay", "--config", config, "--topic", wanted, "-").exit_code == 2
+
+
 def test_replay_answers_through_a_pipe_before_its_input_ends(config):
     command = [*REPLAN, "replay", "--config", config, "-"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:

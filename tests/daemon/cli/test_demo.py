@@ -19,7 +19,7 @@ def test_the_demo_runs_over_mqtt_takes_a_visitors_event_and_stops_cleanly():
             return next(line for line in demo.stdout if words in line)
 
         url = parse_broker_url(re.search(r"mqtt://\S+", until("replan send"))[0])
-        until("is promised for")
+        until("rush order")
         with Watcher(url, topics=()) as visitor:
             visitor.publish("replan/gearboxes/events", json.dumps({"type": "machine.down", "machine": "lathe-1"}))
             until("From you: lathe-1 went down")

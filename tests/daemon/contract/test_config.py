@@ -41,7 +41,7 @@ def test_all_faults_are_listed_with_their_place_and_mend():
         'write it like "06:00", up to "24:00"',
         'shops.turbines.machines.lathe-1.calendar: no calendar "weekday"; did you mean "weekdays"?',
         'shops.second.kind: no kind "asembly"; did you mean "assembly"?',
-        "shops.second.machines: missing; add it (a table for each machine)",
+        'shops.second.machines: missing; add it (a table for each, like saw = { group = "saws" })',
     ]
 
 
@@ -54,6 +54,7 @@ def test_all_faults_are_listed_with_their_place_and_mend():
         (shop_table("_status"), "cannot be called"),
         ('mqtt.prefix = "plant/#"\n' + shop_table(), "cannot begin a topic"),
         (shop_table(promise_level=90), "promise_level: 90 is not a chance"),
+        (shop_table(tardiness_cost=3), "it belongs under `defaults`"),
         (shop_table(clock="walls"), "it must be 'wall' or 'events'"),
         (shop_table(calendar="week"), 'no calendar "week"; there are none'),
         (

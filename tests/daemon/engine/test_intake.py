@@ -121,6 +121,28 @@ def test_an_unknown_field_draws_a_warning():
     assert receipt["warnings"] == ['operations[0].holding_costs: unknown key; did you mean "holding_cost"?']
 
 
+def test_a_retained_event_that_cannot_be_told_from_a_repeat_is_rejected():
+    shop = Shop()
+    shop.send(down(0, "mill"))
+    [(_, receipt)] = shop.engine.take(shop.engine.parse({"type": "machine.down", "machine": "saw"}, retained=True))
+    assert receipt.error.code == "retained"
+
+
+def test_reports_that_look_like_a_slip_draw_warnings():
+    shop = Shop()
+    shop.send(order("A", 9, CUT), down(0, "saw"))
+    shop.send(started(1, "A", "cut", "saw"), event("machine.up", 1, machine="saw", **{"from": at(5)}))
+    [paused], [no_outage] = (receipt["warnings"] for receipt in shop.on("receipts"))
+    assert "saw is reported down" in paused
+    assert no_outage.endswith(f"those known start at: {at(0)}")
+
+
+def test_a_cancelled_order_cannot_be_delivered():
+    shop = Shop()
+    shop.send(order("A", 9, CUT), event("order.cancelled", 0, order="A"), event("order.delivered", 1, order="A"))
+    assert shop.on("receipts")[-1]["error"]["code"] == "order_closed"
+
+
 def test_a_report_waits_for_its_order():
     shop = Shop()
     shop.send(started(1, "A", "cut"), started(1, "A", "nothing"))
@@ -156,3 +178,15 @@ def test_each_shift_end_is_raised_once_though_the_clock_steps_back():
     raised = [m.payload.id for hour in (0, 13.9, 14, 14, 39, 12, 40) for m in shop.engine.tick(ORIGIN + hour * 3600)]
     assert raised == ["2027-01-04/week/06:00-14:00", "2027-01-04/week/14:00-22:00", "2027-01-05/week/06:00-14:00"]
     assert shop.send().items() >= {"stage": "settled", "seq": 3}.items()
+
+
+def test_an_id_that_is_used_again_for_another_type_or_with_a_null_is_a_conflict():
+    shop, change = Shop(), event("order.changed", 0, order="A", due=at(5))
+    shop.send(order("A", 9, CUT), change, {**down(0, "saw"), "id": change["id"]}, {**change, "not_before": None})
+    assert [receipt["error"]["code"] for receipt in shop.on("receipts")[2:]] == ["id_conflict"] * 2
+
+
+def test_an_instant_that_could_not_be_read_back_is_rejected():
+    shop = Shop(timezone="Europe/Berlin")
+    shop.send(order("A", 9, CUT, not_before="1990-01-01"))
+    assert "out of range" in shop.on("receipts")[0]["error"]["message"]

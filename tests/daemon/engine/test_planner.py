@@ -106,3 +106,17 @@ def test_equal_events_and_iterations_give_equal_plans():
     events = [order(name, 30, *ROUTE) for name in "ABC"] + [event("shift.ended", 1)]
     settings = {"defaults": {"earliness_cost": 1, "cv": 0.3}, **shifts(("mon-fri", "06:00", "14:00"))}
     assert Shop(**settings).send(*events) == Shop(**settings).send(*events)
+
+
+def test_work_that_starts_during_a_search_runs_where_the_published_plan_had_it(monkeypatch):
+    def swapping(problem, budget, start, seed):
+        return solver.Result(problem, replace(start, machine=5 - start.machine), 0, ())
+
+    shop = Shop()
+    shop.record(shop.take(order("A", 9, op("turn", "lathes", 2))) + shop.engine.repair())
+    published, search = shop.rows["A", "turn"]["machine"], shop.engine.planner.search()
+    with monkeypatch.context() as patch:
+        patch.setattr(solver, "solve", swapping)
+        search.run()
+    shop.record(shop.take(started(0, "A", "turn")) + shop.engine.conclude(search))
+    assert shop.rows["A", "turn"]["machine"] == published

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from scipy import stats
 
 from tests.support import song
@@ -60,11 +61,12 @@ def test_a_promise_stands_until_it_is_more_likely_missed_than_kept():
     assert shop.promise("A")["promised"] == promise["promised"]
 
 
-def test_a_promise_is_held_against_a_dearer_order_that_comes_later():
+@pytest.mark.parametrize(("hours", "cost"), [(10, 3), (0.5, 1), (5, 1000)])
+def test_a_promise_is_held_against_an_urgent_order_that_comes_later(hours, cost):
     shop = Shop()
     shop.send(order("A", 10, op("cut", "saw", 10)))
-    shop.send(order("B", 10, op("cut", "saw", 10), tardiness_cost=3))
-    assert [shop.promise(name)["promised"] for name in "AB"] == [at(10), at(20)]
+    shop.send(order("B", hours, op("cut", "saw", hours), tardiness_cost=cost))
+    assert [shop.promise(name)["promised"] for name in "AB"] == [at(10), at(10 + hours)]
 
 
 def test_a_change_by_the_customer_makes_the_promise_anew():

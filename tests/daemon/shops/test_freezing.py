@@ -76,6 +76,13 @@ def test_an_input_that_misses_its_users_slot_thaws_it(shop):
     assert shop.thawed == {("A", "mill"): "its input cut is late", ("B", "mill"): "its input cut is late"}
 
 
+def test_a_small_slip_at_the_windows_edge_thaws_nothing():
+    shop = Shop(frozen_window=4)
+    shop.send(order("A", 50, op("cut", "saw", 4), op("mill", "mill", 1)))
+    shop.send(started(0.2, "A", "cut"))
+    assert (shop.thawed, shop.on("alerts")) == ({}, [])
+
+
 def test_late_material_thaws(shop):
     shop.send(event("order.changed", 0, order="C", not_before=at(22)))
     assert shop.thawed["C", "cut"] == "its material comes later"
@@ -93,3 +100,11 @@ def test_a_repair_freezes_nothing():
 def test_frozen_work_keeps_its_release_when_the_floor_runs_early(shop):
     shop.send(started(0, "A", "cut"), completed(1, "A", "cut"))
     assert hour(shop.rows["A", "mill"]["release"]) == 4
+
+
+def test_new_work_that_grows_before_it_is_settled_gives_way_to_frozen_work(shop):
+    shop.take(order("NEW", 12, op("cut", "saw", 4), tardiness_cost=1000))
+    shop.record(shop.engine.repair())
+    assert shop.span("NEW", "cut") == (8, 12)
+    shop.send(event("order.changed", 0, order="NEW", operations=[op("cut", "saw", 13)]))
+    assert (shop.span("C", "cut"), shop.span("NEW", "cut")) == ((20, 24), (24, 37))

@@ -117,3 +117,23 @@ def test_a_second_report_corrects_an_outages_end_and_a_planned_one_can_be_called
     assert [(outage["from"], outage["until"]) for outage in shop.plan["outages"]] == [(at(0), at(4)), (at(10), at(12))]
     shop.send(event("machine.up", 2, **planned))
     assert [outage["until"] for outage in shop.plan["outages"]] == [at(4)]
+
+
+def test_correcting_a_breakdown_leaves_planned_maintenance_alone():
+    shop = Shop()
+    shop.send({**down(0, "saw", until=40), "from": at(8)}, down(5, "saw"), down(8.5, "saw", until=9))
+    assert [outage["until"] for outage in shop.plan["outages"]] == [at(40), at(9)]
+
+
+def test_a_step_that_is_added_before_finished_work_is_still_to_be_done():
+    shop = Shop()
+    shop.send(order("A", 10, *ROUTE), completed(2, "A", "cut"))
+    shop.send(event("order.changed", 3, order="A", operations=[op("new", "saw", 1), *ROUTE]))
+    assert shop.rows["A", "new"]["state"] == "planned"
+
+
+def test_a_delivery_that_is_reported_weeks_late_is_still_published():
+    shop = Shop()
+    shop.send(order("A", 10, *ROUTE), event("shift.ended", 500))
+    shop.send(event("order.delivered", 9, order="A"))
+    assert shop.on("promises", "A")[0]["status"] == "delivered"

@@ -103,3 +103,16 @@ def test_work_done_before_an_outage_is_kept():
 def test_the_frozen_window_counts_working_time():
     shop = Shop(frozen_window=10, **DAYS)
     assert shop.send(event("shift.ended", 96 + 12))["frozen_until"] == "2027-01-11T14:00:00Z"
+
+
+def test_work_can_start_in_a_shifts_last_second():
+    shop = Shop(**DAYS)
+    shop.send(order("A", 0, op("x", "saw", "28799.7s"), op("y", "saw", 1)))
+    assert shop.rows["A", "y"]["start"] == "2027-01-04T15:59:59Z"
+
+
+def test_a_start_that_is_reported_decades_ago_leaves_the_calendar_whole():
+    shop = Shop(**DAYS)
+    shop.send(order("A", 0, op("x", "saw", 20)), order("B", 0, op("x", "mill", 1)))
+    shop.send({**started(0, "B", "x"), "at": "1990-01-02"})
+    assert shop.span("A", "x") == (8, 60)

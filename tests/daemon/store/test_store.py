@@ -67,7 +67,7 @@ def test_a_machine_that_open_work_needs_cannot_be_removed_but_another_can(path):
     with Store(path) as store:
         Shop(store).send(order("A", 9, *ROUTE))
     with Store(path) as store:
-        with pytest.raises(ConfigError, match="operation mill of order A needs a machine"):
+        with pytest.raises(ConfigError, match="operation mill of order A needs mill, which"):
             Shop(store, machines={"saw": {}, "lathe-2": {"group": "lathes"}})
         shop = Shop(store, machines={"saw": {}, "mill": {}, "lathe-2": {"group": "lathes"}})
         shop.send()
