@@ -1,5 +1,6 @@
 """When a search must stop."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -34,6 +35,11 @@ class Meter:
             wanted = min(wanted, self._budget.iterations - self.iterations)
         self.iterations += wanted
         return wanted
+
+    @property
+    def left(self) -> float:
+        """Seconds, or infinity if time is no limit."""
+        return math.inf if self._deadline is None else max(0.0, self._deadline - time.perf_counter())
 
     @property
     def spent(self) -> bool:

@@ -19,6 +19,11 @@ def kernel(function: F) -> F:
     return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
+def inner(function: F) -> F:
+    """A kernel that allocates nothing, so need not count references to each array of the tuples that it is given."""
+    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+
+
 def reduction(function: F) -> F:
     """A kernel that may add up in any order, which lets a sum over samples use vector instructions."""
     return cast(F, numba.njit(cache=True, nogil=True, fastmath={"reassoc"})(function))

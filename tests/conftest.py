@@ -1,7 +1,8 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-from solvers.assembly.warm_up import warm_up
+from solvers.assembly.warm_up import warm_up as warm_up_assembly
+from solvers.flow.solve import warm_up as warm_up_flow
 from tests.support.brokers import start_broker
 
 settings.register_profile(
@@ -13,7 +14,8 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def compiled():
     """Once, so that the daemons that tests start find the kernels in the cache."""
-    warm_up()
+    warm_up_assembly()
+    warm_up_flow()
 
 
 @pytest.fixture

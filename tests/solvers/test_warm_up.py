@@ -5,7 +5,10 @@ SCRIPT = """
 import sys
 from numba.core.dispatcher import Dispatcher
 from solvers.assembly.warm_up import warm_up
+from solvers.flow.solve import warm_up as warm_up_flow
 from tests.daemon.engine.test_invariants import test_plans_stay_sound
+from tests.daemon.shops.test_flow import test_plans_stay_sound_and_a_restart_keeps_the_stock as flow
+from solvers.flow import exact
 
 def compiled():
     modules = [module for name, module in sys.modules.items() if name.startswith("solvers.")]
@@ -13,8 +16,11 @@ def compiled():
     return {(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}
 
 warm_up()
+warm_up_flow()
+exact.SMALL = 0
 before = compiled()
 test_plans_stay_sound.hypothesis.inner_test(seed=5, window=6, calendar=True, cv=0.3)
+flow.hypothesis.inner_test(seed=5, window=25, progress="assumed")
 print(len(before) > 5, [name for name, _ in compiled() - before])
 """
 
