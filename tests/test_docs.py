@@ -8,7 +8,7 @@ import pytest
 
 from daemon.cli import app
 from daemon.cli.examples import example_config
-from daemon.contract import assembly, calendars, messages, settings
+from daemon.contract import assembly, calendars, flow, messages, requests, settings
 from daemon.contract.config import parse_config
 from daemon.contract.kinds import KINDS
 from daemon.simulation.replay import Replay
@@ -34,12 +34,22 @@ def undocumented(name, models):
 
 def test_every_setting_is_documented():
     models = [settings.Mqtt, settings.Store, settings.Http, calendars.Calendar, calendars.Shift]
-    models += [assembly.Machine, assembly.Defaults, *(kind.settings for kind in KINDS.values())]
+    models += [
+        assembly.Machine,
+        assembly.Defaults,
+        flow.Group,
+        flow.GroupPeriod,
+        flow.Product,
+        flow.ProductPeriod,
+        flow.Step,
+        *(kind.settings for kind in KINDS.values()),
+    ]
     assert undocumented("configuration.md", models) <= {"calendars"}
 
 
 def test_every_field_of_an_event_or_message_is_documented():
     models = [messages.Receipt, messages.Promise, messages.Alert, messages.Dispatch, assembly.Operation]
+    models += [requests.Quote, requests.WhatIf, requests.QuoteAnswer, requests.WhatIfAnswer, requests.Option]
     models += [model for kind in KINDS.values() for model in (kind.plan, *kind.events.values())]
     assert undocumented("mqtt.md", models) == set()
 
@@ -56,7 +66,7 @@ def test_every_error_code_and_command_is_documented():
 def test_the_examples_work():
     for text in blocks("configuration.md", "toml"):
         parse_config(text)
-    for text in blocks("methods.md", "python"):
+    for text in blocks("assembly.md", "python") + blocks("flow.md", "python"):
         exec(text, {})
     in_readme = re.search(r"replan send '(.*?)'", PAGES[0].read_text("utf-8"), re.DOTALL)[1]
     for text in (blocks("mqtt.md", "json")[0], in_readme):

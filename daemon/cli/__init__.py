@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from daemon.cli import check, demo, init, plan, replay, run, send, status
+from daemon.cli import check, demo, init, plan, quote, replay, run, send, status
 
 app = typer.Typer(
     help="Keeps a make-to-order factory's plan and delivery promises true. New here? Try `replan demo`.",
@@ -15,7 +15,8 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo.demo, init.init, check.check, run.run, send.send, status.status, plan.plan, replay.replay):
+COMMANDS = demo.demo, init.init, check.check, run.run, send.send, status.status, plan.plan, quote.quote, replay.replay
+for command in COMMANDS:
     app.command()(command)
 
 

@@ -3,9 +3,10 @@
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 from daemon.cli.common import BAD_INPUT, fail
-from daemon.contract.faults import Rejection
+from daemon.contract.faults import Rejection, show
 from daemon.contract.text import decode, parse_json
 
 
@@ -14,6 +15,23 @@ def read_source(source: str) -> bytes:
         return sys.stdin.buffer.read() if source == "-" else Path(source).read_bytes()
     except OSError as error:
         fail(f"{source} cannot be read ({error.strerror}); give a file of events, or - for standard input", BAD_INPUT)
+
+
+def read_objects(source: str) -> list[dict[str, Any]]:
+    """From a file, standard input or the argument itself: all of them, or none."""
+    inline = source.lstrip().startswith(("{", "["))
+    name, events = "the argument" if inline else source, []
+    for items in documents(source.encode(errors="replace") if inline else read_source(source), name):
+        for item in items or ():
+            if not isinstance(item, dict):
+                fault = (
+                    item.message if isinstance(item, Rejection) else f"{show(item)} is not an event; write an object"
+                )
+                fail(f"{name}: {fault}. Nothing was sent", BAD_INPUT)
+            events.append(item)
+    if not events:
+        fail(f"{name} holds no events. Nothing was sent", BAD_INPUT)
+    return events
 
 
 def documents(data: bytes, name: str) -> Iterator[list[object] | None]:

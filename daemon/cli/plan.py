@@ -1,14 +1,16 @@
 """replan plan"""
 
-from typing import Annotated
+from typing import Annotated, cast
 
 import typer
 
 from daemon.cli import views
-from daemon.cli.common import BAD_INPUT, JsonOption, console, fail, local, print_json, table
+from daemon.cli.common import BAD_INPUT, JsonOption, console, fail, print_json
 from daemon.cli.remote import OptionalConfig, PrefixOption, ShopOption, UrlOption, choose_shop, locate
 from daemon.contract.assembly import AssemblyPlan
 from daemon.contract.faults import show, suggest
+from daemon.contract.flow import FlowPlan
+from daemon.contract.messages import Plan
 
 
 def plan(
@@ -16,7 +18,7 @@ def plan(
     url: UrlOption = None,
     prefix: PrefixOption = None,
     shop: ShopOption = None,
-    machine: Annotated[str | None, typer.Option(help="Only this machine's work.")] = None,
+    machine: Annotated[str | None, typer.Option(help="Only this machine's or flow group's work.")] = None,
     order: Annotated[str | None, typer.Option(help="Only this order's work.")] = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -24,21 +26,40 @@ def plan(
     remote = locate(config, url, prefix)
     daemons, plans = remote.published()
     found = plans.get(choose_shop(shop, remote.shops or tuple(plans))) if plans else None
-    if not isinstance(found, AssemblyPlan):
+    if found is None:
         fail(f"no plan has been published at {remote.url} under {remote.topics.prefix}/; see `replan status`")
     if "online" not in daemons.values():
         typer.echo("The daemon is offline. This is the last plan that it published.", err=True)
-    if order and order not in (orders := {row.order for row in found.operations}):
-        fail(f"no open order {show(order)}; {suggest(order, orders)}", BAD_INPUT)
-    rows = [row for row in found.operations if machine in (None, row.machine) and order in (None, row.order)]
-    if as_json:
-        print_json(found.model_copy(update={"operations": rows}).model_dump(mode="json"))
-        return
-    cells = (
-        (r.machine, r.order, r.operation, r.state, *(local(t, found.timezone) for t in (r.release, r.start, r.end)))
-        for r in rows
+    shown = (
+        _assembly(found, machine, order)
+        if isinstance(found, AssemblyPlan)
+        else _flow(cast(FlowPlan, found), machine, order)
     )
-    headers = "Machine", "Order", "Operation", "State", "Release", "Start", "End"
-    busy = ", ".join(sorted({row.machine for row in found.operations if row.machine})) or "none"
-    nothing = f"No such work on a machine called {show(machine)}. Machines with work: {busy}" if machine else "No work"
-    console().print(views.headline(found), "", table(headers, cells) if rows else nothing, sep="\n")
+    if as_json:
+        print_json(shown.model_dump(mode="json"))
+    else:
+        console().print(views.headline(shown), "", views.work(shown), sep="\n")
+
+
+def _check(kind: str, name: str | None, known: set[str]) -> None:
+    if name and name not in known:
+        fail(f"the plan has no work for {kind} {show(name)}; {suggest(name, known)}", BAD_INPUT)
+
+
+def _assembly(plan: AssemblyPlan, machine: str | None, order: str | None) -> Plan:
+    _check("an order", order, {row.order for row in plan.operations})
+    _check("a machine", machine, {row.machine for row in plan.operations if row.machine})
+    rows = [row for row in plan.operations if machine in (None, row.machine) and order in (None, row.order)]
+    return plan.model_copy(update={"operations": rows})
+
+
+def _flow(plan: FlowPlan, group: str | None, order: str | None) -> Plan:
+    _check("an order", order, {row.order for row in plan.deliveries})
+    _check("a group", group, {row.group for row in plan.production})
+    kept = {
+        key: [row for row in getattr(plan, key) if group in (None, row.group)]
+        for key in ("production", "overtime", "prices")
+    }
+    return plan.model_copy(
+        update={**kept, "deliveries": [row for row in plan.deliveries if order in (None, row.order)]}
+    )

@@ -11,10 +11,9 @@ import typer
 from pydantic import ValidationError
 from rich.text import Text
 
-from daemon.cli.common import BAD_INPUT, FAILED, JsonOption, console, fail, print_json, table
-from daemon.cli.event_files import documents, read_source
+from daemon.cli.common import FAILED, JsonOption, console, fail, print_json, table
+from daemon.cli.event_files import read_objects
 from daemon.cli.remote import OptionalConfig, PrefixOption, Remote, ShopOption, UrlOption, choose_shop, locate
-from daemon.contract.faults import Rejection, show
 from daemon.contract.messages import Receipt
 from daemon.contract.topics import Address
 from daemon.contract.values import name_in
@@ -34,7 +33,7 @@ def send(
     as_json: JsonOption = False,
 ) -> None:
     """Send events to a running daemon, and show their receipts. Exits with 1 if any is not taken."""
-    items = [_with_id(event) for source in events for event in _read(source)]
+    items = [_with_id(event) for source in events for event in read_objects(source)]
     remote = locate(config, url, prefix)
     names = [shop or name_in(event, "shop") for event in items]
     known = remote.shops or (tuple(remote.published().plans) if None in names else ())
@@ -50,22 +49,6 @@ def send(
         )
     if any(receipt and receipt.error for receipt in receipts):
         raise typer.Exit(FAILED)
-
-
-def _read(source: str) -> list[Json]:
-    inline = source.lstrip().startswith(("{", "["))
-    name, events = "the argument" if inline else source, []
-    for items in documents(source.encode(errors="replace") if inline else read_source(source), name):
-        for item in items or ():
-            if not isinstance(item, dict):
-                fault = (
-                    item.message if isinstance(item, Rejection) else f"{show(item)} is not an event; write an object"
-                )
-                fail(f"{name}: {fault}. Nothing was sent", BAD_INPUT)
-            events.append(item)
-    if not events:
-        fail(f"{name} holds no events. Nothing was sent", BAD_INPUT)
-    return events
 
 
 def _with_id(event: Json) -> Json:

@@ -7,22 +7,23 @@ import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from datetime import datetime
+from itertools import count, takewhile
 
 from rich.text import Text
 
 from daemon.cli import views
 from daemon.cli.common import console, local
-from daemon.contract.assembly import AssemblyPlan, AssemblySettings
 from daemon.contract.config import Config
 from daemon.contract.events import Event, MachineDown
-from daemon.contract.messages import Alert, Promise, Receipt
+from daemon.contract.kinds import KINDS
+from daemon.contract.messages import Alert, Plan, Promise, Receipt
 from daemon.contract.topics import Address
 from daemon.engine.parsing import parse, unpack
 from daemon.service.broker import BrokerError
 from daemon.service.client import Heard, Visitor
 from daemon.service.daemon import Daemon
 from daemon.simulation.factory import SOURCE, Json
-from daemon.simulation.gearboxes import ACT, Story
+from daemon.simulation.stories import STORIES
 
 
 def perform(config: Config, seconds: float | None) -> None:
@@ -50,31 +51,31 @@ class Stage:
     def __init__(self, config: Config, visitor: Visitor, running: Future[None]) -> None:
         self._config, self._visitor, self._running = config, visitor, running
         [(self._shop, settings)] = config.shops.items()
-        assert isinstance(settings, AssemblySettings)
-        self._settings, self._story = settings, Story(self._shop, settings)
-        self._factory, self._out = self._story.factory, console()
+        self._settings, self._story = settings, STORIES[settings.kind](self._shop, settings)
+        self._plan: Plan | None = None
+        self._out = console()
         self._unanswered: set[str | None] = set()
         self._seq = 0
         self._promises: dict[str, Promise] = {}
 
     def play(self, seconds: float | None) -> None:
-        beat = min(1.0, seconds / ACT) if seconds else 1.0
+        beat = min(1.0, seconds / self._story.beats) if seconds else 1.0
         self._introduce(beat, endless=seconds is None)
         began = time.monotonic()
         with suppress(KeyboardInterrupt):
             self._report(self._story.opening())
-            while time.monotonic() - began < (seconds or math.inf):
-                self._report(self._story.next_hour())
-                for heard in self._visitor.listen(began + self._story.hour * beat - time.monotonic()):
+            for beats in takewhile(lambda _: time.monotonic() - began < (seconds or math.inf), count(1)):
+                self._report(self._story.next_beat())
+                for heard in self._visitor.listen(began + beats * beat - time.monotonic()):
                     self._hear(heard)
-        if plan := self._factory.plan:
-            self._out.print("", views.headline(plan), "", views.promises(plan), sep="\n")
+        if plan := self._plan:
+            self._out.print("", views.headline(plan), "", views.promises(plan.promises, plan.timezone), sep="\n")
 
     def _introduce(self, beat: float, endless: bool) -> None:
         url, topics = self._config.mqtt.url._replace(scheme="mqtt"), self._config.topics
-        breakdown = json.dumps({"type": "machine.down", "machine": "lathe-1"})
+        breakdown = json.dumps({"type": "machine.down", "machine": self._story.mishap})
         self._out.print(
-            f"\nA gearbox works, with a working hour every {beat:.2g} s.{' Ctrl-C stops it.' * endless}"
+            f"\n{self._story.setting} every {beat:.2g} s.{' Ctrl-C stops it.' * endless}"
             " Join in from another terminal:\n\n"
             f"  mosquitto_sub -h {url.host} -p {url.port} -v -t '{topics.below(self._shop, 'promises')}'\n"
             f"  replan plan --url {url}\n"
@@ -93,7 +94,7 @@ class Stage:
         for _ in range(30):
             for heard in self._visitor.listen(1):
                 self._hear(heard)
-                plan = self._factory.plan
+                plan = self._plan
                 if not self._unanswered and plan and plan.stage == "settled" and plan.seq >= self._seq:
                     return
             _watch(self._running)
@@ -103,7 +104,8 @@ class Stage:
         channel = self._config.topics.levels(heard.topic)[1:2]
         with suppress(ValueError):  # anybody may publish anything here
             if channel == ["plan"]:
-                self._factory.plan = AssemblyPlan.model_validate_json(heard.payload)
+                self._plan = KINDS[self._settings.kind].plan.model_validate_json(heard.payload)
+                self._story.follow(self._plan)
             elif channel == ["promises"]:
                 self._tell_promise(Promise.model_validate_json(heard.payload))
             elif channel == ["alerts"]:
@@ -120,7 +122,7 @@ class Stage:
             elif channel == ["events"]:
                 for item in unpack(heard.payload):
                     if isinstance(item, dict) and item.get("source") != SOURCE:
-                        self._tell_event(self._factory.hear(item), "From you: ")
+                        self._tell_event(self._story.hear(item), "From you: ")
 
     def _tell_event(self, event: object, lead: str = "") -> None:
         if isinstance(event, Event) and (lead or not event.routine):
@@ -140,8 +142,8 @@ class Stage:
             self._tell(f"{promise.order} is complete, {verdict}", "green" if kept else "red", promise.closed_at)
 
     def _local(self, instant: int | None) -> str | None:
-        return local(instant, self._settings.timezone.key)
+        return local(instant, self._settings.timezone.key, deadline=True)
 
     def _tell(self, news: str, style: str, at: int | None = None) -> None:
-        moment = datetime.fromtimestamp(at or self._factory.now, self._settings.timezone)
+        moment = datetime.fromtimestamp(at or self._story.now, self._settings.timezone)
         self._out.print(Text.assemble((f"{moment:%a %H:%M}  ", "dim"), (news, style)), soft_wrap=True)

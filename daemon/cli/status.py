@@ -30,6 +30,6 @@ def status(
         for name, state in sorted(daemons.items()):
             out.print(f"{name} is {state} at {remote.url}", style="" if state == "online" else "red")
         for plan in plans.values():
-            out.print("", views.headline(plan), "", views.promises(plan), sep="\n")
+            out.print("", views.headline(plan), "", views.promises(plan.promises, plan.timezone), sep="\n")
     if "online" not in daemons.values():
         raise typer.Exit(FAILED)

@@ -1,10 +1,16 @@
 """A plan as text."""
 
+from collections import defaultdict
+from collections.abc import Sequence
+
 from rich.console import Group
+from rich.table import Table
 from rich.text import Text
 
 from daemon.cli.common import local, table
-from daemon.contract.messages import Plan
+from daemon.contract.assembly import AssemblyPlan
+from daemon.contract.flow import FlowPlan
+from daemon.contract.messages import Plan, Promise
 
 
 def headline(plan: Plan) -> Text:
@@ -18,22 +24,26 @@ def headline(plan: Plan) -> Text:
         since = "" if outage.from_ <= plan.as_of else f" from {local(outage.from_, zone)}"
         until = f"until {local(outage.until, zone)}{' (assumed)' if outage.assumed else ''}"
         lines.append(f"{outage.machine} is down{since} {until}")
+    if isinstance(plan, FlowPlan):
+        lines[1] += f"; no plan costs less than {plan.lower_bound:,.2f}"
+        lines.append(f"Cycle {plan.cycle} ends {local(plan.cycle_ends, zone, deadline=True)}")
+        lines += [f"{order} can never be made, for lack of material or capacity" for order in plan.unplanned]
     return Text("\n".join(lines))
 
 
-def promises(plan: Plan) -> Group | Text:
+def promises(made: Sequence[Promise], zone: str) -> Group | Text:
     """Earliest first. Reasons go below, where they have room."""
-    if not plan.promises:
+    if not made:
         return Text("No open orders")
-    listed = sorted(plan.promises, key=lambda promise: promise.promised or 0)
+    listed = sorted(made, key=lambda promise: promise.promised or 0)
     rows = table(
         ("Order", "Due", "Promised", "Chance"),
         (
             (
                 promise.order,
-                local(promise.due, plan.timezone, deadline=True),
+                local(promise.due, zone, deadline=True),
                 Text(
-                    local(promise.promised, plan.timezone, deadline=True) or "-",
+                    local(promise.promised, zone, deadline=True) or "-",
                     "yellow" if promise.promised != promise.due else "",
                 ),
                 f"{promise.promise_probability or 0:.0%}",
@@ -42,3 +52,32 @@ def promises(plan: Plan) -> Group | Text:
         ),
     )
     return Group(rows, *(Text(f"{p.order}: {p.reason}", "dim") for p in listed if p.reason))
+
+
+def work(plan: Plan) -> Table | Text:
+    rows = (
+        _operations(plan) if isinstance(plan, AssemblyPlan) else _cycles(plan) if isinstance(plan, FlowPlan) else None
+    )
+    return rows if rows and rows.row_count else Text("No work is planned")
+
+
+def _operations(plan: AssemblyPlan) -> Table:
+    cells = (
+        (r.machine, r.order, r.operation, r.state, *(local(t, plan.timezone) for t in (r.release, r.start, r.end)))
+        for r in plan.operations
+    )
+    return table(("Machine", "Order", "Operation", "State", "Release", "Start", "End"), cells)
+
+
+def _cycles(plan: FlowPlan) -> Table:
+    makes, delivers = defaultdict(list), defaultdict(list)
+    for row in plan.production:
+        makes[row.cycle, row.group].append(f"{row.quantity} {row.product}")
+    for delivery in plan.deliveries:
+        delivers[delivery.cycle].append(delivery.order)
+    overtime = {(row.cycle, row.group): str(row.machines) for row in plan.overtime}
+    prices = {(row.cycle, row.group): f"{row.price:.2f}" for row in plan.prices if row.price >= 0.005}
+    rows = [(*key, ", ".join(made), overtime.get(key), prices.get(key)) for key, made in makes.items()]
+    rows += [(cycle, "", f"Deliver {', '.join(orders)}", None, None) for cycle, orders in delivers.items()]
+    cells = ((str(row[0]), *row[1:]) for row in sorted(rows, key=lambda row: row[0]))
+    return table(("Cycle", "Group", "Work", "Overtime machines", "Price of its time"), cells)

@@ -1,15 +1,15 @@
 """The settings, events and plan of an assembly shop."""
 
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from daemon.contract.calendars import CalendarName
 from daemon.contract.events import COMMON_EVENTS, Event, OrderChanged, OrderCreated, OrderEvent
 from daemon.contract.messages import Dispatch, Plan
-from daemon.contract.settings import Period, ShopSettings
-from daemon.contract.values import Deadline, Duration, Id, Instant, Level, Model, Number, Opening, Rate
+from daemon.contract.settings import OrderDefaults, Period, ShopSettings
+from daemon.contract.values import Duration, Id, Instant, Level, Model, Number, Opening, Rate
 
 
 class Machine(Model):
@@ -18,19 +18,13 @@ class Machine(Model):
     repair_time: Period | None = None
 
 
-class Defaults(Model):
-    """For what an order leaves out."""
-
+class Defaults(OrderDefaults):
     cv: Number = Field(0, le=10)
     holding_cost: Rate = 0
-    earliness_cost: Rate = 0
-    tardiness_cost: Rate | None = None
 
 
 class AssemblySettings(ShopSettings):
     distribution: Literal["lognormal", "normal", "gamma"] = "lognormal"
-    repair_time: Period = 8 * 3600
-    dispatch_length: int = Field(20, ge=1, strict=True)
     defaults: Defaults = Defaults()
     machines: dict[Id, Machine] = Field(min_length=1, description='a table for each, like saw = { group = "saws" }')
 
@@ -66,20 +60,11 @@ class Operation(Model):
 
 
 class AssemblyOrderCreated(OrderCreated):
-    due: Deadline = Field(description='when the customer wants it, like "2027-01-15"')
     operations: list[Operation] = Field(min_length=1, description="a list of the order's operations")
 
 
 class AssemblyOrderChanged(OrderChanged):
-    due: Deadline | None = None
     operations: list[Operation] | None = Field(None, min_length=1)
-
-    @field_validator("due", "operations", mode="before")
-    @classmethod
-    def _cannot_be_cleared(cls, value: Any) -> Any:
-        if value is None:
-            raise ValueError("an order cannot do without it; give a value, or leave the field out")
-        return value
 
 
 class OperationReport(OrderEvent):

@@ -5,10 +5,10 @@ from collections import Counter
 from datetime import date, time, timedelta
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from daemon.contract.faults import show, suggest
-from daemon.contract.values import DAY, Id, Model, reading
+from daemon.contract.faults import show
+from daemon.contract.values import DAY, Id, Model, defined_in
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
@@ -50,18 +50,12 @@ def _days_closed(value: Any) -> tuple[date, date]:
     return first, last
 
 
-def _defined(name: str, info: ValidationInfo) -> str:
-    if name not in (known := reading(info).names.get("calendars", [name])):
-        raise ValueError(f"no calendar {show(name)}; {suggest(name, known)}")
-    return name
-
-
 def _clock(seconds: int) -> str:
     return f"{seconds // 3600:02}:{seconds // 60 % 60:02}" + (f":{seconds % 60:02}" if seconds % 60 else "")
 
 
 TimeOfDay = Annotated[int, BeforeValidator(_time_of_day)]
-CalendarName = Annotated[Id, AfterValidator(_defined)]
+CalendarName = Annotated[Id, defined_in("calendars")]
 
 
 class Shift(Model):

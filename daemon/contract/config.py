@@ -14,7 +14,7 @@ from daemon.contract.kinds import KINDS
 from daemon.contract.settings import Http, Mqtt, ShopSettings, Store, parse_zone
 from daemon.contract.text import decode
 from daemon.contract.topics import STATUS, Topics
-from daemon.contract.values import Id, Model, Reading, parse_id, parse_unit
+from daemon.contract.values import Id, Model, Reading, parse_duration, parse_id, parse_unit
 
 M = TypeVar("M", bound=BaseModel)
 T = TypeVar("T")
@@ -85,10 +85,13 @@ def _shop(name: str, table: object, faults: list[str]) -> ShopSettings | None:
         faults.append(f"{spell((*place, 'kind'))}: {fault}; {suggest(str(kind), KINDS)}")
         # The rest is read as the kind that it most resembles, so that its faults are listed too.
         kind = max(KINDS, key=lambda kind: len(table.keys() & KINDS[kind].settings.model_fields))
+    unit = _or_else(parse_unit, table.get("time_unit"), Reading.unit)
+    names = {key: list(value) for key, value in table.items() if isinstance(value, dict)}
     reading = Reading(
-        _or_else(parse_unit, table.get("time_unit"), Reading.unit),
+        unit,
         _or_else(parse_zone, table.get("timezone", "UTC"), Reading.zone),
-        {"calendars": [], **{key: list(value) for key, value in table.items() if isinstance(value, dict)}},
+        _or_else(lambda cycle: parse_duration(cycle, unit), table.get("cycle"), None),
+        {"calendars": [], **names},
     )
     return _validate(KINDS[kind].settings, {**table, "kind": kind}, place, reading, faults)
 

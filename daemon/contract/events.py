@@ -1,8 +1,8 @@
 """The events that every kind of shop hears."""
 
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from daemon.contract.values import Deadline, Id, Level, Model, Occurrence, Opening, Rate, stamp
 
@@ -46,11 +46,22 @@ class OrderTerms(OrderEvent):
 
 
 class OrderCreated(OrderTerms):
+    due: Deadline = Field(description='when the customer wants it, like "2027-01-15"')
+
     def tell(self) -> str:
         return f"order {self.order} came in"
 
 
 class OrderChanged(OrderTerms):
+    due: Deadline | None = None
+
+    @field_validator("due", "operations", "items", mode="before", check_fields=False)
+    @classmethod
+    def _cannot_be_cleared(cls, value: Any) -> Any:
+        if value is None:
+            raise ValueError("an order cannot do without it; give a value, or leave the field out")
+        return value
+
     @property
     def changes(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self.model_fields_set - OrderEvent.model_fields.keys()}

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from daemon.contract import assembly
+from daemon.contract import assembly, flow
 from daemon.contract.events import Event
 from daemon.contract.messages import Dispatch, Plan
 from daemon.contract.settings import ShopSettings
@@ -16,4 +16,7 @@ class Kind(NamedTuple):
     dispatch: type[Dispatch]
 
 
-KINDS = {"assembly": Kind(assembly.AssemblySettings, assembly.EVENTS, assembly.AssemblyPlan, assembly.AssemblyDispatch)}
+KINDS = {
+    "assembly": Kind(assembly.AssemblySettings, assembly.EVENTS, assembly.AssemblyPlan, assembly.AssemblyDispatch),
+    "flow": Kind(flow.FlowSettings, flow.EVENTS, flow.FlowPlan, flow.FlowDispatch),
+}

@@ -39,7 +39,8 @@ class Promise(Model):
 
 
 class Thawed(Model):
-    order: str
+    #: Null for a flow shop's production, which belongs to no one order.
+    order: str | None
     operation: str
     reason: str
 
@@ -50,6 +51,8 @@ class Outage(Model):
     until: Instant
     #: Nobody has said when it ends, so `until` rests on the configured repair time.
     assumed: bool
+    #: How many machines, in a flow shop's group.
+    count: int = 1
 
 
 class Plan(Model):

@@ -9,8 +9,9 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, SecretStr
 
 from daemon.contract.calendars import Calendar, CalendarName
+from daemon.contract.events import OrderTerms
 from daemon.contract.faults import show, suggest
-from daemon.contract.values import DAY, Duration, Id, Level, Model, Reading, WallTime, parse_unit
+from daemon.contract.values import DAY, Duration, Id, Level, Model, Rate, Reading, WallTime, parse_unit
 
 
 class BrokerUrl(NamedTuple):
@@ -86,6 +87,13 @@ class Http(Model):
     token: SecretStr | None = None
 
 
+class OrderDefaults(Model):
+    """For what an order leaves out."""
+
+    earliness_cost: Rate = 0
+    tardiness_cost: Rate | None = None
+
+
 class ShopSettings(Model):
     kind: str
     timezone: Annotated[ZoneInfo, PlainValidator(parse_zone)] = ZoneInfo("UTC")
@@ -102,12 +110,21 @@ class ShopSettings(Model):
     promise_level: Level = 0.9
     keep_promises: bool = True
     keep_closed: Period = 7 * DAY
+    repair_time: Period = 8 * 3600
+    dispatch_length: int = Field(20, ge=1, strict=True)
+    defaults: OrderDefaults = OrderDefaults()
     calendar: CalendarName | None = None
     calendars: dict[Id, Calendar] = {}
 
     @property
     def reading(self) -> Reading:
         return Reading(self.time_unit, self.timezone)
+
+    def order_costs(self, terms: OrderTerms) -> tuple[float, float]:
+        """Earliness and tardiness, per second."""
+        early = self.defaults.earliness_cost if terms.earliness_cost is None else terms.earliness_cost
+        late = self.defaults.tardiness_cost if terms.tardiness_cost is None else terms.tardiness_cost
+        return early, 1 / (self.reading.cycle or self.time_unit) if late is None else late
 
     @property
     def calendars_worked(self) -> set[str]:

@@ -6,7 +6,7 @@ from urllib.parse import quote, unquote
 
 from pydantic import BaseModel
 
-Channel = Literal["events", "receipts", "plan", "dispatch", "promises", "alerts"]
+Channel = Literal["events", "receipts", "plan", "dispatch", "promises", "alerts", "requests", "responses"]
 RETAINED: frozenset[Channel] = frozenset({"plan", "dispatch", "promises"})
 STATUS = "_status"
 
@@ -16,7 +16,7 @@ class Address(NamedTuple):
 
     shop: str
     channel: Channel
-    #: The machine of a dispatch list, or the order of a promise.
+    #: The machine of a dispatch list, the order of a promise, or the id of a request.
     key: str = ""
 
 
@@ -41,10 +41,10 @@ class Topics:
         """A filter for the channel and anything below it."""
         return self.of(Address(shop, channel)) + "/#"
 
-    def inbound(self, shop: str, channel: Channel) -> list[str]:
-        """Filters that also catch a sender who has not percent-encoded the shop's name."""
-        plain = [] if set(shop) & set("/+#%") else [f"{self.prefix}/{shop}/{channel}/#"]
-        return list(dict.fromkeys([self.below(shop, channel), *plain]))
+    def inbound(self, shop: str) -> list[str]:
+        """Filters for all that is sent to a shop, also by a sender who has not percent-encoded its name."""
+        names = dict.fromkeys([_level(shop), *([] if set(shop) & set("/+#%") else [shop])])
+        return [f"{self.prefix}/{name}/{channel}" for name in names for channel in ("events/#", "requests")]
 
     def across_shops(self, channel: Channel) -> str:
         return f"{self.prefix}/+/{channel}"

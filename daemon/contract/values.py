@@ -13,9 +13,9 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, ValidationInfo
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainSerializer, ValidationInfo
 
-from daemon.contract.faults import show
+from daemon.contract.faults import show, suggest
 
 DAY = 86_400
 LONGEST_DURATION = 3_660 * DAY
@@ -43,6 +43,8 @@ class Reading:
 
     unit: float = 3600
     zone: tzinfo = UTC
+    #: What a bare cost rate is for, where that is not the time unit.
+    cycle: float | None = None
     #: The names that a config defines, by table, so that a wrong one is found along with all other faults.
     names: Mapping[str, list[str]] = field(default_factory=dict)
 
@@ -55,6 +57,17 @@ class Model(BaseModel):
 
 def reading(info: ValidationInfo) -> Reading:
     return info.context if isinstance(info.context, Reading) else Reading()
+
+
+def defined_in(table: str) -> AfterValidator:
+    """For a name in a config that another of its tables must define."""
+
+    def check(name: str, info: ValidationInfo) -> str:
+        if name not in (known := reading(info).names.get(table, [name])):
+            raise ValueError(f"no {table.removesuffix('s')} {show(name)}; {suggest(name, known)}")
+        return name
+
+    return AfterValidator(check)
 
 
 def parse_id(value: Any) -> str:
@@ -87,10 +100,21 @@ def parse_number(value: Any) -> float:
     return number
 
 
+def parse_count(value: Any) -> int:
+    with suppress(ValueError):
+        if (number := parse_number(value)).is_integer() and number <= 1e9:
+            return int(number)
+    raise ValueError(f"{show(value)} is not a count; use a whole number from 0 up to a billion")
+
+
 def parse_unit(value: Any) -> float:
     if isinstance(value, str) and value.strip().lower() in _UNITS:
         return _UNITS[value.strip().lower()]
     raise ValueError(f'{show(value)} is not a time unit; use "s", "m", "h", "d" or "w"')
+
+
+def unit_name(seconds: float) -> str:
+    return next(name for name, length in _UNITS.items() if length == seconds)
 
 
 def parse_duration(value: Any, unit: float | None) -> float:
@@ -173,12 +197,13 @@ _AS_SECONDS = PlainSerializer(lambda seconds: f"{seconds!r}s", return_type=str, 
 
 Id = Annotated[str, BeforeValidator(parse_id)]
 Number = Annotated[float, BeforeValidator(parse_number)]
+Count = Annotated[int, BeforeValidator(parse_count)]
 Level = Annotated[float, BeforeValidator(parse_level)]
 Duration = Annotated[float, BeforeValidator(lambda v, info: parse_duration(v, reading(info).unit)), _AS_SECONDS]
 WallTime = Annotated[float, BeforeValidator(lambda v: parse_duration(v, None)), _AS_SECONDS]
 Rate = Annotated[
     float,
-    BeforeValidator(lambda v, info: parse_rate(v, reading(info).unit)),
+    BeforeValidator(lambda v, info: parse_rate(v, reading(info).cycle or reading(info).unit)),
     PlainSerializer(lambda rate: f"{rate!r}/s", return_type=str, when_used="json"),
 ]
 #: When something happened. It keeps fractions of a second, which put reports in order.

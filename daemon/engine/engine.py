@@ -7,6 +7,7 @@ from daemon.contract.faults import spell
 from daemon.contract.messages import Receipt
 from daemon.contract.settings import ShopSettings
 from daemon.contract.topics import Address, Message
+from daemon.engine.inquiry import Inquiry
 from daemon.engine.intake import Intake
 from daemon.engine.journal import Journal
 from daemon.engine.parsing import Submission, parse
@@ -46,12 +47,16 @@ class ShopEngine:
     def repair(self) -> list[Message]:
         if not self.planner.stale or self.now is None:
             return []
-        expired = self._intake.forget(self.now - int(self.settings.keep_closed), self.planner.settled_seq)
+        expired = self._intake.forget(self.now - int(self.settings.keep_closed), self.planner.settled)
         return self._sent(expired) + self.planner.repair(self.now)
 
     def conclude(self, search: Search, patient: bool = False) -> list[Message]:
         assert self.now is not None
         return self.repair() + self.planner.conclude(search, self.now, patient)
+
+    def inquiry(self, item: object) -> Inquiry:
+        """A request with all that its answer needs, so that it can be worked out on another thread."""
+        return Inquiry(self.name, self.settings, item, list(self._intake.live.values()), self.now, self.planner.brief)
 
     def settle(self) -> list[Message]:
         """Repairs and searches in one go, for a driver that can wait."""

@@ -8,7 +8,7 @@ from typing import Any
 
 from daemon.contract.events import Entry, Event, OrderCreated, OrderEvent, ShiftEnded
 from daemon.contract.faults import Rejection, show
-from daemon.contract.messages import Error, Receipt
+from daemon.contract.messages import Error, Plan, Receipt
 from daemon.contract.settings import ShopSettings
 from daemon.contract.text import parse_json
 from daemon.contract.values import DAY, stamp
@@ -36,6 +36,8 @@ class Intake:
         self.calendars = Calendars(settings)
         self.clock = memory.clock
         self._latest = max((entry.at for entry in memory.applied), default=0.0)
+        #: The events that the shop's state is a fold over.
+        self.live = {entry.seq: entry for entry in memory.applied}
         self._next_shift_end = 0.0
         self._parked: dict[str, list[Entry]] = defaultdict(list)
         for entry in memory.parked:
@@ -70,9 +72,11 @@ class Intake:
         fresh = (event for event in events if not self._journal.find(self._name, CALENDAR, event.id or ""))
         return [receipt for event in fresh for receipt in self._take(event, [])]
 
-    def forget(self, before: int, settled: int) -> list[Receipt]:
+    def forget(self, before: int, settled: Plan | None) -> list[Receipt]:
         """Lets go of what was over by then, and of events whose order has not come in all that time."""
-        self._journal.retire(self._shop.forget(before, settled))
+        past = [seq for seq, at, event in self.live.values() if at < before and isinstance(event, ShiftEnded)]
+        past += self._shop.forget(before, settled)
+        self._journal.retire(self.live.pop(seq).seq for seq in past)
         receipts = []
         for order, entries in list(self._parked.items()):
             if max(entry.at for entry in entries) < before:
@@ -125,6 +129,7 @@ class Intake:
 
     def _apply(self, entry: Entry) -> None:
         self._shop.apply(entry)
+        self.live[entry.seq] = entry
         self._latest = max(self._latest, entry.at)
         self._heard(entry)
 

@@ -1,9 +1,9 @@
 """From what a sender wrote to an event, or to the reason why it is none."""
 
 from itertools import islice
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from daemon.contract.events import Event
 from daemon.contract.faults import Rejection, describe, show, suggest, unknown_keys
@@ -14,6 +14,8 @@ from daemon.contract.values import name_in
 
 #: A receipt lists no more faults, and no more warnings, than this.
 MOST_LISTED = 10
+
+M = TypeVar("M", bound=BaseModel)
 
 
 class Submission(NamedTuple):
@@ -54,13 +56,19 @@ def _event(item: object, shop: str, settings: ShopSettings, warnings: list[str])
     if not isinstance(kind, str) or kind not in models:
         fault = "missing" if kind is None else f"no event {show(kind)} in {settings.kind} shops"
         raise Rejection("unknown_type", f"type: {fault}; {suggest(str(kind), models)}")
-    warnings += islice(unknown_keys(models[kind], item), MOST_LISTED)
-    try:
-        event = models[kind].model_validate(item, context=settings.reading)
-    except ValidationError as error:
-        faults = describe(error, models[kind])
-        more = [f"and {len(faults) - MOST_LISTED} more"] if len(faults) > MOST_LISTED else []
-        raise Rejection("invalid_event", "\n".join(faults[:MOST_LISTED] + more)) from None
+    event = validated(models[kind], item, settings, warnings)
     if event.shop not in (None, shop):
         raise Rejection("wrong_shop", f"shop: {show(event.shop)} is not this shop; write {show(shop)} or leave it out")
     return event
+
+
+def validated(
+    model: type[M], item: object, settings: ShopSettings, warnings: list[str], code: str = "invalid_event"
+) -> M:
+    warnings += islice(unknown_keys(model, item), MOST_LISTED)
+    try:
+        return model.model_validate(item, context=settings.reading)
+    except ValidationError as error:
+        faults = describe(error, model)
+        more = [f"and {len(faults) - MOST_LISTED} more"] if len(faults) > MOST_LISTED else []
+        raise Rejection(code, "\n".join(faults[:MOST_LISTED] + more)) from None

@@ -84,8 +84,15 @@ class Planner:
         return self._drift > self._settings.drift_tolerance
 
     @property
-    def settled_seq(self) -> int:
-        return self._publisher.settled.seq if self._publisher.settled else 0
+    def settled(self) -> Plan | None:
+        return self._publisher.settled
+
+    def brief(self, now: int) -> Brief:
+        """For a plan that starts from the newest workable one."""
+        publisher, window = self._publisher, self._settings.frozen_window
+        until = self._calendars.after_work(self._settings.calendar, now, window)
+        start = self._latest.draft.plan if self._latest else publisher.plan
+        return Brief(now, self._seq, until, start, publisher.plan, publisher.settled, publisher.promises.dates)
 
     def hear(self, entry: Entry) -> None:
         self._seq = max(self._seq, entry.seq)
@@ -96,7 +103,7 @@ class Planner:
     def repair(self, now: int) -> list[Message]:
         """Takes in all that was heard. Where things went to plan, the plan is settled at once."""
         self.stale = False
-        alerts, repaired = self._carry(self._latest.draft.plan if self._latest else self._publisher.plan, now)
+        alerts, repaired = self._carry(self.brief(now).start, now)
         if repaired is None:
             return alerts
         self._drift += repaired.draft.drift
@@ -143,9 +150,7 @@ class Planner:
 
     def _carry(self, start: Plan | None, now: int) -> tuple[list[Message], Attempt | None]:
         """Repairs `start` for the shop as it is now or, failing that, plans without it."""
-        until = self._calendars.after_work(self._settings.calendar, now, self._settings.frozen_window)
-        publisher = self._publisher
-        brief = Brief(now, self._seq, until, start, publisher.plan, publisher.settled, publisher.promises.dates)
+        brief = self.brief(now)._replace(start=start)
         alerts: list[Message] = []
         for attempt in (brief, brief._replace(start=None, settled=None)):
             try:

@@ -51,11 +51,12 @@ class Promises:
         for order, outlook in draft.outlooks.items():
             old = self._published.get(order)
             if old and (promised := self._standing(order, outlook)):
-                promises.append(_open(order, outlook, promised, old, old.reason))
+                promise = _open(order, outlook, promised, old, old.reason)
+                alert = self._delivery_alert(order, draft, causes)
             else:
                 promise, alert = self._make(order, old, draft, causes)
-                promises.append(promise)
-                messages += [Message(Address(self._shop, "alerts"), alert)] if alert else []
+            promises.append(promise)
+            messages += [Message(Address(self._shop, "alerts"), alert)] if alert else []
         done = [_closed(order, closure, self._published.get(order)) for order, closure in closed.items()]
         return promises, [*self._changes(promises + done, draft.plan.as_of), *messages]
 
@@ -86,17 +87,16 @@ class Promises:
         else:
             code, reason = ("promise_moved", _cause(why) + (f"; {why.holdup}" if promised > outlook.due else ""))
             news = f"The promise for {order} moved from {self._local(was)} to {self._local(promised)}"
-        alert = Alert(
-            shop=self._shop,
-            at=draft.plan.as_of,
-            code=code,
-            severity="warning" if promised > max(outlook.due, was or 0) else "info",
-            message=f"{news}: {reason}",
-            order=order,
-            machine=why.machine,
-            event=why.event.event.id if why.event else None,
-        )
+        alert = alert_for(draft, order, why, code, f"{news}: {reason}", promised > max(outlook.due, was or 0))
         return _open(order, outlook, promised, old, reason), alert
+
+    def _delivery_alert(self, order: str, draft: Draft, causes: Sequence[Entry]) -> Alert | None:
+        was, now = draft.outlooks[order].was_to_be, quantile(draft.outlooks[order], 0.5)
+        if was is None or was == now:
+            return None
+        why = draft.explain(order, causes)
+        news = f"The delivery of {order} moved from {self._local(was)} to {self._local(now)}, within its promise"
+        return alert_for(draft, order, why, "delivery_moved", f"{news}: {_cause(why)}", warning=False)
 
     def _changes(self, promises: Sequence[Promise], now: int) -> Iterator[Message]:
         for order in sorted(self._published.keys() - {promise.order for promise in promises}):
@@ -109,6 +109,19 @@ class Promises:
 
     def _local(self, instant: int) -> str:
         return local(instant, self._settings.timezone, deadline=True)
+
+
+def alert_for(draft: Draft, order: str | None, why: Explanation, code: str, message: str, warning: bool) -> Alert:
+    return Alert(
+        shop=draft.plan.shop,
+        at=draft.plan.as_of,
+        code=code,
+        severity="warning" if warning else "info",
+        message=message,
+        order=order,
+        machine=why.machine,
+        event=why.event.event.id if why.event else None,
+    )
 
 
 def _cause(why: Explanation) -> str:

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from daemon.contract.events import Entry
 from daemon.contract.kinds import KINDS
-from daemon.contract.messages import Alert, Plan, Stage
+from daemon.contract.messages import Plan, Stage
 from daemon.contract.settings import ShopSettings
 from daemon.contract.topics import Address, Message
 from daemon.engine.journal import Memory
-from daemon.engine.promises import Promises
+from daemon.engine.promises import Promises, alert_for
 from daemon.shops.protocol import Draft, Situation
 
 
@@ -55,16 +55,8 @@ class Publisher:
             if thawed not in told:
                 by_order[thawed.order].append(f"{thawed.operation} ({thawed.reason})")
         for order, operations in by_order.items():
-            why = draft.explain(order, causes)
+            why = draft.explain(order or "", causes)
             listed = ", ".join(operations[:5]) + (f" and {len(operations) - 5} more" if len(operations) > 5 else "")
-            alert = Alert(
-                shop=self._shop,
-                at=draft.plan.as_of,
-                code="frozen_work_thawed",
-                severity="warning",
-                message=f"Frozen work of {order} was thawed: {listed}",
-                order=order,
-                machine=why.machine,
-                event=why.event.event.id if why.event else None,
-            )
+            news = f"Frozen work{f' of {order}' if order else ''} was thawed: {listed}"
+            alert = alert_for(draft, order, why, "frozen_work_thawed", news, warning=True)
             yield Message(Address(self._shop, "alerts"), alert)

@@ -14,6 +14,7 @@ from daemon.engine import Engine
 from daemon.engine.parsing import unpack
 from daemon.service.broker import embedded_broker
 from daemon.service.courier import Courier
+from daemon.service.inquiries import Answered, Inquiries
 from daemon.service.link import Confirmed, Delivery, Link, Subscribed
 from daemon.service.searches import Finished, Searches
 from daemon.service.timers import Tick, timers
@@ -26,7 +27,7 @@ QUIET, LINGER = 0.002, 0.1
 #: The most items in one transaction.
 BATCH = 500
 
-Item = Delivery | Subscribed | Confirmed | Tick | Finished | None
+Item = Delivery | Subscribed | Confirmed | Tick | Finished | Answered | None
 
 
 class Daemon:
@@ -55,6 +56,8 @@ class Daemon:
             self._link, self._searches = Link(config, tell), Searches(tell)
             self._courier = Courier(self._store.outbox, self._link, config.topics)
             stack.callback(self._searches.close)
+            self._inquiries = Inquiries(tell)
+            stack.callback(self._inquiries.close)
             stack.enter_context(timers(config, tell))
             self._handle([Tick(name, refresh=True) for name in self._shops])
             self._replan()
@@ -94,11 +97,11 @@ class Daemon:
 
     def _react(self, item: Item) -> list[Message]:
         match item:
-            case Delivery(topic=topic, payload=payload, retained=retained):
-                # An old session may still bring another shop's events. An empty message clears a retained one.
-                if payload and (shop := self._shops.get(self._config.topics.levels(topic)[0])):
-                    messages = shop.tick(time.time())
-                    return messages + [m for event in unpack(payload) for m in shop.take(shop.parse(event, retained))]
+            case Delivery():
+                return self._receive(item)
+            case Answered(message):
+                self._inquiries.done()
+                return [message]
             case Tick(name, refresh):
                 return self._shops[name].tick(time.time(), refresh)
             case Finished(name):
@@ -108,6 +111,16 @@ class Daemon:
             case Subscribed(session_present):
                 return self._go_online(session_present)
         return []
+
+    def _receive(self, delivery: Delivery) -> list[Message]:
+        name, *below = self._config.topics.levels(delivery.topic)
+        # An old session may still bring another shop's events. An empty message clears a retained one.
+        if not delivery.payload or not (shop := self._shops.get(name)):
+            return []
+        messages, items = shop.tick(time.time()), unpack(delivery.payload)
+        if below != ["requests"]:
+            return messages + [m for event in items for m in shop.take(shop.parse(event, delivery.retained))]
+        return messages + [m for request in items for m in self._inquiries.submit(shop.inquiry(request))]
 
     def _replan(self) -> None:
         for shop in self._shops.values():

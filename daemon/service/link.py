@@ -39,7 +39,7 @@ class Confirmed(NamedTuple):
 class Link:
     def __init__(self, config: Config, tell: Callable[[Delivery | Subscribed | Confirmed], None]) -> None:
         self._url, self._tell = config.mqtt.url, tell
-        self._filters = [(topic, 1) for shop in config.shops for topic in config.topics.inbound(shop, "events")]
+        self._filters = [(topic, 1) for shop in config.shops for topic in config.topics.inbound(shop)]
         self._status_topic = config.topics.status(config.name)
         self._lock, self._connection = threading.Lock(), 0
         self._session_present, self._trouble = False, ""

@@ -5,9 +5,10 @@ from typing import Any
 
 from daemon.contract.settings import ShopSettings
 from daemon.shops.assembly import AssemblyShop
+from daemon.shops.flow import FlowShop
 from daemon.shops.protocol import Shop
 
-_SHOPS: dict[str, Callable[[str, Any], Shop]] = {"assembly": AssemblyShop}
+_SHOPS: dict[str, Callable[[str, Any], Shop]] = {"assembly": AssemblyShop, "flow": FlowShop}
 
 
 def open_shop(name: str, settings: ShopSettings) -> Shop:

@@ -6,6 +6,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from daemon.contract.events import Entry, Event, MachineDown, MachineEvent, MachineUp
+from daemon.contract.messages import Outage
 from daemon.contract.values import stamp
 
 
@@ -18,6 +19,16 @@ class Downtime:
     #: The seq of each report about it.
     reports: list[int]
     planned: bool
+    #: How many of a flow shop's group.
+    count: int = 1
+
+    def expected_end(self, now: int, repair_time: float) -> int:
+        """However long a repair of unknown length has taken, it is not assumed to be nearly done."""
+        return int(self.end) if math.isfinite(self.end) else max(self.start, now) + math.ceil(repair_time)
+
+    def published(self, end: int) -> Outage:
+        fields = {"machine": self.machine, "from": self.start, "until": end, "count": self.count}
+        return Outage.model_validate({**fields, "assumed": math.isinf(self.end)})
 
 
 class Outages:

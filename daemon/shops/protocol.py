@@ -41,6 +41,8 @@ class Outlook(NamedTuple):
     completions: Floats
     #: The customer has changed it since the last settled plan, so its promise is void.
     revised: bool
+    #: When the last settled plan delivered it, in a shop whose plans set that date.
+    was_to_be: int | None = None
 
 
 class Closure(NamedTuple):
@@ -89,11 +91,14 @@ class Shop(Protocol):
 
     def apply(self, entry: Entry) -> None: ...
 
-    def forget(self, before: int, settled: int) -> list[int]:
-        """Drops what was over by then and is known to the plan settled at that seq. Returns the seqs let go."""
+    def forget(self, before: int, settled: Plan | None) -> list[int]:
+        """Drops what was over by then and is known to the settled plan. Returns the seqs let go."""
 
     def misfits(self) -> list[str]:
         """Stored work that the present config has no place for."""
+
+    def delivery_dates(self, first: int, last: int) -> list[int]:
+        """The dates that a quote for that window should price."""
 
     def situation(self, brief: Brief) -> Situation: ...
 

@@ -69,7 +69,7 @@ class Factory:
             machine = self._shop.floor.stations[station].machine
             reports.append(self.say(kind, order=row.order, operation=row.operation, machine=machine))
         self.now = max(self.now, until)
-        self._shop.forget(self.now - int(self._settings.keep_closed), self._heard)
+        self._shop.forget(self.now - int(self._settings.keep_closed), self.plan)
         return reports
 
     def _luck(self, mode: Mode) -> float:

@@ -1,10 +1,13 @@
-"""The demo's story, set in the example config's works: steady orders, a rush order and a breakdown."""
+"""The assembly demo, set in the example config's works: steady orders, a rush order and a breakdown."""
 
 from datetime import UTC, datetime
+from typing import cast
 
 import numpy as np
 
-from daemon.contract.assembly import AssemblySettings
+from daemon.contract.assembly import AssemblyPlan, AssemblySettings
+from daemon.contract.events import Event
+from daemon.contract.messages import Plan
 from daemon.contract.values import stamp
 from daemon.shops.calendar import Calendars
 from daemon.simulation.factory import Factory, Json
@@ -17,28 +20,42 @@ RUSH_ORDER, BREAKDOWN, ACT = 4, 11, 45
 ORDER_EVERY = 8
 
 
-class Story:
+class GearboxStory:
+    setting = "A gearbox works, with a working hour"
+    beats = ACT
+    mishap = "lathe-1"
+
     def __init__(self, name: str, settings: AssemblySettings, seed: int = 0) -> None:
         self.factory = Factory(name, settings, START, seed)
-        self.hour = 0
+        self._hour = 0
         self._calendar, self._calendars = settings.calendar, Calendars(settings)
         self._rng = np.random.default_rng(seed)
         self._orders = 0
 
+    @property
+    def now(self) -> int:
+        return self.factory.now
+
+    def follow(self, plan: Plan) -> None:
+        self.factory.plan = cast(AssemblyPlan, plan)
+
+    def hear(self, item: object) -> Event | None:
+        return self.factory.hear(item)
+
     def opening(self) -> list[Json]:
         return [self._order("SO", due_in) for due_in in (26, 36, 44, 52)]
 
-    def next_hour(self) -> list[Json]:
+    def next_beat(self) -> list[Json]:
         """What the floor reports in the next working hour, and what befalls it at its end."""
-        self.hour += 1
+        self._hour += 1
         events = self.factory.work(self._after(1))
-        if self.hour % ORDER_EVERY == 0:
+        if self._hour % ORDER_EVERY == 0:
             events.append(self._order("SO", due_in=52))
-        if self.hour % (2 * ACT) == RUSH_ORDER:
+        if self._hour % (2 * ACT) == RUSH_ORDER:
             events.append(self._order("RUSH", due_in=22, tardiness_cost=40))
-        if self.hour % (2 * ACT) == BREAKDOWN:
+        if self._hour % (2 * ACT) == BREAKDOWN:
             events.append(self.factory.say("machine.down", machine="mill", until=stamp(self._after(10))))
-        if self.hour % (2 * ACT) == BREAKDOWN + 9:
+        if self._hour % (2 * ACT) == BREAKDOWN + 9:
             events.append(self.factory.say("machine.up", machine="mill"))
         return events
 

@@ -6,6 +6,7 @@ from typing import Self
 from daemon.contract.config import Config
 from daemon.contract.events import Event
 from daemon.contract.faults import Rejection, show, suggest
+from daemon.contract.requests import REQUESTS
 from daemon.contract.topics import Message
 from daemon.contract.values import name_in
 from daemon.engine import Engine
@@ -23,9 +24,11 @@ class Replay:
         self._shops = Engine(on_event_time(config), self._store.journal).shops
 
     def feed(self, item: object) -> list[Message]:
-        """Takes one event, after ending the batch if its `at` advances."""
+        """Takes one event, after ending the batch if its `at` advances. A request ends it too."""
         name = name_in(item, "shop")
         shop = self._shops.get(name or "") or next(iter(self._shops.values()))
+        if name_in(item, "type") in REQUESTS:
+            return [*shop.settle(), shop.inquiry(item).answer()]
         submission = shop.parse(item)
         if name not in self._shops and isinstance(item, dict) and (name or len(self._shops) > 1):
             fault = f"no shop {show(name)}" if name else "missing"

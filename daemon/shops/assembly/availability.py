@@ -34,12 +34,8 @@ class Availability:
         ]
 
     def _end(self, down: Downtime) -> int:
-        if math.isfinite(down.end):
-            return int(down.end)
-        # However long a repair has taken, it is not assumed to be nearly done.
         settings = self._floor.settings
-        repair_time = settings.machines[down.machine].repair_time or settings.repair_time
-        return max(down.start, self._now) + math.ceil(repair_time)
+        return down.expected_end(self._now, settings.machines[down.machine].repair_time or settings.repair_time)
 
     def _horizon(self, orders: Sequence[Order], calendars: set[str | None]) -> float:
         """Room for all the work, one step after another and with bad luck, after the last date that is named."""
@@ -59,12 +55,7 @@ class Availability:
         return [Machine(from_now[id(rows)], unlimited=station.machine is None) for rows, station in stations]
 
     def outages(self) -> list[Outage]:
-        return [
-            Outage.model_validate(
-                {"machine": down.machine, "from": down.start, "until": end, "assumed": math.isinf(down.end)}
-            )
-            for down, end in self.downtimes
-        ]
+        return [down.published(end) for down, end in self.downtimes]
 
     def news_since(self, seq: int) -> dict[str, list[tuple[int, int]]]:
         """By machine, the outages that a plan made at `seq` could not allow for."""

@@ -76,7 +76,7 @@ def _durations(
 def _freeze(plan: AssemblyPlan, settled: AssemblyPlan | None) -> Iterator[tuple[Row, str]]:
     rows = {(r.order, r.operation): (n, r) for n, r in enumerate(plan.operations) if r.state == "planned"}
     for thawed in plan.thawed:
-        rows.pop((thawed.order, thawed.operation), None)
+        rows.pop((thawed.order or "", thawed.operation), None)
     last: dict[str | None, int] = {}
     for old in settled.operations if settled else ():
         if old.state == "planned" and old.start < plan.frozen_until and (old.order, old.operation) in rows:

@@ -33,7 +33,7 @@ class Freeze:
                 if i is not None and not running[i]:
                     self.frozen[i] = row
         for thawed in earlier:
-            if (i := shop.index.get((thawed.order, thawed.operation))) in self.frozen:
+            if (i := shop.index.get((thawed.order or "", thawed.operation))) in self.frozen:
                 self._thaw(i, thawed.reason)
         self._thaw_impossible(shop.availability.news_since(settled.seq))
         while self.frozen and self._thaw_late():

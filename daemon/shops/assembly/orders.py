@@ -1,16 +1,13 @@
-"""One order: its events, folded in the order in which they happened, whatever order they came in."""
+"""An order's routing, and how far the floor has come with it."""
 
-from bisect import insort
 from typing import NamedTuple
 
 from daemon.contract.assembly import AssemblyOrderChanged, AssemblyOrderCreated, OperationCompleted, OperationReport
-from daemon.contract.events import Entry, OrderCancelled, OrderChanged, OrderDelivered
+from daemon.contract.events import Entry
 from daemon.shops.assembly.floor import Floor
 from daemon.shops.assembly.routing import Step, resolve
+from daemon.shops.orders import OrderFile
 from daemon.shops.protocol import Closure
-
-#: A change to one of these voids the promise.
-PROMISED_ON = {"due", "operations", "not_before"}
 
 
 class Progress(NamedTuple):
@@ -45,36 +42,23 @@ class Order(NamedTuple):
         return found
 
 
-class OrderFile:
+class RoutedFile(OrderFile[AssemblyOrderCreated]):
     def __init__(self, created: Entry, floor: Floor) -> None:
-        assert isinstance(created.event, AssemblyOrderCreated)
-        self._floor, self._created = floor, created.event
-        self.entries = [created]
-        self.terms, self.steps = created.event, resolve(created.event.operations, floor)
-        #: The first delivery or cancellation that was reported.
-        self.closing: Entry | None = None
-        self._revised = 0
+        super().__init__(created)
+        self._floor, self.steps = floor, resolve(self.terms.operations, floor)
         self._order: Order | None = None
 
     def add(self, entry: Entry) -> None:
-        insort(self.entries, entry, key=lambda entry: entry.when)
+        super().add(entry)
         self._order = None
-        if isinstance(entry.event, OrderDelivered | OrderCancelled):
-            self.closing = min(entry, self.closing or entry, key=lambda entry: entry.when)
-        elif isinstance(entry.event, OrderChanged):
-            before, self.terms = self.terms, self._created
-            for _, _, event in self.entries:
-                if isinstance(event, OrderChanged):
-                    self.terms = self.terms.model_copy(update=event.changes)
+        if isinstance(entry.event, AssemblyOrderChanged):
             self.steps = resolve(self.terms.operations, self._floor)
-            if any(getattr(before, name) != getattr(self.terms, name) for name in PROMISED_ON):
-                self._revised = entry.seq
 
     @property
     def order(self) -> Order:
         if self._order is None:
             progress = self._progress()
-            self._order = Order(self.terms, self.steps, progress, self._closure(progress), self._revised)
+            self._order = Order(self.terms, self.steps, progress, self._closure(progress), self.revised)
         return self._order
 
     def _progress(self) -> dict[str, Progress]:
@@ -82,7 +66,7 @@ class OrderFile:
         started: dict[str, int] = {}
         ended: dict[str, int] = {}
         machine: dict[str, str] = {}
-        added = dict.fromkeys((operation.id for operation in self._created.operations), 0.0)
+        added = dict.fromkeys((operation.id for operation in self.created.operations), 0.0)
         for _, at, event in self.entries:
             if isinstance(event, AssemblyOrderChanged):
                 added = {operation.id: at for operation in event.operations or ()} | added
@@ -101,8 +85,7 @@ class OrderFile:
         return {name: Progress(at, ended.get(name), machine.get(name)) for name, at in started.items()}
 
     def _closure(self, progress: dict[str, Progress]) -> Closure | None:
-        if self.closing:
-            cancelled = isinstance(self.closing.event, OrderCancelled)
-            return Closure("cancelled" if cancelled else "delivered", int(self.closing.at), self.terms.due)
+        if self.closure:
+            return self.closure
         ends = [done.ended for done in progress.values() if done.ended is not None]
         return Closure("delivered", max(ends), self.terms.due) if len(ends) == len(self.steps) else None

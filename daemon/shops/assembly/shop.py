@@ -7,12 +7,14 @@ from daemon.contract.assembly import (
     OperationReport,
     OperationStarted,
 )
-from daemon.contract.events import Entry, Event, MachineEvent, OrderCancelled, OrderDelivered, OrderEvent
+from daemon.contract.events import Entry, Event, MachineEvent, OrderEvent
 from daemon.contract.faults import Rejection, show, suggest
+from daemon.contract.messages import Plan
 from daemon.shops.assembly.floor import Floor
-from daemon.shops.assembly.orders import OrderFile
+from daemon.shops.assembly.orders import RoutedFile
 from daemon.shops.assembly.routing import check_routing
 from daemon.shops.assembly.situation import AssemblySituation
+from daemon.shops.orders import admit_to
 from daemon.shops.outages import Outages
 from daemon.shops.protocol import Brief
 from solvers.assembly.warm_up import warm_up
@@ -22,9 +24,8 @@ class AssemblyShop:
     def __init__(self, name: str, settings: AssemblySettings) -> None:
         self.name = name
         self.floor = Floor(settings)
-        self.files: dict[str, OrderFile] = {}
+        self.files: dict[str, RoutedFile] = {}
         self.outages = Outages()
-        self._shift_ends: list[Entry] = []
 
     def knows(self, order: str) -> bool:
         return order in self.files
@@ -32,17 +33,11 @@ class AssemblyShop:
     def admit(self, event: Event, at: float) -> list[str]:
         if isinstance(event, MachineEvent | OperationReport) and event.machine is not None:
             self._admit_machine(event.machine)
+        admit_to(self.files, event, at)
         if isinstance(event, AssemblyOrderCreated):
-            if self.knows(event.order):
-                mend = "send order.changed to change it, or give the new one another id"
-                raise Rejection("order_exists", f"order: {show(event.order)} exists already; {mend}")
             check_routing(event.operations, self.floor)
         elif isinstance(event, AssemblyOrderChanged):
-            self._admit_change(event, at)
-        elif isinstance(event, OrderDelivered | OrderCancelled) and self.knows(event.order):
-            closing = self.files[event.order].closing
-            if closing and closing.at <= at and closing.event.type != event.type:
-                raise Rejection("order_closed", f"order: {closing.event.tell()} before this, and stays so")
+            self._admit_change(event)
         elif isinstance(event, OperationReport) and self.knows(event.order):
             steps = self.files[event.order].steps
             if event.operation not in steps:
@@ -60,36 +55,31 @@ class AssemblyShop:
             raise Rejection("unknown_machine", f"machine: {show(name)} is a group; use one of {', '.join(members)}")
         raise Rejection("unknown_machine", f"machine: no machine {show(name)}; {suggest(name, self.floor.number)}")
 
-    def _admit_change(self, event: AssemblyOrderChanged, at: float) -> None:
+    def _admit_change(self, event: AssemblyOrderChanged) -> None:
         if event.operations:
             check_routing(event.operations, self.floor)
         if not (file := self.files.get(event.order)):
             return
-        if file.closing and file.closing.at <= at:
-            raise Rejection("order_closed", f"order: {file.closing.event.tell()}; create a new order instead")
         if event.operations and (lost := file.order.progress.keys() - {op.id for op in event.operations}):
             raise Rejection("work_started", f"operations: {show(min(lost))} has started; keep it in the list")
 
     def apply(self, entry: Entry) -> None:
         event = entry.event
         if isinstance(event, AssemblyOrderCreated):
-            self.files[event.order] = OrderFile(entry, self.floor)
+            self.files[event.order] = RoutedFile(entry, self.floor)
         elif isinstance(event, OrderEvent):
             self.files[event.order].add(entry)
         elif isinstance(event, MachineEvent):
             self.outages.report(event.machine, entry)
-        else:
-            self._shift_ends.append(entry)
 
-    def forget(self, before: int, settled: int) -> list[int]:
-        forgotten, oldest_running = [entry.seq for entry in self._shift_ends if entry.at < before], before
-        self._shift_ends = [entry for entry in self._shift_ends if entry.at >= before]
+    def forget(self, before: int, settled: Plan | None) -> list[int]:
+        forgotten, oldest_running = [], before
         for name, file in list(self.files.items()):
             order = file.order
             if order.closure is None:
                 running = (step.started for step in order.progress.values() if step.ended is None)
                 oldest_running = min(oldest_running, min(running, default=before))
-            elif all(entry.at < before and entry.seq <= settled for entry in file.entries):
+            elif file.is_past(before, settled):
                 forgotten += [entry.seq for entry in self.files.pop(name).entries]
         return forgotten + self.outages.forget(oldest_running)
 
@@ -102,6 +92,11 @@ class AssemblyShop:
             for op in file.terms.operations
             if not file.steps[op.id].modes and not file.order.is_done(op.id)
         ]
+
+    def delivery_dates(self, first: int, last: int) -> list[int]:
+        """The window's ends, and up to three dates evenly between, at least an hour apart."""
+        steps = min(4, (last - first) // 3600)
+        return sorted({last - (last - first) * n // max(1, steps) for n in range(steps + 1)}) if first <= last else []
 
     def situation(self, brief: Brief) -> AssemblySituation:
         orders = [file.order for file in self.files.values()]

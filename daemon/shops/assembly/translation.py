@@ -38,7 +38,7 @@ class Translation:
         self.index = {key: i for i, key in enumerate(self.keys) if key}
         self.problem = solver.Problem(
             availability.machines(),
-            [self._terms(order) for order in orders],
+            [solver.Order(order.terms.due - now, *floor.settings.order_costs(order.terms)) for order in orders],
             self._operations,
             list(self._targets(promised)),
             floor.settings.distribution,
@@ -104,12 +104,6 @@ class Translation:
         if reported is None or station is None:
             return step.modes[0]
         return solver.Mode(station, fmean(m.mean for m in step.modes), fmean(m.sd for m in step.modes))
-
-    def _terms(self, order: Order) -> solver.Order:
-        settings, terms = self.floor.settings, order.terms
-        early = settings.defaults.earliness_cost if terms.earliness_cost is None else terms.earliness_cost
-        late = settings.defaults.tardiness_cost if terms.tardiness_cost is None else terms.tardiness_cost
-        return solver.Order(terms.due - self.now, early, 1 / settings.time_unit if late is None else late)
 
     def _targets(self, promised: Mapping[str, int]) -> Iterator[solver.Target]:
         """A promise that stands is firm. An order without one aims at its due date, after those."""

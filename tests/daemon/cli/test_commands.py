@@ -7,8 +7,9 @@ from typer.testing import CliRunner
 
 from daemon.cli import app
 from tests.support.brokers import start_broker
+from tests.support.flow import FLOW, wanted
 from tests.support.plant import REPLAN, Watcher, running
-from tests.support.shop import down, op, order, shop_table
+from tests.support.shop import at, down, op, order, shop_table
 
 EXAMPLES = Path(__file__).parents[3] / "config"
 ROUTE = op("cut", "saw", 2), op("mill", "mill", 4)
@@ -70,9 +71,9 @@ def test_replay_ends_a_batch_where_at_advances_at_an_empty_line_and_at_the_end(c
     ]
 
 
-@pytest.mark.parametrize("wanted", ["alerts", "replan/#/plan"])
-def test_replay_refuses_a_filter_that_can_match_nothing(config, wanted):
-    assert replan("replay", "--config", config, "--topic", wanted, "-").exit_code == 2
+@pytest.mark.parametrize("topic", ["alerts", "replan/#/plan"])
+def test_replay_refuses_a_filter_that_can_match_nothing(config, topic):
+    assert replan("replay", "--config", config, "--topic", topic, "-").exit_code == 2
 
 
 def test_replay_answers_through_a_pipe_before_its_input_ends(config):
@@ -127,3 +128,32 @@ def test_without_a_broker_the_commands_say_so(tmp_path):
     with start_broker(tmp_path) as url:
         assert "no daemon has been online" in replan("status", "--url", url).stderr
     assert "no broker answers" in replan("plan", "--url", url).stderr
+
+
+def test_a_flow_shop_is_planned_and_quoted_over_mqtt(broker, config):
+    config.write_text(f'mqtt.url = "{broker}"\n' + shop_table(**FLOW))
+    with running(config), Watcher(broker) as watcher:
+        watcher.online()
+        plan = watcher.settle(wanted("A", 4, 20))
+        assert "Deliver A" in replan("plan", "--config", config).stdout
+        quoted = replan("quote", "--config", config, '{"items": {"p": 10}}', "--window", at(10), at(30))
+        assert "Best: Mon 2027-01-04 20:00" in quoted.stdout
+        supposed = replan("quote", "--config", config, "--what-if", json.dumps({**down(None, "saw", 30), "count": 2}))
+        assert "It delays A by 20 h" in supposed.stdout
+        refused = replan("quote", "--config", config, '{"items": {"x": 1}, "due": "2027-02-01"}')
+        assert (refused.exit_code, 'no product "x"' in refused.stderr) == (1, True)
+        assert json.loads(replan("plan", "--config", config, "--json").stdout) == plan
+
+
+def test_replay_answers_a_request_after_settling_its_batch(config):
+    config.write_text(replan("init", "flow").stdout.replace("# horizon = 30", "solve_iterations = 300"))
+    created = {"type": "order.created", "at": "2027-01-04", "order": "A", "due": "2027-01-12", "items": {"small": 9}}
+    request = {"type": "quote", "id": 7, "items": {"large": 5}, "window": ["2027-01-11", "2027-01-12"]}
+    *_, plan, response = map(
+        json.loads, replan("replay", "--config", config, "-", stdin=jsonl(created, request)).stdout.splitlines()
+    )
+    assert (plan["payload"]["stage"], response["topic"]) == ("settled", "replan/pumps/responses/7")
+    assert [option["date"] for option in response["payload"]["options"]] == [
+        "2027-01-12T00:00:00Z",
+        "2027-01-13T00:00:00Z",
+    ]

@@ -7,7 +7,7 @@ from daemon.cli.examples import example_config
 from daemon.contract.config import parse_config
 from daemon.contract.messages import Alert, Plan, Promise, Receipt
 from daemon.contract.settings import parse_broker_url
-from daemon.simulation.gearboxes import ACT, Story
+from daemon.simulation.gearboxes import ACT, GearboxStory
 from daemon.simulation.replay import Replay, on_event_time
 from tests.support.plant import REPLAN, Watcher
 
@@ -30,10 +30,10 @@ def test_the_demo_runs_over_mqtt_takes_a_visitors_event_and_stops_cleanly():
 
 def test_the_story_has_a_rush_order_a_breakdown_that_moves_promises_and_deliveries():
     config = on_event_time(parse_config(example_config("assembly")), solve_iterations=200)
-    story, said = Story("gearboxes", config.shops["gearboxes"]), []
+    story, said = GearboxStory("gearboxes", config.shops["gearboxes"]), []
     with Replay(config) as daemon:
         for hour in range(ACT):
-            events = story.next_hour() if hour else story.opening()
+            events = story.next_beat() if hour else story.opening()
             said += [message.payload for event in events for message in daemon.feed(event)]
             said += [message.payload for message in daemon.end_batch()]
             story.factory.plan = next(payload for payload in reversed(said) if isinstance(payload, Plan))
@@ -42,3 +42,11 @@ def test_the_story_has_a_rush_order_a_breakdown_that_moves_promises_and_deliveri
         "mill"
     }
     assert {"RUSH-5", "SO-1"} <= {p.order for p in said if isinstance(p, Promise) and p.status == "delivered"}
+
+
+def test_the_flow_demo_tells_of_its_orders_and_exits_with_0():
+    demo = subprocess.run(
+        [*REPLAN, "demo", "--kind", "flow", "--seconds", "1"], capture_output=True, text=True, timeout=120
+    )
+    assert (demo.returncode, demo.stderr) == (0, "")
+    assert "SO-1 is promised for" in demo.stdout

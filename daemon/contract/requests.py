@@ -1,0 +1,68 @@
+"""Questions that change nothing, and their answers."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from daemon.contract.messages import Error, Promise
+from daemon.contract.values import Deadline, Id, Instant, Level, Model, Occurrence
+
+
+class Request(Model):
+    type: str
+    id: Id = Field(description="it names the topic of the response")
+    shop: Id | None = None
+    at: Occurrence | None = None
+
+
+class Quote(Request):
+    """The rest of its fields are an order's."""
+
+    window: tuple[Deadline, Deadline] | None = Field(None, description='like ["2027-01-11", "2027-01-15"]')
+    level: Level | None = None
+
+
+class WhatIf(Request):
+    events: list[Any] = Field(min_length=1, description="a list of events")
+
+
+REQUESTS: dict[str | None, type[Request]] = {"quote": Quote, "what_if": WhatIf}
+
+
+class Delay(Model):
+    order: str
+    #: In the shop's time unit.
+    by: float
+
+
+class Option(Model):
+    date: Instant
+    extra_cost: float
+    probability: float
+    #: Orders whose promise would have to move.
+    breaks: list[str]
+
+
+class Answer(Model):
+    id: str
+    status: Literal["ok"] = "ok"
+    timezone: str
+    time_unit: str
+    delays: list[Delay]
+    warnings: list[str]
+
+
+class QuoteAnswer(Answer):
+    promised: Instant | None
+    options: list[Option]
+
+
+class WhatIfAnswer(Answer):
+    extra_cost: float
+    promises: list[Promise]
+
+
+class Refusal(Model):
+    id: str | None
+    status: Literal["error"] = "error"
+    error: Error

@@ -1,0 +1,137 @@
+"""The stock now: what there was when the recent cycles began, and what has been reported or assumed since."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from daemon.contract.events import Entry
+from daemon.contract.flow import (
+    Delivery,
+    FlowOrderCreated,
+    FlowPlan,
+    History,
+    Produced,
+    Production,
+    StockCounted,
+    StockEvent,
+)
+from daemon.shops.flow.layout import Layout
+
+
+class Ledger:
+    """`entries` are reports of production, counts and deliveries. `orders` are those that are not cancelled."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        entries: Sequence[Entry],
+        orders: Mapping[str, FlowOrderCreated],
+        plan: FlowPlan | None,
+        now: int,
+        seq: int,
+    ) -> None:
+        self._layout, self._orders, cycle = layout, orders, layout.current(now)
+        past = (
+            plan.history
+            if plan
+            else History(since=layout.end(cycle - 1), seq=0, stock=[], production=[], deliveries=[])
+        )
+        first = min(cycle, layout.current(past.since))
+        #: By step: what waits after it, and what has been reported in the current cycle.
+        self.stock, self.reported = [0] * len(layout.steps), [0] * len(layout.steps)
+        for row in past.stock:
+            if (row.product, row.group) in layout.step:
+                self.stock[layout.step[row.product, row.group]] = row.quantity
+        assumed = plan is not None and layout.settings.progress == "assumed"
+        production = [*past.production, *(r for r in plan.production if r.cycle < cycle)] if plan and assumed else []
+        deliveries = [*past.deliveries, *(r for r in plan.deliveries if r.cycle < cycle)] if plan and assumed else []
+        closed = {getattr(entry.event, "order", None) for entry in entries}
+        deliveries = [row for row in deliveries if row.order in orders]
+        #: The orders that are taken to have been delivered, by cycle.
+        self.delivered = {row.order: row.cycle for row in deliveries if row.cycle < first}
+        by_cycle: dict[int, list[Entry]] = defaultdict(list)
+        for entry in sorted(entries, key=lambda entry: entry.when):
+            # An order that was assumed delivered before these cycles has had its units.
+            if not absorbed(entry, past) and getattr(entry.event, "order", None) not in self.delivered:
+                counted = isinstance(entry.event, StockCounted)
+                by_cycle[min(cycle, max(first, (layout.current if counted else layout.holding)(entry.at)))].append(
+                    entry
+                )
+        keep_from = max(first, layout.current(now - layout.settings.keep_closed))
+        opening = list(self.stock)
+        planned = {row.cycle for row in production} | {row.cycle for row in deliveries}
+        for n in sorted({cycle, keep_from, *by_cycle, *(n for n in planned if n >= first)}):
+            opening = list(self.stock) if n == keep_from else opening
+            self.reported = [0] * len(layout.steps)
+            spoken_for = {self._hear(entry) for entry in by_cycle[n]}
+            self._assume([row for row in production if row.cycle == n], spoken_for)
+            for delivery in deliveries:
+                if (
+                    delivery.cycle == n
+                    and delivery.order not in closed
+                    and self._ship(delivery.order, if_finished=True)
+                ):
+                    self.delivered[delivery.order] = n
+        self.history = History(
+            since=layout.end(keep_from - 1),
+            seq=seq if keep_from > first else past.seq,
+            stock=layout.stock_rows(opening),
+            production=[row for row in production if row.cycle >= keep_from],
+            deliveries=[Delivery(order=order, cycle=n) for order, n in self.delivered.items()],
+        )
+
+    def _hear(self, entry: Entry) -> int | None:
+        """Returns the step whose production it reports."""
+        event = entry.event
+        if not isinstance(event, StockEvent):
+            self._ship(getattr(event, "order", ""), if_finished=False)
+        elif (s := self._layout.step.get((event.product, event.group))) is not None:
+            if isinstance(event, Produced):
+                self._make(s, event.quantity)
+                self.reported[s] += event.quantity
+                return s
+            self.stock[s] = event.quantity
+        return None
+
+    def _is_first(self, s: int) -> bool:
+        return self._layout.route[self._layout.steps[s][0]][0] == s
+
+    def _make(self, s: int, units: int) -> None:
+        """Stock before the step may fall below 0, until the report of the step before comes in."""
+        self.stock[s] += units
+        if not self._is_first(s):
+            self.stock[s - 1] -= units
+
+    def _assume(self, rows: Sequence[Production], reported: set[int | None]) -> None:
+        planned = {
+            s: row.quantity for row in rows if (s := self._layout.step.get((row.product, row.group))) is not None
+        }
+        for s in sorted(planned.keys() - reported, reverse=True):
+            self._make(s, planned[s] if self._is_first(s) else max(0, min(planned[s], self.stock[s - 1])))
+
+    def _ship(self, order: str, if_finished: bool) -> bool:
+        terms, routes = self._orders.get(order), self._layout.route
+        items = (
+            [(routes[product][-1], units) for product, units in terms.items.items() if product in routes]
+            if terms
+            else []
+        )
+        if if_finished and any(self.stock[s] < units for s, units in items):
+            return False
+        for s, units in items:
+            self.stock[s] -= units
+        return True
+
+    @property
+    def on_hand(self) -> list[int]:
+        """A step that has given out more than was reported must have made it, from the stock before it."""
+        stock = list(self.stock)
+        for s in reversed(range(len(stock))):
+            if stock[s] < 0 and not self._is_first(s):
+                stock[s - 1] += stock[s]
+        return [max(0, units) for units in stock]
+
+
+def absorbed(entry: Entry, history: History) -> bool:
+    """Whether the history's opening stock has taken the event in."""
+    before = entry.at < history.since if isinstance(entry.event, StockCounted) else entry.at <= history.since
+    return before and entry.seq <= history.seq

@@ -1,0 +1,132 @@
+"""The state of a flow shop, and the events that it refuses."""
+
+from typing import cast
+
+from daemon.contract.events import Entry, Event, MachineEvent, OrderDelivered, OrderEvent
+from daemon.contract.faults import Rejection, show, spell, suggest
+from daemon.contract.flow import FlowOrderChanged, FlowOrderCreated, FlowPlan, FlowSettings, StockEvent
+from daemon.contract.messages import Plan
+from daemon.shops.flow.capacity import downtimes
+from daemon.shops.flow.layout import Layout
+from daemon.shops.flow.ledger import Ledger, absorbed
+from daemon.shops.flow.situation import FURTHEST, FlowSituation
+from daemon.shops.flow.translation import Facts
+from daemon.shops.orders import OrderFile, admit_to
+from daemon.shops.protocol import Brief, Closure
+from solvers.flow.solve import warm_up
+
+
+class FlowShop:
+    def __init__(self, name: str, settings: FlowSettings) -> None:
+        self._name, self._settings, self._layout = name, settings, Layout(settings)
+        self._files: dict[str, OrderFile[FlowOrderCreated]] = {}
+        self._stock_reports: list[Entry] = []
+        self._machine_reports: list[Entry] = []
+        #: Only plans know what was assumed to be made and delivered.
+        self._settled: FlowPlan | None = None
+
+    def knows(self, order: str) -> bool:
+        return order in self._files
+
+    def admit(self, event: Event, at: float) -> list[str]:
+        admit_to(self._files, event, at)
+        if isinstance(event, FlowOrderCreated | FlowOrderChanged):
+            for product, units in (event.items or {}).items():
+                self._admit_product(product, spell(("items", product)))
+                self._admit_units(event.order, product, units, at)
+        elif isinstance(event, StockEvent):
+            self._admit_product(event.product, "product")
+            if (event.product, event.group) not in self._layout.step:
+                route = (step.group for step in self._settings.products[event.product].route)
+                fault = f"{show(event.group)} is not on the route of {event.product}"
+                raise Rejection("unknown_group", f"group: {fault}; {suggest(event.group, route)}")
+        elif isinstance(event, MachineEvent) and event.machine not in self._settings.groups:
+            mend = suggest(event.machine, self._settings.groups)
+            raise Rejection("unknown_group", f"machine: no group {show(event.machine)}; {mend}")
+        return []
+
+    def _admit_product(self, name: str, place: str) -> None:
+        if name not in self._settings.products:
+            raise Rejection(
+                "unknown_product", f"{place}: no product {show(name)}; {suggest(name, self._settings.products)}"
+            )
+
+    def _admit_units(self, order: str, product: str, units: int, at: float) -> None:
+        if self._settings.products[product].supply != 0:
+            return
+        settled, layout = self._settled, self._layout
+        there = layout.by_cycle(self._settings.products[product], "supply", layout.current(at), 4 * FURTHEST).sum()
+        there += sum(row.quantity for row in (settled.stock if settled else ()) if row.product == product)
+        news = (cast(StockEvent, e.event) for e in self._stock_reports if not settled or e.seq > settled.seq)
+        there += sum(report.quantity for report in news if report.product == product)
+        gone = {row.order for row in settled.history.deliveries} if settled else set()
+        others = (f.terms for name, f in self._files.items() if name != order and name not in gone and not f.closing)
+        if units > (left := there - sum(terms.items.get(product, 0) for terms in others)):
+            fault = f"stock and all the supply to come leave {max(0, left):.0f} units for this order, not {units}"
+            raise Rejection("no_supply", f"{spell(('items', product))}: {fault}; raise its supply, or count its stock")
+
+    def apply(self, entry: Entry) -> None:
+        event = entry.event
+        if isinstance(event, FlowOrderCreated):
+            self._files[event.order] = OrderFile(entry)
+        elif isinstance(event, OrderEvent):
+            self._files[event.order].add(entry)
+        elif isinstance(event, StockEvent):
+            self._stock_reports.append(entry)
+        elif isinstance(event, MachineEvent):
+            self._machine_reports.append(entry)
+
+    def forget(self, before: int, settled: Plan | None) -> list[int]:
+        self._settled = cast(FlowPlan | None, settled)
+        if self._settled is None:
+            return []
+        history = self._settled.history
+        before = min(before, history.since)
+        assumed = {row.order for row in history.deliveries if self._layout.end(row.cycle) <= history.since}
+        past = [entry for entry in self._stock_reports if absorbed(entry, history)]
+        for name, file in list(self._files.items()):
+            if (name in assumed or (file.closing and absorbed(file.closing, history))) and file.is_past(
+                before, settled
+            ):
+                past += self._files.pop(name).entries
+        current = {seq for down in downtimes(self._machine_reports) if down.end >= before for seq in down.reports}
+        past += [entry for entry in self._machine_reports if entry.at < before and entry.seq not in current]
+        seqs = {entry.seq for entry in past}
+        for reports in (self._stock_reports, self._machine_reports):
+            reports[:] = [entry for entry in reports if entry.seq not in seqs]
+        return sorted(seqs)
+
+    def misfits(self) -> list[str]:
+        return [
+            f"order {name} needs {product}, which the config no longer has"
+            for name, file in self._files.items()
+            if not file.closing
+            for product in file.terms.items.keys() - self._settings.products.keys()
+        ]
+
+    def delivery_dates(self, first: int, last: int) -> list[int]:
+        layout = self._layout
+        cycles = range(max(1, layout.holding(first)), layout.holding(last) + 1)[: 4 * FURTHEST]
+        return [layout.end(cycle) for cycle in cycles if layout.end(cycle) <= last] or [last] * (first == last)
+
+    def situation(self, brief: Brief) -> FlowSituation:
+        layout, files, published = self._layout, self._files, cast(FlowPlan | None, brief.published)
+        closed = {name: file.closure for name, file in files.items() if file.closure}
+        shipments = [f.closing for f in files.values() if f.closing and isinstance(f.closing.event, OrderDelivered)]
+        wanted = {
+            name: f.terms for name, f in files.items() if name not in closed or closed[name].status == "delivered"
+        }
+        ledger = Ledger(layout, self._stock_reports + shipments, wanted, published, brief.now, brief.seq)
+        for name, cycle in ledger.delivered.items():
+            due = files[name].terms.due
+            closed.setdefault(name, Closure("delivered", layout.delivered_at(cycle, due), due))
+        revised = {name for name, file in files.items() if file.revised > (brief.settled.seq if brief.settled else 0)}
+        downs = [down for down in downtimes(self._machine_reports) if down.end > down.start]
+        ends = [(down, down.expected_end(brief.now, self._settings.repair_time)) for down in downs]
+        promised = {name: date for name, date in brief.promised.items() if name not in revised}
+        facts = Facts(layout, brief.now, ends, ledger.on_hand, ledger.reported, promised, published)
+        orders = [file.terms for name, file in files.items() if name not in closed]
+        return FlowSituation(self._name, facts, orders, closed, revised, ledger.history, brief)
+
+    def warm_up(self) -> None:
+        warm_up()

@@ -1,0 +1,196 @@
+"""A flow shop at one moment, and the plans for it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from daemon.contract.events import Entry, MachineDown, OrderEvent
+from daemon.contract.flow import Delivery, FlowOrderCreated, FlowPlan, History, Overtime, Price, Production
+from daemon.contract.messages import Plan, Thawed
+from daemon.shops.flow import check
+from daemon.shops.flow.freezing import Freeze
+from daemon.shops.flow.translation import Facts, Translation
+from daemon.shops.protocol import Brief, Closure, Draft, Explanation, Outlook
+from solvers import Budget
+from solvers import flow as solver
+
+#: The horizon grows to reach a due date up to this many cycles, and to make orders fit up to four times that.
+FURTHEST = 1000
+
+
+class Repaired(NamedTuple):
+    shop: Translation
+    freeze: Freeze
+    result: solver.Result
+
+
+class FlowSituation:
+    def __init__(
+        self,
+        name: str,
+        facts: Facts,
+        orders: Sequence[FlowOrderCreated],
+        closed: Mapping[str, Closure],
+        revised: set[str],
+        history: History,
+        brief: Brief,
+    ) -> None:
+        self._name, self._facts, self._orders, self._brief = name, facts, orders, brief
+        self.closed, self._revised, self._history = closed, revised, history
+        self._layout, self._settings = facts.layout, facts.layout.settings
+        self._start, self._settled = cast(FlowPlan | None, brief.start), cast(FlowPlan | None, brief.settled)
+
+    def repair(self) -> Draft:
+        return self._draft(self._repaired.result)
+
+    def improve(self, budget: Budget) -> Draft:
+        shop, freeze, repaired = self._repaired
+        warm = self._start if self._is_warm() else None
+        start, prices = (repaired.schedule, shop.prices_of(warm)) if warm else (None, None)
+        try:
+            return self._draft(solver.solve(shop.problem, budget, start, freeze.frozen, prices, self._settings.seed))
+        except solver.HorizonTooShort:  # only the stored plan showed how the orders fit
+            return self._draft(
+                solver.solve(shop.problem, budget, repaired.schedule, freeze.frozen, None, self._settings.seed)
+            )
+
+    def faults(self, plan: Plan) -> list[str]:
+        return list(check.faults(cast(FlowPlan, plan), self._settled, self._repaired.shop))
+
+    def dispatch(self, plan: Plan) -> dict[str, list[Production]]:
+        lists: dict[str, list[Production]] = {group: [] for group in self._settings.groups}
+        for row in cast(FlowPlan, plan).production:
+            if len(lists[row.group]) < self._settings.dispatch_length:
+                lists[row.group].append(row)
+        return lists
+
+    def _is_warm(self) -> bool:
+        return bool(self._settings.warm_start and self._settled and self._settled.deliveries)
+
+    @cached_property
+    def _repaired(self) -> Repaired:
+        """The horizon grows until the orders fit. One that never does is left unplanned."""
+        layout, orders = self._layout, list(self._orders)
+        first = layout.current(self._brief.now)
+        named = [min(layout.holding(order.due), first + FURTHEST) + 1 for order in orders]
+        for plan in filter(None, (self._start, self._settled)):
+            named += [row.cycle + 1 for row in plan.deliveries] + [row.cycle + 1 for row in plan.production[-1:]]
+        horizon = usual = max([self._settings.horizon, *(cycle - first for cycle in named)])
+        frozen_cycles = layout.holding(self._brief.frozen_until) - first + 1
+        while True:
+            shop = Translation(self._facts, orders, horizon)
+            empty = solver.Schedule.empty(shop.problem)
+            freeze = Freeze(shop, shop.schedule_of(self._settled, frozen_cycles) if self._settled else empty)
+            start, prices = (
+                (shop.schedule_of(self._start, horizon), shop.prices_of(self._start)) if self._start else (None, None)
+            )
+            try:
+                return Repaired(shop, freeze, solver.repair(shop.problem, start, freeze.frozen, prices))
+            except solver.HorizonTooShort as short:
+                if horizon < 4 * FURTHEST:
+                    horizon = min(4 * FURTHEST, math.ceil(1.5 * horizon))
+                else:
+                    del orders[short.order]
+                    horizon = usual
+
+    def _draft(self, result: solver.Result) -> Draft:
+        shop, brief, layout, settings = self._repaired.shop, self._brief, self._layout, self._settings
+        first, groups, schedule = shop.first, list(layout.group), result.schedule
+        cycles = {order.order: first + int(t) for order, t in zip(shop.orders, schedule.deliveries, strict=True)}
+        overtime, prices = schedule.overtime + shop.overtime, np.round(result.prices * settings.time_unit, 6)
+        parts = {"expected": result.cost.expected, **result.cost._asdict()}
+        plan = FlowPlan(
+            shop=self._name,
+            kind=settings.kind,
+            as_of=brief.now,
+            seq=brief.seq,
+            warm_start=self._is_warm(),
+            iterations=result.iterations,
+            timezone=settings.timezone.key,
+            frozen_until=brief.frozen_until,
+            cost={part: round(value, 6) for part, value in parts.items()},
+            thawed=self._thawed(schedule),
+            outages=[down.published(end) for down, end in self._facts.downtimes if end > brief.now],
+            cycle=first,
+            cycle_ends=layout.end(first),
+            production=layout.production_rows(schedule.production + shop.made, first),
+            overtime=[
+                Overtime(cycle=first + t, group=groups[g], machines=overtime[g, t])
+                for t, g in np.argwhere(overtime.T).tolist()
+            ],
+            deliveries=[
+                Delivery(order=order, cycle=cycle) for order, cycle in sorted(cycles.items(), key=lambda pair: pair[1])
+            ],
+            unplanned=[order.order for order in self._orders if order.order not in cycles],
+            lower_bound=round(result.lower_bound, 6),
+            prices=[
+                Price(cycle=first + t, group=groups[g], price=prices[g, t]) for t, g in np.argwhere(prices.T).tolist()
+            ],
+            stock=layout.stock_rows(self._facts.stock),
+            history=self._history,
+        )
+        settled = {row.order: row.cycle for row in self._settled.deliveries} if self._settled else {}
+        outlooks = {
+            o.order: Outlook(
+                o.due,
+                np.array([layout.delivered_at(cycles[o.order], o.due)], float),
+                o.order in self._revised,
+                layout.delivered_at(settled[o.order], o.due) if o.order in settled else None,
+            )
+            for o in shop.orders
+        }
+        return Draft(plan, outlooks, 0.0 if self._went_to_plan(plan) else math.inf, partial(self._explain, plan))
+
+    def _went_to_plan(self, plan: FlowPlan) -> bool:
+        def ahead(of: FlowPlan) -> list[object]:
+            return [row for rows in (of.production, of.deliveries) for row in rows if row.cycle >= plan.cycle]
+
+        return self._start is not None and ahead(self._start) == ahead(plan)
+
+    def _thawed(self, schedule: solver.Schedule) -> list[Thawed]:
+        shop, freeze, _ = self._repaired
+        found = []
+        for s, t in np.argwhere(schedule.production < freeze.planned.production).tolist():
+            product, group = self._layout.steps[s]
+            reason = (
+                f"{group} has lost capacity"
+                if freeze.overloaded[self._layout.group[group], t]
+                else "its units will not be there"
+            )
+            found.append(Thawed(order=None, operation=f"{product} at {group} in cycle {shop.first + t}", reason=reason))
+        for order, was, now in zip(shop.orders, freeze.planned.deliveries, schedule.deliveries, strict=True):
+            if 0 <= was != now:
+                found.append(Thawed(order=order.order, operation="delivery", reason="its units will not be ready"))
+        return found
+
+    def _explain(self, plan: FlowPlan, order: str, events: Sequence[Entry]) -> Explanation:
+        """What holds an order up is the group on its routes whose time before its delivery is dearest."""
+        items = next((terms.items for terms in self._orders if terms.order == order), self._settings.products)
+        groups = {step.group for product in items for step in self._settings.products[product].route}
+        cycle = next((row.cycle for row in plan.deliveries if row.order == order), math.inf)
+        dearest = max(
+            (row for row in plan.prices if row.group in groups and row.cycle <= cycle),
+            key=lambda row: row.price,
+            default=None,
+        )
+
+        def suspicion(entry: Entry) -> tuple[int, int]:
+            event = entry.event
+            own = isinstance(event, OrderEvent) and event.order == order
+            return 3 if own else 2 if isinstance(
+                event, MachineDown
+            ) and event.machine in groups else not event.routine, entry.seq
+
+        cause = max(events, key=suspicion, default=None)
+        if cause and isinstance(cause.event, MachineDown):
+            return Explanation(
+                cause,
+                cause.event.machine,
+                f"it needs {cause.event.machine}" if cause.event.machine in groups else "other work takes its place",
+            )
+        if dearest:
+            return Explanation(cause, dearest.group, f"{dearest.group} is its bottleneck")
+        return Explanation(cause, None, "its route or material takes that long")

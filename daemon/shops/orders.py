@@ -1,0 +1,59 @@
+"""One order's events, folded in the order in which they happened, whatever order they came in."""
+
+from bisect import insort
+from collections.abc import Mapping
+from typing import Any, Generic, TypeVar, cast
+
+from daemon.contract.events import Entry, Event, OrderCancelled, OrderChanged, OrderCreated, OrderDelivered, OrderEvent
+from daemon.contract.faults import Rejection, show
+from daemon.contract.messages import Plan
+from daemon.shops.protocol import Closure
+
+Terms = TypeVar("Terms", bound=OrderCreated)
+#: A change to one of these voids the promise.
+PROMISED_ON = ("due", "operations", "items", "not_before")
+
+
+class OrderFile(Generic[Terms]):
+    def __init__(self, created: Entry) -> None:
+        self.entries = [created]
+        self.created = self.terms = cast(Terms, created.event)
+        #: The first delivery or cancellation that was reported.
+        self.closing: Entry | None = None
+        #: The seq of the last change that voids its promise.
+        self.revised = 0
+
+    def add(self, entry: Entry) -> None:
+        insort(self.entries, entry, key=lambda entry: entry.when)
+        if isinstance(entry.event, OrderDelivered | OrderCancelled):
+            self.closing = min(entry, self.closing or entry, key=lambda entry: entry.when)
+        elif isinstance(entry.event, OrderChanged):
+            before, self.terms = self.terms, self.created
+            for _, _, event in self.entries:
+                if isinstance(event, OrderChanged):
+                    self.terms = self.terms.model_copy(update=event.changes)
+            if any(getattr(before, name, None) != getattr(self.terms, name, None) for name in PROMISED_ON):
+                self.revised = entry.seq
+
+    @property
+    def closure(self) -> Closure | None:
+        if self.closing is None:
+            return None
+        cancelled = isinstance(self.closing.event, OrderCancelled)
+        return Closure("cancelled" if cancelled else "delivered", int(self.closing.at), self.terms.due)
+
+    def is_past(self, before: float, settled: Plan | None) -> bool:
+        """Whether all its events were before then, and the settled plan knows of them."""
+        return settled is not None and all(entry.at < before and entry.seq <= settled.seq for entry in self.entries)
+
+
+def admit_to(files: Mapping[str, OrderFile[Any]], event: Event, at: float) -> None:
+    """Raises Rejection if the event contradicts what has happened to its order."""
+    if not isinstance(event, OrderEvent) or not (file := files.get(event.order)):
+        return
+    if isinstance(event, OrderCreated):
+        mend = "send order.changed to change it, or give the new one another id"
+        raise Rejection("order_exists", f"order: {show(event.order)} exists already; {mend}")
+    contradicts = isinstance(event, OrderChanged | OrderDelivered | OrderCancelled)
+    if contradicts and file.closing and file.closing.at <= at and file.closing.event.type != event.type:
+        raise Rejection("order_closed", f"order: {file.closing.event.tell()} before this; create a new order instead")
