@@ -99,7 +99,7 @@ def test_a_machine_with_no_known_end_is_planned_on_its_repair_time():
     shop = Shop(repair_time=6)
     shop.send(order("A", 0, ROUTE[0]), down(0, "saw"))
     assert shop.span("A", "cut") == (6, 8)
-    assert shop.plan["outages"] == [{"machine": "saw", "from": at(0), "until": at(6), "assumed": True}]
+    assert shop.plan["outages"] == [{"machine": "saw", "from": at(0), "until": at(6), "assumed": True, "count": 1}]
     assert "repair time is assumed" in shop.promise("A")["reason"]
     shop.send(event("machine.up", 1, machine="saw"))
     assert (shop.span("A", "cut"), shop.plan["outages"]) == ((1, 3), [])
