@@ -184,8 +184,6 @@ class FlowPlan(Plan):
     production: list[Production]
     overtime: list[Overtime]
     deliveries: list[Delivery]
-    #: Orders for which there will never be enough material or capacity.
-    unplanned: list[str]
     lower_bound: float
     prices: list[Price]
     stock: list[Stock]

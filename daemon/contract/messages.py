@@ -72,6 +72,8 @@ class Plan(Model):
     promises: list[Promise] = []
     thawed: list[Thawed] = []
     outages: list[Outage] = []
+    #: Orders for which there will never be enough material or capacity.
+    unplanned: list[str] = []
 
 
 class Dispatch(Model):

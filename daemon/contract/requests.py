@@ -60,6 +60,8 @@ class QuoteAnswer(Answer):
 class WhatIfAnswer(Answer):
     extra_cost: float
     promises: list[Promise]
+    #: These could never be made, and their cost is not counted.
+    unplanned: list[str]
 
 
 class Refusal(Model):

@@ -25,7 +25,7 @@ class ShopEngine:
         for entry in memory.applied:
             self.shop.apply(entry)
         self.planner = Planner(name, settings, self.shop, memory)
-        self._intake = Intake(name, settings, self.shop, journal, memory, self.planner.hear)
+        self._intake = Intake(name, settings, self.shop, journal, memory, self.planner)
 
     @property
     def now(self) -> int | None:
@@ -47,7 +47,7 @@ class ShopEngine:
     def repair(self) -> list[Message]:
         if not self.planner.stale or self.now is None:
             return []
-        expired = self._intake.forget(self.now - int(self.settings.keep_closed), self.planner.settled)
+        expired = self._intake.forget(self.now - int(self.settings.keep_closed))
         return self._sent(expired) + self.planner.repair(self.now)
 
     def conclude(self, search: Search, patient: bool = False) -> list[Message]:
@@ -76,8 +76,12 @@ class Engine:
 
     def __init__(self, config: Config, journal: Journal) -> None:
         self.shops = {name: ShopEngine(name, settings, journal) for name, settings in config.shops.items()}
-        mend = "put it back, change or cancel the order, and remove it then"
-        faults = [f"{spell(('shops', e.name))}: {f}; {mend}" for e in self.shops.values() for f in e.shop.misfits()]
+        mend = "undo that change to the config, and make it again once the order is closed or changed"
+        faults = [
+            f"{spell(('shops', e.name))}: {f}; {mend}"
+            for e in self.shops.values()
+            for f in e.shop.misfits(e.planner.settled)
+        ]
         if faults:
             raise ConfigError(faults)
         for engine in self.shops.values():

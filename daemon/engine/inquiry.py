@@ -128,7 +128,11 @@ class Inquiry:
         promises, _ = Promises(self._name, self._settings, plan.promises if plan else []).settle(after, {}, causes)
         delays = self._delays(before, after)
         return WhatIfAnswer(
-            **self._header(request.id), extra_cost=_extra_cost(before, after), delays=delays, promises=promises
+            **self._header(request.id),
+            extra_cost=_extra_cost(before, after),
+            delays=delays,
+            promises=promises,
+            unplanned=after.plan.unplanned,
         )
 
     def _header(self, name: str) -> dict[str, Any]:
@@ -150,12 +154,11 @@ class Inquiry:
         shop = open_shop(self._name, self._settings)
         for entry in self._entries:
             shop.apply(entry)
-        shop.forget(0, self._brief.settled)  # nothing is that old, but a flow shop learns its stock from the plan
         at = max([self._brief.now, *(entry.at for entry in self._entries)])
         for seq, event in enumerate(events, self._brief.seq + 1):
             if isinstance(event, OrderEvent) and not isinstance(event, OrderCreated) and not shop.knows(event.order):
                 raise Rejection("order_unknown", f"order: no order {show(event.order)}; create it first")
-            shop.admit(event, at)
+            shop.admit(event, at, self._brief.settled)
             shop.apply(Entry(seq, at, event))
         return shop
 
@@ -167,12 +170,11 @@ class Inquiry:
         return situation.improve(Budget(seconds, settings.solve_iterations, lambda: self.interrupted))
 
     def _broken(self, draft: Draft) -> set[str]:
-        promised = self._brief.promised
-        return {
-            order
-            for order, outlook in draft.outlooks.items()
-            if order in promised and chance(outlook, promised[order]) < 0.5
+        promised, outlooks = self._brief.promised, draft.outlooks
+        missed = {
+            order for order in promised.keys() & outlooks.keys() if chance(outlooks[order], promised[order]) < 0.5
         }
+        return missed | (promised.keys() & set(draft.plan.unplanned))
 
     def _delays(self, before: Draft, after: Draft) -> list[Delay]:
         moved = {

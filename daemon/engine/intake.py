@@ -2,18 +2,19 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import takewhile
 from typing import Any
 
 from daemon.contract.events import Entry, Event, OrderCreated, OrderEvent, ShiftEnded
 from daemon.contract.faults import Rejection, show
-from daemon.contract.messages import Error, Plan, Receipt
+from daemon.contract.messages import Error, Receipt
 from daemon.contract.settings import ShopSettings
 from daemon.contract.text import parse_json
 from daemon.contract.values import DAY, stamp
 from daemon.engine.journal import Journal, Memory
 from daemon.engine.parsing import Submission
+from daemon.engine.planner import Planner
 from daemon.shops.calendar import Calendars
 from daemon.shops.protocol import Shop
 
@@ -30,9 +31,9 @@ class Intake:
         shop: Shop,
         journal: Journal,
         memory: Memory,
-        heard: Callable[[Entry], None],
+        planner: Planner,
     ) -> None:
-        self._name, self._settings, self._shop, self._journal, self._heard = (name, settings, shop, journal, heard)
+        self._name, self._settings, self._shop, self._journal, self._planner = (name, settings, shop, journal, planner)
         self.calendars = Calendars(settings)
         self.clock = memory.clock
         self._latest = max((entry.at for entry in memory.applied), default=0.0)
@@ -72,10 +73,10 @@ class Intake:
         fresh = (event for event in events if not self._journal.find(self._name, CALENDAR, event.id or ""))
         return [receipt for event in fresh for receipt in self._take(event, [])]
 
-    def forget(self, before: int, settled: Plan | None) -> list[Receipt]:
+    def forget(self, before: int) -> list[Receipt]:
         """Lets go of what was over by then, and of events whose order has not come in all that time."""
         past = [seq for seq, at, event in self.live.values() if at < before and isinstance(event, ShiftEnded)]
-        past += self._shop.forget(before, settled)
+        past += self._shop.forget(before, self._planner.settled)
         self._journal.retire(self.live.pop(seq).seq for seq in past)
         receipts = []
         for order, entries in list(self._parked.items()):
@@ -96,7 +97,7 @@ class Intake:
                 raise Rejection("id_conflict", fault)
             return [_receipt(event, seq=seen[0], status="duplicate", warnings=warnings)]
         at = self._when(event)
-        warnings = warnings + self._shop.admit(event, at)
+        warnings = warnings + self._shop.admit(event, at, self._planner.settled)
         ahead = self._settings.clock == "events" and (self.clock is None or at > self.clock)
         receipts = self.advance(at) if ahead else []
         awaited = self._awaited(event)
@@ -131,12 +132,12 @@ class Intake:
         self._shop.apply(entry)
         self.live[entry.seq] = entry
         self._latest = max(self._latest, entry.at)
-        self._heard(entry)
+        self._planner.hear(entry)
 
     def _unpark(self, order: str) -> Iterator[Receipt]:
         for entry in sorted(self._parked.pop(order, ()), key=lambda entry: entry.when):
             try:
-                self._shop.admit(entry.event, entry.at)
+                self._shop.admit(entry.event, entry.at, self._planner.settled)
             except Rejection as rejection:
                 yield self._discard(entry, rejection)
             else:

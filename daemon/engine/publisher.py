@@ -25,6 +25,10 @@ class Publisher:
         messages: list[Message] = []
         if stage == "settled":
             promises, messages = self.promises.settle(draft, situation.closed, causes)
+            for order in sorted(set(draft.plan.unplanned) - set(self.settled.unplanned if self.settled else ())):
+                news = f"{order} cannot be planned, and has no promise: there will never be enough material or capacity"
+                alert = alert_for(draft, order, draft.explain(order, causes), "order_unplanned", news, warning=True)
+                messages.append(Message(Address(self._shop, "alerts"), alert))
         else:
             promises = self.promises.as_they_stand(draft)
         version = self.plan.version + 1 if self.plan else 1

@@ -86,7 +86,7 @@ class Shop(Protocol):
 
     def knows(self, order: str) -> bool: ...
 
-    def admit(self, event: Event, at: float) -> list[str]:
+    def admit(self, event: Event, at: float, settled: Plan | None) -> list[str]:
         """Raises Rejection if the event cannot be applied, and otherwise returns warnings. Changes nothing."""
 
     def apply(self, entry: Entry) -> None: ...
@@ -94,7 +94,7 @@ class Shop(Protocol):
     def forget(self, before: int, settled: Plan | None) -> list[int]:
         """Drops what was over by then and is known to the settled plan. Returns the seqs let go."""
 
-    def misfits(self) -> list[str]:
+    def misfits(self, settled: Plan | None) -> list[str]:
         """Stored work that the present config has no place for."""
 
     def delivery_dates(self, first: int, last: int) -> list[int]:

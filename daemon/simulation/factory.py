@@ -47,7 +47,7 @@ class Factory:
             return None
         at = event.at or self.now
         try:
-            self._shop.admit(event, at)
+            self._shop.admit(event, at, self.plan)
         except Rejection:
             return None
         self._heard += 1

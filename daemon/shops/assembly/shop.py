@@ -30,7 +30,7 @@ class AssemblyShop:
     def knows(self, order: str) -> bool:
         return order in self.files
 
-    def admit(self, event: Event, at: float) -> list[str]:
+    def admit(self, event: Event, at: float, settled: Plan | None) -> list[str]:
         if isinstance(event, MachineEvent | OperationReport) and event.machine is not None:
             self._admit_machine(event.machine)
         admit_to(self.files, event, at)
@@ -83,7 +83,7 @@ class AssemblyShop:
                 forgotten += [entry.seq for entry in self.files.pop(name).entries]
         return forgotten + self.outages.forget(oldest_running)
 
-    def misfits(self) -> list[str]:
+    def misfits(self, settled: Plan | None) -> list[str]:
         return [
             f"operation {op.id} of order {name} needs {' or '.join(op.machines or [op.machine or op.calendar or ''])}, "
             "which the config no longer has"

@@ -71,6 +71,8 @@ class Ledger:
                     and self._ship(delivery.order, if_finished=True)
                 ):
                     self.delivered[delivery.order] = n
+            if n < cycle:
+                self.stock = self.on_hand
         self.history = History(
             since=layout.end(keep_from - 1),
             seq=seq if keep_from > first else past.seq,

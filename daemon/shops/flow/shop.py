@@ -22,18 +22,16 @@ class FlowShop:
         self._files: dict[str, OrderFile[FlowOrderCreated]] = {}
         self._stock_reports: list[Entry] = []
         self._machine_reports: list[Entry] = []
-        #: Only plans know what was assumed to be made and delivered.
-        self._settled: FlowPlan | None = None
 
     def knows(self, order: str) -> bool:
         return order in self._files
 
-    def admit(self, event: Event, at: float) -> list[str]:
+    def admit(self, event: Event, at: float, settled: Plan | None) -> list[str]:
         admit_to(self._files, event, at)
         if isinstance(event, FlowOrderCreated | FlowOrderChanged):
             for product, units in (event.items or {}).items():
                 self._admit_product(product, spell(("items", product)))
-                self._admit_units(event.order, product, units, at)
+                self._admit_units(event.order, product, units, at, cast(FlowPlan | None, settled))
         elif isinstance(event, StockEvent):
             self._admit_product(event.product, "product")
             if (event.product, event.group) not in self._layout.step:
@@ -51,15 +49,13 @@ class FlowShop:
                 "unknown_product", f"{place}: no product {show(name)}; {suggest(name, self._settings.products)}"
             )
 
-    def _admit_units(self, order: str, product: str, units: int, at: float) -> None:
+    def _admit_units(self, order: str, product: str, units: int, at: float, settled: FlowPlan | None) -> None:
         if self._settings.products[product].supply != 0:
             return
-        settled, layout = self._settled, self._layout
-        there = layout.by_cycle(self._settings.products[product], "supply", layout.current(at), 4 * FURTHEST).sum()
-        there += sum(row.quantity for row in (settled.stock if settled else ()) if row.product == product)
-        news = (cast(StockEvent, e.event) for e in self._stock_reports if not settled or e.seq > settled.seq)
-        there += sum(report.quantity for report in news if report.product == product)
-        gone = {row.order for row in settled.history.deliveries} if settled else set()
+        layout, ledger = self._layout, self._ledger(settled, int(at), 0)
+        supply = layout.by_cycle(self._settings.products[product], "supply", layout.current(at), 4 * FURTHEST)
+        steps, stock, gone = layout.route[product], ledger.on_hand, ledger.delivered
+        there = supply.sum() - min(supply[0], ledger.reported[steps[0]]) + sum(stock[s] for s in steps)
         others = (f.terms for name, f in self._files.items() if name != order and name not in gone and not f.closing)
         if units > (left := there - sum(terms.items.get(product, 0) for terms in others)):
             fault = f"stock and all the supply to come leave {max(0, left):.0f} units for this order, not {units}"
@@ -77,10 +73,9 @@ class FlowShop:
             self._machine_reports.append(entry)
 
     def forget(self, before: int, settled: Plan | None) -> list[int]:
-        self._settled = cast(FlowPlan | None, settled)
-        if self._settled is None:
+        if not isinstance(settled, FlowPlan):
             return []
-        history = self._settled.history
+        history = settled.history
         before = min(before, history.since)
         assumed = {row.order for row in history.deliveries if self._layout.end(row.cycle) <= history.since}
         past = [entry for entry in self._stock_reports if absorbed(entry, history)]
@@ -96,7 +91,13 @@ class FlowShop:
             reports[:] = [entry for entry in reports if entry.seq not in seqs]
         return sorted(seqs)
 
-    def misfits(self) -> list[str]:
+    def misfits(self, settled: Plan | None) -> list[str]:
+        if (
+            isinstance(settled, FlowPlan)
+            and settled.deliveries
+            and self._layout.end(settled.cycle) != settled.cycle_ends
+        ):
+            return [f"order {settled.deliveries[0].order} is planned in cycles that `start` and `cycle` no longer give"]
         return [
             f"order {name} needs {product}, which the config no longer has"
             for name, file in self._files.items()
@@ -109,14 +110,16 @@ class FlowShop:
         cycles = range(max(1, layout.holding(first)), layout.holding(last) + 1)[: 4 * FURTHEST]
         return [layout.end(cycle) for cycle in cycles if layout.end(cycle) <= last] or [last] * (first == last)
 
+    def _ledger(self, plan: FlowPlan | None, now: int, seq: int) -> Ledger:
+        files = self._files
+        shipped = {n: f.closing for n, f in files.items() if f.closing and isinstance(f.closing.event, OrderDelivered)}
+        wanted = {name: file.terms for name, file in files.items() if name in shipped or not file.closing}
+        return Ledger(self._layout, [*self._stock_reports, *shipped.values()], wanted, plan, now, seq)
+
     def situation(self, brief: Brief) -> FlowSituation:
         layout, files, published = self._layout, self._files, cast(FlowPlan | None, brief.published)
         closed = {name: file.closure for name, file in files.items() if file.closure}
-        shipments = [f.closing for f in files.values() if f.closing and isinstance(f.closing.event, OrderDelivered)]
-        wanted = {
-            name: f.terms for name, f in files.items() if name not in closed or closed[name].status == "delivered"
-        }
-        ledger = Ledger(layout, self._stock_reports + shipments, wanted, published, brief.now, brief.seq)
+        ledger = self._ledger(published, brief.now, brief.seq)
         for name, cycle in ledger.delivered.items():
             due = files[name].terms.due
             closed.setdefault(name, Closure("delivered", layout.delivered_at(cycle, due), due))

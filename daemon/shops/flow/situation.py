@@ -93,8 +93,14 @@ class FlowSituation:
                 if horizon < 4 * FURTHEST:
                     horizon = min(4 * FURTHEST, math.ceil(1.5 * horizon))
                 else:
-                    del orders[short.order]
+                    del orders[self._gives_way(orders, short.order)]
                     horizon = usual
+
+    def _gives_way(self, orders: Sequence[FlowOrderCreated], named: int) -> int:
+        """A promised order keeps its units as long as a newer one wants the same product."""
+        promised, products = self._facts.promised, orders[named].items.keys()
+        rivals = (k for k, order in enumerate(orders) if order.order not in promised and order.items.keys() & products)
+        return max(rivals, default=named) if orders[named].order in promised else named
 
     def _draft(self, result: solver.Result) -> Draft:
         shop, brief, layout, settings = self._repaired.shop, self._brief, self._layout, self._settings

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from daemon.contract.config import ConfigError
 from daemon.store import Store
 from tests.support.flow import FLOW, FlowShop, counted, produced, wanted
 from tests.support.shop import at, down, event, shifts
@@ -85,6 +86,35 @@ def test_an_order_that_can_never_be_made_does_not_hold_up_the_others():
     shop = FlowShop(products={**product(), "q": {"route": [{"group": "saw", "duration": 50}]}})
     shop.send(wanted("A", 5, 5), {**wanted("B", 5, 1), "items": {"q": 1}})
     assert (shop.deliveries, shop.plan["unplanned"]) == ({"A": 5}, ["B"])
+    assert [(alert["code"], alert["order"]) for alert in shop.on("alerts")] == [("order_unplanned", "B")]
+
+
+def test_a_delivery_before_its_cycle_ends_leaves_no_debt_for_the_next_order():
+    shop = FlowShop()
+    shop.send(wanted("A", 2, 10), wanted("B", 5, 10))
+    shop.send(event("order.delivered", 18, order="A"))
+    for hour in (20, 30, 40, 50):
+        shop.send(event("shift.ended", hour))
+    assert shop.on("promises", "B")[0].items() >= {"status": "delivered", "promised": at(50)}.items()
+
+
+def test_material_counts_once_whether_it_is_still_to_come_reported_or_assumed_used():
+    once = product(supply=0, periods=[{"from": at(0), "until": at(10), "supply": 10}])
+    shop = FlowShop(products=once)
+    shop.send(wanted("A", 6, 10))
+    shop.send(produced(5, "saw", 10), wanted("B", 3, 10, when=5))
+    assert shop.on("receipts")[-1]["error"]["code"] == "no_supply"
+    shop = FlowShop(products=once)
+    shop.send(wanted("A", 6, 5))
+    shop.send(event("order.changed", 11, order="A", items={"p": 4}))
+    assert shop.on("receipts")[0]["status"] == "accepted"
+
+
+def test_the_cycles_cannot_change_under_open_orders():
+    shop = FlowShop()
+    shop.send(wanted("A", 6, 10))
+    with pytest.raises(ConfigError, match="order A is planned in cycles"):
+        FlowShop(shop.store, cycle=5)
 
 
 def test_past_cycles_count_as_made_to_plan_and_prices_roll_with_them():
