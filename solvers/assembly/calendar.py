@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.compiled import Floats, Ints, kernel
+from solvers.compiled import Floats, Ints, inner
 
 #: Rounding must not carry an operation that ends with its shift over into the next one.
 EPSILON = 1e-6
@@ -50,7 +50,7 @@ def _windows(calendar: Floats) -> Floats:
     return np.column_stack((rows, worked))
 
 
-@kernel
+@inner
 def _window(windows: Floats, first: int, last: int, column: int, value: float) -> int:
     """The last window whose `column` is at most `value`, or else the first."""
     while last - first > 1:
@@ -62,12 +62,12 @@ def _window(windows: Floats, first: int, last: int, column: int, value: float) -
     return first
 
 
-@kernel
+@inner
 def _worked(windows: Floats, k: int, time: float) -> float:
     return float(windows[k, WORKED] + max(0.0, min(time, windows[k, CLOSES]) - windows[k, OPENS]))
 
 
-@kernel
+@inner
 def run_from(calendars: Calendars, machine: int, ready: float, work: float) -> tuple[float, float]:
     """When `work` that is ready at a time not before 0 starts and ends."""
     first, last, windows = calendars.first[machine], calendars.last[machine], calendars.windows
@@ -82,7 +82,7 @@ def run_from(calendars: Calendars, machine: int, ready: float, work: float) -> t
     return start, windows[k, OPENS] + done - windows[k, WORKED]
 
 
-@kernel
+@inner
 def latest_start(calendars: Calendars, machine: int, deadline: float, work: float) -> float:
     """The last moment at which `work` can start and still end by the deadline."""
     first, last, windows = calendars.first[machine], calendars.last[machine], calendars.windows
@@ -95,7 +95,7 @@ def latest_start(calendars: Calendars, machine: int, deadline: float, work: floa
     return float(min(deadline, windows[k, OPENS] + max(0.0, begun - windows[k, WORKED])))
 
 
-@kernel
+@inner
 def run_samples(calendars: Calendars, machine: int, start: Floats, work: Floats, end: Floats) -> None:
     """`run_from` for each sample, in place. Samples lie close, so each walks on from the one before."""
     first, last, windows = calendars.first[machine], calendars.last[machine], calendars.windows

@@ -91,7 +91,7 @@ def lateness_slopes(shop: Arrays, complete: Floats) -> Floats:
 @kernel
 def _own_slopes(shop: Arrays, paths: Paths, complete: Floats, slopes: Floats, pull: Floats) -> None:
     """Fills `pull` with what it costs to delay each operation if nothing else moves."""
-    own, slopes = -shop.holding_cost, slopes.copy()
+    own, slopes = shop.urgency - shop.holding_cost, slopes.copy()
     for i in range(len(own)):
         users = shop.users_at[i + 1] - shop.users_at[i]
         if users == 1:

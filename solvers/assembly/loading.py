@@ -44,7 +44,7 @@ def backward_loading(problem: Problem, start: Schedule | None = None, buffer: fl
 
 
 def releases_for(problem: Problem, wanted: Floats) -> Floats:
-    return np.maximum(problem.arrays.not_before, np.where(problem.waiting_pays, wanted, 0.0))
+    return np.maximum(problem.arrays.not_before, np.where(problem.waiting_pays & ~problem.pinned, wanted, 0.0))
 
 
 def deadlines(problem: Problem) -> Floats:
@@ -85,11 +85,16 @@ def _load_backward(
         own, best, end = machine[i], -np.inf, 0.0
         for k in range(shop.modes_at[i], shop.modes_at[i + 1]):
             m, work = shop.mode_machine[k], shop.mode_mean[k] + (0.0 if settled[i] else buffer) * shop.mode_sd[k]
-            slot = last_gap(line, m, latest_end[i], work)
-            merit = slot[0] + (LOYALTY * work if settled[i] and m == own else 0.0)
+            if shop.urgency[i] > 0:
+                slot = first_gap(line, m, i, shop.not_before[i], work)
+                merit = -slot[0]
+            else:
+                slot = last_gap(line, m, i, latest_end[i], work)
+                merit = slot[0] + (LOYALTY * work if settled[i] and m == own else 0.0)
             if merit > best:
                 best, (start[i], end), machine[i] = merit, slot, m
-        book(line, machine[i], start[i], end)
+        book(line, machine[i], i, start[i], end)
+        start[i] = shop.not_before[i] if shop.urgency[i] > 0 else start[i]
         for before in shop.inputs[shop.inputs_at[i] : shop.inputs_at[i + 1]]:
             latest_end[before] = min(latest_end[before], start[i])
             users_left[before] -= 1
@@ -99,7 +104,14 @@ def _load_backward(
 
 
 def forward_loading(problem: Problem, fixed: Schedule, wishes: Wishes) -> Schedule:
-    """Puts each operation that `fixed` leaves out into its first gap. On mean durations, none is delayed."""
+    """Puts each operation that `fixed` leaves out into its first gap. On mean durations, none is delayed.
+
+    Pinned operations and their inputs choose first, whatever the wishes.
+    """
+    if problem.pinned.any():
+        rank = np.argsort(np.lexsort((wishes.priority, problem.feeds_pin))).astype(float)
+        not_before, buffer = (np.where(problem.pinned, 0.0, wish) for wish in (wishes.not_before, wishes.buffer))
+        wishes = wishes._replace(priority=rank, not_before=not_before, buffer=buffer)
     times = mean_times(problem, fixed)
     machine = np.where(fixed.placed, fixed.machine, wishes.machine)
     line = booked(problem, fixed, times)
@@ -126,14 +138,15 @@ def _load_forward(
         ready = max(wishes.not_before[i], shop.not_before[i])
         for before in shop.inputs[shop.inputs_at[i] : shop.inputs_at[i + 1]]:
             ready = max(ready, end[before])
-        end[i] = np.inf
+        soonest = np.inf
         for k in range(shop.modes_at[i], shop.modes_at[i + 1]):
             m = shop.mode_machine[k]
             if wishes.flexible[i] or m == wishes.machine[i]:
-                slot = first_gap(line, m, ready, shop.mode_mean[k] + wishes.buffer[i] * shop.mode_sd[k])
-                if slot[1] < end[i] or (slot[1] == end[i] and m == wishes.machine[i]):
-                    (start[i], end[i]), machine[i] = slot, m
-        book(line, machine[i], start[i], end[i])
+                slot = first_gap(line, m, i, ready, shop.mode_mean[k] + wishes.buffer[i] * shop.mode_sd[k])
+                moment = slot[0] if shop.urgency[i] > 0 else slot[1]
+                if moment < soonest or (moment == soonest and m == wishes.machine[i]):
+                    soonest, (start[i], end[i]), machine[i] = moment, slot, m
+        book(line, machine[i], i, start[i], end[i])
         for user in shop.users[shop.users_at[i] : shop.users_at[i + 1]]:
             inputs_left[user] -= 1
             if inputs_left[user] == 0:

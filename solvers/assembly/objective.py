@@ -1,4 +1,4 @@
-"""What the search minimises: expected cost, and a price on each target that is missed."""
+"""What the search minimises: expected cost, and a price on missed targets and pins and on changeovers."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 from solvers.assembly.calendar import EPSILON
 from solvers.assembly.cost import completions, price
 from solvers.assembly.forecast import usual_samples
-from solvers.assembly.network import Network, Paths, blank_paths, network, simulate
+from solvers.assembly.network import Network, Paths, blank_paths, network, pin_delays, simulate
 from solvers.assembly.problem import Problem, Target
 from solvers.assembly.sampler import Sampler
 from solvers.assembly.schedule import Schedule, modes
@@ -17,6 +17,10 @@ from solvers.compiled import Floats, Ints
 FIRM_WEIGHT, SOFT_WEIGHT = 30.0, 3.0
 #: A firm one that is missed more often than not costs as if the dearest order were late by this many orders' work.
 BREACH = 100.0
+#: A pin that the sequence cannot hold costs this many times its urgency, which is more than any promise is worth.
+INSISTENCE = 1e4
+#: Changeover time costs this share of the mean order's rates, so that of two equal plans the one with less wins.
+THRIFT = 0.01
 
 
 class Targets(NamedTuple):
@@ -37,11 +41,18 @@ class Objective:
         self.problem = problem
         self.sampler = Sampler(problem, samples, seed)
         self.targets = _targets(problem)
+        self.setup_price = THRIFT * float(order_rates(problem).sum()) / max(1, len(problem.orders))
         self._paths = blank_paths(len(problem.operations), self.sampler.samples)
         self._drawn: tuple[Floats, Floats] | None = None
 
     def __call__(self, schedule: Schedule) -> float:
-        return self.of_paths(self.paths(network(self.problem, schedule), schedule.release))
+        net = network(self.problem, schedule)
+        return self.of_sequence(schedule, net) + self.of_paths(self.paths(net, schedule.release))
+
+    def of_sequence(self, schedule: Schedule, net: Network) -> float:
+        """The part that no release can change."""
+        missed = INSISTENCE * self.problem.arrays.urgency.max(initial=0.0) * pin_delays(self.problem, schedule, net)
+        return float(missed + self.setup_price * net.setup.sum())
 
     def paths(self, net: Network, release: Floats) -> Paths:
         """What happens in each sample. The next call overwrites it."""
@@ -57,8 +68,10 @@ class Objective:
         return self._drawn[1]
 
     def of_paths(self, paths: Paths) -> float:
-        complete = completions(self.problem.arrays, paths.end)
-        return price(self.problem.arrays, paths, complete).expected + float(self._penalties(complete).sum())
+        shop, pinned = self.problem.arrays, self.problem.pinned
+        complete = completions(shop, paths.end)
+        late_starts = shop.urgency[pinned] @ (paths.start[pinned].mean(axis=1) - shop.not_before[pinned])
+        return price(shop, paths, complete).expected + float(self._penalties(complete).sum() + late_starts)
 
     def _penalties(self, complete: Floats) -> Floats:
         targets = self.targets
@@ -87,15 +100,20 @@ def with_margin(level: Floats, samples: int) -> Floats:
     return np.asarray(level + np.minimum(2 * error, (1 - level) / 2))
 
 
+def order_rates(problem: Problem) -> Floats:
+    """The scale of each order's costs. A cheap order's promise is still a promise, so none is below the mean."""
+    shop = problem.arrays
+    rates = shop.earliness_cost + shop.tardiness_cost
+    np.maximum.at(rates, shop.order, shop.holding_cost)
+    return np.maximum(rates, rates.mean()) if rates.any() else np.ones_like(rates)
+
+
 def _targets(problem: Problem) -> Targets:
     shop = problem.arrays
     last_steps = np.flatnonzero((shop.service_level > 0) & (np.diff(shop.users_at) == 0))
     implied = [Target(shop.order[i], shop.due[shop.order[i]], shop.service_level[i]) for i in last_steps]
     order, by, level, firm = np.array([*problem.targets, *implied], float).reshape(-1, 4).T.copy()
-    rates = shop.earliness_cost + shop.tardiness_cost
-    np.maximum.at(rates, shop.order, shop.holding_cost)
-    # A cheap order's promise is still a promise, and may need dearer orders to move.
-    rates = np.maximum(rates, rates.mean()) if rates.any() else np.ones_like(rates)
+    rates = order_rates(problem)
     work = shop.mode_mean[shop.modes_at[:-1]].sum() / max(1, len(rates))
     breach = firm * BREACH * rates.max(initial=0.0) * work
     weight = np.where(firm, FIRM_WEIGHT, SOFT_WEIGHT) * rates[order.astype(np.int64)]

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from solvers.assembly.changeovers import changed_over
 from solvers.assembly.cost import completions
 from solvers.assembly.loading import deadlines, releases_for
-from solvers.assembly.network import Network, fixed_times, latest_starts, network, release_bounds
+from solvers.assembly.network import Network, fixed_times, latest_starts, network, release_bounds, within_bounds
 from solvers.assembly.objective import Objective
 from solvers.assembly.problem import Problem
 from solvers.assembly.sampler import mean_durations
@@ -25,11 +26,6 @@ def twkcp(problem: Problem, schedule: Schedule, allowance: float) -> Schedule:
         inputs = list(problem.operations[i].after)
         release[inputs] = np.minimum(release[inputs], release[i])
     return within_bounds(problem, schedule, release)
-
-
-def within_bounds(problem: Problem, schedule: Schedule, release: Floats) -> Schedule:
-    """The schedule with those releases, as far as its frozen work allows."""
-    return schedule.released(np.clip(release, *release_bounds(problem, schedule, network(problem, schedule))))
 
 
 def just_in_time(problem: Problem, schedule: Schedule, buffer: float) -> Schedule:
@@ -53,7 +49,7 @@ def ready_to_catch_up(objective: Objective, schedule: Schedule) -> Schedule:
     durations = mean_durations(problem, schedule.machine)
     wanted = releases_for(problem, latest_starts(net, durations, deadlines(problem)[problem.arrays.order]))
     never_binds = schedule.release <= _soonest_ready(net, objective.paths(net, schedule.release).end)
-    idle = ~schedule.frozen & (never_binds | ~problem.waiting_pays)
+    idle = ~schedule.frozen & ~problem.pinned & (never_binds | ~problem.waiting_pays)
     return schedule.released(np.where(idle, np.minimum(schedule.release, wanted), schedule.release))
 
 
@@ -63,8 +59,10 @@ def _soonest_ready(net: Network, end: Floats) -> Floats:
     soonest, ready = np.empty(len(end)), np.empty(end.shape[1])
     for place, i in enumerate(net.sequence):
         ready[:] = net.earliest[i]
-        for before in net.arcs[net.arcs_at[place] : net.arcs_at[place + 1]]:
+        for k in range(net.arcs_at[place], net.arcs_at[place + 1]):
+            ended, lag = end[net.arcs[k]], net.lag[k]
             for s in range(len(ready)):
-                ready[s] = max(ready[s], end[before, s])
+                free = changed_over(net.calendars, net.machine[i], ended[s], lag) if lag > 0 else ended[s]
+                ready[s] = max(ready[s], free)
         soonest[i] = ready.min()
     return soonest

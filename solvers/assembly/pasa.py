@@ -98,7 +98,7 @@ class Pasa:
         release = np.clip(schedule.release, lower, upper)
         steps, momentum, variance = np.zeros((3, size))
         self._at = Iterate(release, lower, upper, steps, momentum, variance, objective.targets.price / FIRM_WEIGHT)
-        self._steps = 0
+        self._steps, self._fixed = 0, objective.of_sequence(schedule, self._net)
         self.best = schedule
         self.value = self._latest = self._judge(schedule.release)
 
@@ -139,4 +139,4 @@ class Pasa:
         soonest = paths.start.min(axis=1)
         idle = soonest > release
         at.release[idle] = np.clip(np.maximum(at.release, soonest), at.lower, at.upper)[idle]
-        return self._objective.of_paths(paths)
+        return self._fixed + self._objective.of_paths(paths)

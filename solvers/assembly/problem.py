@@ -9,9 +9,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from solvers.assembly.calendar import Calendars, pack_calendars
+from solvers.assembly.changeovers import NO_FAMILY, Changeovers, pack_changeovers
 from solvers.compiled import Bools, Floats, Ints
 
 Distribution = Literal["lognormal", "normal", "gamma"]
+#: Being late for a pinned start costs this many times the dearest order's rates.
+PIN_WEIGHT = 3.0
 
 
 class Machine(NamedTuple):
@@ -19,6 +22,10 @@ class Machine(NamedTuple):
     calendar: Floats | None = None
     #: Takes any number of operations at once, as a subcontractor does.
     unlimited: bool = False
+    #: `[from, to]`: the working time of a changeover between two families.
+    setups: Floats | None = None
+    #: `[to]`: likewise from the state that it is in now, unless an operation of a family is running on it.
+    first_setups: Floats | None = None
 
 
 class Mode(NamedTuple):
@@ -40,6 +47,10 @@ class Operation(NamedTuple):
     service_level: float = 0.0
     #: The working time that it has had, if it is running. It then has one mode and no inputs.
     elapsed: float | None = None
+    #: Its row and column in the machines' setups.
+    family: int = NO_FAMILY
+    #: It is to start at `not_before`. Only frozen work, its inputs, its calendar or another pin can make it later.
+    pinned: bool = False
 
 
 class Order(NamedTuple):
@@ -65,6 +76,8 @@ class Arrays(NamedTuple):
     not_before: Floats
     service_level: Floats
     running: Bools
+    #: Above 0 if it is pinned: what the search charges for each time unit that it starts after `not_before`.
+    urgency: Floats
     inputs_at: Ints
     inputs: Ints
     users_at: Ints
@@ -98,12 +111,15 @@ class Problem:
         modes = np.fromiter(chain.from_iterable(chain.from_iterable(op.modes for op in operations)), float)
         mode_machine, mode_mean, mode_sd = modes.reshape(-1, 3).T.copy()
         due, earliness_cost, tardiness_cost = np.array(self.orders, float).reshape(-1, 3).T.copy()
+        holding_cost = np.array([op.holding_cost for op in operations], float)
+        rate = max((earliness_cost + tardiness_cost).max(initial=0.0), holding_cost.max(initial=0.0)) or 1.0
         return Arrays(
             order=np.array([op.order for op in operations], np.int64),
-            holding_cost=np.array([op.holding_cost for op in operations], float),
+            holding_cost=holding_cost,
             not_before=np.array([max(0.0, op.not_before) for op in operations], float),
             service_level=np.array([op.service_level for op in operations], float),
             running=np.array([op.elapsed is not None for op in operations], bool),
+            urgency=PIN_WEIGHT * rate * np.array([op.pinned and op.elapsed is None for op in operations], float),
             inputs_at=inputs_at,
             inputs=inputs,
             users_at=_offsets(np.bincount(inputs, minlength=len(operations))),
@@ -121,6 +137,26 @@ class Problem:
     @cached_property
     def calendars(self) -> Calendars:
         return pack_calendars([machine.calendar for machine in self.machines])
+
+    @cached_property
+    def changeovers(self) -> Changeovers:
+        family = np.array([operation.family for operation in self.operations], np.int64)
+        tables = [None if machine.unlimited else machine.setups for machine in self.machines]
+        return pack_changeovers(family, tables, [machine.first_setups for machine in self.machines])
+
+    @cached_property
+    def pinned(self) -> Bools:
+        return self.arrays.urgency > 0
+
+    @cached_property
+    def feeds_pin(self) -> Floats:
+        """For each operation, the earliest pinned start that waits for it or is its own. Infinite if there is none."""
+        pin = np.where(self.pinned, self.arrays.not_before, np.inf)
+        for i in range(int(np.flatnonzero(self.pinned).max(initial=0)), 0, -1):
+            if pin[i] < np.inf:
+                inputs = list(self.operations[i].after)
+                pin[inputs] = np.minimum(pin[inputs], pin[i])
+        return pin
 
     @cached_property
     def waiting_pays(self) -> Bools:
@@ -169,6 +205,7 @@ def _validate(problem: Problem) -> None:
     refuse(np.flatnonzero(undecided), "is running, so it must have one mode and no inputs")
     if len(empty := np.setdiff1d(np.arange(orders), shop.order)):
         raise ValueError(f"order {empty[0]} has no operations")
+    _ = problem.changeovers  # packing them checks them
     for target in problem.targets:
         if not (0 <= target.order < orders and 0 < target.level < 1):
             raise ValueError(f"{target} needs an order of the problem and a level between 0 and 1")

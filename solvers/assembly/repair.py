@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.assembly.loading import Wishes, backward_loading, forward_loading, latest_slots, releases_for
-from solvers.assembly.network import mean_times
+from solvers.assembly.network import mean_times, network, pin_delays, within_bounds
 from solvers.assembly.objective import Objective
 from solvers.assembly.problem import Arrays, Problem
 from solvers.assembly.sampler import sample_size
@@ -30,17 +30,23 @@ def repair(problem: Problem, start: Schedule | None, displaced: Bools | None = N
     new = ~schedule.placed
     displaced = np.zeros_like(new) if displaced is None else displaced & ~schedule.frozen & ~new
     pulled = _pulled_forward(problem, before, new | displaced)
-    if not (new | displaced).any() and pulled is None:
+    if not (new | displaced).any() and pulled is None and not problem.pinned.any():
         return schedule
     objective = Objective(problem, sample_size(problem, 2**16, 16, 128), seed)
     if new.any():
         schedule = _cheapest(objective, _insertions(problem, schedule, new))
     if displaced.any():
         schedule = _cheapest(objective, _reroutings(problem, schedule, displaced))
-    return replace(_cheapest(objective, iter((schedule, pulled))) if pulled else schedule, slots=None)
+    if pulled:
+        schedule = _cheapest(objective, iter((schedule, pulled)))
+    if problem.pinned.any():
+        schedule = _cheapest(objective, _clearings(problem, schedule))
+    return replace(schedule, slots=None)
 
 
 def _cheapest(objective: Objective, least_change_first: Iterator[Schedule]) -> Schedule:
+    if objective.problem.pinned.any():
+        least_change_first = (within_bounds(objective.problem, each, each.release) for each in least_change_first)
     best = next(least_change_first)
     lowest = objective(best)
     for schedule in least_change_first:
@@ -76,6 +82,21 @@ def _reroutings(problem: Problem, schedule: Schedule, displaced: Bools) -> Itera
     wishes = Wishes(priority, schedule.release, schedule.machine, affected, np.zeros(len(affected)))
     yield forward_loading(problem, schedule.only(~affected), wishes)
     yield forward_loading(problem, schedule.only(schedule.frozen), wishes)
+
+
+def _clearings(problem: Problem, schedule: Schedule) -> Iterator[Schedule]:
+    """What a pin needs stays, or goes first just in time, or goes first at once."""
+    yield schedule
+    if pin_delays(problem, schedule, network(problem, schedule)) > 0:
+        needed = np.isfinite(problem.feeds_pin) & ~schedule.frozen
+        planned = mean_times(problem, schedule).start
+        in_time, machine = latest_slots(problem, schedule.only(schedule.frozen), ~schedule.frozen, BUFFER)
+        for wanted in (in_time, np.zeros_like(in_time)):
+            release = np.where(needed, np.minimum(schedule.release, releases_for(problem, wanted)), schedule.release)
+            wishes = Wishes(
+                planned, release, np.where(needed, machine, schedule.machine), needed, np.zeros_like(wanted)
+            )
+            yield forward_loading(problem, schedule.only(schedule.frozen), wishes).released(release)
 
 
 def _pulled_forward(problem: Problem, schedule: Schedule, troubled: Bools) -> Schedule | None:

@@ -72,9 +72,10 @@ def _shifts(shop: Arrays, net: Network, paths: Paths, complete: Floats, sooner: 
         if sooner[shop.order[i]] > 0:
             shift[i] = max(shift[i], sooner[shop.order[i]] - _least_gap(paths.end[i], complete[shop.order[i]]))
         if shift[i] > 0:
-            for before in net.arcs[net.arcs_at[place] : net.arcs_at[place + 1]]:
-                slack = 0.0 if shop.service_level[before] else _least_gap(paths.end[before], paths.start[i])
-                shift[before] = max(shift[before], shift[i] - slack)
+            for k in range(net.arcs_at[place], net.arcs_at[place + 1]):
+                before = net.arcs[k]
+                slack = _least_gap(paths.end[before], paths.start[i]) - net.lag[k]
+                shift[before] = max(shift[before], shift[i] - (0.0 if shop.service_level[before] else slack))
     return shift
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from solvers.assembly.forecast import Forecast, forecast, usual_samples
 from solvers.assembly.loading import backward_loading
-from solvers.assembly.network import mean_times
+from solvers.assembly.network import mean_times, within_bounds
 from solvers.assembly.objective import Objective
-from solvers.assembly.offsets import just_in_time, ready_to_catch_up, within_bounds
+from solvers.assembly.offsets import just_in_time, ready_to_catch_up
 from solvers.assembly.pasa import Pasa
 from solvers.assembly.problem import Problem
 from solvers.assembly.repair import BUFFER, push_in, repair

@@ -129,7 +129,7 @@ def sizes(plant: Plant) -> tuple[Floats, Floats]:
     """For each resource, how much of it a usual unit takes, and how many such fit a cell. Steps are scaled by these."""
     size = np.ones(len(plant.limit))
     for group in np.unique(plant.group):
-        size[group] = plant.time[plant.group == group].mean()
+        size[group] = plant.time[plant.group == group].mean() or 1.0
     units = np.maximum((plant.regular + plant.limit).max(axis=1) / 2 / size, 1.0)
     # A whole order can turn to a small stock at once.
     stocks = plant.stock[plant.stock >= 0]

@@ -66,8 +66,8 @@ class Problem:
         if self.horizon < 1:
             raise ValueError("the horizon needs at least one cycle")
         for i, product in enumerate(self.products):
-            if not product.route or not all(0 <= g < len(self.groups) and time > 0 for g, time in product.route):
-                raise ValueError(f"product {i} needs a route of steps that each take time in a group of the problem")
+            if not product.route or not all(0 <= g < len(self.groups) and time >= 0 for g, time in product.route):
+                raise ValueError(f"product {i} needs a route of steps in groups of the problem, with times not below 0")
             if len(product.stock) not in (0, len(product.route)) or min(product.stock, default=0) < 0:
                 raise ValueError(f"product {i} needs a stock from 0 up for each of its steps, or none")
         for k, order in enumerate(self.orders):

@@ -45,7 +45,7 @@ def _shed(plant: Plant, lots: Lots, order: Ints) -> None:
                             path[1 + max(step, 0)],
                             1.0,
                         )
-                    if r >= 0:
+                    if r >= 0 and each > 0:
                         excess = max(excess, (lots.load[r, t] - plant.limit[r, t] - SLACK) / each)
                 units = (
                     lots.units[item, n]
