@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from daemon.cli.common import BAD_INPUT, fail
+from daemon.contract.cloudevents import unwrap
 from daemon.contract.faults import Rejection, show
 from daemon.contract.text import decode, parse_json
 
@@ -58,4 +59,4 @@ def lines(stream: Iterable[bytes]) -> Iterator[list[object] | None]:
 
 
 def _listed(value: object) -> list[object]:
-    return value if isinstance(value, list) else [value]
+    return list(map(unwrap, value if isinstance(value, list) else [value]))

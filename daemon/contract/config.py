@@ -1,5 +1,7 @@
 """Reads a config, and finds all its faults at once."""
 
+import logging
+import re
 import tomllib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -12,7 +14,7 @@ from pydantic import BaseModel, Field, ValidationError
 from daemon.contract.faults import Place, describe, show, spell, suggest, unknown_keys
 from daemon.contract.kinds import KINDS
 from daemon.contract.settings import Http, Mqtt, ShopSettings, Store, parse_zone
-from daemon.contract.text import decode
+from daemon.contract.text import decode_saved
 from daemon.contract.topics import STATUS, Topics
 from daemon.contract.values import Id, Model, Reading, parse_duration, parse_id, parse_unit
 
@@ -49,12 +51,14 @@ class Config:
 
 def load_config(path: Path) -> Config:
     try:
-        text = decode(path.read_bytes())
+        text, guess = decode_saved(path.read_bytes(), "save the file as UTF-8")
     except OSError as error:
         mend = f"make one with `replan init assembly > {path}`" if not path.exists() else "give a readable file"
         raise ConfigError([f"cannot be read ({error.strerror}); {mend}"]) from None
     except ValueError as error:
         raise ConfigError([str(error)]) from None
+    if guess:
+        logging.getLogger(__name__).warning("%s %s", path, guess)
     return parse_config(text, path.absolute().parent)
 
 
@@ -62,7 +66,7 @@ def parse_config(text: str, folder: Path = Path()) -> Config:
     try:
         raw = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ConfigError([f'is not valid TOML: {error}; text and durations need quotes, like "4h"']) from None
+        raise ConfigError([f"is not valid TOML: {error}; {_syntax_mend(text, str(error))}"]) from None
     faults: list[str] = []
     file = _validate(_File, raw, (), Reading(), faults)
     tables = raw["shops"] if isinstance(raw.get("shops"), dict) else {}
@@ -70,6 +74,16 @@ def parse_config(text: str, folder: Path = Path()) -> Config:
     if faults or file is None:
         raise ConfigError(faults)
     return Config(file.name, file.mqtt, folder / Path(file.store.path).expanduser(), file.http, shops)
+
+
+def _syntax_mend(text: str, error: str) -> str:
+    number = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(number[1]) - 1] if number else ""
+    if "\\" in line:
+        return "put a Windows path in single quotes, like 'C:\\replan\\replan.db'"
+    if re.search("[\u2018-\u201e\u00a0]", line.split("#")[0]):
+        return 'an editor has put in curly quotes or a hard space; type plain ones, like "4h"'
+    return 'text and durations need quotes, like "4h", and a decimal needs a point'
 
 
 def _shop(name: str, table: object, faults: list[str]) -> ShopSettings | None:
@@ -93,7 +107,9 @@ def _shop(name: str, table: object, faults: list[str]) -> ShopSettings | None:
         _or_else(lambda cycle: parse_duration(cycle, unit), table.get("cycle"), None),
         {"calendars": [], **names},
     )
-    return _validate(KINDS[kind].settings, {**table, "kind": kind}, place, reading, faults)
+    settings = _validate(KINDS[kind].settings, {**table, "kind": kind}, place, reading, faults)
+    faults += [f"{spell((*place, *within))}: {fault}" for within, fault in (settings.faults() if settings else ())]
+    return settings
 
 
 def _or_else(parse: Callable[[Any], T], value: object, fallback: T) -> T:

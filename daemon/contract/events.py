@@ -21,6 +21,11 @@ class Event(Model):
         """What happened, in a planner's words."""
         raise NotImplementedError
 
+    @property
+    def left_to_config(self) -> frozenset[str]:
+        """The fields that are filled in from the config, and stored so, once it is taken."""
+        return frozenset()
+
 
 class Entry(NamedTuple):
     """An event in the journal. `at` is its own, or else when it arrived."""
@@ -55,7 +60,7 @@ class OrderCreated(OrderTerms):
 class OrderChanged(OrderTerms):
     due: Deadline | None = None
 
-    @field_validator("due", "operations", "items", mode="before", check_fields=False)
+    @field_validator("due", "operations", "items", "product", mode="before", check_fields=False)
     @classmethod
     def _cannot_be_cleared(cls, value: Any) -> Any:
         if value is None:

@@ -2,23 +2,26 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from daemon.contract.calendars import CalendarName
 from daemon.contract.events import COMMON_EVENTS, Event, MachineDown, MachineUp, OrderChanged, OrderCreated
 from daemon.contract.faults import show
 from daemon.contract.messages import Dispatch, Plan
 from daemon.contract.settings import Period, ShopSettings
-from daemon.contract.values import Count, Deadline, Id, Instant, Model, Opening, Rate, Reading, defined_in
-
-
-def _some(count: int) -> int:
-    if count < 1:
-        raise ValueError("0 will not do; use 1 or more")
-    return count
-
-
-Some = Annotated[Count, AfterValidator(_some)]
+from daemon.contract.values import (
+    Count,
+    Deadline,
+    Duration,
+    Id,
+    Instant,
+    Model,
+    Opening,
+    Rate,
+    Reading,
+    Some,
+    defined_in,
+)
 
 
 class Dated(Model):
@@ -54,7 +57,7 @@ class Group(Model):
 
 class Step(Model):
     group: Annotated[Id, defined_in("groups")] = Field(description="one of the shop's groups")
-    duration: Period = Field(description="a machine's time for one unit")
+    duration: Duration = Field(description="a machine's time for one unit")
 
 
 class Product(Model):
@@ -106,9 +109,12 @@ class Produced(StockEvent):
     routine = True
 
     id: Id = Field(description="`quantity` is an increment, so a repeat must be known by it")
+    scrap: Count = 0
 
     def tell(self) -> str:
-        return f"{self.group} reported {self.quantity} of {self.product}"
+        return f"{self.group} reported {self.quantity} of {self.product}" + (
+            f" and {self.scrap} scrapped" * (self.scrap > 0)
+        )
 
 
 class StockCounted(StockEvent):

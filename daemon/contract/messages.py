@@ -35,6 +35,8 @@ class Promise(Model):
     p50: Instant | None
     p90: Instant | None
     reason: str | None
+    #: Machines that it needs, which are down with no end known.
+    assumed_repairs: list[str] = []
     closed_at: Instant | None = None
 
 

@@ -1,6 +1,7 @@
 """The tables of a config that do not depend on a shop's kind."""
 
 import re
+from collections.abc import Iterator
 from functools import cache
 from typing import Annotated, Any, Literal, NamedTuple
 from urllib.parse import unquote, urlsplit
@@ -9,8 +10,8 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, SecretStr
 
 from daemon.contract.calendars import Calendar, CalendarName
-from daemon.contract.events import OrderTerms
-from daemon.contract.faults import show, suggest
+from daemon.contract.events import Event, OrderTerms
+from daemon.contract.faults import Place, show, suggest
 from daemon.contract.values import DAY, Duration, Id, Level, Model, Rate, Reading, WallTime, parse_unit
 
 
@@ -110,6 +111,7 @@ class ShopSettings(Model):
     promise_level: Level = 0.9
     keep_promises: bool = True
     keep_closed: Period = 7 * DAY
+    keep_parked: Period = 90 * DAY
     repair_time: Period = 8 * 3600
     dispatch_length: int = Field(20, ge=1, strict=True)
     defaults: OrderDefaults = OrderDefaults()
@@ -125,6 +127,14 @@ class ShopSettings(Model):
         early = self.defaults.earliness_cost if terms.earliness_cost is None else terms.earliness_cost
         late = self.defaults.tardiness_cost if terms.tardiness_cost is None else terms.tardiness_cost
         return early, 1 / (self.reading.cycle or self.time_unit) if late is None else late
+
+    def complete(self, event: Event) -> Event:
+        """The event with what it leaves to the config. Raises Rejection if the config does not have that."""
+        return event
+
+    def faults(self) -> Iterator[tuple[Place, str]]:
+        """Those that only show between tables."""
+        return iter(())
 
     @property
     def calendars_worked(self) -> set[str]:

@@ -6,6 +6,7 @@ Each is written back with its unit or offset, so what is stored does not depend 
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -32,6 +33,7 @@ _UNITS = {
 }
 _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?"
 _TERM = re.compile(rf"({_NUMBER}) *([a-z]+) *")
+_EPOCH = re.compile(r" *(\d{10}(\.\d+)?|\d{13}|\d{16}|\d{19}) *")
 _ISO_DURATION = re.compile(
     f"p(?:({_NUMBER})w)?(?:({_NUMBER})d)?(?:t(?:({_NUMBER})h)?(?:({_NUMBER})m)?(?:({_NUMBER})s)?)?"
 )
@@ -75,7 +77,7 @@ def parse_id(value: Any) -> str:
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise ValueError(f"{show(value)} is not a name; use text or a whole number")
-    name = str(value).strip()
+    name = unicodedata.normalize("NFC", str(value).strip())  # a Mac writes Ü as U and two dots
     if not 0 < len(name) <= LONGEST_ID:
         raise ValueError(f"{show(value)} is not a name; use 1 to {LONGEST_ID} characters")
     if re.search("[\x00-\x1f\x7f-\x9f]", name):
@@ -105,6 +107,12 @@ def parse_count(value: Any) -> int:
         if (number := parse_number(value)).is_integer() and number <= 1e9:
             return int(number)
     raise ValueError(f"{show(value)} is not a count; use a whole number from 0 up to a billion")
+
+
+def _some(count: int) -> int:
+    if count < 1:
+        raise ValueError("0 will not do; use 1 or more")
+    return count
 
 
 def parse_unit(value: Any) -> float:
@@ -147,8 +155,10 @@ def parse_rate(value: Any, unit: float) -> float:
 def parse_instant(value: Any, zone: tzinfo, end_of_day: bool = False) -> float:
     moment = None
     try:
-        if type(value) in (int, float) and value >= 1e9:
-            moment = datetime.fromtimestamp(value / 1000 if value >= 1e11 else value, UTC)
+        epoch = float(value) if isinstance(value, str) and _EPOCH.fullmatch(value) else value
+        if type(epoch) in (int, float) and epoch >= 1e9:
+            per_second = next((unit for unit in (1, 1e3, 1e6) if epoch < 1e11 * unit), 1e9)
+            moment = datetime.fromtimestamp(epoch / per_second, UTC)
         elif isinstance(value, str | date):
             text = str(value).strip().upper()
             if len(text) <= 10:
@@ -198,6 +208,7 @@ _AS_SECONDS = PlainSerializer(lambda seconds: f"{seconds!r}s", return_type=str, 
 Id = Annotated[str, BeforeValidator(parse_id)]
 Number = Annotated[float, BeforeValidator(parse_number)]
 Count = Annotated[int, BeforeValidator(parse_count)]
+Some = Annotated[Count, AfterValidator(_some)]
 Level = Annotated[float, BeforeValidator(parse_level)]
 Duration = Annotated[float, BeforeValidator(lambda v, info: parse_duration(v, reading(info).unit)), _AS_SECONDS]
 WallTime = Annotated[float, BeforeValidator(lambda v: parse_duration(v, None)), _AS_SECONDS]

@@ -47,7 +47,7 @@ class ShopEngine:
     def repair(self) -> list[Message]:
         if not self.planner.stale or self.now is None:
             return []
-        expired = self._intake.forget(self.now - int(self.settings.keep_closed))
+        expired = self._intake.forget(self.now)
         return self._sent(expired) + self.planner.repair(self.now)
 
     def conclude(self, search: Search, patient: bool = False) -> list[Message]:

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from daemon.contract.events import Entry, Event, OrderCreated, OrderEvent
+from daemon.contract.events import Entry, Event, OrderCreated
 from daemon.contract.faults import Rejection, show, suggest
 from daemon.contract.messages import Error
 from daemon.contract.requests import REQUESTS, Answer, Delay, Option, Quote, QuoteAnswer, Refusal, WhatIf, WhatIfAnswer
@@ -148,7 +148,7 @@ class Inquiry:
         self._warnings += [place + warning for warning in warnings]
         if isinstance(outcome, Rejection):
             raise Rejection(outcome.code, place + outcome.message)
-        return outcome
+        return self._settings.complete(outcome)
 
     def _copy(self, events: Sequence[Event]) -> Shop:
         shop = open_shop(self._name, self._settings)
@@ -156,8 +156,8 @@ class Inquiry:
             shop.apply(entry)
         at = max([self._brief.now, *(entry.at for entry in self._entries)])
         for seq, event in enumerate(events, self._brief.seq + 1):
-            if isinstance(event, OrderEvent) and not isinstance(event, OrderCreated) and not shop.knows(event.order):
-                raise Rejection("order_unknown", f"order: no order {show(event.order)}; create it first")
+            if missing := shop.missing(event):
+                raise missing
             shop.admit(event, at, self._brief.settled)
             shop.apply(Entry(seq, at, event))
         return shop

@@ -3,10 +3,10 @@
 import hashlib
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import takewhile
-from typing import Any
+from itertools import accumulate, takewhile
+from typing import Any, cast
 
-from daemon.contract.events import Entry, Event, OrderCreated, OrderEvent, ShiftEnded
+from daemon.contract.events import Entry, Event, OrderEvent, OrderTerms, ShiftEnded
 from daemon.contract.faults import Rejection, show
 from daemon.contract.messages import Error, Receipt
 from daemon.contract.settings import ShopSettings
@@ -16,7 +16,7 @@ from daemon.engine.journal import Journal, Memory
 from daemon.engine.parsing import Submission
 from daemon.engine.planner import Planner
 from daemon.shops.calendar import Calendars
-from daemon.shops.protocol import Shop
+from daemon.shops.protocol import Past, Shop
 
 CALENDAR = "replan/calendar"
 #: Shift ends that were missed longer ago than this are not raised.
@@ -42,7 +42,10 @@ class Intake:
         self._next_shift_end = 0.0
         self._parked: dict[str, list[Entry]] = defaultdict(list)
         for entry in memory.parked:
-            self._parked[self._awaited(entry.event) or ""].append(entry)
+            self._parked[cast(OrderEvent, entry.event).order].append(entry)
+        #: By rising seq, the shop's time when each live or parked event came. A start estimates it from `at`.
+        recalled = sorted((entry.seq, entry.at) for entry in (*memory.applied, *memory.parked))
+        self._heard = dict(zip((seq for seq, _ in recalled), accumulate((at for _, at in recalled), max), strict=True))
 
     @property
     def now(self) -> int | None:
@@ -73,18 +76,21 @@ class Intake:
         fresh = (event for event in events if not self._journal.find(self._name, CALENDAR, event.id or ""))
         return [receipt for event in fresh for receipt in self._take(event, [])]
 
-    def forget(self, before: int) -> list[Receipt]:
-        """Lets go of what was over by then, and of events whose order has not come in all that time."""
-        past = [seq for seq, at, event in self.live.values() if at < before and isinstance(event, ShiftEnded)]
-        past += self._shop.forget(before, self._planner.settled)
-        self._journal.retire(self.live.pop(seq).seq for seq in past)
+    def forget(self, now: int) -> list[Receipt]:
+        """Lets go of what is long over, and of events that have waited in vain. Late news is kept as long as any."""
+        before, settled = now - int(self._settings.keep_closed), self._planner.settled
+        heard_by_then = max(takewhile(lambda seq: self._heard[seq] < before, self._heard), default=0)
+        past = Past(before, min(heard_by_then, settled.seq if settled else 0))
+        seqs = [e.seq for e in self.live.values() if isinstance(e.event, ShiftEnded) and e.at < before]
+        seqs += self._shop.forget(past, settled)
+        self._journal.retire(seqs)
+        for seq in seqs:
+            del self.live[seq], self._heard[seq]
         receipts = []
         for order, entries in list(self._parked.items()):
-            if max(entry.at for entry in entries) < before:
-                rejection = Rejection(
-                    "order_unknown", f"order: {show(order)} never came; create it, then send this again"
-                )
-                receipts += [self._discard(entry, rejection) for entry in self._parked.pop(order)]
+            if max(self._heard[entry.seq] for entry in entries) < now - self._settings.keep_parked:
+                for entry in self._parked.pop(order):
+                    receipts.append(self._discard(entry, cast(Rejection, self._shop.missing(entry.event))))
         return receipts
 
     def _take(self, event: Event, warnings: list[str]) -> list[Receipt]:
@@ -92,24 +98,27 @@ class Intake:
         # Without an id, what happened and when is the event's identity.
         identity = event.id or (None if event.at is None else "sha256:" + hashlib.sha256(body.encode()).hexdigest())
         if identity and (seen := self._journal.find(self._name, source, identity)):
-            if parse_json(seen[1]) != parse_json(body):
+            stored = {key: value for key, value in parse_json(seen[1]).items() if key not in event.left_to_config}
+            if stored != parse_json(body):
                 fault = f"id: {show(identity)} belongs to another event (seq {seen[0]}); give this one a new id"
                 raise Rejection("id_conflict", fault)
             return [_receipt(event, seq=seen[0], status="duplicate", warnings=warnings)]
-        at = self._when(event)
+        at, complete = self._when(event), self._settings.complete(event)
+        if complete is not event:
+            event, body = complete, complete.model_dump_json(exclude_unset=True)
         warnings = warnings + self._shop.admit(event, at, self._planner.settled)
         ahead = self._settings.clock == "events" and (self.clock is None or at > self.clock)
         receipts = self.advance(at) if ahead else []
-        awaited = self._awaited(event)
-        entry = Entry(self._journal.append(self._name, source, identity, at, body, awaited is not None), at, event)
-        receipts.append(_receipt(event, seq=entry.seq, status="parked" if awaited else "accepted", warnings=warnings))
-        if awaited:
-            self._parked[awaited].append(entry)
-        else:
-            self._apply(entry)
-            if isinstance(event, OrderCreated):
-                receipts += self._unpark(event.order)
-        return receipts
+        missing = self._shop.missing(event)
+        entry = Entry(self._journal.append(self._name, source, identity, at, body, missing is not None), at, event)
+        self._heard[entry.seq] = self.clock or at
+        if missing:
+            self._parked[cast(OrderEvent, event).order].append(entry)
+            slip = [missing.message] if missing.code != "order_unknown" else []
+            return [*receipts, _receipt(event, seq=entry.seq, status="parked", warnings=warnings + slip)]
+        self._apply(entry)
+        receipts.append(_receipt(event, seq=entry.seq, status="accepted", warnings=warnings))
+        return [*receipts, *(self._unpark(event.order) if isinstance(event, OrderTerms) else ())]
 
     def _when(self, event: Event) -> float:
         if event.at is None:
@@ -122,12 +131,6 @@ class Intake:
             raise Rejection("clock_skew", f"{fault} ({skew:g} s); correct the sender's clock or time zone")
         return event.at
 
-    def _awaited(self, event: Event) -> str | None:
-        """The order that must come first."""
-        if isinstance(event, OrderCreated) or not isinstance(event, OrderEvent):
-            return None
-        return None if self._shop.knows(event.order) else event.order
-
     def _apply(self, entry: Entry) -> None:
         self._shop.apply(entry)
         self.live[entry.seq] = entry
@@ -135,7 +138,10 @@ class Intake:
         self._planner.hear(entry)
 
     def _unpark(self, order: str) -> Iterator[Receipt]:
-        for entry in sorted(self._parked.pop(order, ()), key=lambda entry: entry.when):
+        """One at a time, as a change that was waiting may bring the operation that a report waits for."""
+        waiting = sorted(self._parked.pop(order, ()), key=lambda entry: entry.when)
+        while entry := next((entry for entry in waiting if not self._shop.missing(entry.event)), None):
+            waiting.remove(entry)
             try:
                 self._shop.admit(entry.event, entry.at, self._planner.settled)
             except Rejection as rejection:
@@ -144,8 +150,11 @@ class Intake:
                 self._journal.unpark(entry.seq)
                 self._apply(entry)
                 yield _receipt(entry.event, seq=entry.seq, status="accepted")
+        if waiting:
+            self._parked[order] = waiting
 
     def _discard(self, entry: Entry, rejection: Rejection) -> Receipt:
+        del self._heard[entry.seq]
         self._journal.discard(entry.seq)
         return _rejected(entry.event.id, entry.event.source, rejection, [])
 

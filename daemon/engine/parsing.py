@@ -5,6 +5,7 @@ from typing import NamedTuple, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from daemon.contract.cloudevents import unwrap
 from daemon.contract.events import Event
 from daemon.contract.faults import Rejection, describe, show, suggest, unknown_keys
 from daemon.contract.kinds import KINDS
@@ -31,10 +32,11 @@ def unpack(payload: bytes) -> list[object]:
         value = parse_json(decode(payload))
     except ValueError as error:
         return [Rejection("invalid_json", f"not valid JSON: {error}; send an event object or an array of them")]
-    return value if isinstance(value, list) else [value]
+    return list(map(unwrap, value if isinstance(value, list) else [value]))
 
 
 def parse(item: object, shop: str, settings: ShopSettings, retained: bool = False) -> Submission:
+    item = unwrap(item)
     warnings: list[str] = []
     outcome: Event | Rejection
     try:
@@ -52,6 +54,8 @@ def _event(item: object, shop: str, settings: ShopSettings, warnings: list[str])
         raise item
     if not isinstance(item, dict):
         raise Rejection("invalid_event", f'{show(item)} is not an event; send an object, like {{"type": ...}}')
+    if "specversion" in item:
+        raise Rejection("invalid_event", "data: a CloudEvent must hold the event there; send it as a JSON object")
     models, kind = KINDS[settings.kind].events, item.get("type")
     if not isinstance(kind, str) or kind not in models:
         fault = "missing" if kind is None else f"no event {show(kind)} in {settings.kind} shops"

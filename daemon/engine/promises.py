@@ -41,7 +41,7 @@ class Promises:
     def as_they_stand(self, draft: Draft) -> list[Promise]:
         """For a repair, which shows the odds but makes and moves nothing."""
         known = ((self._published[order], draft.outlooks[order]) for order in self.dates if order in draft.outlooks)
-        return [_open(old.order, outlook, old.promised or 0, old, old.reason) for old, outlook in known]
+        return [_open(old.order, outlook, old.promised or 0, old, _why(old)) for old, outlook in known]
 
     def settle(
         self, draft: Draft, closed: Mapping[str, Closure], causes: Sequence[Entry]
@@ -51,7 +51,7 @@ class Promises:
         for order, outlook in draft.outlooks.items():
             old = self._published.get(order)
             if old and (promised := self._standing(order, outlook)):
-                promise = _open(order, outlook, promised, old, old.reason)
+                promise = _open(order, outlook, promised, old, _why(old))
                 alert = self._delivery_alert(order, draft, causes)
             else:
                 promise, alert = self._make(order, old, draft, causes)
@@ -76,19 +76,19 @@ class Promises:
         doubt = math.sqrt(level * (1 - level) / samples) if self._settings.keep_promises and samples > 1 else 0
         promised = outlook.due if chance(outlook, outlook.due) >= level - doubt else quantile(outlook, level)
         if promised == (was or outlook.due):
-            return _open(order, outlook, promised, old, old.reason if old else None), None
+            return _open(order, outlook, promised, old, _why(old) if old else None), None
         why = draft.explain(order, causes)
         if was is None:
-            code, reason = (
-                "due_date_missed",
-                f"the due date cannot be met at {level:.0%}: {why.holdup}",
-            )
+            code, reason = "due_date_missed", f"the due date cannot be met at {level:.0%}: {_cause(why)}; {why.holdup}"
             news = f"{order} is promised for {self._local(promised)}, not {self._local(outlook.due)}"
         else:
-            code, reason = ("promise_moved", _cause(why) + (f"; {why.holdup}" if promised > outlook.due else ""))
+            code, reason = (
+                "promise_moved",
+                _cause(why) + (f"; {why.holdup}" if promised > min(outlook.due, was) else ""),
+            )
             news = f"The promise for {order} moved from {self._local(was)} to {self._local(promised)}"
-        alert = alert_for(draft, order, why, code, f"{news}: {reason}", promised > max(outlook.due, was or 0))
-        return _open(order, outlook, promised, old, reason), alert
+        promise, later = _open(order, outlook, promised, old, reason), promised > max(outlook.due, was or 0)
+        return promise, alert_for(draft, order, why, code, f"{news}: {promise.reason}", later)
 
     def _delivery_alert(self, order: str, draft: Draft, causes: Sequence[Entry]) -> Alert | None:
         was, now = draft.outlooks[order].was_to_be, quantile(draft.outlooks[order], 0.5)
@@ -130,6 +130,15 @@ def _cause(why: Explanation) -> str:
     return f"{why.event.event.tell()} (event {why.event.event.id or why.event.seq})"
 
 
+def _caveat(machines: Sequence[str]) -> str:
+    return f"nobody has said when {' or '.join(machines)} is back, so its repair time is assumed" if machines else ""
+
+
+def _why(promise: Promise) -> str | None:
+    """Its reason without the caveat, which lasts only as long as the outage."""
+    return (promise.reason or "").removesuffix(_caveat(promise.assumed_repairs)).removesuffix("; ") or None
+
+
 def _open(order: str, outlook: Outlook, promised: int, old: Promise | None, reason: str | None) -> Promise:
     return Promise(
         order=order,
@@ -141,7 +150,8 @@ def _open(order: str, outlook: Outlook, promised: int, old: Promise | None, reas
         promise_probability=chance(outlook, promised),
         p50=quantile(outlook, 0.5),
         p90=quantile(outlook, 0.9),
-        reason=reason,
+        reason="; ".join(filter(None, (reason, _caveat(outlook.assumed_repairs)))) or None,
+        assumed_repairs=list(outlook.assumed_repairs),
     )
 
 
@@ -157,7 +167,7 @@ def _closed(order: str, closure: Closure, old: Promise | None) -> Promise:
         promise_probability=at and promised and float(at <= promised),
         p50=at,
         p90=at,
-        reason=old.reason if old else None,
+        reason=_why(old) if old else None,
         closed_at=closure.at,
     )
 

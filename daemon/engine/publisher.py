@@ -10,7 +10,7 @@ from daemon.contract.settings import ShopSettings
 from daemon.contract.topics import Address, Message
 from daemon.engine.journal import Memory
 from daemon.engine.promises import Promises, alert_for
-from daemon.shops.protocol import Draft, Situation
+from daemon.shops.protocol import Draft, Explanation, Situation
 
 
 class Publisher:
@@ -28,6 +28,9 @@ class Publisher:
             for order in sorted(set(draft.plan.unplanned) - set(self.settled.unplanned if self.settled else ())):
                 news = f"{order} cannot be planned, and has no promise: there will never be enough material or capacity"
                 alert = alert_for(draft, order, draft.explain(order, causes), "order_unplanned", news, warning=True)
+                messages.append(Message(Address(self._shop, "alerts"), alert))
+            for code, news, name, machine, cause in situation.notices(draft.plan, self.settled, causes):
+                alert = alert_for(draft, name, Explanation(cause, machine, ""), code, news, warning=True)
                 messages.append(Message(Address(self._shop, "alerts"), alert))
         else:
             promises = self.promises.as_they_stand(draft)

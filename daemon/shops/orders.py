@@ -6,12 +6,11 @@ from typing import Any, Generic, TypeVar, cast
 
 from daemon.contract.events import Entry, Event, OrderCancelled, OrderChanged, OrderCreated, OrderDelivered, OrderEvent
 from daemon.contract.faults import Rejection, show
-from daemon.contract.messages import Plan
 from daemon.shops.protocol import Closure
 
 Terms = TypeVar("Terms", bound=OrderCreated)
 #: A change to one of these voids the promise.
-PROMISED_ON = ("due", "operations", "items", "not_before")
+PROMISED_ON = ("due", "operations", "items", "quantity", "not_before")
 
 
 class OrderFile(Generic[Terms]):
@@ -27,13 +26,16 @@ class OrderFile(Generic[Terms]):
         insort(self.entries, entry, key=lambda entry: entry.when)
         if isinstance(entry.event, OrderDelivered | OrderCancelled):
             self.closing = min(entry, self.closing or entry, key=lambda entry: entry.when)
-        elif isinstance(entry.event, OrderChanged):
-            before, self.terms = self.terms, self.created
-            for _, _, event in self.entries:
-                if isinstance(event, OrderChanged):
-                    self.terms = self.terms.model_copy(update=event.changes)
-            if any(getattr(before, name, None) != getattr(self.terms, name, None) for name in PROMISED_ON):
-                self.revised = entry.seq
+        before, self.terms = self.terms, self.created
+        for _, at, event in self.entries:
+            if isinstance(event, OrderChanged) and self.stands(event, at):
+                self.terms = self.terms.model_copy(update=event.changes)
+        if any(getattr(before, name, None) != getattr(self.terms, name, None) for name in PROMISED_ON):
+            self.revised = entry.seq
+
+    def stands(self, change: OrderChanged, at: float) -> bool:
+        """A change is void if a late report shows that it would have been rejected. `terms` are those before it."""
+        return self.closing is None or at <= self.closing.at
 
     @property
     def closure(self) -> Closure | None:
@@ -42,9 +44,12 @@ class OrderFile(Generic[Terms]):
         cancelled = isinstance(self.closing.event, OrderCancelled)
         return Closure("cancelled" if cancelled else "delivered", int(self.closing.at), self.terms.due)
 
-    def is_past(self, before: float, settled: Plan | None) -> bool:
-        """Whether all its events were before then, and the settled plan knows of them."""
-        return settled is not None and all(entry.at < before and entry.seq <= settled.seq for entry in self.entries)
+
+def order_missing(files: Mapping[str, OrderFile[Any]], event: Event) -> Rejection | None:
+    if isinstance(event, OrderEvent) and not isinstance(event, OrderCreated) and event.order not in files:
+        fault = f"order: {show(event.order)} has not been created, or closed more than keep_closed ago"
+        return Rejection("order_unknown", f"{fault}; create it first")
+    return None
 
 
 def admit_to(files: Mapping[str, OrderFile[Any]], event: Event, at: float) -> None:

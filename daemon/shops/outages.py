@@ -3,11 +3,13 @@
 import math
 from bisect import insort
 from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from daemon.contract.events import Entry, Event, MachineDown, MachineEvent, MachineUp
 from daemon.contract.messages import Outage
 from daemon.contract.values import stamp
+from daemon.shops.protocol import Past
 
 
 @dataclass
@@ -18,6 +20,8 @@ class Downtime:
     end: float
     #: The seq of each report about it.
     reports: list[int]
+    #: The first of them.
+    cause: Entry
     planned: bool
     #: How many of a flow shop's group.
     count: int = 1
@@ -53,19 +57,31 @@ class Outages:
         fault = f"from: no outage of {event.machine} starts then, so none is called off; those known start at: {known}"
         return [] if event.from_ in starts else [fault]
 
-    def forget(self, before: float) -> list[int]:
-        current = {seq for downtime in self.downtimes() if downtime.end >= before for seq in downtime.reports}
+    def forget(self, past: Past) -> list[int]:
         forgotten: list[int] = []
         for reports in self._reports.values():
-            over = {entry.seq for entry in reports if entry.at < before} - current
-            reports[:] = [entry for entry in reports if entry.seq not in over]
-            forgotten += over
+            seqs = over(reports, _fold(reports), past)
+            reports[:] = [entry for entry in reports if entry.seq not in seqs]
+            forgotten += seqs
         return forgotten
+
+
+def over(reports: Sequence[Entry], downtimes: Iterable[Downtime], past: Past) -> set[int]:
+    """The reports that no longer matter. A machine's last all-clear does: it ends any breakdown that comes in late."""
+    old = {entry.seq for entry in reports if past.covers(entry)}
+    all_clear = {
+        event.machine: seq
+        for seq, _, event in sorted(reports, key=lambda entry: entry.when)
+        if seq in old and isinstance(event, MachineUp) and event.from_ is None and not getattr(event, "count", None)
+    }
+    current = [down.reports for down in downtimes if down.end >= past.before or not old.issuperset(down.reports)]
+    return old.difference(all_clear.values(), *current)
 
 
 def _fold(reports: list[Entry]) -> list[Downtime]:
     found: list[Downtime] = []
-    for seq, at, event in reports:
+    for entry in reports:
+        seq, at, event = entry
         assert isinstance(event, MachineEvent)
         moment = int(at) if event.from_ is None else event.from_
         if event.from_ is None:
@@ -74,7 +90,7 @@ def _fold(reports: list[Entry]) -> list[Downtime]:
         else:
             meant = [downtime for downtime in found if downtime.start == moment < downtime.end]
         if isinstance(event, MachineDown) and not meant:
-            found.append(Downtime(event.machine, moment, event.until or math.inf, [seq], planned=moment > at))
+            found.append(Downtime(event.machine, moment, event.until or math.inf, [seq], entry, planned=moment > at))
         for downtime in meant:
             # A second report of one outage corrects its end, but does not unsay it.
             downtime.end = (event.until or downtime.end) if isinstance(event, MachineDown) else moment

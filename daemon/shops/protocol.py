@@ -1,9 +1,10 @@
 """All that the engine knows about a kind of shop."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple, Protocol
 
 from daemon.contract.events import Entry, Event
+from daemon.contract.faults import Rejection
 from daemon.contract.messages import Plan
 from solvers import Budget
 from solvers.compiled import Floats
@@ -43,6 +44,28 @@ class Outlook(NamedTuple):
     revised: bool
     #: When the last settled plan delivered it, in a shop whose plans set that date.
     was_to_be: int | None = None
+    #: The machines that it needs, which are down with no end known.
+    assumed_repairs: Sequence[str] = ()
+
+
+class Notice(NamedTuple):
+    """A warning that only one kind of shop can give."""
+
+    code: str
+    message: str
+    order: str | None = None
+    machine: str | None = None
+    cause: Entry | None = None
+
+
+class Past(NamedTuple):
+    """Events that happened before a moment, and are no later in the journal than `seq`."""
+
+    before: int
+    seq: int
+
+    def covers(self, entry: Entry) -> bool:
+        return entry.at < self.before and entry.seq <= self.seq
 
 
 class Closure(NamedTuple):
@@ -80,19 +103,23 @@ class Situation(Protocol):
     def dispatch(self, plan: Plan) -> Mapping[str, Sequence[object]]:
         """The next work of every machine."""
 
+    def notices(self, plan: Plan, earlier: Plan | None, causes: Sequence[Entry]) -> Iterable[Notice]:
+        """What is new in a settled plan, after the one that was settled earlier and the events since."""
+
 
 class Shop(Protocol):
     """A fold over the accepted events."""
 
-    def knows(self, order: str) -> bool: ...
+    def missing(self, event: Event) -> Rejection | None:
+        """What the event is about and another must bring first, as the rejection that it gets if none does."""
 
     def admit(self, event: Event, at: float, settled: Plan | None) -> list[str]:
         """Raises Rejection if the event cannot be applied, and otherwise returns warnings. Changes nothing."""
 
     def apply(self, entry: Entry) -> None: ...
 
-    def forget(self, before: int, settled: Plan | None) -> list[int]:
-        """Drops what was over by then and is known to the settled plan. Returns the seqs let go."""
+    def forget(self, past: Past, settled: Plan | None) -> list[int]:
+        """Drops what is over and lies wholly in the past. Returns the seqs let go."""
 
     def misfits(self, settled: Plan | None) -> list[str]:
         """Stored work that the present config has no place for."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from daemon.contract.assembly import AssemblyPlan, AssemblySettings, Row
-from daemon.contract.events import Entry, Event, OrderCreated, OrderEvent
+from daemon.contract.events import Entry, Event
 from daemon.contract.faults import Rejection
 from daemon.contract.values import stamp
 from daemon.engine.parsing import parse
@@ -15,6 +15,7 @@ from daemon.shops import windows
 from daemon.shops.assembly import AssemblyShop
 from daemon.shops.assembly.availability import Availability
 from daemon.shops.assembly.orders import Order
+from daemon.shops.protocol import Past
 from solvers.assembly import Mode
 
 Json = dict[str, Any]
@@ -41,12 +42,11 @@ class Factory:
     def hear(self, item: object) -> Event | None:
         """Takes an event as fact, such as an order or a breakdown from outside, unless it makes no sense."""
         event = parse(item, self._shop.name, self._settings).outcome
-        if isinstance(event, Rejection):
-            return None
-        if isinstance(event, OrderEvent) and not (isinstance(event, OrderCreated) or self._shop.knows(event.order)):
+        if isinstance(event, Rejection) or self._shop.missing(event):
             return None
         at = event.at or self.now
         try:
+            event = self._settings.complete(event)
             self._shop.admit(event, at, self.plan)
         except Rejection:
             return None
@@ -69,7 +69,7 @@ class Factory:
             machine = self._shop.floor.stations[station].machine
             reports.append(self.say(kind, order=row.order, operation=row.operation, machine=machine))
         self.now = max(self.now, until)
-        self._shop.forget(self.now - int(self._settings.keep_closed), self.plan)
+        self._shop.forget(Past(self.now - int(self._settings.keep_closed), self._heard), self.plan)
         return reports
 
     def _luck(self, mode: Mode) -> float:
@@ -80,7 +80,7 @@ class Factory:
         """When each machine, and each piece of outside work, next starts or completes something."""
         floor = self._shop.floor
         orders = {name: file.order for name, file in self._shop.files.items() if not file.order.closure}
-        working = Availability(floor, list(orders.values()), self._shop.outages.downtimes(), self.now).windows
+        working = Availability(floor, list(orders.values()), self._shop.outages.downtimes(), self.now, self.now).windows
         rows = [(row, order) for row in (self.plan.operations if self.plan else ()) if (order := _open(orders, row))]
         taken: set[str | None] = set()
         for row, order in sorted(rows, key=lambda pair: pair[0].operation not in pair[1].progress):
@@ -94,7 +94,8 @@ class Factory:
             elif row.machine is None or row.machine not in taken:
                 taken.add(row.machine)
                 if not order.waits_for(step):
-                    start = int(windows.after_work(working[mode.machine], max(self.now, row.release), 1)) - 1
+                    ready = max(self.now, row.release, row.start if row.setup_start else 0)
+                    start = int(windows.after_work(working[mode.machine], ready, 1)) - 1
                     yield start, "operation.started", row, mode
 
 

@@ -37,8 +37,8 @@ def wanted(name, cycle, units, when=0, **fields):
     return event("order.created", when, order=name, due=at(10 * cycle), items={"p": units}, **fields)
 
 
-def produced(when, group, units):
-    return event("operation.completed", when, product="p", group=group, quantity=units)
+def produced(when, group, units, **fields):
+    return event("operation.completed", when, product="p", group=group, quantity=units, **fields)
 
 
 def counted(when, group, units):

@@ -56,8 +56,17 @@ def started(when, order, operation, machine=None):
     return event("operation.started", when, order=order, operation=operation, machine=machine)
 
 
-def completed(when, order, operation, machine=None):
-    return event("operation.completed", when, order=order, operation=operation, machine=machine)
+def completed(when, order, operation, machine=None, **fields):
+    return event("operation.completed", when, order=order, operation=operation, machine=machine, **fields)
+
+
+def progress(when, order, operation, **fields):
+    return event("operation.progress", when, order=order, operation=operation, **fields)
+
+
+def pinned(when, order, operation, machine=None, start=None):
+    start = None if start is None else at(start)
+    return event("operation.pinned", when, order=order, operation=operation, machine=machine, start=start)
 
 
 def down(when, machine, until=None):

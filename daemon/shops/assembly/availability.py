@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 
+from daemon.contract.assembly import Row
 from daemon.contract.messages import Outage
 from daemon.shops import windows
 from daemon.shops.assembly.floor import Floor
@@ -15,7 +16,10 @@ from solvers.compiled import Floats
 
 
 class Availability:
-    def __init__(self, floor: Floor, orders: Sequence[Order], downtimes: Sequence[Downtime], now: int) -> None:
+    def __init__(
+        self, floor: Floor, orders: Sequence[Order], downtimes: Sequence[Downtime], since: int, now: int
+    ) -> None:
+        """Windows reach back to `since`, or to when any of the orders was started."""
         self._floor, self._now = floor, now
         known = [(down, self._end(down)) for down in downtimes if down.end > down.start]
         #: Those that are not over.
@@ -23,7 +27,7 @@ class Availability:
         holes: dict[str | None, list[tuple[int, int]]] = defaultdict(list)
         for down, end in known:
             holes[down.machine].append((down.start, end))
-        since = min([now, *(step.started for order in orders for step in order.progress.values())])
+        since = min([since, *(step.started for order in orders for step in order.progress.values())])
         names = {station.calendar for station in floor.stations}
         horizon = min(self._horizon(orders, names), now + HORIZON) if any(names) else now
         shifts = {name: floor.calendars.windows(name, since, horizon) for name in names}
@@ -40,8 +44,13 @@ class Availability:
     def _horizon(self, orders: Sequence[Order], calendars: set[str | None]) -> float:
         """Room for all the work, one step after another and with bad luck, after the last date that is named."""
         dates, work = [self._now, *(end for _, end in self.downtimes)], 0.0
+        longest_setup = max((max(setups.times.values()) for setups in self._floor.setups.values()), default=0.0)
         for order in orders:
             dates += (order.terms.due, order.terms.not_before or 0, max(s.not_before for s in order.steps.values()))
+            dates += (step.pin.start or 0 for step in order.steps.values() if step.pin)
+            dates += (p.estimate[1].until or 0 for p in order.progress.values() if p.estimate)
+            work += sum(p.estimate[1].remaining or 0 for p in order.progress.values() if p.estimate)
+            work += longest_setup * len(order.steps)
             work += sum(step.modes[0].mean + step.modes[0].sd for step in order.steps.values() if step.modes)
         return max(dates) + work * max(map(self._floor.calendars.stretch, calendars))
 
@@ -56,6 +65,15 @@ class Availability:
 
     def outages(self) -> list[Outage]:
         return [down.published(end) for down, end in self.downtimes]
+
+    def assumed_repairs(self, rows: Sequence[Row]) -> dict[str, list[str]]:
+        """By order, the machines of its open work that are down with no end known."""
+        since = {down.machine: down.start for down, _ in self.downtimes if math.isinf(down.end)}
+        found: dict[str, set[str]] = defaultdict(set)
+        for row in rows if since else ():
+            if row.machine in since and row.state != "done" and row.end > since[row.machine]:
+                found[row.order].add(row.machine)
+        return {order: sorted(machines) for order, machines in found.items()}
 
     def news_since(self, seq: int) -> dict[str, list[tuple[int, int]]]:
         """By machine, the outages that a plan made at `seq` could not allow for."""

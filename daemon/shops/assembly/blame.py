@@ -1,12 +1,12 @@
 """Why an order ends when it does: what holds up its critical path, and the event behind that."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from daemon.contract.assembly import OperationReport
-from daemon.contract.events import Entry, MachineDown, OrderEvent
+from daemon.contract.events import Entry, MachineDown, OrderCreated, OrderEvent
+from daemon.contract.values import local
 from daemon.shops.assembly.translation import Translation
 from daemon.shops.protocol import Explanation
 from solvers.assembly import Schedule, Timetable
@@ -27,38 +27,59 @@ def explain(
     def suspicion(entry: Entry) -> int:
         event = entry.event
         if isinstance(event, MachineDown):
-            return 6 if event.machine in on_path else 4 if event.machine in usable else 1
+            return 7 if event.machine in on_path else 4 if event.machine in usable else 1
         if isinstance(event, OperationReport):
             return 3 if (event.order, event.operation) in keys else 2 if event.order in orders else 0
+        if isinstance(event, OrderEvent) and event.order == order:
+            return 6 if isinstance(event, OrderCreated) else 8
         if isinstance(event, OrderEvent):
-            return 7 if event.order == order else 5 if event.order in orders else 1
+            return 5 if event.order in orders else 1
         return 0
 
-    cause = max(events, key=lambda entry: (suspicion(entry), entry.seq), default=None)
+    cause = max(filter(suspicion, events), key=lambda entry: (suspicion(entry), entry.seq), default=None)
+    if cause is None or suspicion(cause) in (1, 6):
+        cause = _outage_on(shop, schedule, times, path) or cause
     machine, holdup = _holdup(shop, schedule, times, [i for i in path if i in set(own)])
-    if cause and suspicion(cause) == 0:
-        cause = None
     if cause and isinstance(cause.event, MachineDown):
         machine = cause.event.machine
-    for down, _ in shop.availability.downtimes:
-        if math.isinf(down.end) and down.machine in on_path:
-            holdup += f"; nobody has said when {down.machine} is back, so its repair time is assumed"
     return Explanation(cause, machine, holdup)
+
+
+def _ready(shop: Translation, schedule: Schedule, times: Timetable, i: int) -> tuple[float, float]:
+    """When its inputs are done, and when it waits for nothing but its machine."""
+    operation = shop.problem.operations[i]
+    inputs = max((times.end[before] for before in operation.after), default=0.0)
+    return inputs, max(inputs, operation.not_before, schedule.release[i])
+
+
+def _outage_on(shop: Translation, schedule: Schedule, times: Timetable, path: list[int]) -> Entry | None:
+    """Old news may still be the cause: an outage that work on the path waits through."""
+    for down, end in shop.availability.downtimes:
+        for i in path:
+            if shop.floor.stations[schedule.machine[i]].machine == down.machine:
+                could_start = max(_ready(shop, schedule, times, i)[0], shop.problem.operations[i].not_before)
+                if could_start < end - shop.now and down.start - shop.now < times.end[i]:
+                    return down.cause
+    return None
 
 
 def _holdup(shop: Translation, schedule: Schedule, times: Timetable, path: list[int]) -> tuple[str | None, str]:
     """The longest wait on the order's own part of the path or, if it hardly waits, its longest step."""
     found = []
     for i in path:
-        operation, key = shop.problem.operations[i], shop.keys[i]
-        assert key
+        operation, step = shop.problem.operations[i], shop.step(i)
         machine = shop.floor.stations[schedule.machine[i]].machine
-        inputs = max((times.end[before] for before in operation.after), default=0.0)
-        ready = max(inputs, operation.not_before, schedule.release[i])
+        inputs, ready = _ready(shop, schedule, times, i)
+        opens = local(shop.now + int(max(0, operation.not_before)), shop.floor.settings.timezone)
+        is_pin = step.pin is not None and step.pin.start == shop.now + operation.not_before
+        held = f"is pinned to {opens}" if is_pin else f"waits for its material (not_before {opens})"
+        ahead = shop.keys[times.waits_for[i]] if times.waits_for[i] >= 0 else None
+        queue = f", behind {ahead[1]} of {ahead[0]}" if ahead and times.waits_for[i] not in operation.after else ""
+        queue += f", with a changeover to {step.family}" if times.setup_start[i] < times.start[i] else ""
         where = f"on {machine}" if machine else "outside"
         found += [
-            (operation.not_before - inputs, machine, f"{key[1]} waits for its material"),
-            (times.start[i] - ready, machine, f"{key[1]} waits for {machine or 'its calendar'}"),
-            ((times.end[i] - times.start[i]) / 50, machine, f"its longest step ahead is {key[1]}, {where}"),
+            (operation.not_before - inputs, machine, f"{step.id} {held}"),
+            (times.start[i] - ready, machine, f"{step.id} waits for {machine or 'its calendar'}{queue}"),
+            ((times.end[i] - times.start[i]) / 50, machine, f"its longest step ahead is {step.id}, {where}"),
         ]
     return found[int(np.argmax([weight for weight, _, _ in found]))][1:]

@@ -24,6 +24,7 @@ def faults(
     if listed != wanted or len(listed) != len(plan.operations):
         return [f"operations are missing, unknown or repeated: {sorted(listed ^ wanted)[:5]}"]
     found = [*_sequence(plan, by_name), *_durations(plan, by_name, floor, working), *_freeze(plan, settled)]
+    found += _changeovers(plan, by_name, floor, working) if floor.setups else ()
     return [f"{row.operation} of {row.order} {fault}" for row, fault in found]
 
 
@@ -41,6 +42,8 @@ def _sequence(plan: AssemblyPlan, orders: dict[str, Order]) -> Iterator[tuple[Ro
         if row.state == "planned":
             if start < earliest[row.order] or start < row.release or start < step.not_before:
                 yield row, "starts in the past, before its release or before its material"
+            if step.pin and start < (step.pin.start or 0):
+                yield row, "starts before its pin"
             if row.machine is not None and start < free[row.machine]:
                 yield row, f"overlaps earlier work on {row.machine}"
             for name in step.after:
@@ -71,6 +74,29 @@ def _durations(
         by_start, soon_after, by_end = windows.worked(working[station], (start, start + SLACK, end))
         for n in np.flatnonzero((abs(by_end - by_start - means) > SLACK) | (soon_after == by_start)):
             yield booked[n][0], "does not start in working time, or is not given the time that it needs"
+
+
+def _changeovers(
+    plan: AssemblyPlan, orders: dict[str, Order], floor: Floor, working: Sequence[Floats]
+) -> Iterator[tuple[Row, str]]:
+    queues = defaultdict(list)
+    for row in plan.operations:
+        if row.machine in floor.setups and row.state != "done":
+            queues[row.machine].append(row)
+    mounted = {state.machine: state.family for state in plan.mounted}
+    for machine, rows in queues.items():
+        family, free = mounted.get(machine), 0
+        moments = [(row.setup_start or row.start, row.start) for row in rows]
+        for row, given in zip(
+            rows, np.diff(windows.worked(working[floor.number[machine]], moments)).ravel(), strict=True
+        ):
+            if row.state == "planned" and (own := orders[row.order].steps[row.operation].family):
+                if given < floor.setups[machine].between(family, own) - SLACK:
+                    yield row, f"is not given its changeover from {family}"
+                elif row.setup_start and plan.as_of <= row.setup_start < free - SLACK:
+                    yield row, f"has its changeover while {machine} is at work"
+                family = own
+            free = max(free, row.end)
 
 
 def _freeze(plan: AssemblyPlan, settled: AssemblyPlan | None) -> Iterator[tuple[Row, str]]:

@@ -1,9 +1,9 @@
 """The places where work is done, numbered as the solver knows them."""
 
-from collections import defaultdict
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from daemon.contract.assembly import AssemblySettings
+from daemon.contract.assembly import ANY, AssemblySettings
 from daemon.shops.calendar import Calendars
 
 
@@ -11,6 +11,21 @@ class Station(NamedTuple):
     #: None for outside work.
     machine: str | None
     calendar: str | None
+
+
+class Setups(NamedTuple):
+    """One machine's changeover times, by the families from and to."""
+
+    times: Mapping[tuple[str | None, str | None], float]
+
+    def between(self, before: str | None, after: str | None) -> float:
+        """The closest rule counts, and of two that are equally close the longer. `before` is None if not known."""
+        if (before, after) in self.times:
+            return self.times[before, after]
+        if after is None or after == before:
+            return 0.0
+        half = [self.times[pair] for pair in ((before, ANY), (ANY, after)) if pair in self.times]
+        return max(half, default=self.times.get((ANY, ANY), 0.0))
 
 
 class Floor:
@@ -23,9 +38,8 @@ class Floor:
         self.stations += [Station(None, name) for name in (None, *settings.calendars)]
         self.number = {name: n for n, name in enumerate(settings.machines)}
         self.outside = {place.calendar: n for n, place in enumerate(self.stations) if place.machine is None}
-        members = defaultdict(list)
+        #: Of the machines that have any. Those with the same rules share them.
+        self.setups: dict[str, Setups] = {}
         for name, machine in settings.machines.items():
-            for alias in {name, machine.group or name}:
-                members[alias].append(name)
-        #: The machines that a machine's or a group's name stands for.
-        self.members = dict(members)
+            if (setups := Setups({(setup.from_, setup.to): setup.duration for setup in machine.setups})).times:
+                self.setups[name] = next((known for known in self.setups.values() if known == setups), setups)

@@ -2,8 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from daemon.contract.assembly import AssemblyPlan, Row
 from daemon.contract.messages import Thawed
+from daemon.shops import windows
 from daemon.shops.assembly.translation import Translation
 from daemon.shops.assembly.warm_start import schedule_from
 from solvers.assembly import timetable
@@ -35,8 +38,9 @@ class Freeze:
         for thawed in earlier:
             if (i := shop.index.get((thawed.order or "", thawed.operation))) in self.frozen:
                 self._thaw(i, thawed.reason)
+        self._thaw_pinned(settled)
         self._thaw_impossible(shop.availability.news_since(settled.seq))
-        while self.frozen and self._thaw_late():
+        while self.frozen and (self._thaw_late() or self._clear_pinned_slots()):
             self._thaw_impossible({})
 
     def _thaw(self, i: int, reason: str) -> None:
@@ -47,13 +51,58 @@ class Freeze:
         key = self._shop.keys[i]
         return key[1] if key else ""
 
+    def _thaw_pinned(self, settled: AssemblyPlan) -> None:
+        """A new pin frees its operation, and the inputs that would end too late for it."""
+        shop, known = self._shop, {(pin.order, pin.operation, pin.start) for pin in settled.pins}
+        for i in np.flatnonzero(shop.problem.pinned).tolist():
+            pin = shop.step(i).pin
+            assert pin and pin.start
+            if (pin.order, pin.operation, pin.start) in known or (
+                i in self.frozen and self.frozen[i].start == pin.start
+            ):
+                continue
+            if i in self.frozen:
+                self._thaw(i, "it was pinned")
+            inputs = {i}
+            for n in range(i, -1, -1):
+                inputs.update(shop.problem.operations[n].after if n in inputs else ())
+            if any(self.frozen[n].end > pin.start for n in inputs & self.frozen.keys()):
+                for n in sorted(inputs & self.frozen.keys()):
+                    self._thaw(n, f"{pin.operation} was pinned, and needs it")
+
+    def _clear_pinned_slots(self) -> bool:
+        """Other frozen work gives way where it leaves a pinned start no machine, also by running late."""
+        shop, problem, thawed = self._shop, self._shop.problem, len(self.thawed)
+        if not problem.pinned.any():
+            return False
+        schedule = schedule_from(shop, (), self.frozen)
+        times, movable = timetable(problem, schedule), schedule.frozen & ~problem.pinned
+        for i in np.flatnonzero(problem.pinned & (problem.arrays.not_before > 0)).tolist():
+            start, in_the_way = problem.arrays.not_before[i], []
+            for station, mean, _ in problem.operations[i].modes:
+                if i in self.frozen:
+                    ahead = schedule.sequence[: schedule.sequence.tolist().index(i)]
+                    overlaps = np.isin(np.arange(len(movable)), ahead) & (times.end > start)
+                else:
+                    end = windows.after_work(shop.availability.windows[station], shop.now + start, mean) - shop.now
+                    overlaps = (times.end > start) & (times.setup_start < end)
+                if not problem.machines[station].unlimited and (i not in self.frozen or station == schedule.machine[i]):
+                    others = movable & (schedule.machine == station) & (problem.feeds_pin > start)
+                    in_the_way.append(np.flatnonzero(overlaps & others).tolist())
+            for n in min(in_the_way, key=len, default=[]):
+                if n in self.frozen:
+                    self._thaw(
+                        n, f"{self._name(i)} of {shop.orders[problem.operations[i].order].terms.order} is pinned there"
+                    )
+        return len(self.thawed) > thawed
+
     def _thaw_impossible(self, outages: Outages) -> None:
         shop = self._shop
         kept = {i for i, running in enumerate(shop.problem.arrays.running.tolist()) if running}
         for i, row in list(self.frozen.items()):
             operation = shop.problem.operations[i]
             if shop.station(i, row.machine) is None:
-                self._thaw(i, "its order now has it done elsewhere")
+                self._thaw(i, "it was pinned" if shop.step(i).pin else "its order now has it done elsewhere")
             elif meets_outage(row, outages, shop.now):
                 self._thaw(i, f"{row.machine} is down")
             elif operation.not_before > max(0, row.start - shop.now):

@@ -2,18 +2,23 @@
 
 from typing import NamedTuple
 
-from daemon.contract.assembly import AssemblyOrderChanged, AssemblyOrderCreated, OperationCompleted, OperationReport
-from daemon.contract.events import Entry
+from daemon.contract.assembly import (
+    AssemblyOrderChanged,
+    AssemblyOrderCreated,
+    OperationPinned,
+    OperationReport,
+    OperationUnpinned,
+    Tally,
+)
+from daemon.contract.events import Entry, OrderChanged
 from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.progress import Progress, inferred, reported
 from daemon.shops.assembly.routing import Step, resolve
 from daemon.shops.orders import OrderFile
 from daemon.shops.protocol import Closure
 
-
-class Progress(NamedTuple):
-    started: int
-    ended: int | None
-    machine: str | None
+#: An order and one of its operations.
+Key = tuple[str, str]
 
 
 class Order(NamedTuple):
@@ -27,6 +32,9 @@ class Order(NamedTuple):
     closure: Closure | None
     #: The seq of the last change that voids its promise.
     revised: int
+    #: How many of its quantity are left after scrap, and the seq of the last report that added to that.
+    units: int
+    scrapped: int
 
     def is_done(self, step: str) -> bool:
         return step in self.progress and self.progress[step].ended is not None
@@ -45,47 +53,61 @@ class Order(NamedTuple):
 class RoutedFile(OrderFile[AssemblyOrderCreated]):
     def __init__(self, created: Entry, floor: Floor) -> None:
         super().__init__(created)
-        self._floor, self.steps = floor, resolve(self.terms.operations, floor)
+        self._floor = floor
+        #: Every operation that any version of it has had.
+        self.ever_had = {operation.id for operation in self.created.operations}
+        self._scrapped = 0
         self._order: Order | None = None
 
     def add(self, entry: Entry) -> None:
+        event = entry.event
+        if isinstance(event, AssemblyOrderChanged):
+            self.ever_had.update(operation.id for operation in event.operations or ())
+        elif isinstance(event, Tally) and event.scrap:
+            known = reported(self.entries).get(event.operation)
+            self._scrapped = entry.seq if event.scrap > (known.scrap if known else 0) else self._scrapped
         super().add(entry)
         self._order = None
-        if isinstance(entry.event, AssemblyOrderChanged):
-            self.steps = resolve(self.terms.operations, self._floor)
+
+    def removes_started_work(self, change: AssemblyOrderChanged, at: float, terms: AssemblyOrderCreated) -> set[str]:
+        """The operations of `terms` that the change leaves out, though the floor had reported them by then."""
+        if change.operations is None:
+            return set()
+        begun = {e.event.operation for e in self.entries if isinstance(e.event, OperationReport) and e.at <= at}
+        return begun & {operation.id for operation in terms.operations} - {op.id for op in change.operations}
+
+    def stands(self, change: OrderChanged, at: float) -> bool:
+        assert isinstance(change, AssemblyOrderChanged)
+        return super().stands(change, at) and not self.removes_started_work(change, at, self.terms)
 
     @property
     def order(self) -> Order:
         if self._order is None:
-            progress = self._progress()
-            self._order = Order(self.terms, self.steps, progress, self._closure(progress), self.revised)
+            reports = reported(self.entries)
+            steps, units = resolve(self.terms, self._floor, {name: report.scrap for name, report in reports.items()})
+            progress = inferred(steps, reports, self._added())
+            for name, pin in self._pins().items():
+                if name in steps and not (name in progress and progress[name].machine):
+                    station = self._floor.number.get(pin.machine or "")
+                    steps[name] = (steps[name] if station is None else steps[name].on(station))._replace(pin=pin)
+            closure = self._closure(progress, len(steps))
+            self._order = Order(self.terms, steps, progress, closure, self.revised, units, self._scrapped)
         return self._order
 
-    def _progress(self) -> dict[str, Progress]:
-        """The first start and the last completion count. What a finished step needed at the time is finished too."""
-        started: dict[str, int] = {}
-        ended: dict[str, int] = {}
-        machine: dict[str, str] = {}
+    def _added(self) -> dict[str, float]:
         added = dict.fromkeys((operation.id for operation in self.created.operations), 0.0)
         for _, at, event in self.entries:
             if isinstance(event, AssemblyOrderChanged):
                 added = {operation.id: at for operation in event.operations or ()} | added
-            elif isinstance(event, OperationReport) and event.operation in self.steps:
-                started.setdefault(event.operation, int(at))
-                if isinstance(event, OperationCompleted):
-                    ended[event.operation] = int(at)
-                if event.machine:
-                    machine[event.operation] = event.machine
-        needed: dict[str, int] = {}
-        for name, step in reversed(self.steps.items()):
-            if name not in ended and needed.get(name, -1) >= added[name]:
-                ended[name] = max(needed[name], started.setdefault(name, needed[name]))
-            if name in ended:
-                needed.update({n: min(started[name], needed.get(n, started[name])) for n in step.after})
-        return {name: Progress(at, ended.get(name), machine.get(name)) for name, at in started.items()}
+        return added
 
-    def _closure(self, progress: dict[str, Progress]) -> Closure | None:
+    def _pins(self) -> dict[str, OperationPinned]:
+        events = (entry.event for entry in self.entries)
+        last = {event.operation: event for event in events if isinstance(event, OperationPinned | OperationUnpinned)}
+        return {name: event for name, event in last.items() if isinstance(event, OperationPinned)}
+
+    def _closure(self, progress: dict[str, Progress], steps: int) -> Closure | None:
         if self.closure:
             return self.closure
         ends = [done.ended for done in progress.values() if done.ended is not None]
-        return Closure("delivered", max(ends), self.terms.due) if len(ends) == len(self.steps) else None
+        return Closure("delivered", max(ends), self.terms.due) if len(ends) == steps else None

@@ -1,11 +1,13 @@
 """An order's operations, resolved against the floor and put in an order in which they can be done."""
 
-from collections.abc import Sequence
-from graphlib import CycleError, TopologicalSorter
+from collections.abc import Mapping, Sequence
+from graphlib import TopologicalSorter
+from statistics import fmean
 from typing import NamedTuple
 
-from daemon.contract.assembly import Operation
-from daemon.contract.faults import Rejection, show, suggest
+from daemon.contract.assembly import AssemblyOrderCreated, OperationPinned
+from daemon.contract.faults import Rejection, spell
+from daemon.contract.routings import Operation, flaws, inputs_of
 from daemon.shops.assembly.floor import Floor
 from solvers.assembly import Mode
 
@@ -14,80 +16,69 @@ class Step(NamedTuple):
     id: str
     #: Empty if the config has lost all its machines.
     modes: tuple[Mode, ...]
+    #: By mode: the part of its mean that each piece takes.
+    per_piece: tuple[float, ...]
+    #: How many reach it. None if nobody has said.
+    pieces: int | None
     after: tuple[str, ...]
     holding_cost: float
     not_before: int
     service_level: float
+    family: str | None
+    pin: OperationPinned | None = None
+
+    def on(self, station: int) -> "Step":
+        """Tied to one station. On a machine that it does not list, it takes its usual time."""
+        own = [n for n, mode in enumerate(self.modes) if mode.machine == station] or range(len(self.modes))
+        if not own:
+            return self
+        mode = Mode(station, fmean(self.modes[n].mean for n in own), fmean(self.modes[n].sd for n in own))
+        return self._replace(modes=(mode,), per_piece=(fmean(self.per_piece[n] for n in own),))
 
 
 def check_routing(operations: Sequence[Operation], floor: Floor) -> None:
-    names: set[str] = set()
-    for n, operation in enumerate(operations):
-        if operation.id in names:
-            message = f"operations[{n}].id: {show(operation.id)} is used twice; give each operation its own"
-            raise Rejection("duplicate_operation", message)
-        names.add(operation.id)
-    for n, operation in enumerate(operations):
-        place = f"operations[{n}]"
-        for name in operation.after or ():
-            if name not in names:
-                mend = suggest(name, others) if (others := names - {operation.id}) else "leave `after` out"
-                raise Rejection("unknown_input", f"{place}.after: the order has no operation {show(name)}; {mend}")
-        for name in _durations(operation):
-            if name not in floor.members:
-                field, mend = "machines" if operation.machines else "machine", suggest(name, floor.members)
-                raise Rejection("unknown_machine", f"{place}.{field}: no machine or group {show(name)}; {mend}")
-        if operation.calendar is not None and operation.calendar not in floor.outside:
-            mend = suggest(operation.calendar, floor.settings.calendars)
-            raise Rejection("unknown_calendar", f"{place}.calendar: no calendar {show(operation.calendar)}; {mend}")
-    try:
-        TopologicalSorter(_inputs(operations)).prepare()
-    except CycleError as error:
-        loop = " -> ".join(error.args[1][:20])
-        message = f"operations: these wait for each other in a loop: {loop}; take one out of the next's `after`"
-        raise Rejection("loop", message) from None
+    for code, place, fault in flaws(operations, floor.settings.members, floor.settings.calendars):
+        raise Rejection(code, f"{spell(('operations', *place))}: {fault}")
 
 
-def resolve(operations: Sequence[Operation], floor: Floor) -> dict[str, Step]:
-    inputs, defaults = _inputs(operations), floor.settings.defaults
-    steps = {
-        operation.id: Step(
-            operation.id,
-            _modes(operation, floor),
-            inputs[operation.id],
-            defaults.holding_cost if operation.holding_cost is None else operation.holding_cost,
+def resolve(terms: AssemblyOrderCreated, floor: Floor, scrap: Mapping[str, int]) -> tuple[dict[str, Step], int]:
+    """Its steps, and how many of its units come through them all. A unit is lost with any piece that it needs."""
+    operations, inputs = {operation.id: operation for operation in terms.operations}, inputs_of(terms.operations)
+    place = {name: n for n, name in enumerate(operations)}
+    in_order = all(place[name] < place[user] for user in operations for name in inputs[user])
+    ordered, holding_cost = terms.quantity or 1, floor.settings.defaults.holding_cost
+    steps, units_after = {}, dict[str, int]()
+    for name in operations if in_order else TopologicalSorter(inputs).static_order():
+        operation = operations[name]
+        units = min((units_after[before] for before in inputs[name]), default=ordered)
+        pieces = operation.quantity or units * operation.per_unit
+        lost = -(-scrap.get(name, 0) // operation.per_unit) if terms.quantity else 0
+        units_after[name] = max(0, units - lost)
+        steps[name] = Step(
+            name,
+            *_modes(operation, floor, pieces, operation.quantity or ordered * operation.per_unit),
+            pieces if terms.quantity or operation.quantity else None,
+            inputs[name],
+            holding_cost if operation.holding_cost is None else operation.holding_cost,
             operation.not_before or 0,
             operation.service_level or 0.0,
+            operation.family,
         )
-        for operation in operations
-    }
-    place = {name: n for n, name in enumerate(steps)}
-    if all(place[name] < place[user] for user in steps for name in inputs[user]):
-        return steps
-    return {name: steps[name] for name in TopologicalSorter(inputs).static_order()}
+    return steps, min(units_after.values())
 
 
-def _inputs(operations: Sequence[Operation]) -> dict[str, tuple[str, ...]]:
-    inputs = {}
-    previous: list[str] = []
-    for operation in operations:
-        inputs[operation.id] = tuple(dict.fromkeys(previous if operation.after is None else operation.after))
-        previous = [operation.id]
-    return inputs
-
-
-def _durations(operation: Operation) -> dict[str, float]:
-    """By the name of a machine or group."""
-    return operation.machines or ({operation.machine: operation.duration or 0.0} if operation.machine else {})
-
-
-def _modes(operation: Operation, floor: Floor) -> tuple[Mode, ...]:
-    named, means = _durations(operation), {}
-    for name in sorted(named, key=floor.number.__contains__):  # a machine's own time beats its group's
-        means.update({floor.number[machine]: named[name] for machine in floor.members.get(name, ())})
-    if not named and operation.calendar in floor.outside:
-        means = {floor.outside[operation.calendar]: operation.duration or 0.0}
-    elif named and not any(named.values()):
-        means = {floor.outside[None]: 0.0}  # a milestone waits for its inputs, not for a machine
-    sd, cv = operation.sd, floor.settings.defaults.cv
-    return tuple(Mode(station, mean, cv * mean if sd is None else sd) for station, mean in means.items())
+def _modes(operation: Operation, floor: Floor, pieces: int, planned: int) -> tuple[tuple[Mode, ...], tuple[float, ...]]:
+    """An `sd` is that of the planned pieces, and shrinks with the mean if fewer are left."""
+    named, times = operation.times, {}
+    if None in named:
+        times = {floor.outside[operation.calendar]: named[None]} if operation.calendar in floor.outside else {}
+    elif not any(map(any, named.values())):
+        times = {floor.outside[None]: (0.0, 0.0)}  # a milestone waits for its inputs, not for a machine
+    else:
+        for name in sorted(named, key=floor.number.__contains__):  # a machine's own time beats its group's
+            times.update({floor.number[machine]: named[name] for machine in floor.settings.members.get(name or "", ())})
+    cv, modes = floor.settings.defaults.cv if operation.cv is None else operation.cv, []
+    for station, (fixed, each) in times.items():
+        mean, whole = fixed + each * pieces, fixed + each * planned
+        modes.append(Mode(station, mean, cv * mean if operation.sd is None else operation.sd * (mean / (whole or 1))))
+    return tuple(modes), tuple(each for _, each in times.values())

@@ -7,7 +7,8 @@ import numpy as np
 
 from daemon.contract.assembly import Row
 from daemon.shops import windows
-from daemon.shops.assembly.translation import Key, Translation
+from daemon.shops.assembly.orders import Key
+from daemon.shops.assembly.translation import Translation
 from solvers.assembly import Schedule, Timetable
 from solvers.compiled import Floats
 
@@ -23,26 +24,31 @@ def plan_rows(shop: Translation, schedule: Schedule, times: Timetable, frozen: M
     rows = list(_done(shop))
     order = np.lexsort((times.start[schedule.sequence], ~running[schedule.sequence]))
     stations, is_running = schedule.machine.tolist(), running.tolist()
-    releases, starts, ends = (
+    releases, starts, ends, setup_starts = (
         (now + whole_seconds(moments)).astype(np.int64).tolist()
-        for moments in (schedule.release, times.start, times.end)
+        for moments in (schedule.release, times.start, times.end, times.setup_start)
     )
+    under_way = dict(shop.tooling.under_way)
     for i in schedule.sequence[order].tolist():
         if (key := shop.keys[i]) is None:
             continue
         machine, release, before = shop.floor.stations[stations[i]].machine, releases[i], shop.before.get(key)
+        step = shop.step(i)
         if is_running[i]:
-            started = shop.orders[shop.problem.operations[i].order].progress[key[1]].started
+            progress = shop.orders[shop.problem.operations[i].order].progress[step.id]
             works = windows.is_open(shop.availability.windows[stations[i]], now)
-            rows.append(
-                Row(key[0], key[1], machine, "running" if works else "paused", _kept(before, started), started, ends[i])
-            )
+            rest = _kept(before, progress.started), progress.started, ends[i], None, progress.pieces_left(step)
+            rows.append(Row(key[0], key[1], machine, "running" if works else "paused", *rest))
             continue
         if i in frozen:
             release = frozen[i].release
         elif release == now and before:
             release = min(before.release, now)  # released is released: the row need not change with the clock
-        rows.append(Row(key[0], key[1], machine, "planned", release, starts[i], ends[i]))
+        setup_start = setup_starts[i] if setup_starts[i] < starts[i] else None
+        if step.family and machine in under_way:
+            family, since = under_way.pop(machine)
+            setup_start = since if family == step.family else setup_start
+        rows.append(Row(key[0], key[1], machine, "planned", release, starts[i], ends[i], setup_start, step.pieces))
     return rows
 
 
@@ -52,12 +58,13 @@ def _kept(before: Row | None, started: int) -> int:
 
 def _done(shop: Translation) -> Iterator[Row]:
     for order in shop.orders:
-        for name in order.steps if order.progress else ():
-            started, ended, machine = order.progress.get(name, (0, None, None))
-            if ended is not None:
+        for name, step in order.steps.items() if order.progress else ():
+            if (progress := order.progress.get(name)) and progress.ended is not None:
                 before = shop.before.get((order.terms.order, name))
-                machine = machine or (before.machine if before else None)
-                yield Row(order.terms.order, name, machine, "done", _kept(before, started), started, ended)
+                machine = progress.machine or (before.machine if before else None)
+                span = _kept(before, progress.started), progress.started, progress.ended
+                good = None if step.pieces is None else max(0, step.pieces - progress.scrap)
+                yield Row(order.terms.order, name, machine, "done", *span, None, good)
 
 
 def drift(before: Mapping[Key, Row], rows: Iterable[Row], closed: Mapping[Key, int | None]) -> float:

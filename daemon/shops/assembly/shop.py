@@ -4,19 +4,22 @@ from daemon.contract.assembly import (
     AssemblyOrderChanged,
     AssemblyOrderCreated,
     AssemblySettings,
-    OperationReport,
+    OperationEvent,
+    OperationPinned,
+    OperationProgress,
     OperationStarted,
 )
 from daemon.contract.events import Entry, Event, MachineEvent, OrderEvent
 from daemon.contract.faults import Rejection, show, suggest
 from daemon.contract.messages import Plan
+from daemon.contract.values import LONGEST_DURATION
 from daemon.shops.assembly.floor import Floor
 from daemon.shops.assembly.orders import RoutedFile
 from daemon.shops.assembly.routing import check_routing
 from daemon.shops.assembly.situation import AssemblySituation
-from daemon.shops.orders import admit_to
+from daemon.shops.orders import admit_to, order_missing
 from daemon.shops.outages import Outages
-from daemon.shops.protocol import Brief
+from daemon.shops.protocol import Brief, Past
 from solvers.assembly.warm_up import warm_up
 
 
@@ -27,41 +30,63 @@ class AssemblyShop:
         self.files: dict[str, RoutedFile] = {}
         self.outages = Outages()
 
-    def knows(self, order: str) -> bool:
-        return order in self.files
+    def missing(self, event: Event) -> Rejection | None:
+        if not isinstance(event, OperationEvent) or not (file := self.files.get(event.order)):
+            return order_missing(self.files, event)
+        if event.operation in file.ever_had:
+            return None
+        fault = f"operation: order {event.order} has no operation {show(event.operation)}"
+        return Rejection("unknown_operation", f"{fault}; {suggest(event.operation, file.order.steps)}")
 
     def admit(self, event: Event, at: float, settled: Plan | None) -> list[str]:
-        if isinstance(event, MachineEvent | OperationReport) and event.machine is not None:
+        if isinstance(event, MachineEvent | OperationEvent) and event.machine is not None:
             self._admit_machine(event.machine)
         admit_to(self.files, event, at)
-        if isinstance(event, AssemblyOrderCreated):
-            check_routing(event.operations, self.floor)
-        elif isinstance(event, AssemblyOrderChanged):
-            self._admit_change(event)
-        elif isinstance(event, OperationReport) and self.knows(event.order):
-            steps = self.files[event.order].steps
-            if event.operation not in steps:
-                fault = f"order {event.order} has no operation {show(event.operation)}"
-                raise Rejection("unknown_operation", f"operation: {fault}; {suggest(event.operation, steps)}")
+        if isinstance(event, AssemblyOrderCreated | AssemblyOrderChanged):
+            self._admit_terms(event, at)
+        return self._doubts(event, at) if isinstance(event, OperationEvent) else self.outages.doubts(event)
 
+    def _doubts(self, event: OperationEvent, at: float) -> list[str]:
         if isinstance(event, OperationStarted) and event.machine and self.outages.is_down(event.machine, at):
             return [f"machine: {event.machine} is reported down, so this counts as paused; send machine.up"]
-        return self.outages.doubts(event)
+        file = self.files.get(event.order)
+        if not isinstance(event, OperationProgress | OperationPinned) or file is None:
+            return []
+        step = file.order.steps.get(event.operation)
+        if isinstance(event, OperationProgress):
+            unsized = step and step.pieces is None and event.quantity_done and event.remaining is event.until is None
+            return ["quantity_done: the order has no `quantity`; give it one, or send `remaining`"] if unsized else []
+        if event.operation in file.order.progress:
+            return [f"operation: {event.operation} has started, so a pin changes nothing"]
+        listed = (name for op in file.terms.operations if op.id == event.operation for name in op.times)
+        if (
+            step
+            and event.machine
+            and not any(event.machine in self.floor.settings.members.get(n or "", ()) for n in listed)
+        ):
+            return [f"machine: {event.operation} does not list {event.machine}, so it is given its usual time there"]
+        return []
 
     def _admit_machine(self, name: str) -> None:
         if name in self.floor.number:
             return
-        if members := self.floor.members.get(name):
+        if members := self.floor.settings.members.get(name):
             raise Rejection("unknown_machine", f"machine: {show(name)} is a group; use one of {', '.join(members)}")
         raise Rejection("unknown_machine", f"machine: no machine {show(name)}; {suggest(name, self.floor.number)}")
 
-    def _admit_change(self, event: AssemblyOrderChanged) -> None:
+    def _admit_terms(self, event: AssemblyOrderCreated | AssemblyOrderChanged, at: float) -> None:
+        terms, file = event, self.files.get(event.order)
         if event.operations:
             check_routing(event.operations, self.floor)
-        if not (file := self.files.get(event.order)):
-            return
-        if event.operations and (lost := file.order.progress.keys() - {op.id for op in event.operations}):
-            raise Rejection("work_started", f"operations: {show(min(lost))} has started; keep it in the list")
+        if isinstance(event, AssemblyOrderChanged) and file:
+            if lost := file.removes_started_work(event, at, file.terms):
+                raise Rejection("work_started", f"operations: {show(min(lost))} has started; keep it in the list")
+            terms = file.terms.model_copy(update=event.changes)
+        for operation in terms.operations or ():
+            pieces = operation.quantity or (terms.quantity or 1) * operation.per_unit
+            if operation.per_piece and any(each * pieces > LONGEST_DURATION for _, each in operation.times.values()):
+                fault = f"quantity: {pieces} pieces would take {operation.id} more than ten years"
+                raise Rejection("invalid_event", f"{fault}; check it, and the unit of `per_piece`")
 
     def apply(self, entry: Entry) -> None:
         event = entry.event
@@ -72,16 +97,16 @@ class AssemblyShop:
         elif isinstance(event, MachineEvent):
             self.outages.report(event.machine, entry)
 
-    def forget(self, before: int, settled: Plan | None) -> list[int]:
-        forgotten, oldest_running = [], before
+    def forget(self, past: Past, settled: Plan | None) -> list[int]:
+        forgotten, oldest_running = [], past.before
         for name, file in list(self.files.items()):
             order = file.order
             if order.closure is None:
                 running = (step.started for step in order.progress.values() if step.ended is None)
-                oldest_running = min(oldest_running, min(running, default=before))
-            elif file.is_past(before, settled):
+                oldest_running = min(oldest_running, min(running, default=past.before))
+            elif all(map(past.covers, file.entries)):
                 forgotten += [entry.seq for entry in self.files.pop(name).entries]
-        return forgotten + self.outages.forget(oldest_running)
+        return forgotten + self.outages.forget(past._replace(before=oldest_running))
 
     def misfits(self, settled: Plan | None) -> list[str]:
         return [
@@ -90,7 +115,7 @@ class AssemblyShop:
             for name, file in self.files.items()
             if file.order.closure is None
             for op in file.terms.operations
-            if not file.steps[op.id].modes and not file.order.is_done(op.id)
+            if not file.order.steps[op.id].modes and not file.order.is_done(op.id)
         ]
 
     def delivery_dates(self, first: int, last: int) -> list[int]:

@@ -8,9 +8,11 @@ from typing import cast
 import numpy as np
 
 from daemon.contract.assembly import AssemblyPlan, Row
+from daemon.contract.events import Entry
 from daemon.contract.messages import Plan
-from daemon.shops.assembly import blame, check
+from daemon.shops.assembly import blame, check, notices
 from daemon.shops.assembly.availability import Availability
+from daemon.shops.assembly.changeovers import Tooling
 from daemon.shops.assembly.floor import Floor
 from daemon.shops.assembly.freezing import Freeze, meets_outage
 from daemon.shops.assembly.orders import Order
@@ -18,7 +20,7 @@ from daemon.shops.assembly.rows import drift, plan_rows, whole_seconds
 from daemon.shops.assembly.translation import Translation
 from daemon.shops.assembly.warm_start import clear_of_frozen_work, schedule_from
 from daemon.shops.outages import Downtime
-from daemon.shops.protocol import Brief, Draft, Outlook
+from daemon.shops.protocol import Brief, Draft, Notice, Outlook
 from solvers import Budget
 from solvers import assembly as solver
 from solvers.assembly.sampler import sample_size
@@ -28,16 +30,16 @@ class AssemblySituation:
     def __init__(
         self, name: str, floor: Floor, orders: Sequence[Order], downtimes: Sequence[Downtime], brief: Brief
     ) -> None:
-        self._name, self._settings, self._brief = name, floor.settings, brief
+        self._name, self._settings, self._orders, self._brief = name, floor.settings, orders, brief
         self._start = cast(AssemblyPlan | None, brief.start)
         self._settled = cast(AssemblyPlan | None, brief.settled)
         self.closed = {order.terms.order: order.closure for order in orders if order.closure}
         open_orders = [order for order in orders if not order.closure]
         before = {(row.order, row.operation): row for row in self._start.operations} if self._start else {}
-        if brief.published and brief.published is not brief.start:
+        published = cast(AssemblyPlan | None, brief.published)
+        if published and published is not brief.start:
             begun = {(order.terms.order, step) for order in open_orders for step in order.progress}
-            rows = cast(AssemblyPlan, brief.published).operations
-            before.update({key: row for row in rows if (key := (row.order, row.operation)) in begun})
+            before.update({key: row for row in published.operations if (key := (row.order, row.operation)) in begun})
         self._just_closed = {
             key: order.progress[step].ended if step in order.progress else None
             for order in orders
@@ -48,8 +50,10 @@ class AssemblySituation:
         since = self._settled.seq if self._settled else 0
         self._revised = {order.terms.order for order in open_orders if order.revised > since}
         promised = {name: date for name, date in brief.promised.items() if name not in self._revised}
-        availability = Availability(floor, open_orders, downtimes, brief.now)
-        self._shop = Translation(floor, availability, open_orders, brief.now, promised, before)
+        tooling = Tooling(floor, orders, before, published.mounted if published else (), brief.now)
+        looks_back = min((begun for _, begun in tooling.under_way.values()), default=brief.now)
+        availability = Availability(floor, open_orders, downtimes, looks_back, brief.now)
+        self._shop = Translation(floor, availability, tooling, open_orders, brief.now, promised, before)
         self._thawed_earlier = self._start.thawed if self._start and self._start.stage == "repair" else []
         self._freeze = Freeze(self._shop, self._settled, brief.frozen_until, self._thawed_earlier)
 
@@ -73,6 +77,11 @@ class AssemblySituation:
                 lists[row.machine].append(row)
         return lists
 
+    def notices(self, plan: Plan, earlier: Plan | None, causes: Sequence[Entry]) -> list[Notice]:
+        told = cast(AssemblyPlan, earlier).pins if earlier else []
+        missed = notices.missed_pins(self._shop, cast(AssemblyPlan, plan), told)
+        return [*notices.shortfalls(self._orders, causes), *missed]
+
     @cached_property
     def _repaired(self) -> solver.Schedule:
         shop, start = self._shop, self._start
@@ -82,6 +91,9 @@ class AssemblySituation:
             for key, row in shop.before.items():
                 if row.machine in outages and key in shop.index and meets_outage(row, outages, shop.now):
                     displaced[shop.index[key]] = True
+        for i in np.flatnonzero(shop.problem.pinned).tolist():
+            planned = shop.before.get(shop.keys[i] or ("", ""))
+            displaced[i] |= planned is not None and planned.start < shop.now + shop.problem.operations[i].not_before
         schedule = schedule_from(shop, shop.before.values(), self._freeze.frozen)
         if start and start.stage == "repair":
             schedule = clear_of_frozen_work(shop, schedule, self._freeze.frozen, self._freeze.thawed)
@@ -98,6 +110,7 @@ class AssemblySituation:
         times = solver.timetable(shop.problem, schedule)
         cost, completions = solver.forecast(shop.problem, schedule, samples, self._settings.seed)
         cost = cost._replace(holding=cost.holding + shop.held)
+        rows = plan_rows(shop, schedule, times, self._freeze.frozen)
         plan = AssemblyPlan(
             shop=self._name,
             kind=self._settings.kind,
@@ -110,11 +123,14 @@ class AssemblySituation:
             cost={part: round(value, 6) for part, value in {"expected": cost.expected, **cost._asdict()}.items()},
             thawed=list(self._freeze.thawed.values()),
             outages=shop.availability.outages(),
-            operations=plan_rows(shop, schedule, times, self._freeze.frozen),
+            operations=rows,
+            pins=notices.pins(shop, rows),
+            mounted=[state for _, state in sorted(shop.tooling.mounted.items())],
         )
+        assumed = shop.availability.assumed_repairs(rows)
         outlooks = {
-            order.terms.order: Outlook(order.terms.due, ends, order.terms.order in self._revised)
-            for order, ends in zip(shop.orders, whole_seconds(np.sort(completions)) + brief.now, strict=True)
+            terms.order: Outlook(terms.due, ends, terms.order in self._revised, None, assumed.get(terms.order, ()))
+            for (terms, *_), ends in zip(shop.orders, whole_seconds(np.sort(completions)) + brief.now, strict=True)
         }
         moved = math.inf if plan.thawed else drift(shop.before, plan.operations, self._just_closed)
         return Draft(plan, outlooks, moved, partial(blame.explain, shop, schedule, times))

@@ -1,18 +1,17 @@
 """A shop's open orders as the solver's problem. Its times are seconds from now."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from statistics import fmean
 
 from daemon.contract.assembly import Row
 from daemon.shops import windows
 from daemon.shops.assembly.availability import Availability
+from daemon.shops.assembly.changeovers import Tooling
 from daemon.shops.assembly.floor import Floor
-from daemon.shops.assembly.orders import Order
+from daemon.shops.assembly.orders import Key, Order
+from daemon.shops.assembly.progress import work_ahead
 from daemon.shops.assembly.routing import Step
 from solvers import assembly as solver
-
-#: An order and one of its operations.
-Key = tuple[str, str]
+from solvers.assembly.changeovers import NO_FAMILY
 
 
 class Translation:
@@ -20,12 +19,14 @@ class Translation:
         self,
         floor: Floor,
         availability: Availability,
+        tooling: Tooling,
         orders: Sequence[Order],
         now: int,
         promised: Mapping[str, int],
         before: Mapping[Key, Row],
     ) -> None:
         self.floor, self.availability, self.orders, self.now = floor, availability, orders, now
+        self.tooling = tooling
         #: The rows of the plan that this one starts from.
         self.before = before
         #: By the problem's operation. None stands for a finished part that is still being held.
@@ -37,7 +38,7 @@ class Translation:
             self._add(number, order)
         self.index = {key: i for i, key in enumerate(self.keys) if key}
         self.problem = solver.Problem(
-            availability.machines(),
+            tooling.equip(availability.machines(), availability.windows),
             [solver.Order(order.terms.due - now, *floor.settings.order_costs(order.terms)) for order in orders],
             self._operations,
             list(self._targets(promised)),
@@ -52,6 +53,11 @@ class Translation:
                 return mode.machine
         return None
 
+    def step(self, i: int) -> Step:
+        key = self.keys[i]
+        assert key
+        return self.orders[self._operations[i].order].steps[key[1]]
+
     def _add(self, number: int, order: Order) -> None:
         name, now, progress = order.terms.order, self.now, order.progress
         not_before = order.terms.not_before or 0
@@ -65,10 +71,16 @@ class Translation:
                 if progress:
                     after = tuple(dict.fromkeys((*(n for n in after if n in index), *order.waits_for(step))))
                 inputs, opens = [index[n] for n in after], max(not_before, step.not_before) - now
-                operation = solver.Operation(number, step.modes, inputs, holding_cost, opens, step.service_level)
+                pinned, family = step.pin and step.pin.start, self.tooling.families.get(step.family, NO_FAMILY)
+                opens = max(opens, pinned - now) if pinned else opens
+                operation = solver.Operation(
+                    number, step.modes, inputs, holding_cost, opens, step.service_level, None, family, bool(pinned)
+                )
             elif done.ended is None:
-                mode = self._running_mode(key, step, done.machine)
-                elapsed = windows.work_between(self.availability.windows[mode.machine], done.started, now)
+                station = self._running_on(key, step, done.machine)
+                working = self.availability.windows[station]
+                since, mode = work_ahead(step.on(station), done, working)
+                elapsed = max(0.0, windows.work_between(working, since, now))
                 operation = solver.Operation(number, [mode], (), holding_cost, elapsed=elapsed)
             else:
                 self.held += step.holding_cost * max(0, held_until.get(step.id, now) - done.ended)
@@ -94,16 +106,12 @@ class Translation:
                 wanted.update(user.after)
         return {name: moment for name, moment in last.items() if name not in wanted}
 
-    def _running_mode(self, key: Key, step: Step, reported: str | None) -> solver.Mode:
-        """Where the floor says it runs, else where it was planned. On a strange machine it takes its usual time."""
-        machine = reported or (self.before[key].machine if key in self.before else None)
-        station = self.floor.number.get(machine or "")
-        for mode in step.modes:
-            if mode.machine == station:
-                return mode
-        if reported is None or station is None:
-            return step.modes[0]
-        return solver.Mode(station, fmean(m.mean for m in step.modes), fmean(m.sd for m in step.modes))
+    def _running_on(self, key: Key, step: Step, reported: str | None) -> int:
+        """Where the floor says it runs, else where it was planned."""
+        if reported in self.floor.number:
+            return self.floor.number[reported]
+        planned = self.floor.number.get((self.before[key].machine if key in self.before else None) or "")
+        return next((mode.machine for mode in step.modes if mode.machine == planned), step.modes[0].machine)
 
     def _targets(self, promised: Mapping[str, int]) -> Iterator[solver.Target]:
         """A promise that stands is firm. An order without one aims at its due date, after those."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,10 +17,11 @@ from solvers.compiled import Floats
 def downtimes(reports: Iterable[Entry]) -> list[Downtime]:
     """A group's machines have no names, so each breakdown adds to the others, and the oldest is mended first."""
     found: list[Downtime] = []
-    for seq, at, event in sorted(reports, key=lambda entry: entry.when):
+    for entry in sorted(reports, key=lambda entry: entry.when):
+        seq, at, event = entry
         if isinstance(event, GroupDown):
             start = event.from_ or int(at)
-            found.append(Downtime(event.machine, start, event.until or math.inf, [seq], start > at, event.count))
+            found.append(Downtime(event.machine, start, event.until or math.inf, [seq], entry, start > at, event.count))
         elif isinstance(event, GroupUp):
             moment, back = event.from_ or int(at), event.count or math.inf
             for down in sorted(found, key=lambda down: down.planned):
@@ -27,7 +29,7 @@ def downtimes(reports: Iterable[Entry]) -> list[Downtime]:
                 if down.machine == event.machine and meant and moment < down.end and back:
                     count = int(min(back, down.count))
                     down.reports.append(seq)
-                    found.append(Downtime(down.machine, down.start, moment, down.reports, down.planned, count))
+                    found.append(replace(down, end=moment, count=count))
                     down.count, back = down.count - count, back - count
             found = [down for down in found if down.count]
     return found

@@ -30,11 +30,9 @@ class Ledger:
         seq: int,
     ) -> None:
         self._layout, self._orders, cycle = layout, orders, layout.current(now)
-        past = (
-            plan.history
-            if plan
-            else History(since=layout.end(cycle - 1), seq=0, stock=[], production=[], deliveries=[])
-        )
+        recent = layout.current(now - layout.settings.keep_closed)
+        since = layout.end(min([recent, *(max(1, layout.holding(entry.at)) for entry in entries)]) - 1)
+        past = plan.history if plan else History(since=since, seq=0, stock=[], production=[], deliveries=[])
         first = min(cycle, layout.current(past.since))
         #: By step: what waits after it, and what has been reported in the current cycle.
         self.stock, self.reported = [0] * len(layout.steps), [0] * len(layout.steps)
@@ -56,7 +54,7 @@ class Ledger:
                 by_cycle[min(cycle, max(first, (layout.current if counted else layout.holding)(entry.at)))].append(
                     entry
                 )
-        keep_from = max(first, layout.current(now - layout.settings.keep_closed))
+        keep_from = max(first, recent)
         opening = list(self.stock)
         planned = {row.cycle for row in production} | {row.cycle for row in deliveries}
         for n in sorted({cycle, keep_from, *by_cycle, *(n for n in planned if n >= first)}):
@@ -88,8 +86,9 @@ class Ledger:
             self._ship(getattr(event, "order", ""), if_finished=False)
         elif (s := self._layout.step.get((event.product, event.group))) is not None:
             if isinstance(event, Produced):
-                self._make(s, event.quantity)
-                self.reported[s] += event.quantity
+                self._make(s, event.quantity + event.scrap)
+                self.stock[s] -= event.scrap
+                self.reported[s] += event.quantity + event.scrap
                 return s
             self.stock[s] = event.quantity
         return None

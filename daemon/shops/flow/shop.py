@@ -11,8 +11,9 @@ from daemon.shops.flow.layout import Layout
 from daemon.shops.flow.ledger import Ledger, absorbed
 from daemon.shops.flow.situation import FURTHEST, FlowSituation
 from daemon.shops.flow.translation import Facts
-from daemon.shops.orders import OrderFile, admit_to
-from daemon.shops.protocol import Brief, Closure
+from daemon.shops.orders import OrderFile, admit_to, order_missing
+from daemon.shops.outages import over
+from daemon.shops.protocol import Brief, Closure, Past
 from solvers.flow.solve import warm_up
 
 
@@ -23,8 +24,8 @@ class FlowShop:
         self._stock_reports: list[Entry] = []
         self._machine_reports: list[Entry] = []
 
-    def knows(self, order: str) -> bool:
-        return order in self._files
+    def missing(self, event: Event) -> Rejection | None:
+        return order_missing(self._files, event)
 
     def admit(self, event: Event, at: float, settled: Plan | None) -> list[str]:
         admit_to(self._files, event, at)
@@ -72,21 +73,18 @@ class FlowShop:
         elif isinstance(event, MachineEvent):
             self._machine_reports.append(entry)
 
-    def forget(self, before: int, settled: Plan | None) -> list[int]:
+    def forget(self, past: Past, settled: Plan | None) -> list[int]:
         if not isinstance(settled, FlowPlan):
             return []
         history = settled.history
-        before = min(before, history.since)
+        past = past._replace(before=min(past.before, history.since))
         assumed = {row.order for row in history.deliveries if self._layout.end(row.cycle) <= history.since}
-        past = [entry for entry in self._stock_reports if absorbed(entry, history)]
+        seqs = {entry.seq for entry in self._stock_reports if absorbed(entry, history)}
         for name, file in list(self._files.items()):
-            if (name in assumed or (file.closing and absorbed(file.closing, history))) and file.is_past(
-                before, settled
-            ):
-                past += self._files.pop(name).entries
-        current = {seq for down in downtimes(self._machine_reports) if down.end >= before for seq in down.reports}
-        past += [entry for entry in self._machine_reports if entry.at < before and entry.seq not in current]
-        seqs = {entry.seq for entry in past}
+            gone = name in assumed or (file.closing and absorbed(file.closing, history))
+            if gone and all(map(past.covers, file.entries)):
+                seqs.update(entry.seq for entry in self._files.pop(name).entries)
+        seqs |= over(self._machine_reports, downtimes(self._machine_reports), past)
         for reports in (self._stock_reports, self._machine_reports):
             reports[:] = [entry for entry in reports if entry.seq not in seqs]
         return sorted(seqs)

@@ -1,19 +1,19 @@
 """A flow shop at one moment, and the plans for it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from typing import NamedTuple, cast
 
 import numpy as np
 
-from daemon.contract.events import Entry, MachineDown, OrderEvent
-from daemon.contract.flow import Delivery, FlowOrderCreated, FlowPlan, History, Overtime, Price, Production
+from daemon.contract.events import Entry
+from daemon.contract.flow import Delivery, FlowOrderCreated, FlowPlan, History, Overtime, Price, Produced, Production
 from daemon.contract.messages import Plan, Thawed
-from daemon.shops.flow import check
+from daemon.shops.flow import blame, check
 from daemon.shops.flow.freezing import Freeze
 from daemon.shops.flow.translation import Facts, Translation
-from daemon.shops.protocol import Brief, Closure, Draft, Explanation, Outlook
+from daemon.shops.protocol import Brief, Closure, Draft, Notice, Outlook
 from solvers import Budget
 from solvers import flow as solver
 
@@ -66,6 +66,12 @@ class FlowSituation:
             if len(lists[row.group]) < self._settings.dispatch_length:
                 lists[row.group].append(row)
         return lists
+
+    def notices(self, plan: Plan, earlier: Plan | None, causes: Sequence[Entry]) -> Iterator[Notice]:
+        for entry in causes:
+            if isinstance(report := entry.event, Produced) and report.scrap:
+                news = f"{report.product} is {report.scrap} short, scrapped at {report.group}"
+                yield Notice("shortfall", f"{news}; the plan makes what orders lack again", None, report.group, entry)
 
     def _is_warm(self) -> bool:
         return bool(self._settings.warm_start and self._settled and self._settled.deliveries)
@@ -145,10 +151,18 @@ class FlowSituation:
                 np.array([layout.delivered_at(cycles[o.order], o.due)], float),
                 o.order in self._revised,
                 layout.delivered_at(settled[o.order], o.due) if o.order in settled else None,
+                sorted(
+                    {
+                        down.machine
+                        for down in blame.outages_for(self._facts, o, cycles[o.order])
+                        if math.isinf(down.end)
+                    }
+                ),
             )
             for o in shop.orders
         }
-        return Draft(plan, outlooks, 0.0 if self._went_to_plan(plan) else math.inf, partial(self._explain, plan))
+        explain = partial(blame.explain, self._facts, self._orders, plan)
+        return Draft(plan, outlooks, 0.0 if self._went_to_plan(plan) else math.inf, explain)
 
     def _went_to_plan(self, plan: FlowPlan) -> bool:
         def ahead(of: FlowPlan) -> list[object]:
@@ -171,32 +185,3 @@ class FlowSituation:
             if 0 <= was != now:
                 found.append(Thawed(order=order.order, operation="delivery", reason="its units will not be ready"))
         return found
-
-    def _explain(self, plan: FlowPlan, order: str, events: Sequence[Entry]) -> Explanation:
-        """What holds an order up is the group on its routes whose time before its delivery is dearest."""
-        items = next((terms.items for terms in self._orders if terms.order == order), self._settings.products)
-        groups = {step.group for product in items for step in self._settings.products[product].route}
-        cycle = next((row.cycle for row in plan.deliveries if row.order == order), math.inf)
-        dearest = max(
-            (row for row in plan.prices if row.group in groups and row.cycle <= cycle),
-            key=lambda row: row.price,
-            default=None,
-        )
-
-        def suspicion(entry: Entry) -> tuple[int, int]:
-            event = entry.event
-            own = isinstance(event, OrderEvent) and event.order == order
-            return 3 if own else 2 if isinstance(
-                event, MachineDown
-            ) and event.machine in groups else not event.routine, entry.seq
-
-        cause = max(events, key=suspicion, default=None)
-        if cause and isinstance(cause.event, MachineDown):
-            return Explanation(
-                cause,
-                cause.event.machine,
-                f"it needs {cause.event.machine}" if cause.event.machine in groups else "other work takes its place",
-            )
-        if dearest:
-            return Explanation(cause, dearest.group, f"{dearest.group} is its bottleneck")
-        return Explanation(cause, None, "its route or material takes that long")

@@ -82,7 +82,25 @@ def test_a_file_is_read_as_editors_save_it_and_paths_start_at_its_folder(tmp_pat
     assert (config.name, config.store) == ("Süd", tmp_path / "replan.db")
 
 
-def test_a_code_page_is_not_guessed(tmp_path):
-    (tmp_path / "a.toml").write_bytes('\nname = "Süd"'.encode("cp1252"))
-    with pytest.raises(ConfigError, match="line 2: byte 0xfc is not valid here; save the text as UTF-8"):
-        load_config(tmp_path / "a.toml")
+def test_a_config_in_windows_1252_is_read_with_a_word_of_warning(tmp_path, caplog):
+    path = tmp_path / "replan.toml"
+    path.write_bytes(
+        '[shops.Süd]\r\nkind = "assembly"\r\nmachines = { "Fräse" = {} }\r\n'.replace("Süd", '"Süd"').encode("cp1252")
+    )
+    assert list(load_config(path).shops["Süd"].machines) == ["Fräse"]
+    assert 'If line 1 should not say "Süd", save the file as UTF-8' in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("data", "fault"),
+    [
+        ('name = "Токарный"'.encode("cp1251"), "its code page is not clear: line 1"),
+        ('name = "Fräse"'.encode("cp850"), "its code page is not clear: line 1"),
+        (b'[store]\npath = "C:\\data\\replan.db"', "put a Windows path in single quotes"),
+        ("name = \u201cworks\u201d".encode(), "curly quotes"),
+    ],
+)
+def test_what_an_editor_has_made_unclear_is_named(tmp_path, data, fault):
+    (tmp_path / "replan.toml").write_bytes(data)
+    with pytest.raises(ConfigError, match=fault):
+        load_config(tmp_path / "replan.toml")

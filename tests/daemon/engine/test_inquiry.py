@@ -62,7 +62,11 @@ def test_what_if_shows_the_promises_that_the_events_would_move():
         ({"items": {"p": 1}, "window": [at(1), at(900)]}, "invalid_request", "narrow it"),
         ({"items": {"x": 1}, "due": at(50)}, "unknown_product", 'no product "x"'),
         ({"kind": "what_if", "events": [{"type": "order.cancelled"}]}, "invalid_event", "events[0]: order: missing"),
-        ({"kind": "what_if", "events": [{"type": "order.cancelled", "order": "Z"}]}, "order_unknown", 'no order "Z"'),
+        (
+            {"kind": "what_if", "events": [{"type": "order.cancelled", "order": "Z"}]},
+            "order_unknown",
+            '"Z" has not been created',
+        ),
     ],
 )
 def test_a_bad_request_is_refused_with_its_reason(fields, code, words):

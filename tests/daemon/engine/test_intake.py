@@ -1,7 +1,12 @@
+import base64
+import codecs
+import json
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from daemon.contract.topics import Topics
 from daemon.engine.parsing import unpack
 from tests.support.shop import ORIGIN, Shop, at, completed, down, event, op, order, shifts, started
 
@@ -39,7 +44,11 @@ def fates(shop):
         (order("B", 9, CUT, shop="other"), "wrong_shop", 'write "test"'),
         (event("order.changed", 1, order="A", due=None), "invalid_event", "due: an order cannot do without it"),
         (event("order.changed", 1, order="A", operations=[op("x", "saw", 1)]), "work_started", '"cut" has started'),
-        (completed(1, "A", "cat"), "unknown_operation", "order A has no operation"),
+        (event("operation.progress", 1, order="A", operation="cut"), "invalid_event", "says nothing of the progress"),
+        (event("operation.pinned", 1, order="A", operation="cut"), "invalid_event", "pins nothing"),
+        (order("B", 9, op("x", "saw", 0, per_piece="1d"), quantity=9999), "invalid_event", "more than ten years"),
+        (event("order.created", 1, order="B", due=at(9), product="p"), "unknown_product", "send `operations`"),
+        ({"specversion": "1.0", "id": "c", "data": [1]}, "invalid_event", "data: a CloudEvent must hold the event"),
         (down(1, "lathes"), "unknown_machine", '"lathes" is a group'),
         (down(5, "saw", until=2), "invalid_event", "until: 2027-01-04T02:00:00Z is before"),
     ],
@@ -145,7 +154,7 @@ def test_a_cancelled_order_cannot_be_delivered():
 
 def test_a_report_waits_for_its_order():
     shop = Shop()
-    shop.send(started(1, "A", "cut"), started(1, "A", "nothing"))
+    shop.send(started(1, "A", "cut"), event("order.changed", 2, order="A", operations=[op("x", "saw", 1)]))
     assert (fates(shop), shop.plan) == ([("parked", 1), ("parked", 2)], None)
     shop.send(order("A", 9, CUT))
     assert fates(shop) == [("accepted", 3), ("accepted", 1), ("rejected", None)]
@@ -153,7 +162,7 @@ def test_a_report_waits_for_its_order():
 
 
 def test_a_report_whose_order_never_comes_is_rejected_in_the_end():
-    shop = Shop(keep_closed=24)
+    shop = Shop(keep_parked=24)
     shop.send(report := started(1, "A", "cut"))
     shop.send(down(26, "mill"))
     assert [(r["id"], r["error"]["code"]) for r in shop.on("receipts")[1:]] == [(report["id"], "order_unknown")]
@@ -190,3 +199,36 @@ def test_an_instant_that_could_not_be_read_back_is_rejected():
     shop = Shop(timezone="Europe/Berlin")
     shop.send(order("A", 9, CUT, not_before="1990-01-01"))
     assert "out of range" in shop.on("receipts")[0]["error"]["message"]
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda data: {"type": "com.acme.machine.down.v1", "data": data},
+        lambda data: {"type": "replan.event", "data": json.dumps(data | {"type": "machine.down"})},
+        lambda data: {"type": "machine.down", "data_base64": base64.b64encode(json.dumps(data).encode()).decode()},
+    ],
+)
+def test_a_cloud_event_is_unwrapped_and_known_by_its_source_and_id(wrap):
+    envelope = {"specversion": "1.0", "id": 7, "source": "/mes", "time": at(1), "datacontenttype": "application/json"}
+    shop = Shop()
+    shop.send(*unpack(codecs.BOM_UTF8 + json.dumps([envelope | wrap({"machine": "saw"})] * 2).encode()))
+    assert [(r["id"], r["source"], r["status"], r["warnings"]) for r in shop.on("receipts")] == [
+        ("7", "/mes", "accepted", []), ("7", "/mes", "duplicate", [])
+    ]  # fmt: skip
+    assert shop.plan["outages"][0]["from"] == at(1)
+
+
+@pytest.mark.parametrize("epoch", [ORIGIN, ORIGIN + 0.0, str(ORIGIN), ORIGIN * 10**3, ORIGIN * 10**6, ORIGIN * 10**9])
+def test_an_instant_may_be_an_epoch_in_any_unit(epoch):
+    assert Shop().send({"type": "shift.ended", "at": epoch})["as_of"] == at(0)
+
+
+def test_ids_may_be_numbers_paths_or_any_text_in_topics_too():
+    shop = Shop(machines={"Drehbank Ü+1": {}, "7": {}})
+    shop.send(order(42, 9, op(10, 7, 1)), order("WH/MO/00012", 9, op("x", "Drehbank U\u0308+1", 1)))
+    assert {Topics("p").of(address) for address, _ in shop.messages} >= {
+        "p/test/promises/42", "p/test/promises/WH%2FMO%2F00012", "p/test/dispatch/Drehbank%20%C3%9C%2B1"
+    }  # fmt: skip
+    shop.send(completed(1, "42", 10.0))
+    assert shop.on("promises", "42")[0]["status"] == "delivered"

@@ -4,7 +4,21 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support.shop import MACHINES, Shop, at, completed, down, event, op, order, rows_of, shifts, started
+from tests.support.shop import (
+    MACHINES,
+    Shop,
+    at,
+    completed,
+    down,
+    event,
+    op,
+    order,
+    pinned,
+    progress,
+    rows_of,
+    shifts,
+    started,
+)
 
 
 def route(rng):
@@ -13,6 +27,7 @@ def route(rng):
         after = [f"s{k}" for k in range(n) if rng.random() < 0.5]
         machine = [*MACHINES, "lathes", None][rng.integers(6)]
         steps.append(op(f"s{n}", machine, float(rng.choice([0, 0.37, 2, 5, 9])), after=after))
+        steps[-1] |= {"family": [None, "a", "b", "c"][rng.integers(4)], "per_piece": float(rng.choice([0, 0, 0.1]))}
     return [steps[n] for n in rng.permutation(len(steps))]
 
 
@@ -20,7 +35,7 @@ def happening(rng, now, name):
     """Many of these make no sense, as on a real floor."""
     some, step, machine = f"o{rng.integers(name + 1)}", f"s{rng.integers(4)}", str(rng.choice(list(MACHINES)))
     choices = [
-        order(f"o{name}", now + rng.uniform(-5, 60), *route(rng), when=now),
+        order(f"o{name}", now + rng.uniform(-5, 60), *route(rng), when=now, quantity=10),
         order(f"o{name}", now + rng.uniform(-5, 60), *route(rng), when=now, tardiness_cost=50, service_level=0.8),
         started(now, some, step, machine if rng.random() < 0.3 else None),
         completed(now - rng.uniform(0, 2), some, step),
@@ -29,8 +44,14 @@ def happening(rng, now, name):
         event("order.changed", now, order=some, operations=route(rng)),
         event("order.changed", now, order=some, not_before=at(now + 6)),
         event("order.cancelled", now, order=some),
+        progress(now, some, step, quantity_done=int(rng.integers(12)), scrap=int(rng.integers(3))),
+        progress(now, some, step, remaining=rng.uniform(0, 9)),
+        pinned(now, some, step, machine if rng.random() < 0.4 else None, now + rng.uniform(-1, 30)),
+        pinned(now, some, step, machine),
+        event("operation.unpinned", now, order=some, operation=step),
     ]
-    return choices[rng.choice(9, p=[0.2, 0.1, 0.2, 0.15, 0.1, 0.05, 0.1, 0.05, 0.05])]
+    weights = np.array([5, 2, 4, 3, 2, 1, 2, 1, 1, 2, 1, 3, 1, 1])
+    return choices[rng.choice(len(choices), p=weights / weights.sum())]
 
 
 @settings(max_examples=40)
@@ -39,7 +60,11 @@ def test_plans_stay_sound(seed, window, calendar, cv):
     rng, now, orders = np.random.default_rng(seed), 0.0, 0
     week = shifts({"days": "mon-fri", "start": "06:00", "end": "20:00", "breaks": [["12:00", "12:30"]]})
     defaults = {"cv": cv, "earliness_cost": 0.5, "holding_cost": 0.1}
-    shop = Shop(frozen_window=window, solve_iterations=30, defaults=defaults, **(week if calendar else {}))
+    setups = [{"duration": 0.5}, {"from": "a", "to": "b", "duration": 3}, {"to": "c", "duration": 1.25}]
+    machines = {name: table | {"setups": setups * (name != "lathe-2")} for name, table in MACHINES.items()}
+    shop = Shop(
+        machines=machines, frozen_window=window, solve_iterations=30, defaults=defaults, **(week if calendar else {})
+    )
     settled = shop.send(event("shift.ended", 0))
     for _ in range(25):
         now += rng.choice([0, 0.5, 3])

@@ -26,7 +26,8 @@ def test_an_order_that_cannot_make_its_due_date_is_promised_the_earliest_that_it
     shop = Shop(distribution="normal")
     shop.send(order("A", 5, UNSURE, earliness_cost=1))
     assert np.isclose(hour(shop.promise("A")["promised"]), stats.norm(10, 2).ppf(0.9), atol=0.01)
-    assert shop.promise("A")["reason"] == "the due date cannot be met at 90%: its longest step ahead is cut, on saw"
+    came_in = f"order A came in (event {shop.on('receipts')[0]['id']})"
+    assert shop.promise("A")["reason"].endswith(f"met at 90%: {came_in}; its longest step ahead is cut, on saw")
     assert [alert["code"] for alert in shop.on("alerts")] == ["due_date_missed"]
 
 

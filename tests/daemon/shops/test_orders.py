@@ -137,3 +137,52 @@ def test_a_delivery_that_is_reported_weeks_late_is_still_published():
     shop.send(order("A", 10, *ROUTE), event("shift.ended", 500))
     shop.send(event("order.delivered", 9, order="A"))
     assert shop.on("promises", "A")[0]["status"] == "delivered"
+
+
+def test_the_other_machine_is_used_while_the_usual_one_is_busy_or_down():
+    shop, either = Shop(), {"id": "x", "machines": {"saw": 2, "mill": 3}}
+    shop.send(order("A", 0, either))
+    assert shop.rows["A", "x"]["machine"] == "saw"
+    shop.send(down(0, "saw", until=9))
+    assert (shop.rows["A", "x"]["machine"], shop.span("A", "x")) == ("mill", (0, 3))
+    shop.send(event("machine.up", 0, machine="saw"), order("B", 0, op("x", "saw", 9)), started(0, "B", "x"))
+    assert (shop.rows["A", "x"]["machine"], shop.span("A", "x")) == ("mill", (0, 3))
+
+
+def test_a_promise_that_stands_still_says_that_it_rests_on_an_assumed_repair():
+    shop = Shop(repair_time=6)
+    shop.send(order("A", 50, ROUTE[0]), order("B", 50, ROUTE[2]))
+    shop.send(down(0, "saw"))
+    [promise] = shop.on("promises")
+    assert (promise["order"], promise["promised"], promise["assumed_repairs"]) == ("A", at(50), ["saw"])
+    assert promise["reason"] == "nobody has said when saw is back, so its repair time is assumed"
+    shop.send(event("machine.up", 1, machine="saw"))
+    assert shop.on("promises", "A")[0]["reason"] is None
+
+
+def test_late_material_moves_the_promise_which_names_it():
+    shop = Shop()
+    shop.send(order("A", 20, *ROUTE, not_before=at(5)))
+    shop.send(change := event("order.changed", 1, order="A", not_before=at(30)))
+    assert shop.promise("A")["promised"] == at(39)
+    assert shop.promise("A")["reason"] == (
+        f"order A changed its not_before (event {change['id']}); cut waits for its material "
+        "(not_before Tue 2027-01-05 06:00)"
+    )
+
+
+def test_planned_maintenance_is_a_future_outage_which_a_later_orders_promise_names():
+    shop = Shop()
+    shop.send(service := {**down(0, "mill", until=20), "from": at(6)})
+    shop.send(order("A", 10, *ROUTE))
+    assert shop.span("A", "mill") == (5, 23)
+    assert f"an outage of mill was planned (event {service['id']})" in shop.promise("A")["reason"]
+    assert shop.on("alerts")[0]["machine"] == "mill"
+
+
+def test_cancelling_never_makes_the_plan_worse_and_the_last_order_leaves_it_empty():
+    shop = Shop(keep_promises=False)
+    costs = [shop.send(*(order(name, 0, ROUTE[0]) for name in "ABC"))["cost"]["expected"]]
+    costs += [shop.send(event("order.cancelled", 0, order=name))["cost"]["expected"] for name in "BAC"]
+    assert costs == pytest.approx([2 + 4 + 6, 2 + 4, 2, 0])
+    assert shop.plan["operations"] == shop.on("dispatch", "saw")[0]["work"] == []

@@ -1,0 +1,84 @@
+"""The family that each machine has on it, and how long it takes to change to another."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from daemon.contract.assembly import ANY, Mounted, Row
+from daemon.shops import windows
+from daemon.shops.assembly.floor import Floor, Setups
+from daemon.shops.assembly.orders import Key, Order
+from solvers.assembly import Machine
+from solvers.compiled import Floats
+
+
+class Tooling:
+    """Nobody reports a changeover, so one that the plan had begun by now is taken to be under way."""
+
+    def __init__(
+        self, floor: Floor, orders: Sequence[Order], before: Mapping[Key, Row], mounted: Iterable[Mounted], now: int
+    ) -> None:
+        self._floor, self._now = floor, now
+        #: A family outlasts the order that brought it, so each plan hands these on to the next.
+        self.mounted = {state.machine: state for state in mounted if state.machine in floor.setups}
+        #: By machine: the family that it is being changed to, and since when.
+        self.under_way: dict[str, tuple[str, int]] = {}
+        #: The families of the work that has not started, numbered for the solver.
+        self.families: dict[str | None, int] = {}
+        if floor.setups:
+            self._find_under_way(orders, before, self._find_mounted(orders, before))
+            named = {s.family for o in orders if not o.closure for s in o.steps.values() if s.id not in o.progress}
+            self.families = {family: n for n, family in enumerate(sorted(filter(None, named)))}
+
+    def _find_mounted(self, orders: Sequence[Order], before: Mapping[Key, Row]) -> dict[str, int]:
+        """Returns when each machine was last at work."""
+        last_used: dict[str, int] = {}
+        for order in orders:
+            for name, progress in order.progress.items():
+                step, row = order.steps[name], before.get((order.terms.order, name))
+                only = self._floor.stations[step.modes[0].machine].machine if len(step.modes) == 1 else None
+                machine = progress.machine or (row.machine if row else only)
+                if machine is None or machine not in self._floor.setups:
+                    continue
+                ended = progress.ended or (order.closure.at if order.closure else self._now)
+                last_used[machine] = max(ended, last_used.get(machine, ended))
+                if step.family and (machine not in self.mounted or self.mounted[machine].since <= progress.started):
+                    self.mounted[machine] = Mounted(machine=machine, family=step.family, since=progress.started)
+        return last_used
+
+    def _find_under_way(self, orders: Sequence[Order], before: Mapping[Key, Row], last_used: Mapping[str, int]) -> None:
+        open_orders, seen = {order.terms.order: order for order in orders if not order.closure}, set()
+        for row in before.values():
+            order = open_orders.get(row.order)
+            if row.machine is None or row.machine in seen or order is None or row.operation in order.progress:
+                continue
+            seen.add(row.machine)
+            step = order.steps.get(row.operation)
+            since = max(row.setup_start or self._now, last_used.get(row.machine, 0))
+            if step and step.family and since < self._now:
+                self.under_way[row.machine] = step.family, since
+
+    def equip(self, machines: Sequence[Machine], working: Sequence[Floats]) -> list[Machine]:
+        """The solver's machines with their setups."""
+        machines, tables = list(machines), dict[int, Floats]()
+        for name, setups in self._floor.setups.items() if self.families else ():
+            m, mounted = self._floor.number[name], self.mounted[name].family if name in self.mounted else None
+            if id(setups) not in tables:
+                tables[id(setups)] = self._table(setups)
+            first = np.array([setups.between(mounted, family) for family in self.families])
+            if name in self.under_way:
+                family, since = self.under_way[name]
+                first[self.families[family]] -= windows.work_between(working[m], since, self._now)
+            machines[m] = machines[m]._replace(setups=tables[id(setups)], first_setups=np.maximum(0.0, first))
+        return machines
+
+    def _table(self, setups: Setups) -> Floats:
+        times, number = setups.times, self.families
+        leaving = np.array([times.get((family, ANY), np.nan) for family in number])
+        entering = np.array([times.get((ANY, family), np.nan) for family in number])
+        table: Floats = np.nan_to_num(np.fmax.outer(leaving, entering), nan=times.get((ANY, ANY), 0.0))
+        np.fill_diagonal(table, 0.0)
+        for (before, after), time in times.items():
+            if before in number and after in number and ANY not in (before, after):
+                table[number[before], number[after]] = time
+        return table
