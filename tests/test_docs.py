@@ -59,7 +59,7 @@ def test_every_error_code_and_command_is_documented():
     codes = set(re.findall(r'(?:Rejection\(|Failure\(|code=|code, reason = \(?)\s*"(\w+)"', source))
     assert len(codes) > 15
     assert [code for code in codes if f"`{code}`" not in page("mqtt.md")] == []
-    names = [command.callback.__name__ for command in app.registered_commands]
+    names = [command.name for command in app.registered_commands]
     assert [name for name in names if f"`replan {name}" not in page("commands.md")] == []
 
 

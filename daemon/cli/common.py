@@ -1,9 +1,10 @@
 """The options, failures and look that commands share."""
 
 import json
+import os
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, NoReturn
 from zoneinfo import ZoneInfo
@@ -15,9 +16,11 @@ from rich.text import Text
 
 from daemon.contract import values
 from daemon.contract.config import ConfigError
+from daemon.contract.faults import show
 
 #: Exit statuses: the work failed; the command, config or file is at fault.
 FAILED, BAD_INPUT = 1, 2
+MOST_LISTED = 200
 DEFAULT_CONFIG = Path("replan.toml")
 
 ConfigOption = Annotated[Path, typer.Option("--config", "-c", metavar="FILE", help="The config.")]
@@ -34,13 +37,41 @@ def fail(message: object, status: int = FAILED) -> NoReturn:
     raise typer.Exit(status)
 
 
+def fail_with_list(headline: str, lines: Sequence[str], status: int = FAILED) -> NoReturn:
+    more = [f"and {len(lines) - MOST_LISTED:,} more"] if len(lines) > MOST_LISTED else []
+    fail("\n  ".join((headline, *lines[:MOST_LISTED], *more)), status)
+
+
 @contextmanager
 def config_faults(path: Path) -> Iterator[None]:
     try:
         yield
     except ConfigError as error:
         count = len(error.faults)
-        fail("\n  ".join((f"{path} has {count} fault{'s' * (count > 1)}:", *error.faults)), BAD_INPUT)
+        fail_with_list(f"{path} has {count} fault{'s' * (count > 1)}:", error.faults, BAD_INPUT)
+
+
+def one_character(delimiter: str | None) -> str | None:
+    delimiter = "\t" if delimiter in ("tab", "\\t") else delimiter
+    if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
+        fail(f"--delimiter: {show(delimiter)} will not do; give one character, like ';', or tab", BAD_INPUT)
+    return delimiter
+
+
+def write_whole(path: Path, parts: Iterable[bytes]) -> None:
+    """Whoever reads the file finds the old one or the new one, and never half."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}") if path.is_file() or not path.exists() else path
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with draft.open("wb") as file:
+            file.writelines(parts)
+        if draft != path:
+            draft.replace(path)
+    except OSError as error:
+        if draft != path:
+            with suppress(OSError):
+                draft.unlink()
+        fail(f"{path} cannot be written ({error.strerror}); close it if it is open elsewhere, or give another")
 
 
 def print_json(value: object) -> None:

@@ -11,11 +11,11 @@ from daemon.contract.faults import Rejection, show
 from daemon.contract.text import decode, parse_json
 
 
-def read_source(source: str) -> bytes:
+def read_source(source: str, wanted: str = "a file of events") -> bytes:
     try:
         return sys.stdin.buffer.read() if source == "-" else Path(source).read_bytes()
     except OSError as error:
-        fail(f"{source} cannot be read ({error.strerror}); give a file of events, or - for standard input", BAD_INPUT)
+        fail(f"{source} cannot be read ({error.strerror}); give {wanted}, or - for standard input", BAD_INPUT)
 
 
 def read_objects(source: str) -> list[dict[str, Any]]:

@@ -6,7 +6,7 @@ import typer
 
 from daemon.cli import views
 from daemon.cli.common import BAD_INPUT, JsonOption, console, fail, print_json
-from daemon.cli.remote import OptionalConfig, PrefixOption, ShopOption, UrlOption, choose_shop, locate
+from daemon.cli.remote import OptionalConfig, PrefixOption, ShopOption, UrlOption, locate
 from daemon.contract.assembly import AssemblyPlan
 from daemon.contract.faults import show, suggest
 from daemon.contract.flow import FlowPlan
@@ -23,13 +23,7 @@ def plan(
     as_json: JsonOption = False,
 ) -> None:
     """Show the plan in force."""
-    remote = locate(config, url, prefix)
-    daemons, plans = remote.published()
-    found = plans.get(choose_shop(shop, remote.shops or tuple(plans))) if plans else None
-    if found is None:
-        fail(f"no plan has been published at {remote.url} under {remote.topics.prefix}/; see `replan status`")
-    if "online" not in daemons.values():
-        typer.echo("The daemon is offline. This is the last plan that it published.", err=True)
+    found = locate(config, url, prefix).plan(shop)
     shown = (
         _assembly(found, machine, order)
         if isinstance(found, AssemblyPlan)

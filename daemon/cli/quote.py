@@ -39,7 +39,7 @@ def quote(
     body |= {"type": "what_if" if body.get("type") == "what_if" else "quote", "id": uuid.uuid4().hex[:12]}
     body |= {key: value for key, value in (("window", window), ("level", level)) if value is not None}
     name = shop or name_in(items[0], "shop")
-    name = choose_shop(name, remote.shops or (() if name else tuple(remote.published().plans)))
+    name = choose_shop(name, tuple(remote.shops) or (() if name else tuple(remote.published().plans)))
     with remote.visit(remote.topics.of(Address(name, "responses", str(body["id"])))) as visitor:
         visitor.publish(remote.topics.of(Address(name, "requests")), json.dumps(body))
         heard = next(visitor.listen(timeout), None)

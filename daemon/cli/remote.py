@@ -1,8 +1,9 @@
 """Finds a running daemon, and reads what it has published."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from types import MappingProxyType
 from typing import Annotated, NamedTuple
 
 import typer
@@ -13,7 +14,7 @@ from daemon.contract.config import load_config
 from daemon.contract.faults import show, suggest
 from daemon.contract.kinds import KINDS
 from daemon.contract.messages import Plan, Status
-from daemon.contract.settings import BrokerUrl, Mqtt, parse_broker_url, parse_prefix
+from daemon.contract.settings import BrokerUrl, Mqtt, ShopSettings, parse_broker_url, parse_prefix
 from daemon.contract.topics import STATUS, Topics
 from daemon.service.broker import BrokerError
 from daemon.service.client import Visitor
@@ -40,7 +41,7 @@ class Remote(NamedTuple):
     topics: Topics
     #: Known only from a config.
     daemon: str | None = None
-    shops: tuple[str, ...] = ()
+    shops: Mapping[str, ShopSettings] = MappingProxyType({})
 
     @contextmanager
     def visit(self, *filters: str) -> Iterator[Visitor]:
@@ -68,6 +69,15 @@ class Remote(NamedTuple):
                     break
         return found
 
+    def plan(self, shop: str | None) -> Plan:
+        daemons, plans = self.published()
+        found = plans.get(choose_shop(shop, tuple(self.shops or plans))) if plans else None
+        if found is None:
+            fail(f"no plan has been published at {self.url} under {self.topics.prefix}/; see `replan status`")
+        if "online" not in daemons.values():
+            typer.echo("The daemon is offline. This is the last plan that it published.", err=True)
+        return found
+
 
 def locate(config: Path | None, url: str | None, prefix: str | None) -> Remote:
     if config is None and url is None and DEFAULT_CONFIG.exists():
@@ -76,7 +86,7 @@ def locate(config: Path | None, url: str | None, prefix: str | None) -> Remote:
     if config:
         with config_faults(config):
             settings = load_config(config)
-        remote = Remote(settings.mqtt.url, settings.topics, settings.name, tuple(settings.shops))
+        remote = Remote(settings.mqtt.url, settings.topics, settings.name, settings.shops)
     try:
         return remote._replace(
             url=parse_broker_url(url) if url else remote.url,

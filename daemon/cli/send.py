@@ -3,24 +3,17 @@
 import hashlib
 import json
 import uuid
-from collections import defaultdict, deque
-from contextlib import suppress
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
-from pydantic import ValidationError
 from rich.text import Text
 
 from daemon.cli.common import FAILED, JsonOption, console, fail, print_json, table
 from daemon.cli.event_files import read_objects
-from daemon.cli.remote import OptionalConfig, PrefixOption, Remote, ShopOption, UrlOption, choose_shop, locate
+from daemon.cli.exchange import Json, exchange
+from daemon.cli.remote import OptionalConfig, PrefixOption, ShopOption, UrlOption, choose_shop, locate
 from daemon.contract.messages import Receipt
-from daemon.contract.topics import Address
 from daemon.contract.values import name_in
-
-Json = dict[str, Any]
-#: Events in one message. Mosquitto drops what a client's queue has no room for, so they are not sent singly.
-CHUNK = 100
 
 
 def send(
@@ -36,8 +29,8 @@ def send(
     items = [_with_id(event) for source in events for event in read_objects(source)]
     remote = locate(config, url, prefix)
     names = [shop or name_in(event, "shop") for event in items]
-    known = remote.shops or (tuple(remote.published().plans) if None in names else ())
-    receipts = _exchange(remote, [(choose_shop(n, known), e) for n, e in zip(names, items, strict=True)], timeout)
+    known = tuple(remote.shops) or (tuple(remote.published().plans) if None in names else ())
+    receipts = exchange(remote, [(choose_shop(n, known), e) for n, e in zip(names, items, strict=True)], timeout)
     if as_json:
         print_json([receipt.model_dump(mode="json") for receipt in receipts if receipt])
     else:
@@ -57,30 +50,6 @@ def _with_id(event: Json) -> Json:
         return event
     digest = hashlib.sha256(json.dumps(event, sort_keys=True).encode()).hexdigest()
     return {**event, "id": "send-" + (digest if event.get("at") else uuid.uuid4().hex)[:16]}
-
-
-def _exchange(remote: Remote, events: list[tuple[str, Json]], timeout: float) -> list[Receipt | None]:
-    receipts: list[Receipt | None] = [None] * len(events)
-    awaited: dict[tuple[str | None, ...], deque[int]] = defaultdict(deque)
-    shops = dict.fromkeys(shop for shop, _ in events)
-    with remote.visit(*(remote.topics.of(Address(shop, "receipts")) for shop in shops)) as visitor:
-        for first in range(0, len(events), CHUNK):
-            chunk = dict(enumerate(events[first : first + CHUNK], first))
-            for n, (shop, event) in chunk.items():
-                awaited[shop, name_in(event, "source"), name_in(event, "id")].append(n)
-            for shop in shops:
-                if own := [event for name, event in chunk.values() if name == shop]:
-                    visitor.publish(remote.topics.of(Address(shop, "events")), json.dumps(own))
-            for topic, payload, _ in visitor.listen(timeout):
-                with suppress(ValidationError):
-                    receipt = Receipt.model_validate_json(payload)
-                    if queue := awaited.get((remote.topics.levels(topic)[0], receipt.source, receipt.id)):
-                        receipts[queue.popleft()] = receipt
-                if all(receipts[n] for n in chunk):
-                    break
-            else:
-                break
-    return receipts
 
 
 def _row(event: Json, receipt: Receipt | None) -> tuple[str | Text | None, ...]:

@@ -20,7 +20,7 @@ def status(
     daemons, plans = remote.published()
     if not daemons:
         fail(f"no daemon has been online at {remote.url} under {remote.topics.prefix}/; start `replan run`")
-    wanted = [choose_shop(shop, remote.shops or tuple(plans))] if shop else sorted(plans)
+    wanted = [choose_shop(shop, tuple(remote.shops or plans))] if shop else sorted(plans)
     plans = {name: plans[name] for name in wanted if name in plans}
     if as_json:
         shops = {name: plan.model_dump(mode="json", include=set(Plan.model_fields)) for name, plan in plans.items()}

@@ -5,9 +5,17 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
+from typer.testing import CliRunner
+
+from daemon.cli import app
 from daemon.service.client import Visitor
 
 REPLAN = [sys.executable, "-m", "daemon"]
+
+
+def replan(*arguments, stdin=None):
+    """A command, in this process."""
+    return CliRunner().invoke(app, list(map(str, arguments)), stdin, catch_exceptions=False)
 
 
 @contextmanager

@@ -3,20 +3,14 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
-from daemon.cli import app
 from tests.support.brokers import start_broker
 from tests.support.flow import FLOW, wanted
-from tests.support.plant import REPLAN, Watcher, running
+from tests.support.plant import REPLAN, Watcher, replan, running
 from tests.support.shop import at, down, op, order, shop_table
 
 EXAMPLES = Path(__file__).parents[3] / "config"
 ROUTE = op("cut", "saw", 2), op("mill", "mill", 4)
-
-
-def replan(*arguments, stdin=None):
-    return CliRunner().invoke(app, list(map(str, arguments)), stdin, catch_exceptions=False)
 
 
 def jsonl(*events):

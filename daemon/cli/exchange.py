@@ -1,0 +1,45 @@
+"""Events to a running daemon, and their receipts back."""
+
+import json
+from collections import defaultdict, deque
+from contextlib import suppress
+from typing import Any
+
+from pydantic import ValidationError
+
+from daemon.cli.progress import track
+from daemon.cli.remote import Remote
+from daemon.contract.messages import Receipt
+from daemon.contract.topics import Address
+from daemon.contract.values import name_in
+
+Json = dict[str, Any]
+#: Events in one message. Mosquitto drops what a client's queue has no room for, so they are not sent singly.
+CHUNK = 100
+
+
+def exchange(remote: Remote, events: list[tuple[str, Json]], timeout: float) -> list[Receipt | None]:
+    """Takes each event with its shop. Stops at the first message that is not answered in full."""
+    receipts: list[Receipt | None] = [None] * len(events)
+    awaited: dict[tuple[str | None, ...], deque[int]] = defaultdict(deque)
+    shops = dict.fromkeys(shop for shop, _ in events)
+    if not events:
+        return receipts
+    with remote.visit(*(remote.topics.of(Address(shop, "receipts")) for shop in shops)) as visitor:
+        for first in (n for n in track(range(len(events)), "Sending", len(events)) if n % CHUNK == 0):
+            chunk = dict(enumerate(events[first : first + CHUNK], first))
+            for n, (shop, event) in chunk.items():
+                awaited[shop, name_in(event, "source"), name_in(event, "id")].append(n)
+            for shop in shops:
+                if own := [event for name, event in chunk.values() if name == shop]:
+                    visitor.publish(remote.topics.of(Address(shop, "events")), json.dumps(own))
+            for topic, payload, _ in visitor.listen(timeout):
+                with suppress(ValidationError):
+                    receipt = Receipt.model_validate_json(payload)
+                    if queue := awaited.get((remote.topics.levels(topic)[0], receipt.source, receipt.id)):
+                        receipts[queue.popleft()] = receipt
+                if all(receipts[n] for n in chunk):
+                    break
+            else:
+                break
+    return receipts

@@ -1,0 +1,1 @@
+"""The planner's spreadsheets: tables to events, and plans to tables."""

@@ -1,0 +1,120 @@
+"""A table's cells as the values of events."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date, time, timedelta
+from typing import Any, Literal
+
+from daemon.contract.faults import show, suggest
+from daemon.contract.values import parse_count, parse_duration, parse_id, parse_level, parse_number, parse_rate
+from daemon.tables import dates
+from daemon.tables.columns import Type
+from daemon.tables.files import Cell
+
+Decimal = Literal["point", "comma"]
+
+#: What a spreadsheet runs as a formula, unless an apostrophe comes first.
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_DIGITS = re.compile(r"\d(?:[\d.,'\u2019]| (?=\d{3}\b))*(?<=\d)|[.,]\d+")
+_EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_SPELLINGS = {
+    "point": re.compile(r"(\d*|[1-9]\d{0,2}([, '\u2019]\d{3})+)(\.\d+)?"),
+    "comma": re.compile(r"(\d*|[1-9]\d{0,2}([. '\u2019]\d{3})+)(,\d+)?"),
+}
+_DONE = dict.fromkeys(["done", "completed", "complete", "finished", "closed", "yes", "y", "true", "x", "1"], True)
+_NOT_DONE = ["started", "running", "in progress", "progress", "partial", "paused", "no", "n", "false", "0"]
+_STATUSES = _DONE | dict.fromkeys(_NOT_DONE, False)
+
+
+def tidy(cell: Cell) -> Cell:
+    """Without the space around it, or the apostrophe or formula that keeps it text. None if that leaves nothing."""
+    if not isinstance(cell, str):
+        return cell
+    text = cell.strip() if cell.isascii() else re.sub("[\xa0\u202f\u2009]", " ", cell).strip(" \t\n\u200b\ufeff")
+    if text.startswith("'") and text.lstrip("'").startswith(FORMULA_STARTS):
+        return text[1:]
+    return (text[2:-1] if text.startswith('="') and text.endswith('"') else text) or None
+
+
+def decimal_shown_by(cells: Iterable[Cell]) -> set[Decimal]:
+    """The marks that numbers have which can be read only one way."""
+    shown: set[Decimal] = set()
+    for cell in cells:
+        for number in _DIGITS.findall(cell) if isinstance(cell, str) and not cell.isdigit() else ():
+            point, comma = (spelling.fullmatch(number) for spelling in _SPELLINGS.values())
+            if bool(point) != bool(comma):
+                shown.add("point" if point else "comma")
+    return shown
+
+
+@dataclass
+class Spelling:
+    """How one table writes its values: as the options say, or else as its cells show."""
+
+    decimal: Decimal | None = None
+    dates_given: dates.DateOrder | None = None
+    dates_shown: dates.DateOrder | None = None
+    #: Whether `decimal` was given, so that a number with the other mark is a fault.
+    strict: bool = False
+
+    def read(self, cell: Cell, kind: Type, unit: str | None) -> Any:
+        """Raises ValueError. A duration or rate takes the `unit` of its header, if it has none of its own."""
+        if isinstance(cell, str) and re.fullmatch(r"#(N/A|[A-Z0/]+[!?]|UNCALCULATED|#+)", cell):
+            raise ValueError(f"{cell} is not a value; open the table in a spreadsheet program, mend it, and save it")
+        match kind:
+            case "name":
+                return parse_id(str(cell) if isinstance(cell, float) and not cell.is_integer() else cell)
+            case "names":
+                listed = [] if str(cell).casefold() in ("-", "none") else re.split(r"[,;|\n]", parse_text(cell))
+                return [parse_id(name) for name in listed if name.strip()]
+            case "instant":
+                return dates.iso(cell, self.dates_given, self.dates_shown)
+            case "status":
+                if (word := parse_text(cell).casefold().replace("_", " ")) not in _STATUSES:
+                    raise ValueError(f"{show(cell)} is not a status; {suggest(word, ('done', 'started'))}")
+                return _STATUSES[word]
+            case "duration":
+                return self._duration(cell, unit)
+            case "rate":
+                value = self._plain(re.sub(r"[€$£¥]", "", cell).strip() if isinstance(cell, str) else cell)
+                parse_rate(value, 1)
+                return f"{value}/{unit}" if unit and not isinstance(value, str) else value
+            case "count":
+                return parse_count(self._plain(cell))
+            case "level" if isinstance(cell, str) and cell.endswith("%"):
+                return parse_level(parse_number(self._plain(cell[:-1].strip())) / 100)
+        parse_number(value := self._plain(cell))
+        return value
+
+    def _duration(self, cell: Cell, unit: str | None) -> Any:
+        if isinstance(cell, time | timedelta):
+            cell = cell.isoformat("seconds") if isinstance(cell, time) else f"{cell.total_seconds():.0f}s"
+        if isinstance(cell, date):
+            raise ValueError(f"{show(cell)} is a date; a spreadsheet may have made it of a number, so type that again")
+        if clock := re.fullmatch(r"(\d+):([0-5]\d)(?::([0-5]\d))?", str(cell)):
+            return f"{int(clock[1]) * 3600 + int(clock[2]) * 60 + int(clock[3] or 0)}s"
+        parse_duration(value := self._plain(cell), 1)
+        return f"{value}{unit}" if unit and not isinstance(value, str) else value
+
+    def _plain(self, cell: Cell) -> Any:
+        """A number, or text whose numbers have a decimal point and no other marks."""
+        if isinstance(cell, str):
+            cell = cell if cell.isdigit() else _DIGITS.sub(lambda found: self._number(found[0]), cell)
+            cell = float(cell) if re.fullmatch(r"[0-9]*\.?[0-9]+([eE][-+]?\d+)?", cell) else cell
+        return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
+
+    def _number(self, text: str) -> str:
+        if self.decimal is None and _EITHER.fullmatch(text):
+            thousands, fraction = re.sub(r"\D", "", text), float(text.replace(",", "."))
+            raise ValueError(
+                f"{show(text)} may be {thousands} or {fraction:g}; give --decimal point or --decimal comma"
+            )
+        for mark in [self.decimal] * bool(self.decimal) + ([] if self.strict else list(_SPELLINGS)):
+            if _SPELLINGS[str(mark)].fullmatch(text):
+                return re.sub(r"[^\d.]" if mark == "point" else r"[^\d,]", "", text).replace(",", ".")
+        raise ValueError(f"{show(text)} is not a number{f' with a decimal {self.decimal}' * self.strict}; correct it")
+
+
+def parse_text(cell: Cell) -> str:
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)

@@ -1,0 +1,42 @@
+"""What an import has to say about its tables."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Protocol, TypeVar
+
+T = TypeVar("T")
+
+
+class Tracker(Protocol):
+    """Passes items through, and shows how far that has come."""
+
+    def __call__(self, items: Iterable[T], label: str, total: int | None = None) -> Iterable[T]: ...
+
+
+def untracked(items: Iterable[T], label: str, total: int | None = None) -> Iterable[T]:
+    return items
+
+
+@dataclass
+class Findings:
+    #: The rows that have each fault, by its table, column and text.
+    _faults: dict[tuple[str, str | None, str], list[int]] = field(default_factory=dict)
+    #: What was assumed or passed over, but does not stop the import.
+    notes: list[str] = field(default_factory=list)
+
+    def fault(self, table: str, text: str, row: int | None = None, column: str | None = None) -> None:
+        self._faults.setdefault((table, column, text), []).extend([row] if row else [])
+
+    @property
+    def faulty(self) -> bool:
+        return bool(self._faults)
+
+    def faults(self) -> Iterator[str]:
+        """By table and row. Rows with the very same fault share a line."""
+        tables = list(dict.fromkeys(table for table, _, _ in self._faults))
+        found = sorted(self._faults.items(), key=lambda item: (tables.index(item[0][0]), min(item[1], default=0)))
+        for (table, column, text), listed in found:
+            rows = sorted(set(listed))
+            more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
+            where = f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:5]))}{more}" if rows else None
+            yield f"{', '.join(filter(None, (table, where, column and f'column {column}')))}: {text}"
