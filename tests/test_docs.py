@@ -8,10 +8,11 @@ import pytest
 
 from daemon.cli import app
 from daemon.cli.examples import example_config
-from daemon.contract import assembly, calendars, flow, messages, requests, settings
+from daemon.contract import assembly, calendars, flow, messages, requests, routings, settings
 from daemon.contract.config import parse_config
 from daemon.contract.kinds import KINDS
 from daemon.simulation.replay import Replay
+from daemon.tables.columns import LAYOUTS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -36,6 +37,8 @@ def test_every_setting_is_documented():
     models = [settings.Mqtt, settings.Store, settings.Http, calendars.Calendar, calendars.Shift]
     models += [
         assembly.Machine,
+        assembly.Setup,
+        routings.Product,
         assembly.Defaults,
         flow.Group,
         flow.GroupPeriod,
@@ -48,7 +51,8 @@ def test_every_setting_is_documented():
 
 
 def test_every_field_of_an_event_or_message_is_documented():
-    models = [messages.Receipt, messages.Promise, messages.Alert, messages.Dispatch, assembly.Operation]
+    models = [messages.Receipt, messages.Promise, messages.Alert, messages.Dispatch, routings.Operation]
+    models += [assembly.Pin, assembly.Mounted]
     models += [requests.Quote, requests.WhatIf, requests.QuoteAnswer, requests.WhatIfAnswer, requests.Option]
     models += [model for kind in KINDS.values() for model in (kind.plan, *kind.events.values())]
     assert undocumented("mqtt.md", models) == set()
@@ -56,11 +60,19 @@ def test_every_field_of_an_event_or_message_is_documented():
 
 def test_every_error_code_and_command_is_documented():
     source = "".join(path.read_text("utf-8") for path in (ROOT / "daemon").rglob("*.py"))
-    codes = set(re.findall(r'(?:Rejection\(|Failure\(|code=|code, reason = \(?)\s*"(\w+)"', source))
+    codes = set(re.findall(r'(?:Rejection\(|Flaw\(|Notice\(|Failure\(|code=|code, reason = \(?)\s*"(\w+)"', source))
     assert len(codes) > 15
     assert [code for code in codes if f"`{code}`" not in page("mqtt.md")] == []
     names = [command.name for command in app.registered_commands]
     assert [name for name in names if f"`replan {name}" not in page("commands.md")] == []
+
+
+def test_every_column_of_a_table_is_documented():
+    rows = {line.split("`")[1]: line for line in page("tables.md").splitlines() if line.startswith("| `")}
+    for kind, layout in LAYOUTS.items():
+        assert [
+            name for name in layout.columns if f"`{name}`" not in rows[kind] + rows["routings"] * (kind == "orders")
+        ] == []
 
 
 def test_the_examples_work():

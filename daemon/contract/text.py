@@ -17,7 +17,7 @@ _MARKS = (
 #: What Windows-1252 makes of another code page: controls, symbols or capitals within words, and runs of accents.
 _MISREAD = re.compile(
     r"[\ufffd\x80-\x9f]|[A-Za-z][^\x00-\x7f\xa0\xad\xb0\xb4\xc0-\xff\u0153\u0161\u017e\u2013\u2019]+[A-Za-z]"
-    r"|[a-z][\xc0-\xde\u0160\u017d\u0178]|[\xc0-\xff]{3}|[\xc2\xc3][\xa0-\xbf]"
+    r"|[a-z][\xc0-\xde\u0160\u017d\u0178]|[^\x00-\x7f\xa0]{3}|[\xc2\xc3][\xa0-\xbf]"
     r"|[\xa1\xa4-\xa6\xa8\xac\xaf\xb6\xb8\xb9\u0192\u02c6\u02dc\u2020\u2021]"
 )
 

@@ -147,8 +147,9 @@ def parse_duration(value: Any, unit: float | None) -> float:
 def parse_rate(value: Any, unit: float) -> float:
     """Per second, from a number per time unit, or text such as "12/d"."""
     if isinstance(value, str) and "/" in value:
-        value, per = value.split("/", 1)
-        unit = parse_unit(per)
+        number, per = value.split("/", 1)
+        if re.search(r"\d", number):
+            value, unit = number, parse_unit(per)
     return parse_number(value) / unit
 
 

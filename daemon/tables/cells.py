@@ -1,6 +1,7 @@
 """A table's cells as the values of events."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, time, timedelta
@@ -62,6 +63,8 @@ class Spelling:
         """Raises ValueError. A duration or rate takes the `unit` of its header, if it has none of its own."""
         if isinstance(cell, str) and re.fullmatch(r"#(N/A|[A-Z0/]+[!?]|UNCALCULATED|#+)", cell):
             raise ValueError(f"{cell} is not a value; open the table in a spreadsheet program, mend it, and save it")
+        if isinstance(cell, str) and kind not in ("name", "names"):
+            cell = unicodedata.normalize("NFKC", cell)
         match kind:
             case "name":
                 return parse_id(str(cell) if isinstance(cell, float) and not cell.is_integer() else cell)

@@ -1,6 +1,7 @@
 """The kinds of table, their columns, and how a header is matched to them."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -108,12 +109,13 @@ LAYOUTS = {
 
 def plain(header: object) -> str:
     """A header without its letter case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", str(header or "").casefold())
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(header or "")).casefold())
 
 
 def split_unit(header: object) -> tuple[str, str | None]:
     """Takes a time unit off the end of a header, as in "Duration (min)" or "duration_h"."""
-    if found := re.fullmatch(r"(.+?)(?:\s+in\s+|[\s_/(\[]+)([a-z]+)\.?[)\]]?", str(header).strip(), re.IGNORECASE):
+    text = unicodedata.normalize("NFKC", str(header)).strip()
+    if found := re.fullmatch(r"(.+?)(?:\s+in\s+|[\s_/(\[]+)([a-z]+)\.?[)\]]?", text, re.IGNORECASE):
         with suppress(ValueError):
             parse_unit(found[2])
             return found[1], found[2].lower()

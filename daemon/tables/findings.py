@@ -1,6 +1,6 @@
 """What an import has to say about its tables."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol, TypeVar
 
@@ -26,6 +26,10 @@ class Findings:
 
     def fault(self, table: str, text: str, row: int | None = None, column: str | None = None) -> None:
         self._faults.setdefault((table, column, text), []).extend([row] if row else [])
+
+    def note_each(self, text: str, names: Sequence[str]) -> None:
+        if names:
+            self.notes.append(f"{text}: {', '.join(names[:10])}" + (", ..." if len(names) > 10 else ""))
 
     @property
     def faulty(self) -> bool:

@@ -16,6 +16,7 @@ from daemon.contract.settings import ShopSettings
 from daemon.contract.values import Reading, parse_instant
 from daemon.tables.findings import Findings, Tracker, untracked
 from daemon.tables.history import orders_from
+from daemon.tables.names import unify_names
 from daemon.tables.orders import Drafted, assembly_orders, flow_orders, flow_reports
 from daemon.tables.reading import Record
 from daemon.tables.reports import read_log, report_events
@@ -46,6 +47,7 @@ class Import:
         for records in (rows for name, rows in self.records.items() if rows and name not in TABLES[kind]):
             table = records[0].table
             self.findings.fault(table.name, f"is a table of {table.kind}, which {kind} shops do not have; leave it out")
+        unify_names(self.records, self.settings, self.findings)
         drafts = self._flow() if kind == "flow" else self._assembly()
         if self.findings.faulty:
             return []

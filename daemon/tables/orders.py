@@ -65,6 +65,7 @@ def assembly_orders(
         else:
             rows[0].fault("product", "the order has no operations; give it a `product`, or rows in a table of routings")
         yield Drafted(event, rows[0])
+    findings.note_each("No order needs the routings of", catalogue.unused())
     for name in own.keys() - listed.keys():
         own[name][0].fault("order", f"no table of orders has {show(name)}; add it there, or take its operations out")
 

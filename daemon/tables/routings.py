@@ -6,7 +6,16 @@ from typing import Any
 
 from daemon.contract.assembly import AssemblySettings
 from daemon.contract.faults import show, suggest
-from daemon.contract.routings import Operation, Product, ProductOperation, explode, flaws, loop_in, spell_loop
+from daemon.contract.routings import (
+    Operation,
+    Product,
+    ProductOperation,
+    explode,
+    flaws,
+    loop_in,
+    parts_within,
+    spell_loop,
+)
 from daemon.tables.cells import parse_text
 from daemon.tables.findings import Findings
 from daemon.tables.reading import Record
@@ -81,6 +90,7 @@ class Catalogue:
         lines = [record for record in bom if record.has("product", "part")]
         #: Whether the daemon's config has all that there is to say of a product.
         self._left_to_config, self._checks_names = not rows and not lines, settings is not None
+        self._listed = set(rows)
         self._add_parts(lines, findings)
         self._products = {
             name: Product.model_construct(operations=list(map(_unchecked, operations)))
@@ -116,9 +126,12 @@ class Catalogue:
             else:
                 parts = steps[step].setdefault("parts", {})
                 parts[part] = parts.get(part, 0) + count
-        if bought:
-            listed = ", ".join(sorted(bought)[:10]) + (", ..." if len(bought) > 10 else "")
-            findings.notes.append(f"Parts that have no routing are taken to be bought, and there in time: {listed}")
+        findings.note_each("Parts that have no routing are taken to be bought, and there in time", sorted(bought))
+
+    def unused(self) -> list[str]:
+        """The tables' products that no order has needed so far."""
+        needed = {part for name in self._exploded for part in parts_within(name, self._products)}
+        return sorted(self._listed - needed)
 
     def routing(self, record: Record) -> Json:
         """What an order of the record's product has to say of its operations."""

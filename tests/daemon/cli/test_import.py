@@ -153,6 +153,13 @@ def test_tables_that_do_not_fit_together_are_refused(name, line, words):
     assert words in result.stderr
 
 
+def test_names_in_another_letter_case_are_the_same_names():
+    clean = imported(*TABLES)
+    Path("reports.csv").write_text(Path("reports.csv").read_text().swapcase())
+    Path("bom.csv").write_text(Path("bom.csv").read_text("utf-8").upper(), "utf-8")
+    assert imported(*TABLES) == clean
+
+
 def test_a_formula_without_a_value_is_not_taken_for_an_empty_cell():
     book = Workbook()
     for row in (["order", "due", "product", "quantity"], ["A", "2027-01-15", "bush", "=2*3"]):
