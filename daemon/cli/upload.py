@@ -5,7 +5,7 @@ from collections import Counter
 
 import typer
 
-from daemon.cli.common import fail, fail_with_list
+from daemon.cli.common import MOST_LISTED, fail, fail_with_list
 from daemon.cli.exchange import Json, exchange
 from daemon.cli.remote import Remote, choose_shop
 from daemon.contract.messages import Receipt
@@ -29,19 +29,30 @@ def upload(remote: Remote, name: str | None, events: list[Json], update: bool) -
     receipts = exchange(remote, [(shop, event) for event in known], PATIENCE)
     if not update and (clashes := _troubles(known, receipts)):
         fail_with_list(
-            "Nothing was imported. To change open orders so that they match the tables, give --update:", clashes
+            "Nothing was imported. These differ from the orders as they were created; give --update to change them:",
+            clashes,
         )
     receipts += exchange(remote, [(shop, event) for event in rest], PATIENCE)
     fates = Counter(receipt.status if receipt else "unanswered" for receipt in receipts)
     typer.echo(f"Sent {len(events):,} events: {', '.join(f'{count:,} {fate}' for fate, count in fates.items())}")
+    doubts = [
+        f"{_named(event)}: {'; '.join(receipt.warnings) or 'is held until that order is created'}"
+        for event, receipt in zip(known + rest, receipts, strict=True)
+        if receipt and (receipt.warnings or receipt.status == "parked")
+    ]
+    for doubt in list(dict.fromkeys(doubts))[:MOST_LISTED]:
+        typer.echo(doubt, err=True)
     if troubles := _troubles(known + rest, receipts):
         fail_with_list("These were not taken. Importing again is safe, as what was taken counts once:", troubles)
 
 
+def _named(event: Json) -> str:
+    return f"{event['type']} of {event.get('order') or event['product']}"
+
+
 def _troubles(events: list[Json], receipts: list[Receipt | None]) -> list[str]:
     return [
-        f"{event['type']} of {event.get('order') or event['product']}: "
-        + (receipt.error.message if receipt and receipt.error else "no receipt")
+        f"{_named(event)}: " + (receipt.error.message if receipt and receipt.error else "no receipt")
         for event, receipt in zip(events, receipts, strict=True)
         if receipt is None or receipt.error
     ]

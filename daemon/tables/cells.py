@@ -8,7 +8,15 @@ from datetime import date, time, timedelta
 from typing import Any, Literal
 
 from daemon.contract.faults import show, suggest
-from daemon.contract.values import parse_count, parse_duration, parse_id, parse_level, parse_number, parse_rate
+from daemon.contract.values import (
+    parse_count,
+    parse_duration,
+    parse_id,
+    parse_level,
+    parse_number,
+    parse_rate,
+    parse_unit,
+)
 from daemon.tables import dates
 from daemon.tables.columns import Type
 from daemon.tables.files import Cell
@@ -33,6 +41,8 @@ def tidy(cell: Cell) -> Cell:
     if not isinstance(cell, str):
         return cell
     text = cell.strip() if cell.isascii() else re.sub("[\xa0\u202f\u2009]", " ", cell).strip(" \t\n\u200b\ufeff")
+    if text in ("NULL", "00.00.0000", "0000-00-00", "0000-00-00 00:00:00"):  # how databases write that
+        return None
     if text.startswith("'") and text.lstrip("'").startswith(FORMULA_STARTS):
         return text[1:]
     return (text[2:-1] if text.startswith('="') and text.endswith('"') else text) or None
@@ -80,10 +90,14 @@ class Spelling:
             case "duration":
                 return self._duration(cell, unit)
             case "rate":
-                value = self._plain(re.sub(r"[€$£¥]", "", cell).strip() if isinstance(cell, str) else cell)
+                cell = re.sub(r"[€$£¥]", "", cell).strip() if isinstance(cell, str) else cell
+                value = 0 if cell == "-" else self._plain(cell)  # an accountant's zero
                 parse_rate(value, 1)
                 return f"{value}/{unit}" if unit and not isinstance(value, str) else value
             case "count":
+                mark = {"point": ".", "comma": ",", None: ""}[self.decimal]
+                if isinstance(cell, str) and not self.strict and _EITHER.fullmatch(cell) and mark in cell:
+                    return Spelling()._number(cell)  # nobody writes pieces with three decimals unless told so
                 return parse_count(self._plain(cell))
             case "level" if isinstance(cell, str) and cell.endswith("%"):
                 return parse_level(parse_number(self._plain(cell[:-1].strip())) / 100)
@@ -96,6 +110,8 @@ class Spelling:
         if isinstance(cell, date):
             raise ValueError(f"{show(cell)} is a date; a spreadsheet may have made it of a number, so type that again")
         if clock := re.fullmatch(r"(\d+):([0-5]\d)(?::([0-5]\d))?", str(cell)):
+            if clock[3] is None and unit and parse_unit(unit) <= 60:
+                return f"{int(clock[1]) * 60 + int(clock[2])}s"
             return f"{int(clock[1]) * 3600 + int(clock[2]) * 60 + int(clock[3] or 0)}s"
         parse_duration(value := self._plain(cell), 1)
         return f"{value}{unit}" if unit and not isinstance(value, str) else value

@@ -80,11 +80,22 @@ def iso(cell: Cell, given: DateOrder | None, shown: DateOrder | None) -> str:
     return moment.isoformat().replace("+00:00", "Z")
 
 
+def on_day(day: Cell, clock: Cell, given: DateOrder | None, shown: DateOrder | None) -> datetime | None:
+    """A time of day with the date from another column. None if they are not that."""
+    with suppress(ValueError):
+        if isinstance(clock, time) or (isinstance(clock, str) and _TIME.fullmatch(clock.casefold())):
+            moment = _at(date.fromisoformat(iso(day, given, shown)), str(clock))
+            return moment if isinstance(moment, datetime) else None
+    return None
+
+
 def _day(found: re.Match[str], given: DateOrder | None, shown: DateOrder | None) -> tuple[int, int, int]:
     first, middle, last = int(found[1]), int(found[3]), int(found[4])
     order = given or ("dmy" if found[2] == "." and shown is None else shown)
     if len(found[1]) > 2 or (order == "ymd" and len(found[4]) <= 2):
         year, month, day = first, middle, last
+    elif found[2] == "-" and len(found[4]) <= 2 and not given:
+        raise ValueError(f"{show(found[0])} may have its year first or last; give --dates ymd, dmy or mdy")
     elif order in ("dmy", "mdy") or first == middle:
         year, month, day = (last, first, middle) if order == "mdy" else (last, middle, first)
     elif min(first, middle) > 12 or min(first, middle) == 0:
@@ -127,7 +138,8 @@ def _from_words(text: str) -> date | None:
     with suppress(ValueError):
         if len(text) > 10:
             return datetime.fromisoformat(text)
-    words = re.sub(r"^[^\W\d]+\.?,", "", text) if re.search(r",.*[^\W\d]{3}", text) else text
+    weekday = re.match(r"[^\W\d]+\.?,?(?=.*[^\W\d]{3})", text)
+    words = text[weekday.end() :] if weekday and any(map(_WORDS.month, re.findall(r"[^\W\d]+", text)[1:])) else text
     if not any(_WORDS.month(word) for word in re.findall(r"[^\W\d]+", words)):
         return None
     with suppress(ValueError, OverflowError):

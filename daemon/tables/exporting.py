@@ -4,8 +4,8 @@ import csv
 import io
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime
-from typing import Any, NamedTuple
+from datetime import datetime, time, timedelta
+from typing import Any, NamedTuple, cast
 from zoneinfo import ZoneInfo
 
 from daemon.contract.assembly import AssemblyPlan
@@ -14,7 +14,8 @@ from daemon.contract.messages import Plan
 from daemon.tables.cells import FORMULA_STARTS
 
 Value = str | float | datetime | None
-_INSTANTS = {"release", "setup_start", "start", "end", "due", "promised", "first_promised", "p50", "p90"}
+_DEADLINES = {"due", "promised", "first_promised"}
+_INSTANTS = {"release", "setup_start", "start", "end", "p50", "p90", *_DEADLINES}
 _PROMISE = "order", "due", "promised", "first_promised", "on_time_probability", "promise_probability", "p50", "p90"
 
 
@@ -30,7 +31,11 @@ def listings(plan: Plan) -> dict[str, Listing]:
     def listing(items: Iterable[object], *header: str) -> Listing:
         def value(item: object, key: str) -> Value:
             found: Any = getattr(item, key)
-            return datetime.fromtimestamp(found, zone).replace(tzinfo=None) if found and key in _INSTANTS else found
+            if not (found and key in _INSTANTS):
+                return cast(Value, found)
+            moment = datetime.fromtimestamp(found, zone).replace(tzinfo=None)
+            # A deadline at midnight ends the day before, and must not be read as a day later.
+            return moment - timedelta(seconds=key in _DEADLINES and moment.time() == time())
 
         return Listing(header, [[value(item, key) for key in header] for item in items])
 

@@ -4,6 +4,8 @@ import csv
 import io
 import re
 import warnings
+import zipfile
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date, datetime, time, timedelta
 from itertools import islice
@@ -73,32 +75,41 @@ def _csv_rows(text: str, delimiter: str) -> Iterator[tuple[int, Sequence[Cell]]]
 
 
 def _workbook(data: bytes) -> Iterator[Sheet]:
+    """Only a workbook that is held whole in memory knows its merged cells, and only a second reading its formulas."""
     from openpyxl import load_workbook
 
     try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            parts = [archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/")]
+        merged, computed = (any(re.search(tag, part) for part in parts) for tag in (rb"mergeCell ", rb"[<:]f[ >]"))
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
-            book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            formulas = load_workbook(io.BytesIO(data), read_only=True)
+            book = load_workbook(io.BytesIO(data), read_only=not merged, data_only=True)
+            formulas = load_workbook(io.BytesIO(data), read_only=True) if computed else None
     except Exception as error:  # a damaged archive fails in any of many ways
         raise Unreadable(f"is not a sound XLSX workbook ({error}); save it as XLSX or CSV") from None
     for sheet in book.worksheets:
         if sheet.sheet_state == "visible":
-            size = sheet.max_row
-            sheet.reset_dimensions()  # some programs write wrong ones
-            yield Sheet(sheet.title, "", _workbook_rows(sheet, formulas[sheet.title]), size)
+            yield Sheet(sheet.title, "", _workbook_rows(sheet, formulas and formulas[sheet.title]), sheet.max_row)
 
 
 def _workbook_rows(sheet: Any, formulas: Any) -> Iterator[tuple[int, Sequence[Cell]]]:
-    """A formula that no spreadsheet program has worked out yet has no value, and must not pass for an empty cell."""
-    formulas.reset_dimensions()
-    as_written = enumerate(formulas.iter_rows(), 1)
+    """A cell that is merged downward counts for each of its rows. A formula without a value is not an empty cell."""
+    merged = defaultdict(list)
+    for span in getattr(sheet, "merged_cells", ()):
+        for number in range(span.min_row + 1, span.max_row + 1):
+            merged[number].append(sheet.cell(span.min_row, span.min_col))
+    for each in (sheet, formulas):
+        if hasattr(each, "reset_dimensions"):
+            each.reset_dimensions()  # some programs write wrong ones
     try:
+        as_written = formulas.iter_rows() if formulas else iter(())
         for number, row in enumerate(sheet.iter_rows(), 1):
             cells = list(map(_value, row))
-            if blank := [n for n, c in enumerate(row) if c.value is None and hasattr(c, "row") and c.data_type == "n"]:
-                written = next(cells for n, cells in as_written if n == number)
-                for n in blank:
-                    cells[n] = "#UNCALCULATED" if written[n].data_type == "f" else None
+            for n, cell in enumerate(next(as_written, ())):
+                if cell.data_type == "f" and cells[n] is None and row[n].data_type == "n":
+                    cells[n] = "#UNCALCULATED"
+            for top in merged[number]:
+                cells[top.column - 1] = _value(top)
             yield number, cells
     except Exception as error:
         raise Unreadable(f"is damaged ({error}); save it again") from None
@@ -110,4 +121,6 @@ def _value(cell: Any) -> Cell:
         return value.date()
     if type(value) is int and re.fullmatch("0{2,}", cell.number_format):
         return str(value).zfill(len(cell.number_format))  # an id that is shown with its leading zeros
+    if type(value) in (int, float) and (unit := re.search(r'" *(s|sec|min|h|hrs?|d|days)\.?"$', cell.number_format)):
+        return f"{value:.12g}{unit[1]}"
     return value

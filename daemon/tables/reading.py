@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import timedelta
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from daemon.contract.faults import show
 from daemon.tables.cells import Decimal, Spelling, decimal_shown_by, tidy
 from daemon.tables.columns import LAYOUTS, Headers, Match, plain, split_unit
-from daemon.tables.dates import DateOrder, order_shown_by
+from daemon.tables.dates import DateOrder, on_day, order_shown_by
 from daemon.tables.files import PREAMBLE, Cell, Sheet, Unreadable, sheets
 from daemon.tables.findings import Findings, Tracker, untracked
 
@@ -129,6 +130,8 @@ class Reader:
         columns = [(key, t, split_unit(header[n])[1]) for key, t, n in zip(match.columns, types, used, strict=True)]
         for number, cells in self.track(kept, f"Checking {name}", len(kept)):
             values, spoilt = {}, []
+            if match.kind == "reports":
+                cells = _with_days(dict(zip(match.columns, cells, strict=True)), spelling)
             for (key, kind, unit), cell in zip(columns, cells, strict=True):
                 try:
                     if cell is not None:
@@ -166,6 +169,16 @@ class Reader:
             shown = {"point"}
         decimal = self.decimal or (shown.pop() if len(shown) == 1 else None)
         return Spelling(decimal, self.dates, order_shown_by(cells_of("instant")), strict=self.decimal is not None)
+
+
+def _with_days(cells: dict[str, Cell], spelling: Spelling) -> list[Cell]:
+    """Where a report has a date and two times of day, an end that is before the start is on the next day."""
+    start, end = (
+        on_day(cells.get("at"), cells.get(key), spelling.dates_given, spelling.dates_shown) for key in ("start", "end")
+    )
+    end = end + timedelta(1) if start and end and end.replace(tzinfo=None) < start.replace(tzinfo=None) else end
+    joined = {key: moment for key, moment in (("start", start), ("end", end)) if moment}
+    return list((cells | joined | ({"at": None} if joined else {})).values())
 
 
 def _letter(column: int) -> str:

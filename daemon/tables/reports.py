@@ -33,6 +33,8 @@ def read_log(records: Sequence[Record], settings: AssemblySettings | None, zone:
         if not record.has("order", "operation") or record.spoilt:
             continue
         values = record.values
+        if "start" in values and values.get("end") == values["start"][:10]:
+            values["end"] = values["start"]  # a day alone would mean its beginning
         times = [parse_instant(values[key], zone) for key in ("start", "at", "end") if key in values] or [0.0]
         if not record.pick(*_SAYS_HOW_FAR):
             record.fault(None, "reports nothing; give it a start, an end, a status or a quantity")
@@ -68,8 +70,9 @@ def report_events(log: Log, orders: Mapping[str, Json], is_history: bool) -> Ite
             news = totals | row.pick("remaining", "until")
             if spell is first and "start" in values:
                 yield Drafted({"type": "operation.started", "at": values["start"], **about}, row)
-            if values.get("status", spell is spells[-1] and (is_history or _says_done(row))):
-                scrap = {"scrap": totals["scrap"]} if totals.get("scrap") else {}
+            if values.get("status", spell is spells[-1] and (is_history or _says_done(row, totals))):
+                stated = ("scrap",) if is_history else ("scrap", "quantity_done")
+                scrap = {key: totals[key] for key in stated if totals.get(key)}
                 yield Drafted({"type": "operation.completed", **when, **about, **scrap}, row)
             elif (any(news.values()) or row.pick("remaining")) and not (is_history and _is_all(news, orders[order])):
                 yield Drafted({"type": "operation.progress", **when, **about, **news}, row)
@@ -84,9 +87,11 @@ def _totals(before: dict[str, int], row: Record) -> dict[str, int]:
     return before | {key: before.get(key, 0) + count for key, count in added.items() if count}
 
 
-def _says_done(row: Record) -> bool:
-    """Without a status, an end does, unless the table counts pieces: then it takes the last of those."""
-    counts = row.pick("quantity", "quantity_done")
+def _says_done(row: Record, totals: Mapping[str, int]) -> bool:
+    """Without a status, an end does, unless its pieces are being counted: then it takes the last of those."""
+    counts = row.pick("quantity", "quantity_done") or (
+        totals and row.table.columns.keys() & {"quantity", "quantity_done"}
+    )
     return "end" in row.values and not counts and not row.values.get("remaining") and "until" not in row.values
 
 

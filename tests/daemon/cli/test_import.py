@@ -168,6 +168,39 @@ def test_a_formula_without_a_value_is_not_taken_for_an_empty_cell():
     assert "row 2, column D (quantity): #UNCALCULATED" in replan("import", "t.xlsx").stderr
 
 
+def test_a_merged_cell_counts_for_each_of_its_rows_and_a_format_may_give_the_unit():
+    book = Workbook()
+    for row in (
+        ["order", "due", "operation", "machine", "duration"],
+        ["A", "2027-01-15", "x", "mill", 30],
+        [None, None, "y", None, 2],
+    ):
+        book.active.append(row)
+    for cells in ("A2:A3", "D2:D3"):
+        book.active.merge_cells(cells)
+    book.active["E2"].number_format = '0 "min"'
+    book.save("t.xlsx")
+    assert [(op["machine"], op["duration"]) for op in imported("t.xlsx")[0]["operations"]] == [
+        ("mill", "30min"),
+        ("mill", 2),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("rest", "last"),
+    [
+        (",,", {"type": "operation.completed"}),
+        (",2,", {"type": "operation.progress", "scrap": 2}),
+        ("8,,done", {"type": "operation.completed", "quantity_done": 8}),
+    ],
+)
+def test_a_report_may_have_a_date_and_two_times_and_its_counts_say_whether_it_is_done(rest, last):
+    name = table("t.csv", "order,operation,date,start,end,good,scrap,status", f"A,x,15.01.2027,22:00,6:00,{rest}")
+    begun, ended = imported(name)
+    assert (begun["at"], ended["at"]) == ("2027-01-15T22:00:00", "2027-01-16T06:00:00")
+    assert ended.items() >= last.items()
+
+
 def test_other_peoples_headers_are_mapped_by_option_or_by_file():
     name = table("t.csv", "Auftrag;Termin;Artikel;Menge", "A;15.01.2027;bush;3")
     assert "--map FIELD=HEADER" in replan("import", name).stderr
