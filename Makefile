@@ -33,4 +33,4 @@ $(VENV)/.kernels: $(VENV)/.installed $(shell find solvers -name '*.py')
 
 # Needs uv. Pass ARGS=--upgrade to move to the newest versions.
 pin:
-	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-header --no-annotate --quiet --output-file requirements.txt $(ARGS)
+	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 --no-header --no-annotate --quiet --output-file requirements.txt $(ARGS)

@@ -13,17 +13,35 @@ Bools = NDArray[np.bool_]
 
 F = TypeVar("F", bound=Callable[..., object])
 
+#: In a kernel, makes any integer a plain one. numba compiles a function anew for each kind that it is given.
+integer = cast(Callable[[int], int], np.int64)
+
+
+def _compiled(function: F, **options: object) -> F:
+    """Compiles on first use, and releases the GIL, so that a search never holds up intake."""
+    return cast(F, numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function))
+
 
 def kernel(function: F) -> F:
-    """Compiles on first use, caches on disk, and releases the GIL, so that a search never holds up intake."""
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    """Is cached on disk."""
+    return _compiled(function, cache=True)
 
 
 def inner(function: F) -> F:
     """A kernel that allocates nothing, so need not count references to each array of the tuples that it is given."""
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+    return _compiled(function, cache=True, _nrt=False)
+
+
+def private(function: F) -> F:
+    """An inner kernel that only kernels may call. A way in from Python takes longer to compile than most bodies."""
+    return _compiled(function, _nrt=False, no_cpython_wrapper=True)
+
+
+def inline(function: F) -> F:
+    """A private kernel that is copied into its callers, since passing a tuple of arrays costs more than its work."""
+    return _compiled(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
 def reduction(function: F) -> F:
     """A kernel that may add up in any order, which lets a sum over samples use vector instructions."""
-    return cast(F, numba.njit(cache=True, nogil=True, fastmath={"reassoc"})(function))
+    return _compiled(function, cache=True, fastmath={"reassoc"})

@@ -18,6 +18,16 @@ from daemon.contract.values import Count, Deadline, Duration, Id, Instant, Model
 
 #: In a setup, any other family.
 ANY = "*"
+Method = Literal[
+    "auto",
+    "twkcp",
+    "loading",
+    "loading-pasa",
+    "annealing-pasa",
+    "evolution-pasa",
+    "annealing-one-phase",
+    "evolution-one-phase",
+]
 
 
 class Setup(Model):
@@ -48,6 +58,9 @@ class Defaults(OrderDefaults):
 
 class AssemblySettings(ShopSettings):
     distribution: Literal["lognormal", "normal", "gamma"] = "lognormal"
+    method: Method = "auto"
+    change_cost: Number | None = None
+    solve_threads: int = Field(2, ge=1, le=64, strict=True)
     defaults: Defaults = Defaults()
     machines: dict[Id, Machine] = Field(min_length=1, description='a table for each, like saw = { group = "saws" }')
     products: dict[Id, Product] = {}
@@ -131,12 +144,13 @@ class OperationStarted(OperationReport):
 
 
 class Tally(OperationReport):
-    #: In total so far, so that a report that is lost or repeated does no harm.
+    """Its counts are totals so far, so that a report that is lost or repeated does no harm."""
+
+    quantity_done: Count | None = None
     scrap: Count | None = None
 
 
 class OperationProgress(Tally):
-    quantity_done: Count | None = None
     remaining: Duration | None = None
     until: Deadline | None = None
 
@@ -223,7 +237,20 @@ class Mounted(Model):
     since: Instant
 
 
+class Moved(Model):
+    """Since the last settled plan, of the work that has not started."""
+
+    #: Those that have another machine, or another place on it.
+    operations: int = 0
+    #: Of those, the ones that have another machine.
+    rerouted: int = 0
+    #: How far a start has moved on average, either way, in seconds.
+    mean_shift: int = 0
+
+
 class AssemblyPlan(Plan):
+    dispatch_rule: Literal["sequence", "earliest_planned_start"] = "sequence"
+    moved: Moved = Moved()
     operations: list[Row]
     pins: list[Pin] = []
     mounted: list[Mounted] = []

@@ -14,7 +14,7 @@ from daemon.contract.values import name_in, stamp, unit_name
 from daemon.engine.parsing import parse, validated
 from daemon.engine.promises import Promises, chance, quantile
 from daemon.shops import open_shop
-from daemon.shops.protocol import Brief, Draft, Shop
+from daemon.shops.protocol import Abandoned, Brief, Draft, Shop
 from solvers import Budget
 
 log = logging.getLogger(__name__)
@@ -53,6 +53,8 @@ class Inquiry:
             answer = self._quote(self._request) if isinstance(self._request, Quote) else self._what_if(self._request)
         except Rejection as rejection:
             return self.refuse(rejection)
+        except Abandoned:
+            return self.refuse(Rejection("busy", "the daemon is stopping; ask again once it is back"))
         except Exception as error:
             log.exception("The solver raised")
             return self.refuse(Rejection("solver_failed", f"the solver raised {error!r}"))

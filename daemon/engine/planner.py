@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from daemon.contract.topics import Address, Message
 from daemon.engine.journal import Memory
 from daemon.engine.publisher import Publisher
 from daemon.shops.calendar import Calendars
-from daemon.shops.protocol import Brief, Draft, Shop, Situation
+from daemon.shops.protocol import Abandoned, Brief, Draft, Shop, Situation
 from solvers import Budget
 
 log = logging.getLogger(__name__)
@@ -36,6 +37,8 @@ def _checked(situation: Situation, make: Callable[[], Draft]) -> Attempt | Failu
     try:
         draft = make()
         faults = situation.faults(draft.plan)
+    except Abandoned:
+        raise
     except Exception as error:
         return _raised(error)
     if faults:
@@ -60,7 +63,8 @@ class Search:
 
     def run(self) -> None:
         budget = replace(self.budget, interrupted=lambda: self.interrupted)
-        self.outcome = _checked(self.situation, lambda: self.situation.improve(budget))
+        with suppress(Abandoned):
+            self.outcome = _checked(self.situation, lambda: self.situation.improve(budget))
 
 
 class Planner:

@@ -125,6 +125,7 @@ class Daemon:
     def _replan(self) -> None:
         for shop in self._shops.values():
             if shop.planner.stale:
+                self._searches.attend(shop)  # so that the repair has the cores to itself
                 with self._store.transaction():
                     self._post(shop.repair())
                 self._courier.send()

@@ -85,6 +85,10 @@ class Draft(NamedTuple):
     explain: Callable[[str, Sequence[Entry]], Explanation]
 
 
+class Abandoned(Exception):
+    """A search was interrupted, and nobody wants its result."""
+
+
 class Situation(Protocol):
     """A shop at one moment. Later events do not touch it, so a search may use it from another thread."""
 
@@ -95,7 +99,7 @@ class Situation(Protocol):
     def repair(self) -> Draft: ...
 
     def improve(self, budget: Budget) -> Draft:
-        """Searches on from the repaired plan."""
+        """Searches on from the repaired plan. May raise Abandoned if the budget says that it is interrupted."""
 
     def faults(self, plan: Plan) -> list[str]:
         """Every way in which the plan cannot be carried out, found by code that shares none with the solver."""

@@ -1,5 +1,6 @@
 """Job shops and engineer-to-order assembly with uncertain durations: machines, sequence and release times."""
 
+from solvers.assembly.change import Baseline, moved
 from solvers.assembly.cost import Cost
 from solvers.assembly.forecast import Forecast, forecast, timetable
 from solvers.assembly.loading import backward_loading
@@ -8,12 +9,14 @@ from solvers.assembly.offsets import twkcp
 from solvers.assembly.problem import Machine, Mode, Operation, Order, Problem, Target
 from solvers.assembly.repair import repair
 from solvers.assembly.schedule import Schedule
-from solvers.assembly.solve import Result, solve
+from solvers.assembly.solve import Method, Result, solve
 
 __all__ = [
+    "Baseline",
     "Cost",
     "Forecast",
     "Machine",
+    "Method",
     "Mode",
     "Operation",
     "Order",
@@ -24,6 +27,7 @@ __all__ = [
     "Timetable",
     "backward_loading",
     "forecast",
+    "moved",
     "repair",
     "solve",
     "timetable",

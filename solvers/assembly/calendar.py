@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.compiled import Floats, Ints, inner
+from solvers.compiled import Floats, Ints, inline, inner
 
 #: Rounding must not carry an operation that ends with its shift over into the next one.
 EPSILON = 1e-6
@@ -111,3 +111,48 @@ def run_samples(calendars: Calendars, machine: int, start: Floats, work: Floats,
         while j + 1 < last and windows[j + 1, WORKED] <= done - EPSILON:
             j += 1
         end[s] = windows[j, OPENS] + done - windows[j, WORKED]
+
+
+@inline
+def _worked_near(windows: Floats, first: int, last: int, k: int, time: float) -> tuple[float, int]:
+    """The working time before a moment, found by walking from window k, and the window that was reached."""
+    while k > first and time < windows[k, OPENS]:
+        k -= 1
+    while k + 1 < last and time >= windows[k + 1, OPENS]:
+        k += 1
+    return _worked(windows, k, time), k
+
+
+@inline
+def _moment_near(windows: Floats, first: int, last: int, k: int, worked: float, lean: float) -> float:
+    """When that much has been worked. Where a window closes just then, `lean` picks it or the next one's opening."""
+    while k > first and worked + lean < windows[k, WORKED]:
+        k -= 1
+    while k + 1 < last and worked + lean >= windows[k + 1, WORKED]:
+        k += 1
+    return float(windows[k, OPENS] + worked - windows[k, WORKED])
+
+
+@inline
+def end_near(
+    calendars: Calendars, machine: int, near: int, free: float, setup: float, ready: float, work: float
+) -> tuple[float, int]:
+    """When `work` ends, after a changeover that may begin at `free`. Also returns the next call's `near`."""
+    first, last, windows = calendars.first[machine], calendars.last[machine], calendars.windows
+    begun, k = _worked_near(windows, first, last, min(max(near, first), last - 1), max(free, ready))
+    if setup > 0:
+        begun = max(begun, _worked_near(windows, first, last, k, free)[0] + setup)
+    return max(ready, free, _moment_near(windows, first, last, k, begun + work, -EPSILON)), k
+
+
+@inline
+def latest_start_near(
+    calendars: Calendars, machine: int, near: int, free_by: float, setup: float, deadline: float, work: float
+) -> tuple[float, float]:
+    """The latest start and end of `work`, by the deadline and in time for a changeover that must end at `free_by`."""
+    first, last, windows = calendars.first[machine], calendars.last[machine], calendars.windows
+    done, k = _worked_near(windows, first, last, min(max(near, first), last - 1), deadline)
+    if setup > 0:
+        done = min(done, _worked_near(windows, first, last, k, free_by)[0] - setup)
+    end = _moment_near(windows, first, last, k, done, -EPSILON)
+    return min(end, _moment_near(windows, first, last, k, done - work, EPSILON)), end

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.assembly.calendar import Calendars, latest_start, run_from
-from solvers.compiled import Floats, Ints, inner
+from solvers.compiled import Floats, Ints, private
 
 #: An operation of no family needs no changeover, and leaves its machine as it found it.
 NO_FAMILY = -1
@@ -41,7 +41,7 @@ def pack_changeovers(family: Ints, tables: Sequence[Floats | None], firsts: Sequ
     return Changeovers(family, np.array([number.get(id(times), -1) for times in tables], np.int64), stacked, first)
 
 
-@inner
+@private
 def changeover(setups: Changeovers, machine: int, mounted: int, family: int) -> float:
     """`mounted` is the last family in the machine's sequence so far, if there has been one."""
     if family == NO_FAMILY or setups.table[machine] < 0:
@@ -51,7 +51,7 @@ def changeover(setups: Changeovers, machine: int, mounted: int, family: int) -> 
     return float(setups.times[setups.table[machine], mounted, family])
 
 
-@inner
+@private
 def changed_over(calendars: Calendars, machine: int, free: float, setup: float) -> float:
     """When a machine that is free at that time has had its changeover."""
     if setup == 0:
@@ -59,7 +59,7 @@ def changed_over(calendars: Calendars, machine: int, free: float, setup: float) 
     return free + setup if free < 0 else run_from(calendars, machine, free, setup)[1]
 
 
-@inner
+@private
 def changeover_begins(calendars: Calendars, machine: int, start: float, setup: float) -> float:
     """When it must be free at the latest, to start the operation at that time."""
     return start if setup == 0 else latest_start(calendars, machine, start, setup)

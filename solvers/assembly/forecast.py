@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.assembly.cost import Cost, completions, price
+from solvers.assembly.dispatching import Dispatcher
 from solvers.assembly.network import Timetable, mean_times, network, sample_paths
 from solvers.assembly.problem import Problem
 from solvers.assembly.sampler import Sampler, sample_size
 from solvers.assembly.schedule import Schedule, adopt
+from solvers.budget import Budget
 from solvers.compiled import Floats
 
 
@@ -18,8 +20,11 @@ class Forecast(NamedTuple):
     completions: Floats
 
 
-def usual_samples(problem: Problem) -> int:
-    return sample_size(problem, 2**20, 256, 4096)
+def usual_samples(problem: Problem, budget: Budget | None = None, times: float = 1.0) -> int:
+    """Fewer for a search of less than a second or so, which would otherwise spend all its time on them."""
+    limits = (budget.seconds, None if budget.iterations is None else budget.iterations / 600) if budget else ()
+    share = float(np.clip(times * min((limit for limit in limits if limit is not None), default=1), 1 / 16, 1))
+    return sample_size(problem, int(2**20 * share), 128, int(4096 * min(1, 2 * share)))
 
 
 def forecast(problem: Problem, schedule: Schedule, samples: int | None = None, seed: int = 0) -> Forecast:
@@ -28,7 +33,11 @@ def forecast(problem: Problem, schedule: Schedule, samples: int | None = None, s
     if len(schedule.sequence) < len(problem.operations):
         raise ValueError("the schedule leaves operations out: repair it first")
     sampler = Sampler(problem, samples or usual_samples(problem), np.random.SeedSequence(seed, spawn_key=(1,)))
-    paths = sample_paths(network(problem, schedule), schedule.release, sampler.durations(schedule.machine))
+    durations = sampler.durations(schedule.machine)
+    if schedule.by_release:
+        paths = Dispatcher(problem, schedule).paths(schedule.release, durations)
+    else:
+        paths = sample_paths(network(problem, schedule), schedule.release, durations)
     complete = completions(problem.arrays, paths.end)
     return Forecast(price(problem.arrays, paths, complete), complete)
 

@@ -1,12 +1,14 @@
-"""What the search minimises: expected cost, and a price on missed targets and pins and on changeovers."""
+"""What the search minimises: expected cost, and a price on missed targets and pins, changeovers and change."""
 
-from typing import NamedTuple
+from copy import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from solvers.assembly.calendar import EPSILON
-from solvers.assembly.cost import completions, price
-from solvers.assembly.forecast import usual_samples
+from solvers.assembly.change import Baseline, moved
+from solvers.assembly.cost import Cost, completions, price
+from solvers.assembly.dispatching import Dispatcher
 from solvers.assembly.network import Network, Paths, blank_paths, network, pin_delays, simulate
 from solvers.assembly.problem import Problem, Target
 from solvers.assembly.sampler import Sampler
@@ -40,19 +42,39 @@ class Objective:
     def __init__(self, problem: Problem, samples: int, seed: int) -> None:
         self.problem = problem
         self.sampler = Sampler(problem, samples, seed)
-        self.targets = _targets(problem)
+        self.targets = _targets(problem, samples)
         self.setup_price = THRIFT * float(order_rates(problem).sum()) / max(1, len(problem.orders))
+        self.baseline, self.change_price = Baseline.of_nothing(problem), 0.0
         self._paths = blank_paths(len(problem.operations), self.sampler.samples)
         self._drawn: tuple[Floats, Floats] | None = None
 
+    def charge_for_change(self, baseline: Baseline, price: float) -> None:
+        self.baseline, self.change_price = baseline, price
+
+    def fork(self) -> Self:
+        """The same, for another thread."""
+        other = copy(self)
+        other._paths = blank_paths(*self._paths.start.shape)
+        return other
+
+    def cost(self, schedule: Schedule) -> Cost:
+        """Without the prices that only the search charges."""
+        paths = self.paths(network(self.problem, schedule), schedule.release)
+        return price(self.problem.arrays, paths, completions(self.problem.arrays, paths.end))
+
     def __call__(self, schedule: Schedule) -> float:
+        if schedule.by_release:
+            return self.of_paths(
+                Dispatcher(self.problem, schedule).paths(schedule.release, self.durations(schedule.machine))
+            )
         net = network(self.problem, schedule)
         return self.of_sequence(schedule, net) + self.of_paths(self.paths(net, schedule.release))
 
     def of_sequence(self, schedule: Schedule, net: Network) -> float:
         """The part that no release can change."""
         missed = INSISTENCE * self.problem.arrays.urgency.max(initial=0.0) * pin_delays(self.problem, schedule, net)
-        return float(missed + self.setup_price * net.setup.sum())
+        changed = self.change_price and self.change_price * moved(self.problem, schedule, self.baseline).sum()
+        return float(missed + self.setup_price * net.setup.sum() + changed)
 
     def paths(self, net: Network, release: Floats) -> Paths:
         """What happens in each sample. The next call overwrites it."""
@@ -74,7 +96,8 @@ class Objective:
         return price(shop, paths, complete).expected + float(self._penalties(complete).sum() + late_starts)
 
     def _penalties(self, complete: Floats) -> Floats:
-        targets = self.targets
+        if not len((targets := self.targets).order):
+            return np.zeros(0)
         met = (complete[targets.order] <= targets.by[:, None] + EPSILON).mean(axis=1)
         breached = met < np.minimum(0.5, targets.level - 0.1)
         return np.asarray(targets.price * np.maximum(0.0, self.shortfalls(complete)) + targets.breach * breached)
@@ -108,7 +131,7 @@ def order_rates(problem: Problem) -> Floats:
     return np.maximum(rates, rates.mean()) if rates.any() else np.ones_like(rates)
 
 
-def _targets(problem: Problem) -> Targets:
+def _targets(problem: Problem, samples: int) -> Targets:
     shop = problem.arrays
     last_steps = np.flatnonzero((shop.service_level > 0) & (np.diff(shop.users_at) == 0))
     implied = [Target(shop.order[i], shop.due[shop.order[i]], shop.service_level[i]) for i in last_steps]
@@ -117,4 +140,4 @@ def _targets(problem: Problem) -> Targets:
     work = shop.mode_mean[shop.modes_at[:-1]].sum() / max(1, len(rates))
     breach = firm * BREACH * rates.max(initial=0.0) * work
     weight = np.where(firm, FIRM_WEIGHT, SOFT_WEIGHT) * rates[order.astype(np.int64)]
-    return Targets(order.astype(np.int64), by, with_margin(level, usual_samples(problem)), weight, breach)
+    return Targets(order.astype(np.int64), by, with_margin(level, samples), weight, breach)

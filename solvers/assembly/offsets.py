@@ -10,7 +10,7 @@ from solvers.assembly.objective import Objective
 from solvers.assembly.problem import Problem
 from solvers.assembly.sampler import mean_durations
 from solvers.assembly.schedule import Schedule, adopt, modes
-from solvers.compiled import Floats, kernel
+from solvers.compiled import Floats, Ints, kernel
 
 
 def twkcp(problem: Problem, schedule: Schedule, allowance: float) -> Schedule:
@@ -19,13 +19,17 @@ def twkcp(problem: Problem, schedule: Schedule, allowance: float) -> Schedule:
     Each release lies `allowance` times its mean before its first user's, or before the due date.
     Capacity and calendars are ignored.
     """
-    schedule, shop = adopt(problem, schedule), problem.arrays
-    release = shop.due[shop.order]
-    for i, mean in reversed(list(enumerate(mean_durations(problem, schedule.machine)))):
+    schedule = adopt(problem, schedule)
+    return within_bounds(problem, schedule, lead_time_offsets(problem, schedule.machine, allowance))
+
+
+def lead_time_offsets(problem: Problem, machine: Ints, allowance: float) -> Floats:
+    release = problem.arrays.due[problem.arrays.order]
+    for i, mean in reversed(list(enumerate(mean_durations(problem, machine)))):
         release[i] -= allowance * mean
         inputs = list(problem.operations[i].after)
         release[inputs] = np.minimum(release[inputs], release[i])
-    return within_bounds(problem, schedule, release)
+    return release
 
 
 def just_in_time(problem: Problem, schedule: Schedule, buffer: float) -> Schedule:

@@ -99,12 +99,13 @@ class Pasa:
         steps, momentum, variance = np.zeros((3, size))
         self._at = Iterate(release, lower, upper, steps, momentum, variance, objective.targets.price / FIRM_WEIGHT)
         self._steps, self._fixed = 0, objective.of_sequence(schedule, self._net)
-        self.best = schedule
-        self.value = self._latest = self._judge(schedule.release)
+        self.has_choices = bool((upper > lower).any())
+        self.best = schedule if self.has_choices else schedule.released(release)
+        self.value = self._latest = self._judge(self.best.release)
 
     @property
     def converged(self) -> bool:
-        return self._step_size < LAST_STEP or self.value == 0
+        return self._step_size < LAST_STEP or self.value == 0 or not self.has_choices
 
     def take_steps(self, count: int) -> Floats:
         """Takes that many steps, and returns the sum of the releases that they reach."""

@@ -26,7 +26,7 @@ def repair(problem: Problem, start: Schedule | None, displaced: Bools | None = N
 
     Room is made by pushing work back, which changes no release or, if `start` has slots, by pulling it forward.
     """
-    schedule = before = adopt(problem, start)
+    schedule = before = replace(adopt(problem, start), by_release=False)
     new = ~schedule.placed
     displaced = np.zeros_like(new) if displaced is None else displaced & ~schedule.frozen & ~new
     pulled = _pulled_forward(problem, before, new | displaced)

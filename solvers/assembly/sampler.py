@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from solvers.assembly.problem import Distribution, Problem
@@ -13,6 +14,7 @@ from solvers.compiled import Floats, Ints
 REFUTED = 1e-3
 #: ...and is taken to need, on average, this share of its time so far again, or one sd if that is more.
 OVERRUN = 0.1
+SHUFFLES = 32
 
 
 class Sampler:
@@ -24,8 +26,12 @@ class Sampler:
         overrun = any(_has_overrun(problem, i) for i in np.flatnonzero(shop.running).tolist())
         self.samples = samples if overrun or shop.mode_sd.any() else 1
         rng = np.random.default_rng(seed)
-        self._scores = np.tile(special.ndtri(_strata(self.samples)), (len(problem.operations), 1))
-        rng.permuted(self._scores, axis=1, out=self._scores)
+        # Shuffling every row takes longer than simulating it. Rotations of a few shuffles are as good as independent.
+        shuffles = min(len(problem.operations), max(SHUFFLES, -(-len(problem.operations) // self.samples)))
+        rows = rng.permuted(np.tile(special.ndtri(_strata(self.samples)), (shuffles, 1)), axis=1)
+        turn, row = np.divmod(np.arange(len(problem.operations)), max(1, shuffles))
+        rotations = sliding_window_view(np.hstack((rows, rows)), self.samples, axis=1)
+        self._scores = rotations[row, rng.permutation(self.samples)[(turn + 7 * row) % self.samples]]
 
     def durations(self, machine: Ints) -> Floats:
         """The working time that each operation still needs on the given machine."""

@@ -24,6 +24,8 @@ class Schedule:
     frozen: Bools
     #: Rows of (start, end) as they were planned, NaN if they were not. A repair tries to keep to these.
     slots: Floats | None = None
+    #: A free machine takes the ready operation with the earliest release instead. `sequence` is that on mean durations.
+    by_release: bool = False
 
     @classmethod
     def empty(cls, problem: Problem) -> Self:
@@ -71,7 +73,7 @@ def adopt(problem: Problem, schedule: Schedule | None) -> Schedule:
     release = np.where(placed & ~shop.running, np.asarray(schedule.release, float), 0.0)
     if schedule.slots is not None and np.shape(schedule.slots) != (size, 2):
         raise ValueError(f"the schedule's slots need a start and an end for all {size} operations")
-    return Schedule(sequence, machine.astype(np.int64), release, frozen, schedule.slots)
+    return Schedule(sequence, machine.astype(np.int64), release, frozen, schedule.slots, schedule.by_release)
 
 
 def modes(problem: Problem, machine: Ints) -> Ints:

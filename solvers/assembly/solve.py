@@ -3,36 +3,45 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal, get_args
 
 import numpy as np
 
+from solvers.assembly.auto import Auto
+from solvers.assembly.change import Baseline
 from solvers.assembly.forecast import Forecast, forecast, usual_samples
-from solvers.assembly.loading import backward_loading
-from solvers.assembly.network import mean_times, within_bounds
+from solvers.assembly.network import mean_times
 from solvers.assembly.objective import Objective
-from solvers.assembly.offsets import just_in_time, ready_to_catch_up
+from solvers.assembly.offsets import ready_to_catch_up
+from solvers.assembly.papers import phases, random_search
 from solvers.assembly.pasa import Pasa
 from solvers.assembly.problem import Problem
-from solvers.assembly.repair import BUFFER, push_in, repair
+from solvers.assembly.repair import repair
 from solvers.assembly.schedule import Schedule
 from solvers.assembly.service_levels import meet_service_levels
 from solvers.budget import Budget, Meter
 
-#: The standard deviations over the mean at which sequences are loaded and releases first set.
-BUFFERS = (BUFFER, 1.0, 0.0)
-#: Another sequence reshuffles the floor, so it must save this share of the cost to replace the stored one.
-WORTH_RESHUFFLING = 0.02
-#: Rounds of PASA after each of which the dearest sequence drops out.
-HEAT = 2
-#: The most orders that are tried in front of the others.
-EXPEDITED = 8
+Method = Literal[
+    "auto",
+    "twkcp",
+    "loading",
+    "loading-pasa",
+    "annealing-pasa",
+    "evolution-pasa",
+    "annealing-one-phase",
+    "evolution-one-phase",
+]
+#: Unless told otherwise, moving every operation costs this share of what the start is expected to cost.
+WORTH_RESHUFFLING = 0.1
+#: Of the budget, for a random search that PASA follows.
+FIRST_PHASE = 0.75
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
     problem: Problem
     schedule: Schedule
-    #: PASA steps, over all the sequences that were tried.
+    #: PASA steps, hundreds of moves, and costings of a random search.
     iterations: int
     #: (iterations, objective) whenever the best schedule changed, on the search's own samples.
     progress: tuple[tuple[int, float], ...]
@@ -43,68 +52,64 @@ class Result:
         return forecast(self.problem, self.schedule)
 
 
-def solve(problem: Problem, budget: Budget | None = None, start: Schedule | None = None, seed: int = 0) -> Result:
-    """Races the sequence of `start` against fresh loadings around its frozen work, each under PASA."""
-    meter = Meter(budget or Budget())
+def solve(
+    problem: Problem,
+    budget: Budget | None = None,
+    start: Schedule | None = None,
+    seed: int = 0,
+    *,
+    method: Method = "auto",
+    baseline: Baseline | None = None,
+    change_cost: float | None = None,
+    workers: int = 2,
+) -> Result:
+    """Improves on `start`, around its frozen work.
+
+    `auto` charges `change_cost` for each operation that it moves from the `baseline`, by default that of `start`.
+    """
+    if method not in get_args(Method) or workers < 1:
+        raise ValueError(f"the method must be one of {', '.join(get_args(Method))}, with at least 1 worker")
+    meter, progress = Meter(budget or Budget()), list[tuple[int, float]]()
     schedule = repair(problem, start, seed=seed)
-    progress: list[tuple[int, float]] = []
+    warm = start is not None and not start.frozen[start.sequence].all()
     if not schedule.frozen.all():
-        objective = Objective(problem, usual_samples(problem), seed)
-        warm = start is not None and not start.frozen[start.sequence].all()
-        for leader in _race(objective, schedule, warm, meter, seed):
-            if not progress or leader.value != progress[-1][1]:
-                progress.append((meter.iterations, leader.value))
-            schedule = leader.best
-        schedule = meet_service_levels(objective, ready_to_catch_up(objective, schedule))
+        objective = Objective(problem, usual_samples(problem, budget), seed)
+        if method == "auto" and start is not None and warm:
+            usual = WORTH_RESHUFFLING * objective.cost(schedule).expected / len(problem.operations)
+            objective.charge_for_change(
+                baseline or Baseline.of(problem, start), usual if change_cost is None else change_cost
+            )
+        for found, value in _search(method, objective, schedule, warm, meter, seed, workers):
+            schedule = found
+            if not progress or value != progress[-1][1]:
+                progress.append((meter.iterations, value))
+        if method.endswith(("auto", "pasa")) and not meter.interrupted:
+            schedule = meet_service_levels(objective, ready_to_catch_up(objective, schedule))
     slots = np.column_stack(mean_times(problem, schedule)[:2])
-    return Result(problem, replace(schedule, slots=slots), meter.iterations, tuple(progress))
+    schedule = replace(schedule, slots=slots, by_release=method.endswith("one-phase"))
+    return Result(problem, schedule, meter.iterations, tuple(progress))
 
 
-def _race(objective: Objective, stored: Schedule, warm: bool, meter: Meter, seed: int) -> Iterator[Pasa]:
-    """Yields the leader after every round. The stored sequence runs first, in case the budget is short."""
-
-    def standing(runner: Pasa) -> float:
-        return runner.value * (1 - WORTH_RESHUFFLING if warm and runner is incumbent else 1)
-
-    def enter(schedule: Schedule) -> Pasa:
-        """With its own releases, the stored ones or plain offsets, whichever are best."""
-        timings = [within_bounds(objective.problem, schedule, stored.release), schedule]
-        timings += (just_in_time(objective.problem, schedule, buffer) for buffer in BUFFERS)
-        return Pasa(objective, min(timings, key=objective), seed)
-
-    def heat(runner: Pasa) -> Iterator[Pasa]:
-        yield min(field, key=standing)
-        for _ in range(HEAT):
-            if not runner.converged:
-                runner.improve(meter)
-                yield min(field, key=standing)
-
-    incumbent = enter(stored)
-    field = [incumbent]
-    yield from heat(incumbent)
-    for buffer in BUFFERS if objective.sampler.samples > 1 else BUFFERS[:1]:
-        if not meter.spent and incumbent.value > 0 and (warm or buffer != BUFFER):
-            field.append(enter(backward_loading(objective.problem, stored.only(stored.frozen), buffer)))
-            yield from heat(field[-1])
-    if expedited := _expedited(objective, min(field, key=standing).best, meter):
-        field.append(enter(expedited))
-        yield from heat(field[-1])
-    while not meter.spent and not all(runner.converged for runner in field):
-        if len(field) > 1:
-            field.remove(max(field, key=standing))
-        for runner in field:
-            yield from heat(runner)
-
-
-def _expedited(objective: Objective, schedule: Schedule, meter: Meter) -> Schedule | None:
-    """Loading goes by dates alone, so the orders that pay most for being late are each tried in front."""
-    problem, best, lowest = objective.problem, None, objective(schedule)
-    paid = objective.lateness(schedule)
-    for order in np.argsort(-paid, kind="stable")[:EXPEDITED]:
-        if paid[order] <= 0 or meter.spent:
-            break
-        loose = (problem.arrays.order == order) & ~schedule.frozen
-        trial = push_in(problem, best or schedule, loose, first=True)
-        if (value := objective(trial)) < lowest:
-            best, lowest = trial, value
-    return best
+def _search(
+    method: Method, objective: Objective, start: Schedule, warm: bool, meter: Meter, seed: int, workers: int
+) -> Iterator[tuple[Schedule, float]]:
+    """Each schedule that is the best so far, with its objective."""
+    if method == "auto":
+        yield from ((leader.best, leader.value) for leader in Auto(objective, start, meter, seed, workers).search())
+        return
+    search = random_search.evolution if method.startswith("evolution") else random_search.annealing
+    if method.endswith("one-phase"):
+        schedule = replace(phases.on_samples(objective, start, search, meter, seed, warm), by_release=True)
+    elif method.startswith(("annealing", "evolution")):
+        first = start if warm else phases.loading(objective, start)
+        schedule = phases.on_means(objective, first, search, part := meter.part(FIRST_PHASE), seed)
+        meter.book(part)
+    else:
+        schedule = phases.best_twkcp(objective, start) if method == "twkcp" else phases.loading(objective, start)
+    if not schedule.by_release:
+        schedule = repair(objective.problem, schedule, seed=seed)  # which holds the pins
+    yield schedule, objective(schedule)
+    runner = Pasa(objective, schedule, seed) if method.endswith("pasa") else None
+    while runner and not runner.converged and not meter.spent:
+        runner.improve(meter)
+        yield runner.best, runner.value

@@ -9,7 +9,7 @@ from solvers.assembly.changeovers import NO_FAMILY, Changeovers, changed_over, c
 from solvers.assembly.network import Timetable
 from solvers.assembly.problem import Problem
 from solvers.assembly.schedule import Schedule
-from solvers.compiled import Bools, Floats, Ints, inner
+from solvers.compiled import Bools, Floats, Ints, inner, private
 
 
 class Timeline(NamedTuple):
@@ -47,7 +47,7 @@ def _book_all(line: Timeline, sequence: Ints, machine: Ints, times: Timetable) -
         book(line, m, i, max(free, times.start[i]), max(free, times.end[i]))  # running work may overlap
 
 
-@inner
+@private
 def book(line: Timeline, machine: int, operation: int, begin: float, finish: float) -> None:
     if line.unlimited[machine]:
         return
@@ -59,7 +59,7 @@ def book(line: Timeline, machine: int, operation: int, begin: float, finish: flo
     line.last[machine] += 1
 
 
-@inner
+@private
 def _gap(line: Timeline, machine: int, k: int, operation: int) -> tuple[float, float]:
     """From when to when the operation could run before booking k."""
     first, last, family = line.first[machine], line.last[machine], line.setups.family[operation]
@@ -83,7 +83,7 @@ def _gap(line: Timeline, machine: int, k: int, operation: int) -> tuple[float, f
     return opens, closes if family == NO_FAMILY or line.finish[after - 1] <= free_by + EPSILON else -np.inf
 
 
-@inner
+@private
 def first_gap(line: Timeline, machine: int, operation: int, ready: float, work: float) -> tuple[float, float]:
     """The earliest start and end of `work`, from `ready` on, that disturbs no booking."""
     last = line.last[machine]
@@ -97,7 +97,7 @@ def first_gap(line: Timeline, machine: int, operation: int, ready: float, work: 
     return run_from(line.calendars, machine, max(ready, _gap(line, machine, last, operation)[0]), work)
 
 
-@inner
+@private
 def last_gap(line: Timeline, machine: int, operation: int, deadline: float, work: float) -> tuple[float, float]:
     """The latest start and end of `work`, up to `deadline`, that disturbs no booking. It may lie in the past."""
     first = line.first[machine]

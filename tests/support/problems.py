@@ -1,5 +1,7 @@
 """Seeded assembly problems: graphs with shared parts, alternative machines and outside work."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from solvers.assembly import Machine, Mode, Operation, Order, Problem
@@ -29,3 +31,17 @@ def one_machine(*jobs, calendar=None, **fields):
     """An order of one operation for each (duration, due, earliness cost, tardiness cost)."""
     operations = [Operation(n, [Mode(0, job[0])]) for n, job in enumerate(jobs)]
     return Problem([Machine(calendar)], [Order(*job[1:]) for job in jobs], operations, **fields)
+
+
+def with_changeovers(problem, seed):
+    """Three families, and operations of none."""
+    rng = np.random.default_rng(seed)
+    tables = [rng.uniform(0, 4, (4, 3)) * (1 - np.eye(4, 3)) for _ in problem.machines]
+    machines = [m._replace(setups=t[:3], first_setups=t[3]) for m, t in zip(problem.machines, tables, strict=True)]
+    operations = [operation._replace(family=int(rng.integers(-1, 3))) for operation in problem.operations]
+    return replace(problem, machines=machines, operations=operations)
+
+
+def without_waiting_costs(problem):
+    orders = [order._replace(earliness_cost=0) for order in problem.orders]
+    return replace(problem, orders=orders, operations=[op._replace(holding_cost=0) for op in problem.operations])

@@ -9,7 +9,8 @@ from daemon.contract.messages import Thawed
 from daemon.shops import windows
 from daemon.shops.assembly.translation import Translation
 from daemon.shops.assembly.warm_start import schedule_from
-from solvers.assembly import timetable
+from solvers.assembly import Problem, timetable
+from solvers.compiled import Floats
 
 Outages = Mapping[str, Sequence[tuple[int, int]]]
 
@@ -18,6 +19,16 @@ def meets_outage(row: Row, outages: Outages, now: int) -> bool:
     overdue = max(0, now - row.start)
     holes = outages.get(row.machine or "", ())
     return any(start < row.end + overdue and row.start + overdue < end for start, end in holes)
+
+
+def _changeovers_around(problem: Problem, station: int, i: int) -> tuple[Floats, Floats]:
+    """From each operation to operation i, and back, if they were neighbours there."""
+    family, table, times, _ = problem.changeovers
+    if table[station] < 0 or family[i] < 0:
+        return np.zeros(len(family)), np.zeros(len(family))
+    return times[table[station], family, family[i]] * (family >= 0), times[table[station], family[i], family] * (
+        family >= 0
+    )
 
 
 class Freeze:
@@ -80,12 +91,13 @@ class Freeze:
         for i in np.flatnonzero(problem.pinned & (problem.arrays.not_before > 0)).tolist():
             start, in_the_way = problem.arrays.not_before[i], []
             for station, mean, _ in problem.operations[i].modes:
+                into, out_of = _changeovers_around(problem, station, i)
                 if i in self.frozen:
                     ahead = schedule.sequence[: schedule.sequence.tolist().index(i)]
-                    overlaps = np.isin(np.arange(len(movable)), ahead) & (times.end > start)
+                    overlaps = np.isin(np.arange(len(movable)), ahead) & (times.end + into > start)
                 else:
                     end = windows.after_work(shop.availability.windows[station], shop.now + start, mean) - shop.now
-                    overlaps = (times.end > start) & (times.setup_start < end)
+                    overlaps = (times.end + into > start) & (times.start < end + out_of)
                 if not problem.machines[station].unlimited and (i not in self.frozen or station == schedule.machine[i]):
                     others = movable & (schedule.machine == station) & (problem.feeds_pin > start)
                     in_the_way.append(np.flatnonzero(overlaps & others).tolist())

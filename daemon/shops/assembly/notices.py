@@ -16,13 +16,12 @@ def shortfalls(orders: Sequence[Order], causes: Sequence[Entry]) -> Iterator[Not
     for order in orders:
         name, ordered = order.terms.order, order.terms.quantity
         if cause := reports.get(order.scrapped):
-            lost = ", ".join(f"{p.scrap} at {step}" for step, p in reversed(order.progress.items()) if p.scrap)
+            counts = {step: done.lost(order.steps[step].pieces or 0) for step, done in order.progress.items()}
+            lost = ", ".join(f"{count} at {step}" for step, count in reversed(counts.items()) if count)
             if ordered is None:
                 news = f"{name} has had pieces scrapped ({lost}), but gives no quantity, so its times stay as they are"
             else:
-                news = (
-                    f"{name} will be {ordered - order.units} short, with {order.units} of {ordered}; scrapped: {lost}"
-                )
+                news = f"{name} will be {ordered - order.units} short, with {order.units} of {ordered}; lost: {lost}"
             yield Notice("shortfall", news, name, getattr(cause.event, "machine", None), cause)
 
 
@@ -49,7 +48,7 @@ def missed_pins(shop: Translation, plan: AssemblyPlan, told: Sequence[Pin]) -> I
         elif late or operation.not_before > pin.start - shop.now:
             why = f"its input {late[0]} cannot be done by then" if late else "its material comes later"
         else:
-            why = f"{row.machine or 'its calendar'} is off shift, down or taken by work that cannot move"
+            why = f"{row.machine or 'its calendar'} is closed, down, changing over or taken by work that cannot move"
         news = (
             f"{pin.operation} of {pin.order} is pinned to {local(pin.start, zone)}, but starts {local(row.start, zone)}"
         )

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from daemon.contract.assembly import (
     AssemblyOrderChanged,
     AssemblyOrderCreated,
+    OperationCompleted,
     OperationPinned,
     OperationReport,
     OperationUnpinned,
@@ -63,11 +64,15 @@ class RoutedFile(OrderFile[AssemblyOrderCreated]):
         event = entry.event
         if isinstance(event, AssemblyOrderChanged):
             self.ever_had.update(operation.id for operation in event.operations or ())
-        elif isinstance(event, Tally) and event.scrap:
-            known = reported(self.entries).get(event.operation)
-            self._scrapped = entry.seq if event.scrap > (known.scrap if known else 0) else self._scrapped
+        closes_short = isinstance(event, OperationCompleted) and event.quantity_done is not None
+        before = self._losses() if closes_short or (isinstance(event, Tally) and event.scrap) else None
         super().add(entry)
         self._order = None
+        if before is not None and self._losses() > before:
+            self._scrapped, self._order = entry.seq, None
+
+    def _losses(self) -> int:
+        return sum(done.lost(self.order.steps[name].pieces or 0) for name, done in self.order.progress.items())
 
     def removes_started_work(self, change: AssemblyOrderChanged, at: float, terms: AssemblyOrderCreated) -> set[str]:
         """The operations of `terms` that the change leaves out, though the floor had reported them by then."""
@@ -84,7 +89,9 @@ class RoutedFile(OrderFile[AssemblyOrderCreated]):
     def order(self) -> Order:
         if self._order is None:
             reports = reported(self.entries)
-            steps, units = resolve(self.terms, self._floor, {name: report.scrap for name, report in reports.items()})
+            steps, units = resolve(
+                self.terms, self._floor, lambda name, pieces: reports[name].lost(pieces) if name in reports else 0
+            )
             progress = inferred(steps, reports, self._added())
             for name, pin in self._pins().items():
                 if name in steps and not (name in progress and progress[name].machine):

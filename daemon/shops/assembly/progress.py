@@ -19,6 +19,14 @@ class Progress(NamedTuple):
     scrap: int = 0
     #: When the floor last said how far it had come, and what it said.
     estimate: tuple[int, OperationProgress] | None = None
+    #: When it was last reported on, and the good pieces that its completion stated, if it did.
+    heard: int = 0
+    came_through: int | None = None
+    #: Each machine that it has been taken off, and when.
+    moved_from: tuple[tuple[str, int], ...] = ()
+
+    def lost(self, pieces: int) -> int:
+        return max(self.scrap, 0 if self.came_through is None else pieces - self.came_through)
 
     def pieces_left(self, step: Step) -> int | None:
         return None if step.pieces is None else max(0, step.pieces - self.good - self.scrap)
@@ -31,13 +39,14 @@ def reported(entries: Iterable[Entry]) -> dict[str, Progress]:
         if not isinstance(event, OperationReport):
             continue
         at = int(moment)
-        progress = found.get(event.operation, Progress(at))
-        if event.machine:
-            progress = progress._replace(machine=event.machine)
+        progress = found.get(event.operation, Progress(at))._replace(heard=at)
+        if event.machine and progress.machine not in (None, event.machine):
+            progress = progress._replace(moved_from=(*progress.moved_from, (progress.machine or "", at)))
+        progress = progress._replace(machine=event.machine or progress.machine)
         if isinstance(event, Tally) and event.scrap is not None:
             progress = progress._replace(scrap=event.scrap)
         if isinstance(event, OperationCompleted):
-            progress = progress._replace(ended=at)
+            progress = progress._replace(ended=at, came_through=event.quantity_done)
         elif isinstance(event, OperationProgress):
             progress = progress._replace(good=progress.good if event.quantity_done is None else event.quantity_done)
             if event.quantity_done or event.remaining is not None or event.until is not None:
@@ -54,13 +63,12 @@ def inferred(
     needed: dict[str, int] = {}
     for name, step in reversed(steps.items()):
         progress = reports.get(name)
-        if progress and progress.ended is None and progress.estimate and progress.pieces_left(step) == 0:
-            at, report = progress.estimate
-            progress = progress if report.remaining or report.until else progress._replace(ended=at)
+        if progress and progress.ended is None and progress.good + progress.scrap and progress.pieces_left(step) == 0:
+            goes_on = progress.estimate and (progress.estimate[1].remaining or progress.estimate[1].until)
+            progress = progress if goes_on else progress._replace(ended=progress.heard)
         if (progress is None or progress.ended is None) and needed.get(name, -1) >= added[name]:
             progress = progress or Progress(needed[name])
-            last_heard = progress.estimate[0] if progress.estimate else progress.started
-            progress = progress._replace(ended=max(needed[name], last_heard))
+            progress = progress._replace(ended=max(needed[name], progress.heard))
         if progress:
             found[name] = progress
             if progress.ended is not None:

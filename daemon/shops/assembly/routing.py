@@ -1,6 +1,6 @@
 """An order's operations, resolved against the floor and put in an order in which they can be done."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from graphlib import TopologicalSorter
 from statistics import fmean
 from typing import NamedTuple
@@ -41,8 +41,11 @@ def check_routing(operations: Sequence[Operation], floor: Floor) -> None:
         raise Rejection(code, f"{spell(('operations', *place))}: {fault}")
 
 
-def resolve(terms: AssemblyOrderCreated, floor: Floor, scrap: Mapping[str, int]) -> tuple[dict[str, Step], int]:
-    """Its steps, and how many of its units come through them all. A unit is lost with any piece that it needs."""
+def resolve(terms: AssemblyOrderCreated, floor: Floor, lost: Callable[[str, int], int]) -> tuple[dict[str, Step], int]:
+    """Its steps, and how many of its units come through them all. A unit is lost with any piece that it needs.
+
+    `lost` says how many of the pieces that reach an operation do not leave it.
+    """
     operations, inputs = {operation.id: operation for operation in terms.operations}, inputs_of(terms.operations)
     place = {name: n for n, name in enumerate(operations)}
     in_order = all(place[name] < place[user] for user in operations for name in inputs[user])
@@ -52,8 +55,7 @@ def resolve(terms: AssemblyOrderCreated, floor: Floor, scrap: Mapping[str, int])
         operation = operations[name]
         units = min((units_after[before] for before in inputs[name]), default=ordered)
         pieces = operation.quantity or units * operation.per_unit
-        lost = -(-scrap.get(name, 0) // operation.per_unit) if terms.quantity else 0
-        units_after[name] = max(0, units - lost)
+        units_after[name] = max(0, units + -lost(name, pieces) // operation.per_unit) if terms.quantity else units
         steps[name] = Step(
             name,
             *_modes(operation, floor, pieces, operation.quantity or ordered * operation.per_unit),

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
-from daemon.contract.assembly import Row
+from daemon.contract.assembly import Moved, Row
 from daemon.shops import windows
 from daemon.shops.assembly.orders import Key
 from daemon.shops.assembly.translation import Translation
-from solvers.assembly import Schedule, Timetable
+from solvers.assembly import Baseline, Schedule, Timetable, moved
 from solvers.compiled import Floats
 
 
@@ -63,8 +63,17 @@ def _done(shop: Translation) -> Iterator[Row]:
                 before = shop.before.get((order.terms.order, name))
                 machine = progress.machine or (before.machine if before else None)
                 span = _kept(before, progress.started), progress.started, progress.ended
-                good = None if step.pieces is None else max(0, step.pieces - progress.scrap)
+                good = None if step.pieces is None else max(0, step.pieces - progress.lost(step.pieces))
                 yield Row(order.terms.order, name, machine, "done", *span, None, good)
+
+
+def movement(shop: Translation, schedule: Schedule, times: Timetable, baseline: Baseline) -> Moved:
+    known = (baseline.machine >= 0) & ~shop.problem.arrays.running
+    return Moved(
+        operations=int(moved(shop.problem, schedule, baseline).sum()),
+        rerouted=int((schedule.machine != baseline.machine)[known].sum()),
+        mean_shift=round(abs(whole_seconds(times.start) - baseline.start)[known].sum() / max(1, known.sum())),
+    )
 
 
 def drift(before: Mapping[Key, Row], rows: Iterable[Row], closed: Mapping[Key, int | None]) -> float:

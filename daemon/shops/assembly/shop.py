@@ -1,5 +1,7 @@
 """The state of an assembly shop, and the events that it refuses."""
 
+import math
+
 from daemon.contract.assembly import (
     AssemblyOrderChanged,
     AssemblyOrderCreated,
@@ -44,6 +46,10 @@ class AssemblyShop:
         admit_to(self.files, event, at)
         if isinstance(event, AssemblyOrderCreated | AssemblyOrderChanged):
             self._admit_terms(event, at)
+        if isinstance(event, AssemblyOrderChanged) and (file := self.files.get(event.order)):
+            done = [name for name in file.order.steps if file.order.is_done(name)]
+            if done and (event.quantity or 0) > (file.terms.quantity or math.inf) and event.operations is None:
+                return [f"quantity: {done[0]} is done, and counts as done for them all; add operations for more pieces"]
         return self._doubts(event, at) if isinstance(event, OperationEvent) else self.outages.doubts(event)
 
     def _doubts(self, event: OperationEvent, at: float) -> list[str]:

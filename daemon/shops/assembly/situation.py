@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import cast
 
@@ -16,13 +17,15 @@ from daemon.shops.assembly.changeovers import Tooling
 from daemon.shops.assembly.floor import Floor
 from daemon.shops.assembly.freezing import Freeze, meets_outage
 from daemon.shops.assembly.orders import Order
-from daemon.shops.assembly.rows import drift, plan_rows, whole_seconds
+from daemon.shops.assembly.rows import drift, movement, plan_rows, whole_seconds
 from daemon.shops.assembly.translation import Translation
-from daemon.shops.assembly.warm_start import clear_of_frozen_work, schedule_from
+from daemon.shops.assembly.warm_start import baseline_of, clear_of_frozen_work, schedule_from
 from daemon.shops.outages import Downtime
-from daemon.shops.protocol import Brief, Draft, Notice, Outlook
+from daemon.shops.protocol import Abandoned, Brief, Draft, Notice, Outlook
 from solvers import Budget
 from solvers import assembly as solver
+from solvers.assembly.dispatching import Dispatcher
+from solvers.assembly.forecast import usual_samples
 from solvers.assembly.sampler import sample_size
 
 
@@ -63,8 +66,18 @@ class AssemblySituation:
 
     def improve(self, budget: Budget) -> Draft:
         start = self._repaired if self._settings.warm_start else self._repaired.only(self._repaired.frozen)
-        result = solver.solve(self._shop.problem, budget, start, self._settings.seed)
-        return self._draft(result.schedule, None, result.iterations)
+        settings, problem = self._settings, self._shop.problem
+        result = solver.solve(
+            *(problem, budget, start, settings.seed),
+            method=settings.method,
+            baseline=self._baseline,
+            change_cost=settings.change_cost,
+            workers=settings.solve_threads,
+        )
+        if budget.interrupted and budget.interrupted():
+            raise Abandoned
+        # A promise needs a good many samples, however short the search.
+        return self._draft(result.schedule, usual_samples(problem, budget, times=4), result.iterations)
 
     def faults(self, plan: Plan) -> list[str]:
         shop = self._shop
@@ -99,14 +112,20 @@ class AssemblySituation:
             schedule = clear_of_frozen_work(shop, schedule, self._freeze.frozen, self._freeze.thawed)
         return solver.repair(shop.problem, schedule, displaced, self._settings.seed)
 
+    @cached_property
+    def _baseline(self) -> solver.Baseline:
+        return baseline_of(self._shop, self._settled.operations if self._settled else ())
+
     def _is_warm(self) -> bool:
         """Whether any open work comes from a settled plan."""
         rows = self._settled.operations if self._settled and self._settings.warm_start else ()
         return any((row.order, row.operation) in self._shop.index for row in rows)
 
-    def _draft(self, schedule: solver.Schedule, samples: int | None, iterations: int) -> Draft:
+    def _draft(self, schedule: solver.Schedule, samples: int, iterations: int) -> Draft:
         shop, brief = self._shop, self._brief
         schedule = schedule.released(whole_seconds(schedule.release))
+        if self._settings.method.endswith("one-phase"):
+            schedule = replace(Dispatcher(shop.problem, schedule).schedule(schedule.release), by_release=True)
         times = solver.timetable(shop.problem, schedule)
         cost, completions = solver.forecast(shop.problem, schedule, samples, self._settings.seed)
         cost = cost._replace(holding=cost.holding + shop.held)
@@ -123,6 +142,8 @@ class AssemblySituation:
             cost={part: round(value, 6) for part, value in {"expected": cost.expected, **cost._asdict()}.items()},
             thawed=list(self._freeze.thawed.values()),
             outages=shop.availability.outages(),
+            dispatch_rule="earliest_planned_start" if schedule.by_release else "sequence",
+            moved=movement(shop, schedule, times, self._baseline),
             operations=rows,
             pins=notices.pins(shop, rows),
             mounted=[state for _, state in sorted(shop.tooling.mounted.items())],

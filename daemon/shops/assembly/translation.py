@@ -8,7 +8,7 @@ from daemon.shops.assembly.availability import Availability
 from daemon.shops.assembly.changeovers import Tooling
 from daemon.shops.assembly.floor import Floor
 from daemon.shops.assembly.orders import Key, Order
-from daemon.shops.assembly.progress import work_ahead
+from daemon.shops.assembly.progress import Progress, work_ahead
 from daemon.shops.assembly.routing import Step
 from solvers import assembly as solver
 from solvers.assembly.changeovers import NO_FAMILY
@@ -78,9 +78,8 @@ class Translation:
                 )
             elif done.ended is None:
                 station = self._running_on(key, step, done.machine)
-                working = self.availability.windows[station]
-                since, mode = work_ahead(step.on(station), done, working)
-                elapsed = max(0.0, windows.work_between(working, since, now))
+                since, mode = work_ahead(step.on(station), done, self.availability.windows[station])
+                elapsed = self._worked(done, station, since)
                 operation = solver.Operation(number, [mode], (), holding_cost, elapsed=elapsed)
             else:
                 self.held += step.holding_cost * max(0, held_until.get(step.id, now) - done.ended)
@@ -91,6 +90,14 @@ class Translation:
             index[step.id] = len(self.keys)
             self.keys.append(None if done and done.ended is not None else key)
             self._operations.append(operation)
+
+    def _worked(self, progress: Progress, station: int, since: int) -> float:
+        """Since that moment, on each machine that it has been on."""
+        total, earlier = 0.0, [(self.floor.number.get(name, station), left) for name, left in progress.moved_from]
+        for where, until in (*earlier, (station, self.now)):
+            if until > since:
+                total, since = total + windows.work_between(self.availability.windows[where], since, until), until
+        return total
 
     @staticmethod
     def _held_until(order: Order) -> dict[str, int]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from daemon.contract.assembly import Row
 from daemon.shops.assembly.translation import Translation
-from solvers.assembly import Schedule, timetable
+from solvers.assembly import Baseline, Schedule, timetable
 
 
 def schedule_from(shop: Translation, rows: Iterable[Row], frozen: Mapping[int, Row]) -> Schedule:
@@ -18,6 +18,20 @@ def schedule_from(shop: Translation, rows: Iterable[Row], frozen: Mapping[int, R
             return schedule
     # The window has rolled over work that a repair or search had moved since, so the frozen work goes first.
     return _schedule(shop, {**frozen, **stored, **frozen}, frozen)
+
+
+def baseline_of(shop: Translation, rows: Iterable[Row]) -> Baseline:
+    """Outside work and milestones queue nowhere, so they are left out: they can only shift."""
+    baseline, number = Baseline.of_nothing(shop.problem), shop.floor.number
+    known = [
+        (i, row)
+        for row in rows
+        if row.machine in number and (i := shop.index.get((row.order, row.operation))) is not None
+    ]
+    places = [i for i, _ in known]
+    baseline.machine[places] = [number[row.machine or ""] for _, row in known]
+    baseline.start[places] = [row.start - shop.now for _, row in known]
+    return baseline
 
 
 def clear_of_frozen_work(

@@ -83,7 +83,7 @@ def test_an_overtaken_search_leads_to_another_while_there_is_time(overtaken):
 
 def test_a_solver_that_raises_leaves_the_repaired_plan_in_force(monkeypatch):
     shop = Shop(expect_errors=True)
-    monkeypatch.setattr(solver, "solve", lambda *_: 1 / 0)
+    monkeypatch.setattr(solver, "solve", lambda *_, **__: 1 / 0)
     shop.send(order("A", 9, *ROUTE))
     repaired, settled = shop.on("plan")
     assert repaired["operations"] == settled["operations"]
@@ -91,7 +91,7 @@ def test_a_solver_that_raises_leaves_the_repaired_plan_in_force(monkeypatch):
 
 
 def test_a_plan_that_fails_its_check_is_not_published(monkeypatch):
-    def thawing(problem, budget, start, seed):
+    def thawing(problem, budget, start, seed, **_):
         return solver.Result(problem, replace(start, machine=np.where(start.machine == 2, 3, 2)), 0, ())
 
     shop = Shop(expect_errors=True, frozen_window=8)
@@ -109,7 +109,7 @@ def test_equal_events_and_iterations_give_equal_plans():
 
 
 def test_work_that_starts_during_a_search_runs_where_the_published_plan_had_it(monkeypatch):
-    def swapping(problem, budget, start, seed):
+    def swapping(problem, budget, start, seed, **_):
         return solver.Result(problem, replace(start, machine=5 - start.machine), 0, ())
 
     shop = Shop()

@@ -1,7 +1,7 @@
 import pytest
 
 from daemon.store import Store
-from tests.support.shop import Shop, at, completed, event, hour, op, order, shifts, started
+from tests.support.shop import Shop, at, completed, event, hour, op, order, pinned, shifts, started
 
 SETUPS = [{"from": "steel", "to": "brass", "duration": 2}, {"from": "brass", "to": "steel", "duration": 3}]
 
@@ -75,3 +75,10 @@ def test_new_work_takes_frozen_idle_time_only_if_its_changeovers_fit_too():
     shop.send(job("A", "steel"), started(0, "A", "x"), job("B", "steel", due=99, not_before=at(7.5)))
     shop.send(job("fits", "brass", 1.5), job("too long", "brass", 2))
     assert [shop.span(name, "x") for name in ("fits", "B", "too long")] == [(3, 4.5), (7.5, 8.5), (10.5, 12.5)]
+
+
+def test_frozen_work_gives_way_to_the_changeover_for_a_pin():
+    shop = lathe(frozen_window=9)
+    shop.send(job("A", "steel", 2), job("B", "brass", 2, due=99))
+    shop.send(pinned(0, "B", "x", start=3))
+    assert (shop.span("B", "x"), shop.span("A", "x")) == ((3, 5), (8, 10))

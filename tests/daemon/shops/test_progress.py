@@ -1,6 +1,8 @@
 """Quantities, partial progress, scrap and rework."""
 
-from tests.support.shop import Shop, at, completed, event, op, order, progress, started
+import pytest
+
+from tests.support.shop import Shop, at, completed, down, event, op, order, progress, started
 
 LOT = op("turn", "lathe-1", 1, per_piece=0.5), op("mill", "mill", 2, per_piece=0.1)
 
@@ -52,7 +54,7 @@ def test_after_20_of_100_are_scrapped_later_steps_run_on_80_and_an_alert_names_t
     assert [row["quantity"] for row in shop.plan["operations"]] == [80, 80, 80]
     [alert] = shop.on("alerts")
     assert (alert["code"], alert["order"], alert["event"]) == ("shortfall", "A", report["id"])
-    assert alert["message"] == "A will be 20 short, with 80 of 100; scrapped: 20 at turn"
+    assert alert["message"] == "A will be 20 short, with 80 of 100; lost: 20 at turn"
     shop.send(completed(52, "A", "turn", scrap=20))
     assert shop.on("alerts") == []
     shop.send(completed(65, "A", "pack", scrap=5))
@@ -115,3 +117,27 @@ def test_a_step_of_zero_length_waits_for_its_inputs_and_not_for_its_machine():
     shop.send(order("busy", 0, op("x", "mill", 9)), started(0, "busy", "x"))
     shop.send(order("A", 0, op("cut", "saw", 2), op("sign off", "mill", 0), op("turn", "lathes", 3)))
     assert [shop.span("A", "sign off"), shop.span("A", "turn")] == [(2, 2), (2, 5)]
+
+
+def test_work_that_is_taken_off_a_broken_machine_keeps_what_it_had_and_no_more():
+    shop = Shop()
+    shop.send(order("A", 0, op("x", "lathes", 10)), started(0, "A", "x", "lathe-1"), down(4, "lathe-1", until=30))
+    shop.send(started(7, "A", "x", "lathe-2"))
+    assert shop.span("A", "x") == (0, 13)
+
+
+@pytest.mark.parametrize(
+    ("report", "left"), [(completed(5, "A", "turn", quantity_done=6), 6), (progress(5, "A", "turn", scrap=10), 0)]
+)
+def test_an_operation_may_end_short(report, left):
+    shop = Shop()
+    shop.send(order("A", 99, *LOT, quantity=10), report)
+    assert (shop.rows["A", "turn"]["state"], shop.rows["A", "mill"]["quantity"]) == ("done", left)
+    assert shop.on("alerts")[0]["message"].startswith(f"A will be {10 - left} short")
+
+
+def test_raising_the_quantity_of_finished_work_draws_a_warning():
+    shop = Shop()
+    shop.send(order("A", 99, *LOT, quantity=10), completed(5, "A", "turn"))
+    shop.send(event("order.changed", 6, order="A", quantity=50))
+    assert "turn is done" in shop.on("receipts")[0]["warnings"][0]

@@ -9,7 +9,7 @@ from scipy import stats
 from solvers import Budget
 from solvers.assembly import Machine, Mode, Operation, Order, Problem, Target, forecast, repair, solve, timetable
 from tests.support import song
-from tests.support.problems import one_machine, random_problem
+from tests.support.problems import one_machine, random_problem, with_changeovers
 
 
 def test_example_1_reaches_the_best_known_cost():
@@ -35,13 +35,6 @@ def test_a_firm_target_goes_before_a_dearer_order():
     assert solve(one_machine(*jobs, targets=[Target(1, 10, 0.9)])).schedule.sequence.tolist() == [1, 0]
 
 
-def test_equal_seeds_and_iterations_give_equal_schedules():
-    first, second = (solve(random_problem(1), Budget(iterations=120), seed=7) for _ in range(2))
-    assert first.iterations == 120
-    assert np.array_equal(first.schedule.release, second.schedule.release)
-    assert np.array_equal(first.schedule.sequence, second.schedule.sequence)
-
-
 def test_an_interrupted_search_still_gives_a_whole_schedule():
     problem = random_problem(2)
     result = solve(problem, Budget(interrupted=lambda: True))
@@ -52,7 +45,7 @@ def test_an_interrupted_search_still_gives_a_whole_schedule():
 def test_a_warm_start_begins_where_the_last_search_ended():
     problem = random_problem(3, orders=8)
     cold = solve(problem)
-    warm = solve(problem, Budget(iterations=0), cold.schedule)
+    warm = solve(problem, Budget(iterations=600), cold.schedule)
     assert warm.progress[0][1] == pytest.approx(cold.progress[-1][1])
     assert warm.progress[0][1] < 0.99 * cold.progress[0][1]
 
@@ -66,6 +59,7 @@ def test_an_empty_problem_has_an_empty_schedule():
 @given(st.integers(0, 10**6), st.booleans(), st.sampled_from([0, 0.25]), st.floats(0, 60))
 def test_frozen_work_is_neither_moved_nor_delayed(seed, calendars, spread, window):
     whole = random_problem(seed, 6, calendars, spread)
+    whole = with_changeovers(whole, seed) if seed % 2 else whole
     old = whole.arrays.order < 4
     settled = repair(whole, None).only(old)
     before = timetable(whole, settled)

@@ -1,0 +1,1 @@
+"""The methods of Earl, Song and Hicks, as they describe them."""

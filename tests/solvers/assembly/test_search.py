@@ -1,0 +1,119 @@
+from dataclasses import replace
+from itertools import permutations, product
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from benchmarks.shops import engineer_to_order
+from solvers import Budget
+from solvers.assembly import Baseline, Schedule, Target, forecast, moved, repair, solve, timetable
+from solvers.assembly.objective import Objective
+from solvers.assembly.schedule import adopt
+from solvers.assembly.search.annealing import Annealer, Cooling
+from solvers.assembly.search.model import Hedge, Model
+from solvers.assembly.search.timing import time_all
+from solvers.budget import Meter
+from tests.support.problems import one_machine, random_problem, with_changeovers, without_waiting_costs
+
+
+@settings(max_examples=150)
+@given(st.integers(0, 10**6), *[st.booleans()] * 5)
+def test_the_cost_after_many_moves_is_that_of_a_fresh_evaluation(seed, calendars, setups, waiting, frozen, pinned):
+    problem = replace(random_problem(seed, 8, calendars), targets=[Target(0, 40, 0.9), Target(3, 60, 0.5, False)])
+    problem = with_changeovers(problem, seed) if setups else problem
+    problem = problem if waiting else without_waiting_costs(problem)
+    if pinned:
+        *others, last = problem.operations
+        problem = replace(problem, operations=[*others, last._replace(not_before=80, pinned=True)])
+    start = repair(problem, None)
+    start = replace(start, frozen=timetable(problem, start).start < 15 * frozen)
+    objective = Objective(problem, 16, 0)
+    objective.charge_for_change(Baseline.of(problem, start.only(problem.arrays.order < 6)), 0.7)
+    model = Model(objective, start, Hedge(0.25, 0.5))
+    annealer = Annealer(model, start, np.random.default_rng(seed))
+    for temperature in (30, 1):
+        annealer.run(Meter(Budget(iterations=3)), Cooling(temperature, temperature))
+        reached = adopt(problem, model.schedule(annealer.graph.node))  # which refuses a sequence with a loop
+        fresh = model.graph(reached)
+        fresh.node["floor"] = annealer.graph.node["floor"]
+        time_all(fresh)
+        assert annealer.graph.state["cost"] == pytest.approx(fresh.state["cost"], rel=1e-6, abs=1e-3)
+        assert annealer.graph.node["end"] == pytest.approx(fresh.node["end"])
+        assert annealer.graph.node["latest"] == pytest.approx(fresh.node["latest"])
+        fees = (
+            0.7 * moved(problem, reached, objective.baseline).sum() + objective.setup_price * fresh.node["setup"].sum()
+        )
+        assert fresh.node["fee"].sum() == pytest.approx(fees)
+
+
+@given(st.integers(0, 10**6), st.booleans())
+def test_the_searchs_earliest_times_are_the_kernels(seed, calendars):
+    problem = with_changeovers(without_waiting_costs(random_problem(seed, 6, calendars)), seed)
+    schedule = repair(problem, None)
+    ends = Model(Objective(problem, 16, 0), schedule, Hedge(0, 0)).graph(schedule).node["end"]
+    assert ends[: len(problem.operations)] == pytest.approx(timetable(problem, schedule).end)
+
+
+def every_schedule(problem):
+    size, seen = len(problem.operations), set()
+    for sequence in map(np.array, permutations(range(size))):
+        place = np.argsort(sequence)
+        if all(place[before] < place[i] for i, op in enumerate(problem.operations) for before in op.after):
+            for machine in map(np.array, product(*([mode.machine for mode in op.modes] for op in problem.operations))):
+                if (key := (*machine, *sequence[np.argsort(machine[sequence], kind="stable")])) not in seen:
+                    seen.add(key)
+                    yield Schedule(sequence, machine, np.zeros(size), np.zeros(size, bool))
+
+
+TINY = [seed for seed in range(60) if 5 <= len(random_problem(seed, 3).operations) <= 7][:8]
+
+
+@pytest.mark.parametrize("seed", TINY)
+def test_a_tiny_shop_gets_the_plan_that_enumeration_finds(seed):
+    problem = with_changeovers(without_waiting_costs(random_problem(seed, 3, seed % 2, spread=0)), seed)
+    problem = replace(problem, orders=[order._replace(due=0) for order in problem.orders])
+    objective = Objective(problem, 1, 0)
+    assert objective(solve(problem).schedule) == pytest.approx(min(map(objective, every_schedule(problem))))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_with_earliness_too_one_machine_gets_the_best_sequence_of_all(seed):
+    jobs = np.random.default_rng(seed).integers([1, 8, 1, 1], [6, 16, 4, 9], (5, 4)).tolist()
+
+    def cheapest(sequence):
+        """Over whole end times, by dynamic programming."""
+        by_end = np.zeros(40)
+        for duration, due, early, late in sequence:
+            ends = np.arange(40)
+            before = np.r_[np.full(duration, np.inf), by_end[:-duration]]
+            by_end = np.minimum.accumulate(before + np.maximum(early * (due - ends), late * (ends - due)))
+        return by_end[-1]
+
+    found = solve(one_machine(*jobs)).forecast.cost.expected
+    assert found == pytest.approx(min(map(cheapest, permutations(jobs))), rel=0.02)
+
+
+@pytest.mark.parametrize("orders", [4, 12])
+def test_equal_seeds_and_iterations_give_equal_schedules_on_several_threads(orders):
+    problem = engineer_to_order(1, orders=orders, groups=8, per_group=2).problem()
+    first, second, other = (solve(problem, Budget(iterations=900), seed=seed).schedule for seed in (7, 7, 8))
+    for name in ("sequence", "machine", "release"):
+        assert np.array_equal(getattr(first, name), getattr(second, name))
+    assert not np.array_equal(first.sequence, other.sequence)
+    loaded = solve(problem, method="loading-pasa").forecast.cost.expected
+    assert forecast(problem, first).cost.expected < 0.97 * loaded
+
+
+def test_a_gain_must_pay_for_the_operations_that_it_moves():
+    problem = one_machine((10, 0, 0, 1.0), (10, 0, 0, 1.1))  # the other way round saves 1 of 32
+    start = Schedule(np.arange(2), np.zeros(2, int), np.zeros(2), np.zeros(2, bool))
+    sequences = [solve(problem, start=start, change_cost=cost).schedule.sequence.tolist() for cost in (0.9, 1.1, None)]
+    assert sequences == [[1, 0], [0, 1], [0, 1]]
+
+
+def test_an_interrupted_search_stops_within_a_slice():
+    asked = iter(range(10**6))
+    problem = engineer_to_order(1, orders=3).problem()
+    assert solve(problem, Budget(interrupted=lambda: next(asked) > 100)).iterations <= 5 * 100
