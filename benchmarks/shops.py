@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.assembly import Machine, Mode, Operation, Order, Problem
+from solvers.assembly import Machine, Mode, Operation, Order, Problem, Schedule, forecast
 from tests.support.shop import hour, op, order
 
 
@@ -26,6 +26,11 @@ class Works:
                 operations.append(Operation(number, modes, [first + n for n in step["after"]], step["holding_cost"]))
         terms = [Order(hour(item["due"]), item["earliness_cost"], item["tardiness_cost"]) for item in self.orders]
         return Problem([Machine()] * len(groups), terms, operations)
+
+
+def expected_cost(problem: Problem, schedule: Schedule) -> float:
+    """On samples that no search has seen."""
+    return forecast(problem, schedule, min(20_000, 4_000_000 // len(problem.operations))).cost.expected
 
 
 def engineer_to_order(seed: int, orders: int = 50, size: int = 40, groups: int = 16, per_group: int = 3) -> Works:

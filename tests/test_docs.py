@@ -52,7 +52,7 @@ def test_every_setting_is_documented():
 
 def test_every_field_of_an_event_or_message_is_documented():
     models = [messages.Receipt, messages.Promise, messages.Alert, messages.Dispatch, routings.Operation]
-    models += [assembly.Pin, assembly.Mounted]
+    models += [assembly.Pin, assembly.Moved, assembly.Mounted]
     models += [requests.Quote, requests.WhatIf, requests.QuoteAnswer, requests.WhatIfAnswer, requests.Option]
     models += [model for kind in KINDS.values() for model in (kind.plan, *kind.events.values())]
     assert undocumented("mqtt.md", models) == set()

@@ -87,7 +87,7 @@ class Pasa:
         shop, size = problem.arrays, len(problem.operations)
         self._objective, self._net = objective, network(problem, schedule)
         self._rng = np.random.default_rng(seed)
-        batch = min(pool, batch or sample_size(problem, 2**15, 32, 256))
+        batch = min(pool, batch or sample_size(problem, 2**15, 32, max(32, min(256, pool // 8))))
         durations = objective.durations(schedule.machine)
         durations = np.hstack((durations, durations[:, :batch]))
         self._batch = Batch(durations, blank_paths(size, batch), np.zeros((size, batch)))
@@ -98,6 +98,7 @@ class Pasa:
         release = np.clip(schedule.release, lower, upper)
         steps, momentum, variance = np.zeros((3, size))
         self._at = Iterate(release, lower, upper, steps, momentum, variance, objective.targets.price / FIRM_WEIGHT)
+        self._stride = int(np.clip(2**17 // (size * batch), 1, 5))  # steps between two looks at the budget
         self._steps, self._fixed = 0, objective.of_sequence(schedule, self._net)
         self.has_choices = bool((upper > lower).any())
         self.best = schedule if self.has_choices else schedule.released(release)
@@ -121,7 +122,7 @@ class Pasa:
     def improve(self, meter: Meter) -> None:
         """One round, or as much of one as the budget allows."""
         total, taken = np.zeros_like(self._scale), 0
-        while taken < ROUND and (count := meter.grant(5)):
+        while taken < ROUND and (count := meter.grant(self._stride)):
             total += self.take_steps(count)
             taken += count
         if not taken:

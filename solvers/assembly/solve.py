@@ -7,7 +7,6 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from solvers.assembly.auto import Auto
 from solvers.assembly.change import Baseline
 from solvers.assembly.forecast import Forecast, forecast, usual_samples
 from solvers.assembly.network import mean_times
@@ -18,6 +17,8 @@ from solvers.assembly.pasa import Pasa
 from solvers.assembly.problem import Problem
 from solvers.assembly.repair import repair
 from solvers.assembly.schedule import Schedule
+from solvers.assembly.search.arena import Arena
+from solvers.assembly.search.auto import auto
 from solvers.assembly.service_levels import meet_service_levels
 from solvers.budget import Budget, Meter
 
@@ -95,7 +96,7 @@ def _search(
 ) -> Iterator[tuple[Schedule, float]]:
     """Each schedule that is the best so far, with its objective."""
     if method == "auto":
-        yield from ((leader.best, leader.value) for leader in Auto(objective, start, meter, seed, workers).search())
+        yield from ((leader.best, leader.value) for leader in auto(Arena(objective, start, seed, workers), meter))
         return
     search = random_search.evolution if method.startswith("evolution") else random_search.annealing
     if method.endswith("one-phase"):

@@ -1,5 +1,6 @@
 """Simulated annealing on the graph, in slices of a millisecond or two."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,12 @@ from solvers.compiled import Floats, Ints, inner
 
 #: One iteration of a budget is this many moves.
 MOVES = 100
-#: Above this many operations, a move must stay near its own place in the sequence: within `FURTHEST` places.
-LOCAL, FURTHEST = 400, 1500
+#: A shop is large above this many operations.
+LARGE = 400
+#: The least places over which a move is judged at a glance.
+GLANCE = 100
+#: The operations that a few slices draw from, in a large shop.
+STRETCH = 600
 #: Iterations between two sortings of the sequence.
 REFRESH = 100
 
@@ -52,7 +57,7 @@ def anneal(g: Graph, scratch: Scratch, temperature: float, count: int, best: Bes
     rebuilds, exchanges, reinsertions = (0.3, 0.45, 0.75) if state.looks_back else (0.0, 0.15, 0.6)
     for _ in range(count):
         i = moves.on_critical_path(g, scratch) if uniform(scratch) < urgent else -1
-        i = moves.where_it_costs(g, scratch) if i < 0 else i
+        is_urgent, i = i >= 0, moves.where_it_costs(g, scratch) if i < 0 else i
         allowed, draw = -temperature * np.log(1 - uniform(scratch)), uniform(scratch)
         begin(g)
         if draw > 1 - state.postponements:
@@ -67,7 +72,7 @@ def anneal(g: Graph, scratch: Scratch, temperature: float, count: int, best: Bes
             made = moves.swap(g, scratch, i)
         if not made:
             undo(g)
-        elif settle(g, allowed) and state.cost < best.cost[0] and len(best.node):
+        elif settle(g, allowed, is_urgent) and state.cost < best.cost[0] and len(best.node):
             best.cost[0] = state.cost
             for n in range(len(best.node)):
                 best.node[n] = g.node[n]
@@ -85,12 +90,16 @@ class Annealer:
         task["zone"], graph.state["zone"] = 0 if zones is None else zones, zone
         # Zones are put together from their sequences alone. A small shop has the time for more of these moves.
         graph.state["postponements"] = 0.0 if zones is not None else graph.state["looks_back"] * min(0.2, 2 / size)
+        graph.state["glance"] = (
+            graph.state["looks_back"] * (size > GLANCE) * max(GLANCE, 2 * len(model.problem.machines))
+        )
         self._refresh()
         movable = np.flatnonzero(task["movable"] & (task["zone"] == zone))
         watched = np.r_[size + np.unique(task["order"][movable]), np.flatnonzero(task["fixed"] & (task["urgency"] > 0))]
         luck, taken = rng.integers(1, 2**63, 1, np.uint64), np.zeros(moves.LARGEST, np.int64)
         self._scratch = Scratch(luck, movable, watched, model.problem.arrays.unlimited, taken)
-        self._best = Best(graph.state["cost"].copy(), graph.node[: size if size <= LOCAL else 0].copy())
+        self._focus = self._foci(movable, rng)
+        self._best = Best(graph.state["cost"].copy(), graph.node[: size if size <= LARGE else 0].copy())
 
     def cooling(self, heat: float) -> Cooling:
         """On the scale of what a move may cost: an operation's time, for a part that waits or for the late orders."""
@@ -103,17 +112,33 @@ class Annealer:
             cost_of_lateness = late_cost(graph, np.arange(size, size + len(order)))
             lateness *= (cost_of_lateness / (cost_of_lateness + 3 * cost_of_waiting or 1)) ** 3
         small = waiting or 30 * graph.state["setup_price"][0] * duration
-        last = min(waiting / 50 or np.inf, max(lateness, small) / 8)
+        last = min(waiting / 30 or np.inf, max(lateness, small) / 8)
         return Cooling(max(last, heat * max(lateness, small)), last)
 
     def run(self, meter: Meter, cooling: Cooling) -> Schedule:
-        slice_size, since = int(np.clip(2000 // self._model.size, 1, 5)), 0
+        slice_size, since = int(np.clip(5000 // self._model.size, 1, 5)), 0
         while len(self._scratch.movable) and (granted := meter.grant(slice_size)):
-            anneal(self.graph, self._scratch, cooling.at(meter.share_spent), granted * MOVES, self._best)
+            scratch = self._scratch._replace(movable=next(self._focus))
+            anneal(self.graph, scratch, cooling.at(meter.share_spent), granted * MOVES, self._best)
             if (since := since + granted) >= REFRESH:
                 since = 0
                 self._refresh()
         return self._model.schedule(self._best.node if len(self._best.node) else self.graph.node)
+
+    def _foci(self, movable: Ints, rng: np.random.Generator) -> Iterator[Ints]:
+        """The operations for each slice to draw from.
+
+        In a large shop, half are picked by their cost, and slices sweep through time so as to stay in the cache.
+        """
+        while True:
+            cost = np.maximum(0.0, self.graph.node["cost"][movable])
+            if self._model.size <= LARGE or not cost.any():
+                yield movable
+                continue
+            picked = rng.choice(movable, len(movable), p=(cost / cost.sum() + 1 / len(cost)) / 2)
+            stretches = np.array_split(picked[np.argsort(self.graph.node["place"][picked])], -(-len(picked) // STRETCH))
+            first = rng.integers(len(stretches))
+            yield from (stretch for stretch in stretches[first:] + stretches[:first] for _ in range(3))
 
     def _refresh(self) -> None:
         """Sorts the sequence by time again, so that a move's effects lie close together in it.
@@ -122,12 +147,13 @@ class Annealer:
         """
         graph, size = self.graph, self._model.size
         node, looks_back = graph.node[:size], graph.state["looks_back"][0]
-        if looks_back and size > LOCAL:
+        if looks_back and size > LARGE:
             lead = np.median(graph.node["latest"][size + graph.task["order"][:size]] - node["latest"])
             floor = np.maximum(self._floor, node["latest"] - 2 * lead - 2 * graph.order["blur"].max())
-            node["floor"], graph.state["furthest"] = np.where(graph.task["fixed"][:size], self._floor, floor), FURTHEST
+            node["floor"] = np.where(graph.task["fixed"][:size], self._floor, floor)
         graph.sequence[:] = graph.sequence[np.argsort(self.moments()[graph.sequence], kind="stable")]
         time_all(graph)
+        moves.give_hints(graph.sequence, graph.node, graph.task, graph.mode, len(self._model.problem.machines))
 
     def moments(self) -> Floats:
         """For each node, a time that is no earlier than that of any node that it waits for."""

@@ -48,7 +48,7 @@ TRAIL = _record(f8="end latest cost", u4="node spare")
 #: The graph's scalars, in a record so that kernels can change them. This move has reordered places `low` to `high`.
 STATE = _record(
     f8="cost setup_price change_price postponements",
-    i8="operations orders stamp touched low high zone furthest",
+    i8="operations orders stamp touched low high zone glance",
     b1="looks_back has_setups",
 )
 #: A list head's place, which is beyond any other, and before any other once 1 is added.

@@ -45,7 +45,7 @@ class Model:
         self._state = np.zeros(1, STATE)
         self._state["operations"], self._state["orders"] = self.size, len(problem.orders)
         self._state["setup_price"], self._state["change_price"] = objective.setup_price, objective.change_price
-        self._state["looks_back"], self._state["furthest"] = problem.waiting_pays.any(), len(self._task)
+        self._state["looks_back"] = problem.waiting_pays.any()
         self._state["has_setups"] = (problem.changeovers.table >= 0).any()
 
     def _modes(self, hedge: Hedge, means: Floats) -> Records:
@@ -66,7 +66,7 @@ class Model:
         target["breach_by"] = targets.by[by_order] + buffered[own] / 2 + 1e-5 * self.duration
         target["price"], target["breach"] = targets.price[by_order], targets.breach[by_order]
         order["due"], order["tardiness"] = shop.due, shop.tardiness_cost
-        order["blur"], order["rate"], wanted = 1.5 * spread, order_rates(problem), shop.due.copy()
+        order["blur"], order["rate"], wanted = spread, order_rates(problem), shop.due.copy()
         np.minimum.at(wanted, own, target["by"])
         order["wanted"], ends = wanted, np.cumsum(np.bincount(own, minlength=len(order)))
         order["targets_at"], order["targets_end"] = np.r_[0, ends[:-1]], ends

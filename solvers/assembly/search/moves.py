@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.assembly.changeovers import changeover
-from solvers.assembly.search.graph import Graph, link, list_head, mounted, nowhere, touch, unlink
+from solvers.assembly.search.graph import Graph, Indices, Records, link, list_head, mounted, nowhere, touch, unlink
 from solvers.assembly.search.timing import inputs_done, lateness_cost, needed_by
-from solvers.compiled import Bools, Ints, inline, integer, private
+from solvers.compiled import Bools, Ints, inline, integer, kernel, private
 
 #: The most operations that one move takes out and puts back.
 LARGEST = 48
@@ -83,6 +83,16 @@ def where_it_costs(g: Graph, scratch: Scratch) -> int:
     while uniform(scratch) < 0.3 and _is_free(g, g.node[i].next):
         i = g.node[i].next
     return int(i)
+
+
+@kernel
+def give_hints(sequence: Indices, nodes: Records, tasks: Records, modes: Records, machines: int) -> None:
+    """Points each mode at the operation that its machine has last in the sequence before the mode's own."""
+    last = np.arange(machines) + len(sequence)
+    for i in sequence:
+        for mode in range(tasks[i].modes_at, tasks[i].modes_end):
+            modes[mode].hint = last[modes[mode].machine]
+            last[modes[mode].machine] = i if mode == nodes[i].mode else modes[mode].hint
 
 
 @inline

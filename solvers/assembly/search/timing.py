@@ -54,11 +54,9 @@ def _after(place: int) -> int:
 
 
 @private
-def _plain_forward(
-    nodes: Records, sequence: Indices, trail: Records, place: int, stop: int, limit: int
-) -> tuple[int, int]:
+def _plain_forward(nodes: Records, sequence: Indices, trail: Records, place: int, stop: int) -> tuple[int, int]:
     """Up to the next special node. Most of the search's time goes here and in `_plain_backward`."""
-    while place < stop <= limit:
+    while place < stop:
         node = nodes[sequence[np.uint32(place)]]
         if node.special:
             break
@@ -77,7 +75,7 @@ def _plain_backward(
     nodes: Records, sequence: Indices, trail: Records, place: int, last: int, limit: int
 ) -> tuple[int, int, float]:
     change = 0.0
-    while place >= last >= limit:
+    while place >= max(last, limit):
         node = nodes[sequence[np.uint32(place)]]
         if node.special:
             break
@@ -102,17 +100,17 @@ def _on_calendar(g: Graph, i: int) -> bool:
 
 
 @private
-def _forward(g: Graph, place: int, stop: int, limit: int) -> tuple[float, int, int]:
-    """From that place to at least `stop`, or until it passes `limit`.
+def _forward(g: Graph, place: int, stop: int) -> tuple[float, int, int]:
+    """From that place to at least `stop`.
 
     Returns the change in the cost of lateness, the place where it stopped, and the last whose latest start may change.
     """
     change, last_fixed = 0.0, -1
-    while place < stop <= limit:
+    while place < stop:
         i = integer(g.sequence[place])
         node, task = g.node[i], g.task[i]
         if not node.special:
-            place, stop = _plain_forward(g.node, g.sequence, g.trail, place, stop, limit)
+            place, stop = _plain_forward(g.node, g.sequence, g.trail, place, stop)
             continue
         ready, free = inputs_done(g, i), g.node[node.prev].end
         end = max(ready, free + node.setup) + node.work
@@ -126,7 +124,7 @@ def _forward(g: Graph, place: int, stop: int, limit: int) -> tuple[float, int, i
                 change, last_fixed = change + lateness_cost(g, i, end) - lateness_cost(g, i, node.end), place
         g.trail[place].end, node.end = node.end, end
         place += 1
-    return change if stop <= limit else np.inf, place, last_fixed
+    return change, place, last_fixed
 
 
 @inline
@@ -149,7 +147,7 @@ def _backward(g: Graph, place: int, last: int, limit: int) -> tuple[float, int]:
     Returns the change in the cost of waiting, and the last place that it timed.
     """
     change = 0.0
-    while place >= last >= limit:
+    while place >= max(last, limit):
         i = integer(g.sequence[place])
         node, task, was = g.node[i], g.task[i], g.trail[place]
         if not node.special:
@@ -166,7 +164,7 @@ def _backward(g: Graph, place: int, last: int, limit: int) -> tuple[float, int]:
                 last = min(last, g.node[g.arcs[k]].place)
         was.latest, was.cost, node.latest, node.cost = node.latest, node.cost, latest, node.holding * (used - end)
         change, place = change + (node.cost - was.cost), place - 1
-    return change if last >= limit else np.inf, place + 1
+    return change, place + 1
 
 
 @inline
@@ -203,7 +201,7 @@ def time_all(g: Graph) -> None:
     for place, i in enumerate(g.sequence):
         g.node[i].place, g.trail[place].node = place, i
         _charge(g, integer(i))
-    _forward(g, integer(0), size, size)
+    _forward(g, integer(0), size)
     _backward(g, size - 1, integer(0), integer(0))
     state.cost = 0.0
     for i in range(size):
@@ -227,11 +225,18 @@ def _recharge(g: Graph) -> float:
     return change
 
 
+@inline
+def _restore_latest(g: Graph, low: int, high: int) -> None:
+    for place in range(low, high + 1):
+        node = g.node[g.sequence[place]]
+        node.latest, node.cost = g.trail[place].latest, g.trail[place].cost
+
+
 @private
-def settle(g: Graph, allowed: float) -> bool:
+def settle(g: Graph, allowed: float, urgent: bool) -> bool:
     """Times what has been relinked since `begin`. Keeps it if it costs at most `allowed` more, and else undoes it.
 
-    A move whose effects spread further than `furthest` places is undone too, which bounds the time that one takes.
+    Most moves are bad, and unless one is meant to make an order less late, the nearest `glance` places show that.
     """
     state = g.state[0]
     change = _recharge(g) if state.has_setups or state.change_price > 0 else 0.0
@@ -248,12 +253,18 @@ def settle(g: Graph, allowed: float) -> bool:
                 high = max(high, g.node[g.arcs[arc]].place)
             for arc in range(g.task[i].inputs_at, g.task[i].inputs_end if g.node[i].latest != g.saved[k].latest else 0):
                 feeds = min(feeds, g.node[g.arcs[arc]].place)
-    late, stop, last_fixed = _forward(g, low, high + 1, high + state.furthest)
+    if state.glance and not urgent:
+        waiting, bottom = _backward(g, high, min(low, feeds), low - state.glance)
+        _restore_latest(g, bottom, high)
+        if change + waiting > allowed:
+            undo(g)
+            return False
+    late, stop, last_fixed = _forward(g, low, high + 1)
     change, top = change + late, max(high, last_fixed)
     bottom = top + 1
     # Where waiting costs nothing, the latest starts only guide the next move.
-    if change < np.inf if state.looks_back else change <= allowed:
-        waiting, bottom = _backward(g, top, min(low, feeds), low - state.furthest)
+    if state.looks_back or change <= allowed:
+        waiting, bottom = _backward(g, top, min(low, feeds), integer(0))
         change += waiting
     if change <= allowed:
         state.cost += change
@@ -261,8 +272,6 @@ def settle(g: Graph, allowed: float) -> bool:
         return True
     for place in range(low, stop):
         g.node[g.sequence[place]].end = g.trail[place].end
-    for place in range(bottom, top + 1):
-        node = g.node[g.sequence[place]]
-        node.latest, node.cost = g.trail[place].latest, g.trail[place].cost
+    _restore_latest(g, bottom, top)
     undo(g)
     return False

@@ -45,9 +45,9 @@ def test_an_interrupted_search_still_gives_a_whole_schedule():
 def test_a_warm_start_begins_where_the_last_search_ended():
     problem = random_problem(3, orders=8)
     cold = solve(problem)
-    warm = solve(problem, Budget(iterations=600), cold.schedule)
-    assert warm.progress[0][1] == pytest.approx(cold.progress[-1][1])
-    assert warm.progress[0][1] < 0.99 * cold.progress[0][1]
+    warm, fresh = (solve(problem, Budget(iterations=0), start) for start in (cold.schedule, None))
+    assert warm.forecast.cost.expected == pytest.approx(cold.forecast.cost.expected, rel=1e-3)
+    assert warm.forecast.cost.expected < 0.99 * fresh.forecast.cost.expected
 
 
 def test_an_empty_problem_has_an_empty_schedule():
