@@ -18,6 +18,7 @@ from daemon.contract.values import Count, Deadline, Duration, Id, Instant, Model
 
 #: In a setup, any other family.
 ANY = "*"
+#: As the solver names them. Importing its list would make every command wait for numba.
 Method = Literal[
     "auto",
     "twkcp",

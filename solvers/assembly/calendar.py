@@ -79,7 +79,7 @@ def run_from(calendars: Calendars, machine: int, ready: float, work: float) -> t
     start = max(ready, windows[k, OPENS])
     done = _worked(windows, k, start) + work
     k = _window(windows, k, last, WORKED, done - EPSILON)
-    return start, windows[k, OPENS] + done - windows[k, WORKED]
+    return start, max(start, windows[k, OPENS] + done - windows[k, WORKED])
 
 
 @inner
@@ -110,7 +110,7 @@ def run_samples(calendars: Calendars, machine: int, start: Floats, work: Floats,
         j = k
         while j + 1 < last and windows[j + 1, WORKED] <= done - EPSILON:
             j += 1
-        end[s] = windows[j, OPENS] + done - windows[j, WORKED]
+        end[s] = max(start[s], windows[j, OPENS] + done - windows[j, WORKED])
 
 
 @inline
@@ -142,7 +142,7 @@ def end_near(
     begun, k = _worked_near(windows, first, last, min(max(near, first), last - 1), max(free, ready))
     if setup > 0:
         begun = max(begun, _worked_near(windows, first, last, k, free)[0] + setup)
-    return max(ready, free, _moment_near(windows, first, last, k, begun + work, -EPSILON)), k
+    return max(ready, free, _moment_near(windows, first, last, k, begun + work, -EPSILON if work > 0 else EPSILON)), k
 
 
 @inline
@@ -154,5 +154,5 @@ def latest_start_near(
     done, k = _worked_near(windows, first, last, min(max(near, first), last - 1), deadline)
     if setup > 0:
         done = min(done, _worked_near(windows, first, last, k, free_by)[0] - setup)
-    end = _moment_near(windows, first, last, k, done, -EPSILON)
+    end = min(deadline, _moment_near(windows, first, last, k, done, -EPSILON))
     return min(end, _moment_near(windows, first, last, k, done - work, EPSILON)), end

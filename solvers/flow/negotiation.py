@@ -70,9 +70,8 @@ def _shift(
 
 
 @kernel
-def redate(plant: Plant, tariff: Tariff, lots: Lots, orders: Ints, by: Ints, tolls: Tolls, path: Ints) -> int:
-    """Tries each delivery `by` so many cycles later, and keeps it there if that is cheaper. Returns how many."""
-    moved = 0
+def redate(plant: Plant, tariff: Tariff, lots: Lots, orders: Ints, by: Ints, tolls: Tolls, path: Ints) -> None:
+    """Tries each delivery `by` so many cycles later, and keeps it there if that is cheaper."""
     for place, k in enumerate(orders):
         was, cycle = lots.deliveries[k], lots.deliveries[k] + by[place]
         if not (0 <= cycle < lots.load.shape[1] and plant.delivery[k, cycle] < np.inf):
@@ -87,7 +86,6 @@ def redate(plant: Plant, tariff: Tariff, lots: Lots, orders: Ints, by: Ints, tol
             if change < 0 or change + gained > 0:
                 break
         if change < -GAIN:
-            moved += 1
             continue
         book(plant, lots, k, -1.0)
         for n in range(len(count)):
@@ -99,7 +97,6 @@ def redate(plant: Plant, tariff: Tariff, lots: Lots, orders: Ints, by: Ints, tol
             lots.used[item] = count[n]
         lots.deliveries[k] = was
         book(plant, lots, k, 1.0)
-    return moved
 
 
 @inner

@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers.assembly.schedule import Schedule
 from solvers.assembly.search import moves
-from solvers.assembly.search.graph import Graph, Records, begin, undo
+from solvers.assembly.search.graph import Graph, Records, begin, in_order, undo
 from solvers.assembly.search.model import Model
 from solvers.assembly.search.moves import Scratch, uniform
 from solvers.assembly.search.timing import lateness_cost, settle, time_all
@@ -151,10 +151,7 @@ class Annealer:
             lead = np.median(graph.node["latest"][size + graph.task["order"][:size]] - node["latest"])
             floor = np.maximum(self._floor, node["latest"] - 2 * lead - 2 * graph.order["blur"].max())
             node["floor"] = np.where(graph.task["fixed"][:size], self._floor, floor)
-        graph.sequence[:] = graph.sequence[np.argsort(self.moments()[graph.sequence], kind="stable")]
+        moments = in_order(graph, graph.node["latest" if looks_back else "end"].copy())
+        graph.sequence[:] = graph.sequence[np.argsort(moments[graph.sequence], kind="stable")]
         time_all(graph)
         moves.give_hints(graph.sequence, graph.node, graph.task, graph.mode, len(self._model.problem.machines))
-
-    def moments(self) -> Floats:
-        """For each node, a time that is no earlier than that of any node that it waits for."""
-        return np.asarray(self.graph.node["latest" if self.graph.state["looks_back"][0] else "end"])

@@ -29,7 +29,8 @@ class Arena:
     def __init__(self, objective: Objective, start: Schedule, seed: int, workers: int) -> None:
         self.objective, self.start, self.seed, self.workers = objective, start, seed, workers
         self.problem, self.size = objective.problem, len(objective.problem.operations)
-        self._frozen_starts = mean_times(self.problem, start).start[start.frozen]
+        self._fixed = start.frozen | self.problem.pinned
+        self._fixed_starts = mean_times(self.problem, start).start[self._fixed]
 
     def enter(self, schedule: Schedule, meter: Meter, share: float, objective: Objective | None = None) -> Pasa:
         """Times a sequence roughly, from its own releases or from plain offsets. Each thread brings its objective."""
@@ -42,9 +43,9 @@ class Arena:
         return runner
 
     def sound(self, schedule: Schedule) -> Schedule | None:
-        """Annealing only puts a price on delaying frozen work, so what it finds is checked."""
+        """Annealing only puts a price on delaying frozen or pinned work, so what it finds is checked."""
         soonest = schedule.released(np.where(schedule.frozen, schedule.release, 0.0))
-        if (mean_times(self.problem, soonest).start[schedule.frozen] > self._frozen_starts + 1e-5).any():
+        if (mean_times(self.problem, soonest).start[self._fixed] > self._fixed_starts + 1e-5).any():
             return None
         return within_bounds(self.problem, soonest, schedule.release)
 

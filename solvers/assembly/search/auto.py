@@ -52,7 +52,7 @@ def _beginning(arena: Arena, leader: Pasa, meter: Meter) -> Schedule:
                 yield within_bounds(problem, trial, trial.release)
 
     for trial in trials():
-        if (value := objective(trial)) < lowest:
+        if (value := objective(trial)) < lowest and arena.sound(trial):
             best, lowest = trial, value
         if part.spent:
             break

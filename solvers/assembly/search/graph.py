@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from solvers.assembly.calendar import Calendars
 from solvers.assembly.changeovers import NO_FAMILY, Changeovers, changeover
-from solvers.compiled import Ints, inline, integer, private
+from solvers.compiled import Floats, Ints, inline, inner, integer, private
 
 Records = NDArray[Any]
 Indices = NDArray[np.uint32]
@@ -200,3 +200,14 @@ def setup_before(g: Graph, i: int) -> float:
     if i >= g.state[0].operations or g.task[i].family == NO_FAMILY or node.prev == nowhere(g):
         return 0.0
     return changeover(g.setups, g.mode[node.mode].machine, mounted(g, node.prev), g.task[i].family)
+
+
+@inner
+def in_order(g: Graph, moments: Floats) -> Floats:
+    """Raises each node's moment to those of the nodes that it waits for, below which rounding may have put it."""
+    for i in g.sequence:
+        if g.node[i].prev < len(g.sequence):
+            moments[i] = max(moments[i], moments[g.node[i].prev])
+        for k in range(g.task[i].inputs_at, g.task[i].inputs_end):
+            moments[i] = max(moments[i], moments[g.arcs[k]])
+    return moments

@@ -26,7 +26,7 @@ class Hedge(NamedTuple):
 
 
 class Model:
-    """`fixed` is the schedule whose frozen work must not be delayed."""
+    """`fixed` is the schedule whose frozen and pinned work must not be delayed."""
 
     def __init__(self, objective: Objective, fixed: Schedule, hedge: Hedge) -> None:
         self.problem = problem = objective.problem
@@ -40,7 +40,7 @@ class Model:
         least_work = np.minimum.reduceat(self._mode["work"], shop.modes_at[:-1])
         soonest, spread, summed = _unhindered(shop, least_work, np.where(shop.running, np.minimum(means, sd), sd))
         self._order, self._target = self._orders(objective, spread, hedge.for_users * summed)
-        self._task, self._arcs = self._tasks(objective, soonest, times.end, means)
+        self._task, self._arcs = self._tasks(objective, soonest, times.end)
         self._node = self._nodes(fixed, times)
         self._state = np.zeros(1, STATE)
         self._state["operations"], self._state["orders"] = self.size, len(problem.orders)
@@ -72,7 +72,7 @@ class Model:
         order["targets_at"], order["targets_end"] = np.r_[0, ends[:-1]], ends
         return order, target
 
-    def _tasks(self, objective: Objective, soonest: Floats, end: Floats, means: Floats) -> tuple[Records, Ints]:
+    def _tasks(self, objective: Objective, soonest: Floats, end: Floats) -> tuple[Records, Ints]:
         problem, size = self.problem, self.size
         shop, orders = problem.arrays, len(problem.orders)
         task = np.zeros(size + orders + len(problem.machines) + 1, TASK)
@@ -88,7 +88,7 @@ class Model:
         own["order"], own["family"] = shop.order, problem.changeovers.family
         own["modes_at"], own["modes_end"], own["soonest"] = shop.modes_at[:-1], shop.modes_at[1:], soonest
         own["fixed"], own["movable"] = self._frozen | problem.pinned, ~self._frozen
-        own["end_by"] = np.where(problem.pinned, shop.not_before + means, end) + 1e-6 * self.duration
+        own["end_by"] = end + 1e-6 * self.duration
         own["urgency"] = np.where(shop.running, 0.0, INSISTENCE * np.where(problem.pinned, shop.urgency, 10 * dearest))
         own["old_machine"] = np.where(shop.running, -1, objective.baseline.machine)
         own["old_start"] = objective.baseline.start
@@ -148,7 +148,7 @@ class Model:
         """With the releases that the stand-in would have, which are only a start for PASA."""
         own, problem = node[: self.size], self.problem
         release = np.where(self._frozen, self._release, releases_for(problem, own["latest"]))
-        sequence = np.lexsort((own["place"], ~problem.arrays.running))
+        sequence = np.argsort(np.where(problem.arrays.running, -1, own["place"].astype(np.int64)), kind="stable")
         return Schedule(sequence, own["machine"].astype(np.int64), release, self._frozen)
 
 

@@ -8,7 +8,21 @@ from hypothesis import strategies as st
 
 from benchmarks.shops import engineer_to_order
 from solvers import Budget
-from solvers.assembly import Baseline, Schedule, Target, forecast, moved, repair, solve, timetable
+from solvers.assembly import (
+    Baseline,
+    Machine,
+    Mode,
+    Operation,
+    Order,
+    Problem,
+    Schedule,
+    Target,
+    forecast,
+    moved,
+    repair,
+    solve,
+    timetable,
+)
 from solvers.assembly.objective import Objective
 from solvers.assembly.schedule import adopt
 from solvers.assembly.search.annealing import Annealer, Cooling
@@ -22,6 +36,12 @@ from tests.support.problems import one_machine, random_problem, with_changeovers
 @given(st.integers(0, 10**6), *[st.booleans()] * 5)
 def test_the_cost_after_many_moves_is_that_of_a_fresh_evaluation(seed, calendars, setups, waiting, frozen, pinned):
     problem = replace(random_problem(seed, 8, calendars), targets=[Target(0, 40, 0.9), Target(3, 60, 0.5, False)])
+    if seed % 2:
+        no_time = [op._replace(modes=[Mode(mode.machine, 0) for mode in op.modes]) for op in problem.operations]
+        problem = replace(
+            problem,
+            operations=[pair[n % 3 == 0] for n, pair in enumerate(zip(problem.operations, no_time, strict=True))],
+        )
     problem = with_changeovers(problem, seed) if setups else problem
     problem = problem if waiting else without_waiting_costs(problem)
     if pinned:
@@ -111,6 +131,12 @@ def test_a_gain_must_pay_for_the_operations_that_it_moves():
     start = Schedule(np.arange(2), np.zeros(2, int), np.zeros(2), np.zeros(2, bool))
     sequences = [solve(problem, start=start, change_cost=cost).schedule.sequence.tolist() for cost in (0.9, 1.1, None)]
     assert sequences == [[1, 0], [0, 1], [0, 1]]
+
+
+def test_an_earlier_pin_is_not_given_up_for_a_later_one():
+    operations = [Operation(n, [Mode(0, work)], not_before=10 + n, pinned=True) for n, work in enumerate((10, 2))]
+    problem = Problem([Machine()], [Order(50)] * 2, operations)
+    assert timetable(problem, solve(problem).schedule).start.tolist() == [10, 20]
 
 
 def test_an_interrupted_search_stops_within_a_slice():
