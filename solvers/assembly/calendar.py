@@ -92,6 +92,8 @@ def latest_start(calendars: Calendars, machine: int, deadline: float, work: floa
     if begun < -EPSILON:
         return begun
     k = _window(windows, first, last, WORKED, begun + EPSILON)
+    if work == 0 and k > first and windows[k, OPENS] > deadline:  # even no work starts only in working time
+        return float(windows[k - 1, CLOSES] - 2 * EPSILON)
     return float(min(deadline, windows[k, OPENS] + max(0.0, begun - windows[k, WORKED])))
 
 

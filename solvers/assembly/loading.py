@@ -119,7 +119,8 @@ def forward_loading(problem: Problem, fixed: Schedule, wishes: Wishes) -> Schedu
     # Ties keep their place, or else fall to the order of the problem, in which inputs come first.
     place = np.full(len(machine), len(machine))
     place[fixed.sequence] = np.arange(len(fixed.sequence))
-    sequence = np.lexsort((place, times.end, times.start, ~problem.arrays.running))
+    waiting = ~problem.arrays.running
+    sequence = np.lexsort((place, times.end * waiting, times.start * waiting, waiting))
     return Schedule(sequence, machine, fixed.release, fixed.frozen)
 
 

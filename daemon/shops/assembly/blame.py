@@ -11,13 +11,16 @@ from daemon.shops.assembly.translation import Translation
 from daemon.shops.protocol import Explanation
 from solvers.assembly import Schedule, Timetable
 
+#: How much of other orders' work on a critical path is looked through. At a bottleneck it may go on for weeks.
+FURTHEST = 200
+
 
 def explain(
     shop: Translation, schedule: Schedule, times: Timetable, order: str, events: Sequence[Entry]
 ) -> Explanation:
-    own = [i for key, i in shop.index.items() if key[0] == order]
+    own = [i for step in shop.by_name[order].steps if (i := shop.index.get((order, step))) is not None]
     path = [max(own, key=times.end.__getitem__)]
-    while (before := int(times.waits_for[path[-1]])) >= 0:
+    while (before := int(times.waits_for[path[-1]])) >= 0 and len(path) < len(own) + FURTHEST:
         path.append(before)
     keys = {key for i in path if (key := shop.keys[i])}
     orders = {name for name, _ in keys}
@@ -36,10 +39,10 @@ def explain(
             return 5 if event.order in orders else 1
         return 0
 
-    cause = max(filter(suspicion, events), key=lambda entry: (suspicion(entry), entry.seq), default=None)
-    if cause is None or suspicion(cause) in (1, 6):
+    rank, _, cause = max([(1, 0, None), *((suspicion(e), e.seq, e) for e in events)], key=lambda ranked: ranked[:2])
+    if rank in (1, 6):
         cause = _outage_on(shop, schedule, times, path) or cause
-    machine, holdup = _holdup(shop, schedule, times, [i for i in path if i in set(own)])
+    machine, holdup = _holdup(shop, schedule, times, sorted(set(path) & set(own), reverse=True))
     if cause and isinstance(cause.event, MachineDown):
         machine = cause.event.machine
     return Explanation(cause, machine, holdup)

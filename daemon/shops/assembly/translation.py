@@ -26,7 +26,7 @@ class Translation:
         before: Mapping[Key, Row],
     ) -> None:
         self.floor, self.availability, self.orders, self.now = floor, availability, orders, now
-        self.tooling = tooling
+        self.tooling, self.by_name = tooling, {order.terms.order: order for order in orders}
         #: The rows of the plan that this one starts from.
         self.before = before
         #: By the problem's operation. None stands for a finished part that is still being held.
