@@ -1,6 +1,6 @@
 """Simulated annealing and an evolution strategy on a vector of start times (section 3.2).
 
-The paper gives no parameters. These were set by trials on shops of its two sizes.
+The paper gives no parameters, so those here are not its own.
 """
 
 import math
