@@ -1,6 +1,7 @@
 """Why an order ends when it does: what holds up its critical path, and the event behind that."""
 
 from collections.abc import Sequence
+from enum import IntEnum
 
 import numpy as np
 
@@ -15,6 +16,20 @@ from solvers.assembly import Schedule, Timetable
 FURTHEST = 200
 
 
+class Suspicion(IntEnum):
+    """How likely an event is to be the cause."""
+
+    NONE = 0
+    ELSEWHERE = 1
+    REPORT_OF_ORDER_ON_PATH = 2
+    REPORT_ON_PATH = 3
+    USABLE_MACHINE_DOWN = 4
+    ORDER_ON_PATH = 5
+    OWN_ARRIVAL = 6
+    MACHINE_ON_PATH_DOWN = 7
+    OWN_CHANGE = 8
+
+
 def explain(
     shop: Translation, schedule: Schedule, times: Timetable, order: str, events: Sequence[Entry]
 ) -> Explanation:
@@ -27,20 +42,25 @@ def explain(
     on_path = {shop.floor.stations[schedule.machine[i]].machine for i in path}
     usable = {shop.floor.stations[m.machine].machine for i in (*own, *path) for m in shop.problem.operations[i].modes}
 
-    def suspicion(entry: Entry) -> int:
-        event = entry.event
-        if isinstance(event, MachineDown):
-            return 7 if event.machine in on_path else 4 if event.machine in usable else 1
-        if isinstance(event, OperationReport):
-            return 3 if (event.order, event.operation) in keys else 2 if event.order in orders else 0
-        if isinstance(event, OrderEvent) and event.order == order:
-            return 6 if isinstance(event, OrderCreated) else 8
-        if isinstance(event, OrderEvent):
-            return 5 if event.order in orders else 1
-        return 0
+    def suspicion(entry: Entry) -> Suspicion:
+        match entry.event:
+            case MachineDown(machine=machine) if machine in on_path:
+                return Suspicion.MACHINE_ON_PATH_DOWN
+            case MachineDown(machine=machine):
+                return Suspicion.USABLE_MACHINE_DOWN if machine in usable else Suspicion.ELSEWHERE
+            case OperationReport(order=name, operation=step) if (name, step) in keys:
+                return Suspicion.REPORT_ON_PATH
+            case OperationReport(order=name):
+                return Suspicion.REPORT_OF_ORDER_ON_PATH if name in orders else Suspicion.NONE
+            case OrderEvent(order=name) if name == order:
+                return Suspicion.OWN_ARRIVAL if isinstance(entry.event, OrderCreated) else Suspicion.OWN_CHANGE
+            case OrderEvent(order=name):
+                return Suspicion.ORDER_ON_PATH if name in orders else Suspicion.ELSEWHERE
+        return Suspicion.NONE
 
-    rank, _, cause = max([(1, 0, None), *((suspicion(e), e.seq, e) for e in events)], key=lambda ranked: ranked[:2])
-    if rank in (1, 6):
+    suspects = [(Suspicion.ELSEWHERE, 0, None), *((suspicion(e), e.seq, e) for e in events)]
+    rank, _, cause = max(suspects, key=lambda suspect: suspect[:2])
+    if rank in (Suspicion.ELSEWHERE, Suspicion.OWN_ARRIVAL):
         cause = _outage_on(shop, schedule, times, path) or cause
     machine, holdup = _holdup(shop, schedule, times, sorted(set(path) & set(own), reverse=True))
     if cause and isinstance(cause.event, MachineDown):

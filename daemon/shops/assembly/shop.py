@@ -46,16 +46,16 @@ class AssemblyShop:
         admit_to(self.files, event, at)
         if isinstance(event, AssemblyOrderCreated | AssemblyOrderChanged):
             self._admit_terms(event, at)
-        if isinstance(event, AssemblyOrderChanged) and (file := self.files.get(event.order)):
+        return self._doubts(event, at) if isinstance(event, OrderEvent) else self.outages.doubts(event)
+
+    def _doubts(self, event: OrderEvent, at: float) -> list[str]:
+        file = self.files.get(event.order)
+        if isinstance(event, AssemblyOrderChanged) and file:
             done = [name for name in file.order.steps if file.order.is_done(name)]
             if done and (event.quantity or 0) > (file.terms.quantity or math.inf) and event.operations is None:
                 return [f"quantity: {done[0]} is done, and counts as done for them all; add operations for more pieces"]
-        return self._doubts(event, at) if isinstance(event, OperationEvent) else self.outages.doubts(event)
-
-    def _doubts(self, event: OperationEvent, at: float) -> list[str]:
         if isinstance(event, OperationStarted) and event.machine and self.outages.is_down(event.machine, at):
             return [f"machine: {event.machine} is reported down, so this counts as paused; send machine.up"]
-        file = self.files.get(event.order)
         if not isinstance(event, OperationProgress | OperationPinned) or file is None:
             return []
         step = file.order.steps.get(event.operation)
