@@ -57,12 +57,28 @@ class Defaults(OrderDefaults):
     holding_cost: Rate = 0
 
 
+class Expect(Model):
+    """What to reckon with until the shop has a history."""
+
+    load: Number | None = Field(None, le=1)
+    lead_time: Period | None = None
+    time_between_failures: Period | None = None
+    duration_factor: Number = Field(1, ge=0.1, le=10)
+
+    @model_validator(mode="after")
+    def _says_how_soon(self) -> Self:
+        if self.load and not self.lead_time:
+            raise ValueError('has `load` but no `lead_time`; add the time that a new order usually allows, like "2w"')
+        return self
+
+
 class AssemblySettings(ShopSettings):
     distribution: Literal["lognormal", "normal", "gamma"] = "lognormal"
     method: Method = "auto"
     change_cost: Number | None = None
     solve_threads: int = Field(2, ge=1, le=64, strict=True)
     defaults: Defaults = Defaults()
+    expect: Expect = Expect()
     machines: dict[Id, Machine] = Field(min_length=1, description='a table for each, like saw = { group = "saws" }')
     products: dict[Id, Product] = {}
 

@@ -110,6 +110,7 @@ class ShopSettings(Model):
     refresh: Period = 900
     promise_level: Level = 0.9
     keep_promises: bool = True
+    learn: bool = True
     keep_closed: Period = 7 * DAY
     keep_parked: Period = 90 * DAY
     repair_time: Period = 8 * 3600

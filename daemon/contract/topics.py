@@ -6,8 +6,8 @@ from urllib.parse import quote, unquote
 
 from pydantic import BaseModel
 
-Channel = Literal["events", "receipts", "plan", "dispatch", "promises", "alerts", "requests", "responses"]
-RETAINED: frozenset[Channel] = frozenset({"plan", "dispatch", "promises"})
+Channel = Literal["events", "receipts", "plan", "dispatch", "promises", "record", "alerts", "requests", "responses"]
+RETAINED: frozenset[Channel] = frozenset({"plan", "dispatch", "promises", "record"})
 STATUS = "_status"
 
 

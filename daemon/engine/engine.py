@@ -21,10 +21,10 @@ class ShopEngine:
     def __init__(self, name: str, settings: ShopSettings, journal: Journal) -> None:
         self.name, self.settings = name, settings
         memory = journal.recall(name, settings.kind)
-        self.shop = open_shop(name, settings)
+        self.shop = open_shop(name, settings, memory.notes)
         for entry in memory.applied:
             self.shop.apply(entry)
-        self.planner = Planner(name, settings, self.shop, memory)
+        self.planner = Planner(name, settings, self.shop, journal, memory)
         self._intake = Intake(name, settings, self.shop, journal, memory, self.planner)
 
     @property

@@ -153,7 +153,7 @@ class Inquiry:
         return self._settings.complete(outcome)
 
     def _copy(self, events: Sequence[Event]) -> Shop:
-        shop = open_shop(self._name, self._settings)
+        shop = open_shop(self._name, self._settings, {})
         for entry in self._entries:
             shop.apply(entry)
         at = max([self._brief.now, *(entry.at for entry in self._entries)])

@@ -81,8 +81,9 @@ class Intake:
         before, settled = now - int(self._settings.keep_closed), self._planner.settled
         heard_by_then = max(takewhile(lambda seq: self._heard[seq] < before, self._heard), default=0)
         past = Past(before, min(heard_by_then, settled.seq if settled else 0))
-        seqs = [e.seq for e in self.live.values() if isinstance(e.event, ShiftEnded) and e.at < before]
-        seqs += self._shop.forget(past, settled)
+        seqs, notes = self._shop.forget(past, settled)
+        seqs += [e.seq for e in self.live.values() if isinstance(e.event, ShiftEnded) and e.at < before]
+        self._journal.note(self._name, notes)
         self._journal.retire(seqs)
         for seq in seqs:
             del self.live[seq], self._heard[seq]

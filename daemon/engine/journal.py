@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 from daemon.contract.events import Entry
 from daemon.contract.messages import Plan, Promise
+from daemon.shops.protocol import Notes
 
 
 class Memory(NamedTuple):
@@ -22,6 +23,7 @@ class Memory(NamedTuple):
     promises: list[Promise]
     #: The machines that have a dispatch list out.
     dispatched: list[str]
+    notes: dict[tuple[str, int], str]
 
 
 class Journal(Protocol):
@@ -40,5 +42,7 @@ class Journal(Protocol):
 
     def retire(self, seqs: Iterable[int]) -> None:
         """These no longer bear on the shop's state, so a start need not read them."""
+
+    def note(self, shop: str, notes: Notes) -> None: ...
 
     def set_clock(self, shop: str, clock: float) -> None: ...

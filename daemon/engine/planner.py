@@ -11,7 +11,7 @@ from daemon.contract.events import Entry
 from daemon.contract.messages import Alert, Plan, Stage
 from daemon.contract.settings import ShopSettings
 from daemon.contract.topics import Address, Message
-from daemon.engine.journal import Memory
+from daemon.engine.journal import Journal, Memory
 from daemon.engine.publisher import Publisher
 from daemon.shops.calendar import Calendars
 from daemon.shops.protocol import Abandoned, Brief, Draft, Shop, Situation
@@ -68,10 +68,10 @@ class Search:
 
 
 class Planner:
-    def __init__(self, name: str, settings: ShopSettings, shop: Shop, memory: Memory) -> None:
+    def __init__(self, name: str, settings: ShopSettings, shop: Shop, journal: Journal, memory: Memory) -> None:
         self._name, self._settings, self._shop = name, settings, shop
         self._calendars = Calendars(settings)
-        self._publisher = Publisher(name, settings, memory)
+        self._publisher = Publisher(name, settings, journal, memory)
         self._seq = memory.seq
         #: The events since the last settled plan.
         self._causes = [e for e in memory.applied if memory.settled is None or e.seq > memory.settled.seq]
@@ -96,7 +96,8 @@ class Planner:
         publisher, window = self._publisher, self._settings.frozen_window
         until = self._calendars.after_work(self._settings.calendar, now, window)
         start = self._latest.draft.plan if self._latest else publisher.plan
-        return Brief(now, self._seq, until, start, publisher.plan, publisher.settled, publisher.promises.dates)
+        known = publisher.promises.dates, publisher.record.correction, self._shop.learn(now)
+        return Brief(now, self._seq, until, start, publisher.plan, publisher.settled, *known)
 
     def hear(self, entry: Entry) -> None:
         self._seq = max(self._seq, entry.seq)
@@ -176,7 +177,8 @@ class Planner:
         return Message(Address(self._name, "alerts"), alert)
 
     def _publish(self, attempt: Attempt, stage: Stage) -> list[Message]:
-        messages = self._publisher.publish(*attempt, stage, self._causes)
+        learned = self._shop.learn(attempt.draft.plan.as_of)
+        messages = self._publisher.publish(*attempt, stage, self._causes, learned)
         assert self._publisher.plan
         self._latest = Attempt(attempt.situation, attempt.draft._replace(plan=self._publisher.plan))
         if stage == "settled":

@@ -91,7 +91,7 @@ class Promises:
         return promise, alert_for(draft, order, why, code, f"{news}: {promise.reason}", later)
 
     def _delivery_alert(self, order: str, draft: Draft, causes: Sequence[Entry]) -> Alert | None:
-        was, now = draft.outlooks[order].was_to_be, quantile(draft.outlooks[order], 0.5)
+        was, now = draft.outlooks[order].was_to_be, int(draft.outlooks[order].forecast[0])
         if was is None or was == now:
             return None
         why = draft.explain(order, causes)

@@ -6,25 +6,36 @@ from collections.abc import Iterator, Mapping, Sequence
 from daemon.contract.events import Entry
 from daemon.contract.kinds import KINDS
 from daemon.contract.messages import Plan, Stage
+from daemon.contract.record import Learned, Record
 from daemon.contract.settings import ShopSettings
 from daemon.contract.topics import Address, Message
-from daemon.engine.journal import Memory
+from daemon.contract.values import DAY
+from daemon.engine.journal import Journal, Memory
 from daemon.engine.promises import Promises, alert_for
+from daemon.engine.record import PromiseRecord
 from daemon.shops.protocol import Draft, Explanation, Situation
 
 
 class Publisher:
-    def __init__(self, shop: str, settings: ShopSettings, memory: Memory) -> None:
-        self._shop, self._settings = shop, settings
+    def __init__(self, shop: str, settings: ShopSettings, journal: Journal, memory: Memory) -> None:
+        self._shop, self._settings, self._journal = shop, settings, journal
         self.plan, self.settled = memory.plan, memory.settled
         self.promises = Promises(shop, settings, memory.promises)
+        self.record = PromiseRecord(settings, memory.notes, memory.settled.as_of if memory.settled else 0)
+        #: What the published record rests on.
+        self._evidence: object = None
         self._work: Mapping[str, Sequence[object] | None] = dict.fromkeys(memory.dispatched)
 
-    def publish(self, situation: Situation, draft: Draft, stage: Stage, causes: Sequence[Entry]) -> list[Message]:
+    def publish(
+        self, situation: Situation, draft: Draft, stage: Stage, causes: Sequence[Entry], learned: Learned | None
+    ) -> list[Message]:
         """The plan comes last, so whoever has seen it has been sent all that goes with it."""
         messages: list[Message] = []
         if stage == "settled":
             promises, messages = self.promises.settle(draft, situation.closed, causes)
+            now = draft.plan.as_of
+            self._journal.note(self._shop, self.record.follow(promises, draft.outlooks, situation.closed, now))
+            messages += self._record(learned, now)
             for order in sorted(set(draft.plan.unplanned) - set(self.settled.unplanned if self.settled else ())):
                 news = f"{order} cannot be planned, and has no promise: there will never be enough material or capacity"
                 alert = alert_for(draft, order, draft.explain(order, causes), "order_unplanned", news, warning=True)
@@ -41,6 +52,15 @@ class Publisher:
         if stage == "settled":
             self.settled = plan
         return [*messages, Message(Address(self._shop, "plan"), plan)]
+
+    def _record(self, learned: Learned | None, now: int) -> Iterator[Message]:
+        """When an order or outage has added to it, and else once a day."""
+        promises = self.record.summary(now)
+        evidence = promises.model_dump(exclude={"correction"}), learned and learned.breakdowns, now // DAY
+        if evidence != self._evidence:
+            self._evidence = evidence
+            record = Record(shop=self._shop, as_of=now, promises=promises, learned=learned)
+            yield Message(Address(self._shop, "record"), record)
 
     def _dispatch_lists(self, plan: Plan, work: Mapping[str, Sequence[object]]) -> Iterator[Message]:
         before, self._work = self._work, work

@@ -6,8 +6,13 @@ from typing import Literal, NamedTuple, Protocol
 from daemon.contract.events import Entry, Event
 from daemon.contract.faults import Rejection
 from daemon.contract.messages import Plan
+from daemon.contract.record import Learned
+from daemon.shops.correction import Correction
 from solvers import Budget
 from solvers.compiled import Floats
+
+#: What a shop keeps beyond its events, as JSON by subject and number. None strikes one out.
+Notes = dict[tuple[str, int], str | None]
 
 
 class Brief(NamedTuple):
@@ -24,6 +29,8 @@ class Brief(NamedTuple):
     settled: Plan | None
     #: The date that each order has been promised for.
     promised: Mapping[str, int]
+    correction: Correction = Correction()
+    learned: Learned | None = None
 
 
 class Explanation(NamedTuple):
@@ -46,6 +53,12 @@ class Outlook(NamedTuple):
     was_to_be: int | None = None
     #: The machines that it needs, which are down with no end known.
     assumed_repairs: Sequence[str] = ()
+    uncorrected: Floats | None = None
+
+    @property
+    def forecast(self) -> Floats:
+        """The samples as the plan gives them, before the shop's record corrected them."""
+        return self.completions if self.uncorrected is None else self.uncorrected
 
 
 class Notice(NamedTuple):
@@ -83,6 +96,13 @@ class Draft(NamedTuple):
     drift: float
     #: Given an order and the events that might be to blame.
     explain: Callable[[str, Sequence[Entry]], Explanation]
+
+    def corrected(self, by: Correction) -> "Draft":
+        outlooks = {
+            order: o._replace(completions=by.applied(order, o.completions, self.plan.as_of), uncorrected=o.completions)
+            for order, o in self.outlooks.items()
+        }
+        return self._replace(outlooks=outlooks)
 
 
 class Abandoned(Exception):
@@ -122,8 +142,11 @@ class Shop(Protocol):
 
     def apply(self, entry: Entry) -> None: ...
 
-    def forget(self, past: Past, settled: Plan | None) -> list[int]:
-        """Drops what is over and lies wholly in the past. Returns the seqs let go."""
+    def forget(self, past: Past, settled: Plan | None) -> tuple[list[int], Notes]:
+        """Drops what is over and lies wholly in the past. Returns the seqs let go, and what it keeps of them."""
+
+    def learn(self, now: int) -> Learned | None:
+        """What its plans should reckon with, if they hedge."""
 
     def misfits(self, settled: Plan | None) -> list[str]:
         """Stored work that the present config has no place for."""

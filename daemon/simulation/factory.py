@@ -26,7 +26,7 @@ class Factory:
     def __init__(self, name: str, settings: AssemblySettings, now: int, seed: int = 0) -> None:
         self.now = now
         self.plan: AssemblyPlan | None = None
-        self._settings, self._shop = settings, AssemblyShop(name, settings)
+        self._settings, self._shop = settings, AssemblyShop(name, settings, {})
         self._rng = np.random.default_rng(seed)
         self._heard = 0
         #: The station of each operation that it has started, and the working time that it really takes.

@@ -11,6 +11,7 @@ from daemon.contract.kinds import KINDS
 from daemon.contract.messages import Promise
 from daemon.contract.text import parse_json
 from daemon.engine.journal import Memory
+from daemon.shops.protocol import Notes
 
 
 class SqliteJournal:
@@ -26,6 +27,7 @@ class SqliteJournal:
             raise ConfigError([f"{spell(('shops', shop, 'kind'))}: {fault}"])
         last = "SELECT coalesce(max(seq), 0) FROM journal WHERE shop = ? AND state = ?"
         settled = execute("SELECT payload FROM settled_plans WHERE shop = ?", (shop,)).fetchone()
+        noted = "SELECT subject, number, payload FROM notes WHERE shop = ? ORDER BY subject, number"
         plan = self._retained(shop, "plan").get("")
         return Memory(
             clock=clock,
@@ -37,6 +39,7 @@ class SqliteJournal:
             settled=model.model_validate_json(settled[0]) if settled else None,
             promises=[Promise.model_validate_json(text) for text in self._retained(shop, "promises").values()],
             dispatched=list(self._retained(shop, "dispatch")),
+            notes={(subject, number): payload for subject, number, payload in execute(noted, (shop,))},
         )
 
     def _entries(self, shop: str, kind: str, state: str) -> list[Entry]:
@@ -68,6 +71,13 @@ class SqliteJournal:
     def retire(self, seqs: Iterable[int]) -> None:
         for seq in seqs:
             self._db.execute("UPDATE journal SET state = 'retired' WHERE seq = ?", (seq,))
+
+    def note(self, shop: str, notes: Notes) -> None:
+        for key, payload in notes.items():
+            if payload is None:
+                self._db.execute("DELETE FROM notes WHERE shop = ? AND subject = ? AND number = ?", (shop, *key))
+            else:
+                self._db.execute("INSERT OR REPLACE INTO notes VALUES (?, ?, ?, ?)", (shop, *key, payload))
 
     def set_clock(self, shop: str, clock: float) -> None:
         self._db.execute("UPDATE shops SET clock = ? WHERE name = ?", (clock, shop))

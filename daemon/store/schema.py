@@ -46,3 +46,16 @@ def _first_format(db: Database) -> None:
         "CREATE UNIQUE INDEX outbox_retained ON outbox (shop, channel, key) WHERE payload IS NULL",
     ):
         db.execute(statement)
+
+
+@migrations(name="0002_notes")
+def _notes(db: Database) -> None:
+    db.execute(
+        """CREATE TABLE notes (
+            shop TEXT NOT NULL REFERENCES shops (name),
+            subject TEXT NOT NULL,
+            number INTEGER NOT NULL,
+            payload TEXT NOT NULL,
+            PRIMARY KEY (shop, subject, number)
+        )"""
+    )

@@ -3,6 +3,7 @@
 from solvers.assembly.change import Baseline, moved
 from solvers.assembly.cost import Cost
 from solvers.assembly.forecast import Forecast, forecast, timetable
+from solvers.assembly.hedging import Unknowns, allowing_for
 from solvers.assembly.loading import backward_loading
 from solvers.assembly.network import Timetable
 from solvers.assembly.offsets import twkcp
@@ -25,6 +26,8 @@ __all__ = [
     "Schedule",
     "Target",
     "Timetable",
+    "Unknowns",
+    "allowing_for",
     "backward_loading",
     "forecast",
     "moved",

@@ -190,3 +190,18 @@ def pin_delays(problem: Problem, schedule: Schedule, net: Network) -> float:
         return 0.0
     start = fixed_times(net, lowest_releases(problem, schedule), mean_durations(problem, schedule.machine)).start
     return float((start - problem.arrays.not_before)[problem.pinned].sum())
+
+
+class Guard:
+    """Keeps the frozen and pinned work of one schedule from being delayed by another."""
+
+    def __init__(self, problem: Problem, schedule: Schedule) -> None:
+        self._problem, self._fixed = problem, schedule.frozen | problem.pinned
+        self._starts = mean_times(problem, schedule).start[self._fixed]
+
+    def sound(self, schedule: Schedule) -> Schedule | None:
+        """With releases that delay none of it, if its sequence allows that."""
+        soonest = schedule.released(np.where(schedule.frozen, schedule.release, 0.0))
+        if (mean_times(self._problem, soonest).start[self._fixed] > self._starts + 1e-5).any():
+            return None
+        return within_bounds(self._problem, soonest, schedule.release)

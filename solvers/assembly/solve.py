@@ -9,7 +9,8 @@ import numpy as np
 
 from solvers.assembly.change import Baseline
 from solvers.assembly.forecast import Forecast, forecast, usual_samples
-from solvers.assembly.network import mean_times
+from solvers.assembly.hedging import Unknowns, hedged, without_waiting_when_late
+from solvers.assembly.network import Guard, mean_times
 from solvers.assembly.objective import Objective
 from solvers.assembly.offsets import ready_to_catch_up
 from solvers.assembly.papers import phases, random_search
@@ -63,10 +64,12 @@ def solve(
     baseline: Baseline | None = None,
     change_cost: float | None = None,
     workers: int = 2,
+    unknowns: Unknowns | None = None,
 ) -> Result:
     """Improves on `start`, around its frozen work.
 
     `auto` charges `change_cost` for each operation that it moves from the `baseline`, by default that of `start`.
+    With `unknowns`, the schedule is hedged against them.
     """
     if method not in get_args(Method) or workers < 1:
         raise ValueError(f"the method must be one of {', '.join(get_args(Method))}, with at least 1 worker")
@@ -74,7 +77,8 @@ def solve(
     schedule = repair(problem, start, seed=seed)
     warm = start is not None and not start.frozen[start.sequence].all()
     if not schedule.frozen.all():
-        objective = Objective(problem, usual_samples(problem, budget), seed)
+        guard, searched = Guard(problem, schedule), hedged(problem, schedule, unknowns) if unknowns else problem
+        repaired, objective = schedule, Objective(searched, usual_samples(problem, budget), seed)
         if method == "auto" and start is not None and warm:
             usual = WORTH_RESHUFFLING * objective.cost(schedule).expected / len(problem.operations)
             objective.charge_for_change(
@@ -85,7 +89,12 @@ def solve(
             if not progress or value != progress[-1][1]:
                 progress.append((meter.iterations, value))
         if method.endswith(("auto", "pasa")) and not meter.interrupted:
-            schedule = meet_service_levels(objective, ready_to_catch_up(objective, schedule))
+            schedule = ready_to_catch_up(objective, schedule)
+            if unknowns and np.any(unknowns.load):
+                schedule = without_waiting_when_late(searched, schedule)
+            schedule = meet_service_levels(objective, schedule)
+        if unknowns and not schedule.by_release:
+            schedule = guard.sound(schedule) or repaired
     slots = np.column_stack(mean_times(problem, schedule)[:2])
     schedule = replace(schedule, slots=slots, by_release=method.endswith("one-phase"))
     return Result(problem, schedule, meter.iterations, tuple(progress))

@@ -15,7 +15,7 @@ from solvers.assembly.problem import Machine, Mode, Operation, Order, Problem, T
 from solvers.assembly.repair import repair
 from solvers.assembly.schedule import Schedule
 from solvers.assembly.search.annealing import Annealer
-from solvers.assembly.search.model import Hedge, Model
+from solvers.assembly.search.model import Buffers, Model
 from solvers.assembly.solve import solve
 from solvers.budget import Budget, Meter
 
@@ -29,7 +29,9 @@ def _problem() -> Problem:
 
 def _anneal() -> None:
     schedule = Schedule(np.arange(2), np.zeros(2, np.int64), np.zeros(2), np.zeros(2, bool))
-    annealer = Annealer(Model(Objective(_problem(), 16, 0), schedule, Hedge(0, 0)), schedule, np.random.default_rng(0))
+    annealer = Annealer(
+        Model(Objective(_problem(), 16, 0), schedule, Buffers(0, 0)), schedule, np.random.default_rng(0)
+    )
     annealer.run(Meter(Budget(iterations=1)), annealer.cooling(1))
 
 

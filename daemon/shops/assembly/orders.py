@@ -1,5 +1,7 @@
 """An order's routing, and how far the floor has come with it."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from daemon.contract.assembly import (
@@ -8,10 +10,12 @@ from daemon.contract.assembly import (
     OperationCompleted,
     OperationPinned,
     OperationReport,
+    OperationStarted,
     OperationUnpinned,
     Tally,
 )
 from daemon.contract.events import Entry, OrderChanged
+from daemon.shops.assembly.experience import PastOrder, Spell
 from daemon.shops.assembly.floor import Floor
 from daemon.shops.assembly.progress import Progress, inferred, reported
 from daemon.shops.assembly.routing import Step, resolve
@@ -54,11 +58,12 @@ class Order(NamedTuple):
 class RoutedFile(OrderFile[AssemblyOrderCreated]):
     def __init__(self, created: Entry, floor: Floor) -> None:
         super().__init__(created)
-        self._floor = floor
+        self._floor, self.seq, self._came = floor, created.seq, int(created.at)
         #: Every operation that any version of it has had.
         self.ever_had = {operation.id for operation in self.created.operations}
         self._scrapped = 0
         self._order: Order | None = None
+        self._past: tuple[Order, PastOrder] | None = None
 
     def add(self, entry: Entry) -> None:
         event = entry.event
@@ -100,6 +105,27 @@ class RoutedFile(OrderFile[AssemblyOrderCreated]):
             closure = self._closure(progress, len(steps))
             self._order = Order(self.terms, steps, progress, closure, self.revised, units, self._scrapped)
         return self._order
+
+    @property
+    def past(self) -> PastOrder:
+        """What there is to learn from it so far."""
+        if self._past is None or self._past[0] is not self.order:
+            order, work = self.order, defaultdict[str, float](float)
+            for step in () if order.closure and order.closure.status == "cancelled" else order.steps.values():
+                for station, mean, _ in step.modes:
+                    if machine := self._floor.stations[station].machine:
+                        work[machine] += mean / len(step.modes)
+            self._past = order, PastOrder(self._came, self.created.due, dict(work), list(self._spells()))
+        return self._past[1]
+
+    def _spells(self) -> Iterator[Spell]:
+        begun = {(e.event.operation, int(e.at)) for e in self.entries if isinstance(e.event, OperationStarted)}
+        for name, done in self.order.progress.items():
+            step, station = self.order.steps[name], self._floor.number.get(done.machine or "")
+            modes = (step if station is None else step.on(station)).modes
+            timed = (name, done.started) in begun and done.ended == done.heard > done.started and not done.moved_from
+            if timed and len(modes) == 1 and modes[0].mean:
+                yield Spell(*self._floor.stations[modes[0].machine], done.started, done.heard, *modes[0][1:])
 
     def _added(self) -> dict[str, float]:
         added = dict.fromkeys((operation.id for operation in self.created.operations), 0.0)

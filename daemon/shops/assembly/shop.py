@@ -1,6 +1,7 @@
 """The state of an assembly shop, and the events that it refuses."""
 
 import math
+from collections.abc import Mapping
 
 from daemon.contract.assembly import (
     AssemblyOrderChanged,
@@ -14,23 +15,29 @@ from daemon.contract.assembly import (
 from daemon.contract.events import Entry, Event, MachineEvent, OrderEvent
 from daemon.contract.faults import Rejection, show, suggest
 from daemon.contract.messages import Plan
+from daemon.contract.record import Learned
 from daemon.contract.values import LONGEST_DURATION
+from daemon.shops.assembly.experience import Experience, PastOrder, PastOutage
 from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.learning import learn
 from daemon.shops.assembly.orders import RoutedFile
 from daemon.shops.assembly.routing import check_routing
 from daemon.shops.assembly.situation import AssemblySituation
 from daemon.shops.orders import admit_to, order_missing
-from daemon.shops.outages import Outages
-from daemon.shops.protocol import Brief, Past
+from daemon.shops.outages import Downtime, Outages
+from daemon.shops.protocol import Brief, Notes, Past
 from solvers.assembly.warm_up import warm_up
 
 
 class AssemblyShop:
-    def __init__(self, name: str, settings: AssemblySettings) -> None:
+    def __init__(self, name: str, settings: AssemblySettings, notes: Mapping[tuple[str, int], str]) -> None:
         self.name = name
         self.floor = Floor(settings)
         self.files: dict[str, RoutedFile] = {}
         self.outages = Outages()
+        self._experience = Experience(notes)
+        #: And the hour in which it was worked out. Reports wait for the next, since they are many.
+        self._learned: tuple[int, Learned] | None = None
 
     def missing(self, event: Event) -> Rejection | None:
         if not isinstance(event, OperationEvent) or not (file := self.files.get(event.order)):
@@ -96,6 +103,7 @@ class AssemblyShop:
 
     def apply(self, entry: Entry) -> None:
         event = entry.event
+        self._learned = self._learned if event.routine else None
         if isinstance(event, AssemblyOrderCreated):
             self.files[event.order] = RoutedFile(entry, self.floor)
         elif isinstance(event, OrderEvent):
@@ -103,8 +111,8 @@ class AssemblyShop:
         elif isinstance(event, MachineEvent):
             self.outages.report(event.machine, entry)
 
-    def forget(self, past: Past, settled: Plan | None) -> list[int]:
-        forgotten, oldest_running = [], past.before
+    def forget(self, past: Past, settled: Plan | None) -> tuple[list[int], Notes]:
+        forgotten, oldest_running, orders = [], past.before, dict[int, PastOrder]()
         for name, file in list(self.files.items()):
             order = file.order
             if order.closure is None:
@@ -112,7 +120,25 @@ class AssemblyShop:
                 oldest_running = min(oldest_running, min(running, default=past.before))
             elif all(map(past.covers, file.entries)):
                 forgotten += [entry.seq for entry in self.files.pop(name).entries]
-        return forgotten + self.outages.forget(past._replace(before=oldest_running))
+                orders[file.seq] = file.past
+        downtimes = self._downtimes()
+        over = self.outages.forget(past._replace(before=oldest_running))
+        outages = {down.cause.seq: PastOutage.of(down, int(down.end)) for down in downtimes if down.cause.seq in over}
+        return forgotten + over, self._experience.add(orders, outages) if orders or outages else {}
+
+    def learn(self, now: int) -> Learned:
+        if self._learned is None or self._learned[0] != now // 3600:
+            orders = [*self._experience.orders.values(), *(file.past for file in self.files.values())]
+            outages = [PastOutage.of(down, int(min(down.end, max(now, down.start)))) for down in self._downtimes()]
+            outages += self._experience.outages.values()
+            heeded = self.floor.settings.learn
+            self._learned = now // 3600, learn(self.floor, orders if heeded else (), outages if heeded else (), now)
+        return self._learned[1]
+
+    def _downtimes(self) -> list[Downtime]:
+        return [
+            down for down in self.outages.downtimes() if down.machine in self.floor.number and down.end > down.start
+        ]
 
     def misfits(self, settled: Plan | None) -> list[str]:
         return [
@@ -131,8 +157,7 @@ class AssemblyShop:
 
     def situation(self, brief: Brief) -> AssemblySituation:
         orders = [file.order for file in self.files.values()]
-        downtimes = [down for down in self.outages.downtimes() if down.machine in self.floor.number]
-        return AssemblySituation(self.name, self.floor, orders, downtimes, brief)
+        return AssemblySituation(self.name, self.floor, orders, self._downtimes(), brief)
 
     def warm_up(self) -> None:
         warm_up()

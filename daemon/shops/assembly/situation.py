@@ -16,6 +16,7 @@ from daemon.shops.assembly.availability import Availability
 from daemon.shops.assembly.changeovers import Tooling
 from daemon.shops.assembly.floor import Floor
 from daemon.shops.assembly.freezing import Freeze, meets_outage
+from daemon.shops.assembly.learning import unknowns_of
 from daemon.shops.assembly.orders import Order
 from daemon.shops.assembly.rows import drift, movement, plan_rows, whole_seconds
 from daemon.shops.assembly.translation import Translation
@@ -56,7 +57,11 @@ class AssemblySituation:
         tooling = Tooling(floor, orders, before, published.mounted if published else (), brief.now)
         looks_back = min((begun for _, begun in tooling.under_way.values()), default=brief.now)
         availability = Availability(floor, open_orders, downtimes, looks_back, brief.now)
-        self._shop = Translation(floor, availability, tooling, open_orders, brief.now, promised, before)
+        self._unknowns = unknowns_of(floor, brief.learned) if brief.learned else None
+        busy = bool(brief.learned and brief.learned.arrivals)
+        self._shop = Translation(
+            floor, availability, tooling, open_orders, brief.now, promised, before, brief.correction, busy
+        )
         self._thawed_earlier = self._start.thawed if self._start and self._start.stage == "repair" else []
         self._freeze = Freeze(self._shop, self._settled, brief.frozen_until, self._thawed_earlier)
 
@@ -73,6 +78,7 @@ class AssemblySituation:
             baseline=self._baseline,
             change_cost=settings.change_cost,
             workers=settings.solve_threads,
+            unknowns=self._unknowns,
         )
         if budget.interrupted and budget.interrupted():
             raise Abandoned
@@ -127,7 +133,8 @@ class AssemblySituation:
         if self._settings.method.endswith("one-phase"):
             schedule = replace(Dispatcher(shop.problem, schedule).schedule(schedule.release), by_release=True)
         times = solver.timetable(shop.problem, schedule)
-        cost, completions = solver.forecast(shop.problem, schedule, samples, self._settings.seed)
+        likely = solver.allowing_for(shop.problem, schedule, self._unknowns) if self._unknowns else shop.problem
+        cost, completions = solver.forecast(likely, schedule, samples, self._settings.seed)
         cost = cost._replace(holding=cost.holding + shop.held)
         rows = plan_rows(shop, schedule, times, self._freeze.frozen)
         plan = AssemblyPlan(
@@ -154,4 +161,4 @@ class AssemblySituation:
             for (terms, *_), ends in zip(shop.orders, whole_seconds(np.sort(completions)) + brief.now, strict=True)
         }
         moved = math.inf if plan.thawed else drift(shop.before, plan.operations, self._just_closed)
-        return Draft(plan, outlooks, moved, partial(blame.explain, shop, schedule, times))
+        return Draft(plan, outlooks, moved, partial(blame.explain, shop, schedule, times)).corrected(brief.correction)

@@ -10,8 +10,13 @@ from daemon.shops.assembly.floor import Floor
 from daemon.shops.assembly.orders import Key, Order
 from daemon.shops.assembly.progress import Progress, work_ahead
 from daemon.shops.assembly.routing import Step
+from daemon.shops.correction import Correction
 from solvers import assembly as solver
 from solvers.assembly.changeovers import NO_FAMILY
+
+#: Each new plan spends the good luck so far and cannot undo the bad. So where orders keep coming, each takes only
+#: this share of the risk that a promise's level allows.
+RISK = 0.4
 
 
 class Translation:
@@ -24,6 +29,8 @@ class Translation:
         now: int,
         promised: Mapping[str, int],
         before: Mapping[Key, Row],
+        correction: Correction,
+        busy: bool,
     ) -> None:
         self.floor, self.availability, self.orders, self.now = floor, availability, orders, now
         self.tooling, self.by_name = tooling, {order.terms.order: order for order in orders}
@@ -41,7 +48,7 @@ class Translation:
             tooling.equip(availability.machines(), availability.windows),
             [solver.Order(order.terms.due - now, *floor.settings.order_costs(order.terms)) for order in orders],
             self._operations,
-            list(self._targets(promised)),
+            list(self._targets(promised, correction, busy)),
             floor.settings.distribution,
         )
 
@@ -120,13 +127,14 @@ class Translation:
         planned = self.floor.number.get((self.before[key].machine if key in self.before else None) or "")
         return next((mode.machine for mode in step.modes if mode.machine == planned), step.modes[0].machine)
 
-    def _targets(self, promised: Mapping[str, int]) -> Iterator[solver.Target]:
+    def _targets(self, promised: Mapping[str, int], correction: Correction, busy: bool) -> Iterator[solver.Target]:
         """A promise that stands is firm. An order without one aims at its due date, after those."""
-        settings = self.floor.settings
+        settings, now = self.floor.settings, self.now
         for number, order in enumerate(self.orders):
             name, due, level = order.terms.order, order.terms.due, order.terms.service_level
             if level:
-                yield solver.Target(number, due - self.now, level)
+                yield solver.Target(number, correction.aim(name, due, level, now) - now, level)
             if settings.keep_promises:
-                by = promised.get(name, due) - self.now
-                yield solver.Target(number, by, settings.promise_level, firm=name in promised)
+                level = settings.promise_level
+                by = correction.aim(name, promised.get(name, due), level, now) - now
+                yield solver.Target(number, by, 1 - RISK * (1 - level) if busy else level, firm=name in promised)

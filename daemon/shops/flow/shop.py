@@ -13,7 +13,7 @@ from daemon.shops.flow.situation import FURTHEST, FlowSituation
 from daemon.shops.flow.translation import Facts
 from daemon.shops.orders import OrderFile, admit_to, order_missing
 from daemon.shops.outages import over
-from daemon.shops.protocol import Brief, Closure, Past
+from daemon.shops.protocol import Brief, Closure, Notes, Past
 from solvers.flow.solve import warm_up
 
 
@@ -73,9 +73,9 @@ class FlowShop:
         elif isinstance(event, MachineEvent):
             self._machine_reports.append(entry)
 
-    def forget(self, past: Past, settled: Plan | None) -> list[int]:
+    def forget(self, past: Past, settled: Plan | None) -> tuple[list[int], Notes]:
         if not isinstance(settled, FlowPlan):
-            return []
+            return [], {}
         history = settled.history
         past = past._replace(before=min(past.before, history.since))
         assumed = {row.order for row in history.deliveries if self._layout.end(row.cycle) <= history.since}
@@ -87,7 +87,10 @@ class FlowShop:
         seqs |= over(self._machine_reports, downtimes(self._machine_reports), past)
         for reports in (self._stock_reports, self._machine_reports):
             reports[:] = [entry for entry in reports if entry.seq not in seqs]
-        return sorted(seqs)
+        return sorted(seqs), {}
+
+    def learn(self, now: int) -> None:
+        """A flow shop's plans do not hedge."""
 
     def misfits(self, settled: Plan | None) -> list[str]:
         if (
@@ -125,7 +128,7 @@ class FlowShop:
         downs = [down for down in downtimes(self._machine_reports) if down.end > down.start]
         ends = [(down, down.expected_end(brief.now, self._settings.repair_time)) for down in downs]
         promised = {name: date for name, date in brief.promised.items() if name not in revised}
-        facts = Facts(layout, brief.now, ends, ledger.on_hand, ledger.reported, promised, published)
+        facts = Facts(layout, brief.now, ends, ledger.on_hand, ledger.reported, promised, published, brief.correction)
         orders = [file.terms for name, file in files.items() if name not in closed]
         return FlowSituation(self._name, facts, orders, closed, revised, ledger.history, brief)
 

@@ -162,7 +162,9 @@ class FlowSituation:
             for o in shop.orders
         }
         explain = partial(blame.explain, self._facts, self._orders, plan)
-        return Draft(plan, outlooks, 0.0 if self._went_to_plan(plan) else math.inf, explain)
+        return Draft(plan, outlooks, 0.0 if self._went_to_plan(plan) else math.inf, explain).corrected(
+            self._facts.correction
+        )
 
     def _went_to_plan(self, plan: FlowPlan) -> bool:
         def ahead(of: FlowPlan) -> list[object]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daemon.contract.flow import FlowOrderCreated, FlowPlan
+from daemon.shops.correction import Correction
 from daemon.shops.flow.capacity import Capacity
 from daemon.shops.flow.layout import Layout
 from daemon.shops.outages import Downtime
@@ -23,6 +24,7 @@ class Facts(NamedTuple):
     promised: Mapping[str, int]
     #: The plan in force.
     published: FlowPlan | None
+    correction: Correction
 
 
 class Translation:
@@ -90,11 +92,19 @@ class Translation:
         layout, settings = self.layout, self.layout.settings
         early, late = (rate * settings.cycle for rate in settings.order_costs(terms))
         due = min(layout.holding(terms.due) - self.first, self.horizon - 1)
-        promised, firm = due if settings.keep_promises or terms.service_level else None, bool(terms.service_level)
+        aim, firm = min(due, self._aim(terms, terms.due)), bool(terms.service_level)
+        promised = aim if settings.keep_promises or firm else None
         if settings.keep_promises and terms.order in self.facts.promised and not firm:
-            promised, firm = layout.holding(self.facts.promised[terms.order]) - self.first, True
+            promised, firm = self._aim(terms, self.facts.promised[terms.order]), True
         # Its units are not told from others', so it is its delivery that waits for them to pass the route.
         lead = max(len(layout.route[product]) for product in terms.items)
         opens = layout.current(terms.not_before) - self.first + lead - 1 if terms.not_before else 0
         items = {layout.product[product]: units for product, units in terms.items.items()}
         return solver.Order(items, due, early, late, max(0, opens), promised, firm)
+
+    def _aim(self, terms: FlowOrderCreated, date: int) -> int:
+        """The last cycle in which a delivery meets that date, once the shop's record is allowed for."""
+        layout, level = self.layout, terms.service_level or self.layout.settings.promise_level
+        aim = self.facts.correction.aim(terms.order, date, level, self.facts.now)
+        cycle = layout.holding(aim)
+        return cycle - self.first - (layout.delivered_at(cycle, terms.due) > aim + 1)

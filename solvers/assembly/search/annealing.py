@@ -101,6 +101,11 @@ class Annealer:
         self._focus = self._foci(movable, rng)
         self._best = Best(graph.state["cost"].copy(), graph.node[: size if size <= LARGE else 0].copy())
 
+    @property
+    def lowest(self) -> float:
+        """The stand-in's cost of the best that a small shop has reached."""
+        return float(self._best.cost[0])
+
     def cooling(self, heat: float) -> Cooling:
         """On the scale of what a move may cost: an operation's time, for a part that waits or for the late orders."""
         graph, size, duration = self.graph, self._model.size, self._model.duration

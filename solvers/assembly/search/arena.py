@@ -4,9 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-import numpy as np
-
-from solvers.assembly.network import mean_times, within_bounds
+from solvers.assembly.network import Guard
 from solvers.assembly.objective import Objective
 from solvers.assembly.offsets import just_in_time
 from solvers.assembly.pasa import Pasa
@@ -29,8 +27,9 @@ class Arena:
     def __init__(self, objective: Objective, start: Schedule, seed: int, workers: int) -> None:
         self.objective, self.start, self.seed, self.workers = objective, start, seed, workers
         self.problem, self.size = objective.problem, len(objective.problem.operations)
-        self._fixed = start.frozen | self.problem.pinned
-        self._fixed_starts = mean_times(self.problem, start).start[self._fixed]
+        self.is_warm = bool((objective.baseline.machine >= 0).any())
+        #: Annealing only puts a price on delaying frozen or pinned work, so what it finds is checked.
+        self.sound = Guard(self.problem, start).sound
 
     def enter(self, schedule: Schedule, meter: Meter, share: float, objective: Objective | None = None) -> Pasa:
         """Times a sequence roughly, from its own releases or from plain offsets. Each thread brings its objective."""
@@ -41,13 +40,6 @@ class Arena:
             runner.improve(part)
         meter.book(part)
         return runner
-
-    def sound(self, schedule: Schedule) -> Schedule | None:
-        """Annealing only puts a price on delaying frozen or pinned work, so what it finds is checked."""
-        soonest = schedule.released(np.where(schedule.frozen, schedule.release, 0.0))
-        if (mean_times(self.problem, soonest).start[self._fixed] > self._fixed_starts + 1e-5).any():
-            return None
-        return within_bounds(self.problem, soonest, schedule.release)
 
     def side_by_side(self, meter: Meter, share: float, work: Callable[[int, Meter], T]) -> list[T]:
         """Workers do not hear of each other meanwhile, so what they find does not depend on which runs faster."""

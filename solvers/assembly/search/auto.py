@@ -12,21 +12,29 @@ from solvers.assembly.repair import BUFFER, push_in
 from solvers.assembly.schedule import Schedule
 from solvers.assembly.search.annealing import LARGE
 from solvers.assembly.search.arena import Arena
+from solvers.assembly.search.sprint import by_sprint
 from solvers.assembly.search.trials import by_trials
 from solvers.assembly.search.zones import by_zones
 from solvers.budget import Meter
 
 #: The most orders that are tried in front of the others.
 EXPEDITED = 8
+#: Below this effort, a warm start has no time for more than one trial.
+HURRIED = 1.0
+BEG = False
 
 
 def auto(arena: Arena, meter: Meter) -> Iterator[Pasa]:
     """Yields the best so far, which is never worse than the start. That is timed first, in case the budget is short."""
-    yield (leader := arena.enter(arena.start, meter, 0.1))
+    hurried = arena.is_warm and arena.size <= LARGE and arena.effort(meter) < HURRIED
+    leader = Pasa(arena.objective, arena.start, arena.seed) if hurried else arena.enter(arena.start, meter, 0.1)
+    yield leader
     if leader.value > 0 and not meter.spent:
-        begin = _beginning(arena, leader, meter)
-        rivals = [] if begin is leader.best else [arena.enter(begin, meter, 0.05)]
-        if arena.size <= LARGE:
+        begin = _beginning(arena, leader, meter) if BEG or not hurried else leader.best
+        rivals = [] if hurried or begin is leader.best else [arena.enter(begin, meter, 0.05)]
+        if hurried:
+            rivals += by_sprint(arena, begin, meter)
+        elif arena.size <= LARGE:
             rivals += by_trials(arena, begin, leader.value, meter)
         elif not meter.spent:
             rivals += by_zones(arena, begin, meter)
@@ -43,7 +51,7 @@ def _beginning(arena: Arena, leader: Pasa, meter: Meter) -> Schedule:
     best, lowest = leader.best, leader.value
 
     def trials() -> Iterator[Schedule]:
-        if objective.baseline.machine.max() >= 0:
+        if arena.is_warm:
             yield just_in_time(problem, backward_loading(problem, arena.start.only(frozen), BUFFER), BUFFER)
         if arena.size > LARGE or arena.effort(meter) < 0.2:  # or else annealing will do that, and better
             paid = objective.lateness(best)

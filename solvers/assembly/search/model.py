@@ -16,7 +16,7 @@ from solvers.assembly.search.timing import time_all
 from solvers.compiled import Floats, Ints, kernel
 
 
-class Hedge(NamedTuple):
+class Buffers(NamedTuple):
     """How the stand-in allows for uncertainty."""
 
     #: The standard deviations over its mean for which an operation takes up its machine...
@@ -28,18 +28,18 @@ class Hedge(NamedTuple):
 class Model:
     """`fixed` is the schedule whose frozen and pinned work must not be delayed."""
 
-    def __init__(self, objective: Objective, fixed: Schedule, hedge: Hedge) -> None:
+    def __init__(self, objective: Objective, fixed: Schedule, buffers: Buffers) -> None:
         self.problem = problem = objective.problem
         shop, self._frozen = problem.arrays, fixed.frozen
         self._release, self.size = fixed.release, len(problem.operations)
         means, times = mean_durations(problem, fixed.machine), mean_times(problem, fixed)
         #: The scale of times.
         self.duration = float(means.mean()) or 1.0
-        self._mode = self._modes(hedge, means)
+        self._mode = self._modes(buffers, means)
         sd = shop.mode_sd[modes(problem, fixed.machine)]
         least_work = np.minimum.reduceat(self._mode["work"], shop.modes_at[:-1])
         soonest, spread, summed = _unhindered(shop, least_work, np.where(shop.running, np.minimum(means, sd), sd))
-        self._order, self._target = self._orders(objective, spread, hedge.for_users * summed)
+        self._order, self._target = self._orders(objective, spread, buffers.for_users * summed)
         self._task, self._arcs = self._tasks(objective, soonest, times.end)
         self._node = self._nodes(fixed, times)
         self._state = np.zeros(1, STATE)
@@ -48,13 +48,13 @@ class Model:
         self._state["looks_back"] = problem.waiting_pays.any()
         self._state["has_setups"] = (problem.changeovers.table >= 0).any()
 
-    def _modes(self, hedge: Hedge, means: Floats) -> Records:
+    def _modes(self, buffers: Buffers, means: Floats) -> Records:
         """What feeds frozen or pinned work gets no buffer, which could only make that look late."""
         problem, shop = self.problem, self.problem.arrays
         mode, owner = np.zeros(len(shop.mode_mean), MODE), owners(shop.modes_at)
         sd = np.where((self._frozen | np.isfinite(problem.feeds_pin))[owner], 0.0, shop.mode_sd)
-        mode["work"] = np.where(shop.running[owner], means[owner], shop.mode_mean + hedge.on_machine * sd)
-        mode["lag"], mode["machine"] = (hedge.for_users - hedge.on_machine) * sd, shop.mode_machine
+        mode["work"] = np.where(shop.running[owner], means[owner], shop.mode_mean + buffers.on_machine * sd)
+        mode["lag"], mode["machine"] = (buffers.for_users - buffers.on_machine) * sd, shop.mode_machine
         return mode
 
     def _orders(self, objective: Objective, spread: Floats, buffered: Floats) -> tuple[Records, Records]:

@@ -1,4 +1,4 @@
-"""A small shop is annealed again and again on each worker, with one hedge and heat after another."""
+"""A small shop is annealed again and again on each worker, with other buffers and heats each time."""
 
 from functools import partial
 from itertools import count
@@ -9,11 +9,11 @@ from solvers.assembly.pasa import Pasa
 from solvers.assembly.schedule import Schedule
 from solvers.assembly.search.annealing import MOVES, Annealer
 from solvers.assembly.search.arena import Arena
-from solvers.assembly.search.model import Hedge, Model
+from solvers.assembly.search.model import Buffers, Model
 from solvers.budget import Meter
 
 #: A sequence that is tight on mean durations is brittle, and how much slack is best differs from shop to shop.
-HEDGES = Hedge(0.35, 0.45), Hedge(1.0, 1.0), Hedge(0.25, 0.75), Hedge(0.0, 0.25), Hedge(0.5, 1.0)
+BUFFERS = Buffers(0.35, 0.45), Buffers(1.0, 1.0), Buffers(0.25, 0.75), Buffers(0.0, 0.25), Buffers(0.5, 1.0)
 HEATS = 0.3, 1.0, 2.0, 0.6, 1.3, 0.1, 1.0
 #: The most trials that a worker's budget is cut into.
 TRIALS = 10
@@ -35,14 +35,14 @@ def _trials(arena: Arena, begin: Schedule, to_beat: float, worker: int, meter: M
         0.75 if arena.problem.waiting_pays.any() else 1,
     )
     best: Pasa | None = None
-    models, seen, in_vain = dict[Hedge, Model](), {_queues(begin)}, 0
+    models, seen, in_vain = dict[Buffers, Model](), {_queues(begin)}, 0
     for n in count():
         if meter.spent or in_vain >= PATIENCE or to_beat == 0:
             break
         turn = n * arena.workers + worker
-        hedge = HEDGES[turn % len(HEDGES) if objective.sampler.samples > 1 else 0]
-        models[hedge] = models.get(hedge) or Model(objective, arena.start, hedge)
-        annealer = Annealer(models[hedge], best.best if best else begin, rng)
+        buffers = BUFFERS[turn % len(BUFFERS) if objective.sampler.samples > 1 else 0]
+        models[buffers] = models.get(buffers) or Model(objective, arena.start, buffers)
+        annealer = Annealer(models[buffers], best.best if best else begin, rng)
         part = meter.part(for_annealing / max(1, trials - n), enough)
         cooling = annealer.cooling(HEATS[turn % len(HEATS)] * min(1.0, arena.effort(part)))
         schedule = annealer.run(part, cooling)

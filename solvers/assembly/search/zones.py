@@ -10,7 +10,7 @@ from solvers.assembly.pasa import Pasa
 from solvers.assembly.schedule import Schedule
 from solvers.assembly.search.annealing import MOVES, Annealer, Cooling
 from solvers.assembly.search.arena import AMPLE, Arena
-from solvers.assembly.search.model import Hedge, Model
+from solvers.assembly.search.model import Buffers, Model
 from solvers.budget import Meter
 from solvers.compiled import Ints
 
@@ -23,7 +23,7 @@ def by_zones(arena: Arena, schedule: Schedule, meter: Meter) -> list[Pasa]:
     # Over a long queue overruns add up, and with a small buffer the search would pack it too tight.
     buffer = float(np.interp(arena.size / len(np.unique(schedule.machine)), (45, 90), (0.35, 0.5)))
     model, rng = (
-        Model(arena.objective, arena.start, Hedge(buffer, max(buffer, 0.45))),
+        Model(arena.objective, arena.start, Buffers(buffer, max(buffer, 0.45))),
         np.random.default_rng(arena.seed),
     )
     run = meter.part(arena.share_for_annealing(meter), AMPLE * arena.size / MOVES if meter.is_endless else math.inf)

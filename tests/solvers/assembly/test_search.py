@@ -26,7 +26,7 @@ from solvers.assembly import (
 from solvers.assembly.objective import Objective
 from solvers.assembly.schedule import adopt
 from solvers.assembly.search.annealing import Annealer, Cooling
-from solvers.assembly.search.model import Hedge, Model
+from solvers.assembly.search.model import Buffers, Model
 from solvers.assembly.search.timing import time_all
 from solvers.budget import Meter
 from tests.support.problems import one_machine, random_problem, with_changeovers, without_waiting_costs
@@ -51,7 +51,7 @@ def test_the_cost_after_many_moves_is_that_of_a_fresh_evaluation(seed, calendars
     start = replace(start, frozen=timetable(problem, start).start < 15 * frozen)
     objective = Objective(problem, 16, 0)
     objective.charge_for_change(Baseline.of(problem, start.only(problem.arrays.order < 6)), 0.7)
-    model = Model(objective, start, Hedge(0.25, 0.5))
+    model = Model(objective, start, Buffers(0.25, 0.5))
     annealer = Annealer(model, start, np.random.default_rng(seed))
     for temperature in (30, 1):
         annealer.run(Meter(Budget(iterations=3)), Cooling(temperature, temperature))
@@ -72,7 +72,7 @@ def test_the_cost_after_many_moves_is_that_of_a_fresh_evaluation(seed, calendars
 def test_the_searchs_earliest_times_are_the_kernels(seed, calendars):
     problem = with_changeovers(without_waiting_costs(random_problem(seed, 6, calendars)), seed)
     schedule = repair(problem, None)
-    ends = Model(Objective(problem, 16, 0), schedule, Hedge(0, 0)).graph(schedule).node["end"]
+    ends = Model(Objective(problem, 16, 0), schedule, Buffers(0, 0)).graph(schedule).node["end"]
     assert ends[: len(problem.operations)] == pytest.approx(timetable(problem, schedule).end)
 
 

@@ -1,0 +1,108 @@
+"""Follows every first promise to its delivery, and works out how far forecasts have been off."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from daemon.contract.messages import Promise
+from daemon.contract.record import TrackRecord
+from daemon.contract.settings import ShopSettings
+from daemon.shops.correction import LEVELS, Correction
+from daemon.shops.protocol import Closure, Notes, Outlook
+from solvers.compiled import Bools, Floats
+
+#: How many cases that are over are kept.
+MOST = 300
+#: Fewer outcomes than this correct nothing, and a correction is shrunk as if by this many that called for none.
+LEAST = 8
+
+
+class Case(NamedTuple):
+    order: str
+    made: int
+    due: int
+    promised: int
+    #: At each of LEVELS, uncorrected.
+    forecast: tuple[int, ...]
+    #: When it was delivered, or else cancelled or changed by the customer.
+    ended: int | None = None
+    delivered: bool = False
+
+
+_CASE = TypeAdapter(Case)
+
+
+class PromiseRecord:
+    def __init__(self, settings: ShopSettings, notes: Mapping[tuple[str, int], str], now: int) -> None:
+        self._settings = settings
+        self._cases = {n: _CASE.validate_json(text) for (on, n), text in sorted(notes.items()) if on == "promise"}
+        self.correction = self._correction(now)
+
+    def follow(
+        self, promises: Sequence[Promise], outlooks: Mapping[str, Outlook], closed: Mapping[str, Closure], now: int
+    ) -> Notes:
+        """Takes in a settled plan's promises."""
+        changed, latest = dict[int, Case](), {case.order: n for n, case in self._cases.items()}
+        for order, closure in closed.items():
+            # A late report may still correct the moment of a delivery.
+            if (case := self._cases.get(latest.get(order, 0))) and (case.ended is None or case.delivered):
+                changed[latest[order]] = case._replace(ended=closure.at, delivered=closure.status == "delivered")
+        number = max(self._cases, default=0)
+        for promise in promises:
+            outlook, case = outlooks[promise.order], self._cases.get(latest.get(promise.order, 0))
+            if case and case.promised == promise.first_promised:
+                if case.delivered or (outlook.revised and case.ended is None):
+                    ended = now if outlook.revised else None
+                    changed[latest[promise.order]] = case._replace(ended=ended, delivered=False)
+            elif promise.promised and promise.promised == promise.first_promised:
+                forecast = tuple(map(int, np.quantile(outlook.forecast, LEVELS, method="inverted_cdf")))
+                number += 1
+                changed[number] = Case(promise.order, now, promise.due, promise.promised, forecast)
+        changed = {n: case for n, case in changed.items() if case != self._cases.get(n)}
+        self._cases |= changed
+        notes: Notes = {("promise", n): _CASE.dump_json(case).decode() for n, case in changed.items()}
+        over = [n for n, case in self._cases.items() if case.ended is not None and case.order not in outlooks]
+        for n in sorted(over, key=lambda n: self._cases[n].ended or 0)[:-MOST]:
+            del self._cases[n]
+            notes["promise", n] = None
+        self.correction = self._correction(now)
+        return notes
+
+    def summary(self, now: int) -> TrackRecord:
+        cases, level, correction = self._cases.values(), self._settings.promise_level, self.correction
+        missed = sum((case.ended or now) > case.promised for case in cases)
+        kept = sum(case.delivered and (case.ended or now) <= case.promised for case in cases)
+        return TrackRecord(
+            level=level,
+            orders=kept + missed,
+            kept=kept,
+            share_kept=round(kept / (kept + missed), 4) if kept + missed else None,
+            pending=sum(case.ended is None and case.promised >= now for case in cases),
+            correction=round(np.interp(level, LEVELS, correction.errors) * 2 * correction.usual_lead_time),
+        )
+
+    def _correction(self, now: int) -> Correction:
+        """An order that is still open has shown that its forecast was off by at least so much."""
+        cases = list(self._cases.values())
+        if not self._settings.learn or len(cases) < LEAST:
+            return Correction()
+        made, due, reached, delivered = np.array([(c.made, c.due, c.ended or now, c.delivered) for c in cases], float).T
+        forecast, usual = np.array([case.forecast for case in cases], float), max(1.0, float(np.median(due - made)))
+        left = np.maximum(1.0, forecast[:, LEVELS.index(0.5)] - made)
+        errors, delivered = (reached[:, None] - forecast) / (left + usual)[:, None], delivered > 0
+        if (outcomes := int((delivered | (errors[:, LEVELS.index(0.9)] > 0)).sum())) < LEAST:
+            return Correction()
+        # The next order is one more than those seen, and may be worse than them all.
+        wanted = np.minimum(1.0, np.array(LEVELS) * (outcomes + 1) / outcomes)
+        found = [censored_quantile(errors[:, n], delivered, level) for n, level in enumerate(wanted)]
+        first_left = {case.order: float(time) for case, time in zip(cases, left, strict=True) if case.ended is None}
+        return Correction(tuple(error * outcomes / (outcomes + LEAST) for error in found), usual, first_left)
+
+
+def censored_quantile(values: Floats, exact: Bools, level: float) -> float:
+    """By Kaplan and Meier, where the other values are only lower bounds. The highest, if the estimate ends short."""
+    rising = np.lexsort((~exact, values))
+    beyond = np.cumprod(1 - exact[rising] / np.arange(len(values), 0, -1))
+    return float(values[rising[min(len(values) - 1, int(np.searchsorted(-beyond, level - 1 - 1e-9)))]])

@@ -1,0 +1,147 @@
+"""Estimates what is still to come from what has been: orders, breakdowns, and the error in stated durations."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from statistics import median
+
+import numpy as np
+
+from daemon.contract.record import Arrivals, Breakdowns, Durations, Learned, MachineHabits
+from daemon.shops import windows
+from daemon.shops.assembly.experience import PastOrder, PastOutage, Spell
+from daemon.shops.assembly.floor import Floor
+from solvers.assembly import Unknowns
+from solvers.compiled import Floats
+
+#: Fewer than these teach nothing. The config's figures weigh as much, and so does the shop's against a machine's own.
+ORDERS, OUTAGES, OPERATIONS = 5, 3, 20
+#: An order's weight falls by e in this many lead times.
+MEMORY = 8
+#: Orders that come within this share of a lead time after the first are the book that the shop began with.
+OPENING = 0.05
+#: A duration that is off by more than this factor is more likely a report that was forgotten.
+FURTHEST_OFF = 8
+
+
+def learn(floor: Floor, orders: Sequence[PastOrder], outages: Sequence[PastOutage], now: int) -> Learned:
+    since = min((order.came for order in orders), default=now)
+    calendar = Workdays(floor, outages, since, now)
+    arrivals, load = _arrivals(floor, orders, since, now)
+    breakdowns, rate = _breakdowns(floor, [o for o in outages if not o.planned and since <= o.start <= now], calendar)
+    durations, factor = _durations(floor, [spell for order in orders for spell in order.spells], calendar)
+    machines = {}
+    for m, name in enumerate(floor.number) if arrivals or breakdowns or durations else ():
+        # Where work overlaps on a machine, or waits there unreported, its times add up to more than the machine has.
+        own = min(factor[m], max(1.0, 1 / load[m])) if load[m] else factor[m]
+        between = round(1 / rate[m]) if rate[m] else None
+        machines[name] = MachineHabits(
+            load=round(load[m] * own, 3), time_between_failures=between, duration_factor=round(own, 3)
+        )
+    return Learned(arrivals=arrivals, breakdowns=breakdowns, durations=durations, machines=machines)
+
+
+def unknowns_of(floor: Floor, learned: Learned) -> Unknowns | None:
+    """For the solver, by station."""
+    if not learned.machines:
+        return None
+    arrivals, breakdowns, durations = learned.arrivals, learned.breakdowns, learned.durations
+    outside = MachineHabits(duration_factor=durations.factor if durations else 1.0)
+    habits = [learned.machines.get(station.machine or "", outside) for station in floor.stations]
+    return Unknowns(
+        load=np.array([own.load for own in habits]),
+        lead_time=arrivals.lead_time if arrivals else 0.0,
+        breakdowns=np.array([1 / (own.time_between_failures or math.inf) for own in habits]),
+        repair_mean=breakdowns.repair_mean if breakdowns else 0.0,
+        repair_sd=breakdowns.repair_sd if breakdowns else 0.0,
+        duration_factor=np.array([own.duration_factor for own in habits]),
+        extra_cv=durations.extra_cv if durations else 0.0,
+    )
+
+
+class Workdays:
+    """The working time that has been."""
+
+    def __init__(self, floor: Floor, outages: Sequence[PastOutage], since: int, now: int) -> None:
+        self._floor, self.span = floor, (since, now)
+        self._shifts = {
+            name: floor.calendars.windows(name, since, now) for name in {s.calendar for s in floor.stations}
+        }
+        self._holes = defaultdict(list)
+        for outage in outages:
+            self._holes[outage.machine].append((outage.start, outage.end))
+
+    def on_shift(self, machine: str, spans: Sequence[tuple[int, int]]) -> Floats:
+        return np.diff(windows.worked(self._shifts[self._floor.settings.calendar_of(machine)], spans)).ravel()
+
+    def at_work(self, station: int, spans: Sequence[tuple[int, int]]) -> Floats:
+        machine, calendar = self._floor.stations[station]
+        working = windows.without(self._shifts[calendar], self._holes.get(machine or "", ()))
+        return np.diff(windows.worked(working, spans)).ravel()
+
+
+def _arrivals(floor: Floor, orders: Sequence[PastOrder], since: int, now: int) -> tuple[Arrivals | None, Floats]:
+    """And the share of each machine's working time that they take, by stated durations."""
+    expect, load = floor.settings.expect, np.zeros(len(floor.number))
+    asked = [order.due - order.came for order in orders if order.due > order.came]
+    lead_time = median(asked) if asked and (len(asked) >= ORDERS or not expect.lead_time) else expect.lead_time
+    if not lead_time:
+        return None, load
+    since += round(OPENING * lead_time)
+    later = [order for order in orders if order.came > since and order.work]
+    if len(later) < ORDERS or now <= since:
+        told = Arrivals(orders=0, every=None, lead_time=round(lead_time)) if expect.load else None
+        return told, load + (expect.load or 0)
+    memory = MEMORY * lead_time
+    weights = [math.exp(min(0, order.came - now) / memory) for order in later]
+    for order, weight in zip(later, weights, strict=True):
+        for name in order.work.keys() & floor.number.keys():
+            load[floor.number[name]] += weight * order.work[name]
+    stretch = {name: floor.calendars.stretch(name) for name in {station.calendar for station in floor.stations}}
+    load *= [stretch[floor.settings.calendar_of(name)] for name in floor.number]
+    watched, total = -memory * math.expm1((since - now) / memory), sum(weights)
+    # The first few orders may have come in a burst, so they are spread over a lead time at least.
+    prior = max(0.0, lead_time - watched) if expect.load is None else lead_time
+    every = round((watched + prior * (expect.load is None)) / total) if total > 1e-3 else None
+    arrivals = Arrivals(orders=len(later), every=every, lead_time=round(lead_time))
+    return arrivals, (load + prior * (expect.load or 0)) / (watched + prior)
+
+
+def _breakdowns(floor: Floor, outages: Sequence[PastOutage], calendar: Workdays) -> tuple[Breakdowns | None, Floats]:
+    """And how many each machine has in a second of working time."""
+    settings, outages = floor.settings, [outage for outage in outages if outage.machine in floor.number]
+    told, rate = settings.expect.time_between_failures, np.zeros(len(floor.number))
+    watched = np.array([calendar.on_shift(name, [calendar.span])[0] for name in floor.number])
+    by_machine = defaultdict(list)
+    for outage in outages:
+        by_machine[outage.machine].append((outage.start, outage.end))
+    lost = np.concatenate([[], *(calendar.on_shift(name, spans) for name, spans in by_machine.items())])
+    # Until the machines have worked ten times as long as they have been down, one bad morning would set the rate.
+    if len(outages) < OUTAGES or watched.sum() <= 10 * lost.sum():
+        usual = round(settings.repair_time / floor.calendars.stretch(settings.calendar))
+        return (Breakdowns(outages=0, repair_mean=usual, repair_sd=usual), rate + 1 / told) if told else (None, rate)
+    shop = (len(outages) + (OUTAGES if told else 0)) / (watched.sum() + OUTAGES * (told or 0))
+    counts = Counter(outage.machine for outage in outages)
+    rate = (np.array([counts[name] for name in floor.number]) + OUTAGES) / (watched + OUTAGES / shop)
+    return Breakdowns(outages=len(outages), repair_mean=round(lost.mean()), repair_sd=round(lost.std())), rate
+
+
+def _durations(floor: Floor, spells: Sequence[Spell], calendar: Workdays) -> tuple[Durations | None, Floats]:
+    """And each machine's real durations over the stated ones."""
+    told, size = floor.settings.expect.duration_factor, len(floor.number)
+    by_station = defaultdict(list)
+    for spell in spells:
+        station = floor.number.get(spell.machine) if spell.machine else floor.outside.get(spell.calendar)
+        if station is not None and spell.started >= calendar.span[0]:
+            by_station[station].append(spell[2:])
+    if (count := sum(map(len, by_station.values()))) < OPERATIONS:
+        return Durations(operations=0, factor=told, extra_cv=0) if told != 1 else None, np.full(size, told)
+    mean, sd = np.array([row[2:] for rows in by_station.values() for row in rows]).T
+    real = np.concatenate([calendar.at_work(n, [row[:2] for row in rows]) for n, rows in by_station.items()])
+    real = np.clip(real, mean / FURTHEST_OFF, mean * FURTHEST_OFF)
+    place, prior = np.repeat(list(by_station), list(map(len, by_station.values()))), OPERATIONS * mean.mean()
+    shop = (real.sum() + told * prior) / (mean.sum() + prior)
+    own = (np.bincount(place, real, size) + shop * prior) / (np.bincount(place, mean, size) + prior)
+    expected = own[place] * mean
+    extra = max(0.0, ((real - expected) ** 2 - (own[place] * sd) ** 2).sum() / (expected**2).sum())
+    return Durations(operations=count, factor=round(shop, 3), extra_cv=round(math.sqrt(extra), 3)), own[:size]
