@@ -8,7 +8,7 @@ import pytest
 
 from daemon.cli import app
 from daemon.cli.examples import example_config
-from daemon.contract import assembly, calendars, flow, messages, requests, routings, settings
+from daemon.contract import assembly, calendars, flow, messages, record, requests, routings, settings
 from daemon.contract.config import parse_config
 from daemon.contract.kinds import KINDS
 from daemon.simulation.replay import Replay
@@ -40,6 +40,7 @@ def test_every_setting_is_documented():
         assembly.Setup,
         routings.Product,
         assembly.Defaults,
+        assembly.Expect,
         flow.Group,
         flow.GroupPeriod,
         flow.Product,
@@ -52,6 +53,8 @@ def test_every_setting_is_documented():
 
 def test_every_field_of_an_event_or_message_is_documented():
     models = [messages.Receipt, messages.Promise, messages.Alert, messages.Dispatch, routings.Operation]
+    models += [record.Record, record.TrackRecord, record.Learned, record.MachineHabits]
+    models += [record.Arrivals, record.Breakdowns, record.Durations]
     models += [assembly.Pin, assembly.Moved, assembly.Mounted]
     models += [requests.Quote, requests.WhatIf, requests.QuoteAnswer, requests.WhatIfAnswer, requests.Option]
     models += [model for kind in KINDS.values() for model in (kind.plan, *kind.events.values())]

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from daemon.cli import check, demo, export, import_, init, plan, quote, replay, run, send, status
+from daemon.cli import check, demo, export, import_, init, plan, quote, replay, run, send, simulate, status
 
 app = typer.Typer(
     help="Keeps a make-to-order factory's plan and delivery promises true. New here? Try `replan demo`.",
@@ -16,7 +16,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 COMMANDS = demo.demo, init.init, check.check, run.run, send.send, status.status, plan.plan, quote.quote, replay.replay
-for command in (*COMMANDS, import_.import_, export.export):
+for command in (*COMMANDS, import_.import_, export.export, simulate.simulate):
     app.command(command.__name__.rstrip("_"))(command)
 
 

@@ -14,6 +14,7 @@ from daemon.contract.config import load_config
 from daemon.contract.faults import show, suggest
 from daemon.contract.kinds import KINDS
 from daemon.contract.messages import Plan, Status
+from daemon.contract.record import Record
 from daemon.contract.settings import BrokerUrl, Mqtt, ShopSettings, parse_broker_url, parse_prefix
 from daemon.contract.topics import STATUS, Topics
 from daemon.service.broker import BrokerError
@@ -34,6 +35,7 @@ class Published(NamedTuple):
     #: The state of each daemon.
     daemons: dict[str, str]
     plans: dict[str, Plan]
+    records: dict[str, Record]
 
 
 class Remote(NamedTuple):
@@ -53,24 +55,27 @@ class Remote(NamedTuple):
 
     def published(self) -> Published:
         """What the broker has retained. MQTT does not say when that is all, so this waits for a pause."""
-        found = Published({}, {})
-        with self.visit(self.topics.status(self.daemon), self.topics.across_shops("plan")) as visitor:
+        found = Published({}, {}, {})
+        filters = self.topics.across_shops("record"), self.topics.status(self.daemon), self.topics.across_shops("plan")
+        with self.visit(*filters) as visitor:
             for topic, payload, _ in visitor.listen(3, quiet=0.5):
                 first, last = self.topics.levels(topic)
                 try:
                     if first == STATUS:
                         found.daemons[last] = Status.model_validate_json(payload).state
+                    elif last == "record":
+                        found.records[first] = Record.model_validate_json(payload)
                     elif first in self.shops or not self.shops:
                         kind = KINDS.get(Plan.model_validate_json(payload).kind)
                         found.plans[first] = (kind.plan if kind else Plan).model_validate_json(payload)
                 except ValidationError:
                     typer.echo(f"{topic} does not hold what replan publishes; passing over it", err=True)
-                if self.shops and found.daemons and len(found.plans) == len(self.shops):
+                if self.shops and found.daemons and self.shops.keys() <= found.plans.keys() & found.records.keys():
                     break
         return found
 
     def plan(self, shop: str | None) -> Plan:
-        daemons, plans = self.published()
+        daemons, plans, _ = self.published()
         found = plans.get(choose_shop(shop, tuple(self.shops or plans))) if plans else None
         if found is None:
             fail(f"no plan has been published at {self.url} under {self.topics.prefix}/; see `replan status`")

@@ -15,21 +15,29 @@ def status(
     shop: ShopOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Show whether the daemon is online, and each shop's promises. Exits with 1 if it is not."""
+    """Show whether the daemon is online, and each shop's promises and record. Exits with 1 if it is not."""
     remote = locate(config, url, prefix)
-    daemons, plans = remote.published()
+    daemons, plans, records = remote.published()
     if not daemons:
         fail(f"no daemon has been online at {remote.url} under {remote.topics.prefix}/; start `replan run`")
     wanted = [choose_shop(shop, tuple(remote.shops or plans))] if shop else sorted(plans)
     plans = {name: plans[name] for name in wanted if name in plans}
     if as_json:
         shops = {name: plan.model_dump(mode="json", include=set(Plan.model_fields)) for name, plan in plans.items()}
-        print_json({"daemons": daemons, "shops": shops})
+        print_json(
+            {
+                "daemons": daemons,
+                "shops": shops,
+                "records": {n: r.model_dump(mode="json") for n, r in records.items() if n in plans},
+            }
+        )
     else:
         out = console()
         for name, state in sorted(daemons.items()):
             out.print(f"{name} is {state} at {remote.url}", style="" if state == "online" else "red")
         for plan in plans.values():
             out.print("", views.headline(plan), "", views.promises(plan.promises, plan.timezone), sep="\n")
+            if plan.shop in records:
+                out.print("", views.record(records[plan.shop]), sep="\n")
     if "online" not in daemons.values():
         raise typer.Exit(FAILED)

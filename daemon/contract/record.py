@@ -15,6 +15,8 @@ class TrackRecord(Model):
     pending: int
     #: What the record adds to the forecast of an order with the usual lead time, at `level`.
     correction: int
+    #: Likewise, if the forecast misses its due date.
+    correction_if_late: int
 
 
 class Arrivals(Model):

@@ -78,6 +78,13 @@ class Promises:
         if promised == (was or outlook.due):
             return _open(order, outlook, promised, old, _why(old) if old else None), None
         why = draft.explain(order, causes)
+        if (
+            promised
+            > (forecast := quantile(outlook._replace(completions=outlook.forecast), level))
+            <= (was or outlook.due)
+        ):
+            holdup = f"the plan has it done by {self._local(forecast)}, but the shop's record is of later deliveries"
+            why = why._replace(machine=None, holdup=holdup)
         if was is None:
             code, reason = "due_date_missed", f"the due date cannot be met at {level:.0%}: {_cause(why)}; {why.holdup}"
             news = f"{order} is promised for {self._local(promised)}, not {self._local(outlook.due)}"

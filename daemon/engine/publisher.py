@@ -56,7 +56,11 @@ class Publisher:
     def _record(self, learned: Learned | None, now: int) -> Iterator[Message]:
         """When an order or outage has added to it, and else once a day."""
         promises = self.record.summary(now)
-        evidence = promises.model_dump(exclude={"correction"}), learned and learned.breakdowns, now // DAY
+        evidence = (
+            promises.model_dump(exclude={"correction", "correction_if_late"}),
+            learned and learned.breakdowns,
+            now // DAY,
+        )
         if evidence != self._evidence:
             self._evidence = evidence
             record = Record(shop=self._shop, as_of=now, promises=promises, learned=learned)

@@ -9,13 +9,13 @@ from pydantic import TypeAdapter
 from daemon.contract.messages import Promise
 from daemon.contract.record import TrackRecord
 from daemon.contract.settings import ShopSettings
-from daemon.shops.correction import LEVELS, Correction
+from daemon.shops.correction import LEVELS, NO_ERRORS, Correction, Errors, FirstForecast
 from daemon.shops.protocol import Closure, Notes, Outlook
 from solvers.compiled import Bools, Floats
 
 #: How many cases that are over are kept.
 MOST = 300
-#: Fewer outcomes than this correct nothing, and a correction is shrunk as if by this many that called for none.
+#: Fewer outcomes than this correct nothing, and so many only by half.
 LEAST = 8
 
 
@@ -80,7 +80,8 @@ class PromiseRecord:
             kept=kept,
             share_kept=round(kept / (kept + missed), 4) if kept + missed else None,
             pending=sum(case.ended is None and case.promised >= now for case in cases),
-            correction=round(np.interp(level, LEVELS, correction.errors) * 2 * correction.usual_lead_time),
+            correction=round(np.interp(level, LEVELS, correction.in_time) * 2 * correction.usual_lead_time),
+            correction_if_late=round(np.interp(level, LEVELS, correction.late) * 2 * correction.usual_lead_time),
         )
 
     def _correction(self, now: int) -> Correction:
@@ -92,13 +93,23 @@ class PromiseRecord:
         forecast, usual = np.array([case.forecast for case in cases], float), max(1.0, float(np.median(due - made)))
         left = np.maximum(1.0, forecast[:, LEVELS.index(0.5)] - made)
         errors, delivered = (reached[:, None] - forecast) / (left + usual)[:, None], delivered > 0
-        if (outcomes := int((delivered | (errors[:, LEVELS.index(0.9)] > 0)).sum())) < LEAST:
-            return Correction()
-        # The next order is one more than those seen, and may be worse than them all.
-        wanted = np.minimum(1.0, np.array(LEVELS) * (outcomes + 1) / outcomes)
-        found = [censored_quantile(errors[:, n], delivered, level) for n, level in enumerate(wanted)]
-        first_left = {case.order: float(time) for case, time in zip(cases, left, strict=True) if case.ended is None}
-        return Correction(tuple(error * outcomes / (outcomes + LEAST) for error in found), usual, first_left)
+        late = forecast[:, LEVELS.index(0.9)] > due
+        pooled = _errors(errors, delivered) or NO_ERRORS
+        in_time, overdue = (_errors(errors[own], delivered[own]) or pooled for own in (~late, late))
+        firsts = map(FirstForecast, left.tolist(), late.tolist())
+        return Correction(
+            in_time, overdue, usual, {c.order: f for c, f in zip(cases, firsts, strict=True) if c.ended is None}
+        )
+
+
+def _errors(so_far: Floats, delivered: Bools) -> Errors | None:
+    """From `[case, level]`, if enough of the cases have come out."""
+    if (outcomes := int((delivered | (so_far[:, LEVELS.index(0.9)] > 0)).sum())) < LEAST:
+        return None
+    # The next order is one more than those seen, and may be worse than them all.
+    wanted = np.minimum(1.0, np.array(LEVELS) * (outcomes + 1) / outcomes)
+    found = (censored_quantile(so_far[:, n], delivered, level) for n, level in enumerate(wanted))
+    return tuple(error / (1 + (LEAST / outcomes) ** 2) for error in found)
 
 
 def censored_quantile(values: Floats, exact: Bools, level: float) -> float:

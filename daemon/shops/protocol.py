@@ -99,7 +99,9 @@ class Draft(NamedTuple):
 
     def corrected(self, by: Correction) -> "Draft":
         outlooks = {
-            order: o._replace(completions=by.applied(order, o.completions, self.plan.as_of), uncorrected=o.completions)
+            order: o._replace(
+                completions=by.applied(order, o.completions, o.due, self.plan.as_of), uncorrected=o.completions
+            )
             for order, o in self.outlooks.items()
         }
         return self._replace(outlooks=outlooks)

@@ -5,16 +5,17 @@ change to the problem, so that every method has it.
 """
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from solvers.assembly.loading import deadlines, releases_for
 from solvers.assembly.network import latest_starts, mean_times, network
-from solvers.assembly.problem import Mode, Problem, owners
+from solvers.assembly.problem import Mode, Operation, Problem, owners
 from solvers.assembly.sampler import mean_durations
-from solvers.assembly.schedule import Schedule, adopt
-from solvers.compiled import Bools, Floats
+from solvers.assembly.schedule import Schedule
+from solvers.compiled import Floats
 
 #: The share of the coming orders' load that is kept free. The rest of it can go around the known work.
 RESERVE = 0.5
@@ -40,40 +41,45 @@ class Unknowns(NamedTuple):
     extra_cv: Floats | float = 0.0
 
 
-def allowing_for(problem: Problem, schedule: Schedule, unknowns: Unknowns, spared: Bools | None = None) -> Problem:
-    """With effective durations, as in Factory Physics, that grow the further ahead the schedule has the work.
-
-    The `spared` operations keep their means.
-    """
-    shop, owner = problem.arrays, owners(problem.arrays.modes_at)
-    if not all(np.size(value) in (1, len(problem.machines)) and np.min(value) >= 0 for value in unknowns):
-        raise ValueError("each of the unknowns is one number or one for each machine, and none is below 0")
-    load, lead_time, breakdowns, repair_mean, repair_sd, factor, extra_cv = (
-        np.broadcast_to(value, len(problem.machines))[shop.mode_machine] for value in unknowns
-    )
-    exposed = ~shop.unlimited[shop.mode_machine] & ~shop.running[owner]
-    ahead = mean_times(problem, adopt(problem, schedule)).start[owner] / np.maximum(lead_time, 1e-9)
-    taken = exposed * RESERVE * np.minimum(load, FULL) * np.interp(ahead, RAMP, (0, 1))
-    work = factor * shop.mode_mean
-    stops = exposed * breakdowns * work
-    mean = (work + stops * repair_mean) / (1 - taken)
-    sd = np.sqrt((factor * shop.mode_sd) ** 2 + (extra_cv * work) ** 2 + stops * (repair_mean**2 + repair_sd**2))
-    mean = mean if spared is None else np.where(spared[owner], shop.mode_mean, mean)
-    modes, at = list(map(Mode, shop.mode_machine.tolist(), mean.tolist(), sd.tolist())), shop.modes_at.tolist()
-    return replace(
-        problem, operations=[op._replace(modes=modes[at[i] : at[i + 1]]) for i, op in enumerate(problem.operations)]
-    )
+def allowing_for(problem: Problem, unknowns: Unknowns) -> Problem:
+    """What to forecast on: with effective durations, as in Factory Physics."""
+    return _with(problem, *_effective(problem, unknowns), problem.arrays.holding_cost)
 
 
 def hedged(problem: Problem, start: Schedule, unknowns: Unknowns) -> Problem:
-    """What to search instead. Frozen and pinned work must hold on stated durations, so it keeps those.
+    """What to search instead. Work takes longer the further ahead it is, which leaves room for the orders to come.
 
-    In a queue at load u, an hour that is lost delays 1 / (1 - u) hours of work. Holding costs that much less.
+    In a queue at load u, an hour that is lost delays 1 / (1 - u) hours of work, so holding counts that much less.
+    Frozen and pinned work must hold on stated durations, and keeps those.
     """
-    problem = allowing_for(problem, start, unknowns, start.frozen | np.isfinite(problem.feeds_pin))
-    discount = 1 - min(FULL, float(np.max(unknowns.load)))
+    shop, owner, (mean, sd) = problem.arrays, owners(problem.arrays.modes_at), _effective(problem, unknowns)
+    load = np.minimum(FULL, np.broadcast_to(unknowns.load, len(problem.machines))) * ~shop.unlimited
+    # Only an order that is due sooner will overtake it.
+    ahead = np.minimum(mean_times(problem, start).start, deadlines(problem)[shop.order]) / (unknowns.lead_time or 1e-9)
+    mean /= 1 - RESERVE * load[shop.mode_machine] * np.interp(ahead, RAMP, (0, 1))[owner]
+    mean = np.where((start.frozen | np.isfinite(problem.feeds_pin))[owner], shop.mode_mean, mean)
+    return _with(problem, mean, sd, shop.holding_cost * (1 - load.max()))
+
+
+def _effective(problem: Problem, unknowns: Unknowns) -> tuple[Floats, Floats]:
+    """Each mode's mean and sd."""
+    if not all(np.size(value) in (1, len(problem.machines)) and np.min(value) >= 0 for value in unknowns):
+        raise ValueError("each of the unknowns is one number or one for each machine, and none is below 0")
+    shop = problem.arrays
+    _, _, breakdowns, repair_mean, repair_sd, factor, extra_cv = (
+        np.broadcast_to(value, len(problem.machines))[shop.mode_machine] for value in unknowns
+    )
+    work = factor * shop.mode_mean
+    stops = breakdowns * work * (~shop.unlimited[shop.mode_machine] & ~shop.running[owners(shop.modes_at)])
+    variance = (factor * shop.mode_sd) ** 2 + (extra_cv * work) ** 2 + stops * (repair_mean**2 + repair_sd**2)
+    return work + stops * repair_mean, np.sqrt(variance)
+
+
+def _with(problem: Problem, mean: Floats, sd: Floats, holding_cost: Floats) -> Problem:
+    modes = list(map(Mode, problem.arrays.mode_machine.tolist(), mean.tolist(), sd.tolist()))
+    changes = zip(problem.operations, pairwise(problem.arrays.modes_at.tolist()), holding_cost.tolist(), strict=True)
     return replace(
-        problem, operations=[op._replace(holding_cost=op.holding_cost * discount) for op in problem.operations]
+        problem, operations=[Operation(op.order, modes[a:b], op.after, cost, *op[4:]) for op, (a, b), cost in changes]
     )
 
 

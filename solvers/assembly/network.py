@@ -196,12 +196,12 @@ class Guard:
     """Keeps the frozen and pinned work of one schedule from being delayed by another."""
 
     def __init__(self, problem: Problem, schedule: Schedule) -> None:
-        self._problem, self._fixed = problem, schedule.frozen | problem.pinned
+        self.problem, self._fixed = problem, schedule.frozen | problem.pinned
         self._starts = mean_times(problem, schedule).start[self._fixed]
 
     def sound(self, schedule: Schedule) -> Schedule | None:
         """With releases that delay none of it, if its sequence allows that."""
         soonest = schedule.released(np.where(schedule.frozen, schedule.release, 0.0))
-        if (mean_times(self._problem, soonest).start[self._fixed] > self._starts + 1e-5).any():
+        if (mean_times(self.problem, soonest).start[self._fixed] > self._starts + 1e-5).any():
             return None
-        return within_bounds(self._problem, soonest, schedule.release)
+        return within_bounds(self.problem, soonest, schedule.release)

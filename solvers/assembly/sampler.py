@@ -61,8 +61,20 @@ def _strata(count: int) -> Floats:
     return (np.arange(count) + 0.5) / count
 
 
+def duration_at(distribution: Distribution, mean: Floats, sd: Floats, scores: Floats) -> Floats:
+    """One duration for each mean, sd and standard normal score."""
+    spread = np.divide(sd, mean, out=np.zeros_like(sd), where=mean > 0)
+    if distribution == "normal":
+        return np.maximum(0.0, mean * (1 + spread * scores))
+    if distribution == "lognormal":
+        sigma = np.sqrt(np.log1p(spread**2))
+        return np.asarray(mean * np.exp(sigma * scores - sigma**2 / 2))
+    variance = np.maximum(spread**2, 1e-12)
+    return np.where(spread > 0, mean * variance * special.gammaincinv(1 / variance, special.ndtr(scores)), mean)
+
+
 def _draw(distribution: Distribution, mean: Floats, sd: Floats, scores: Floats) -> Floats:
-    """Turns standard normal scores into durations."""
+    """Turns rows of stratified standard normal scores into durations that have just the mean."""
     if distribution == "normal":
         return np.maximum(0.0, mean + np.where(mean > 0, sd, 0.0) * scores)
     spread = np.divide(sd, mean, out=np.zeros_like(sd), where=mean > 0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from solvers.assembly.change import Baseline
 from solvers.assembly.forecast import Forecast, forecast, usual_samples
-from solvers.assembly.hedging import Unknowns, hedged, without_waiting_when_late
+from solvers.assembly.hedging import Unknowns, allowing_for, hedged, without_waiting_when_late
 from solvers.assembly.network import Guard, mean_times
 from solvers.assembly.objective import Objective
 from solvers.assembly.offsets import ready_to_catch_up
@@ -21,6 +21,7 @@ from solvers.assembly.schedule import Schedule
 from solvers.assembly.search.arena import Arena
 from solvers.assembly.search.auto import auto
 from solvers.assembly.service_levels import meet_service_levels
+from solvers.assembly.working_ahead import working_ahead
 from solvers.budget import Budget, Meter
 
 Method = Literal[
@@ -34,7 +35,7 @@ Method = Literal[
     "evolution-one-phase",
 ]
 #: Unless told otherwise, moving every operation costs this share of what the start is expected to cost.
-WORTH_RESHUFFLING = 0.1
+WORTH_RESHUFFLING = 0.05
 #: Of the budget, for a random search that PASA follows.
 FIRST_PHASE = 0.75
 
@@ -77,8 +78,8 @@ def solve(
     schedule = repair(problem, start, seed=seed)
     warm = start is not None and not start.frozen[start.sequence].all()
     if not schedule.frozen.all():
-        guard, searched = Guard(problem, schedule), hedged(problem, schedule, unknowns) if unknowns else problem
-        repaired, objective = schedule, Objective(searched, usual_samples(problem, budget), seed)
+        repaired, searched = schedule, hedged(problem, schedule, unknowns) if unknowns else problem
+        objective = Objective(searched, usual_samples(problem, budget), seed)
         if method == "auto" and start is not None and warm:
             usual = WORTH_RESHUFFLING * objective.cost(schedule).expected / len(problem.operations)
             objective.charge_for_change(
@@ -88,16 +89,32 @@ def solve(
             schedule = found
             if not progress or value != progress[-1][1]:
                 progress.append((meter.iterations, value))
-        if method.endswith(("auto", "pasa")) and not meter.interrupted:
-            schedule = ready_to_catch_up(objective, schedule)
-            if unknowns and np.any(unknowns.load):
-                schedule = without_waiting_when_late(searched, schedule)
-            schedule = meet_service_levels(objective, schedule)
+        timed = method.endswith(("auto", "pasa")) and not meter.interrupted
+        schedule = ready_to_catch_up(objective, schedule) if timed else schedule
         if unknowns and not schedule.by_release:
+            guard = Guard(problem, repaired)
             schedule = guard.sound(schedule) or repaired
+            if timed:
+                schedule = _finish_hedge(searched, schedule, unknowns, guard, usual_samples(problem, budget, 4), seed)
+        elif timed:
+            schedule = meet_service_levels(objective, schedule)
     slots = np.column_stack(mean_times(problem, schedule)[:2])
     schedule = replace(schedule, slots=slots, by_release=method.endswith("one-phase"))
     return Result(problem, schedule, meter.iterations, tuple(progress))
+
+
+def _finish_hedge(
+    searched: Problem, schedule: Schedule, unknowns: Unknowns, guard: Guard, samples: int, seed: int
+) -> Schedule:
+    """Targets come last, and on the durations that a forecast will have."""
+    problem = guard.problem
+    if np.any(unknowns.load):
+        schedule = without_waiting_when_late(searched, schedule)
+        schedule = guard.sound(working_ahead(problem, schedule, unknowns)) or schedule
+    if problem.targets or problem.arrays.service_level.any():
+        likely = Objective(allowing_for(problem, unknowns), samples, seed)
+        schedule = guard.sound(meet_service_levels(likely, schedule)) or schedule
+    return schedule
 
 
 def _search(

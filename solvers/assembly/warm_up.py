@@ -9,6 +9,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from solvers.assembly.calendar import run_from
 from solvers.assembly.cost import mean
 from solvers.assembly.objective import Objective
 from solvers.assembly.problem import Machine, Mode, Operation, Order, Problem, Target
@@ -50,6 +51,7 @@ def warm_up() -> None:
         problem = _problem()
         schedule = solve(problem, Budget(iterations=20), method="annealing-pasa").schedule
         solve(problem, Budget(iterations=0))
+        run_from(problem.calendars, 0, 0.0, 0.0)
         repair(problem, schedule, displaced=np.ones(2, bool))
     _anneal()
 

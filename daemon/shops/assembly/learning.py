@@ -15,7 +15,7 @@ from solvers.assembly import Unknowns
 from solvers.compiled import Floats
 
 #: Fewer than these teach nothing. The config's figures weigh as much, and so does the shop's against a machine's own.
-ORDERS, OUTAGES, OPERATIONS = 5, 3, 20
+ORDERS, OUTAGES, OPERATIONS = 3, 3, 20
 #: An order's weight falls by e in this many lead times.
 MEMORY = 8
 #: Orders that come within this share of a lead time after the first are the book that the shop began with.
@@ -33,10 +33,12 @@ def learn(floor: Floor, orders: Sequence[PastOrder], outages: Sequence[PastOutag
     machines = {}
     for m, name in enumerate(floor.number) if arrivals or breakdowns or durations else ():
         # Where work overlaps on a machine, or waits there unreported, its times add up to more than the machine has.
-        own = min(factor[m], max(1.0, 1 / load[m])) if load[m] else factor[m]
+        own = min(factor[m], max(1.0, 1 / load[m])) if load[m] and durations and durations.operations else factor[m]
         between = round(1 / rate[m]) if rate[m] else None
         machines[name] = MachineHabits(
-            load=round(load[m] * own, 3), time_between_failures=between, duration_factor=round(own, 3)
+            load=round(load[m] * (own if arrivals and arrivals.orders else 1), 3),
+            time_between_failures=between,
+            duration_factor=round(own, 3),
         )
     return Learned(arrivals=arrivals, breakdowns=breakdowns, durations=durations, machines=machines)
 
@@ -100,8 +102,8 @@ def _arrivals(floor: Floor, orders: Sequence[PastOrder], since: int, now: int) -
     stretch = {name: floor.calendars.stretch(name) for name in {station.calendar for station in floor.stations}}
     load *= [stretch[floor.settings.calendar_of(name)] for name in floor.number]
     watched, total = -memory * math.expm1((since - now) / memory), sum(weights)
-    # The first few orders may have come in a burst, so they are spread over a lead time at least.
-    prior = max(0.0, lead_time - watched) if expect.load is None else lead_time
+    # The first few orders may have come in a burst, so they are spread over a third of a lead time at least.
+    prior = max(0.0, lead_time / 3 - watched) if expect.load is None else lead_time
     every = round((watched + prior * (expect.load is None)) / total) if total > 1e-3 else None
     arrivals = Arrivals(orders=len(later), every=every, lead_time=round(lead_time))
     return arrivals, (load + prior * (expect.load or 0)) / (watched + prior)

@@ -122,6 +122,10 @@ class AssemblySituation:
     def _baseline(self) -> solver.Baseline:
         return baseline_of(self._shop, self._settled.operations if self._settled else ())
 
+    @cached_property
+    def _likely(self) -> solver.Problem:
+        return solver.allowing_for(self._shop.problem, self._unknowns) if self._unknowns else self._shop.problem
+
     def _is_warm(self) -> bool:
         """Whether any open work comes from a settled plan."""
         rows = self._settled.operations if self._settled and self._settings.warm_start else ()
@@ -133,8 +137,7 @@ class AssemblySituation:
         if self._settings.method.endswith("one-phase"):
             schedule = replace(Dispatcher(shop.problem, schedule).schedule(schedule.release), by_release=True)
         times = solver.timetable(shop.problem, schedule)
-        likely = solver.allowing_for(shop.problem, schedule, self._unknowns) if self._unknowns else shop.problem
-        cost, completions = solver.forecast(likely, schedule, samples, self._settings.seed)
+        cost, completions = solver.forecast(self._likely, schedule, samples, self._settings.seed)
         cost = cost._replace(holding=cost.holding + shop.held)
         rows = plan_rows(shop, schedule, times, self._freeze.frozen)
         plan = AssemblyPlan(

@@ -16,7 +16,7 @@ from solvers.assembly.changeovers import NO_FAMILY
 
 #: Each new plan spends the good luck so far and cannot undo the bad. So where orders keep coming, each takes only
 #: this share of the risk that a promise's level allows.
-RISK = 0.4
+RISK = 0.5
 
 
 class Translation:
@@ -135,6 +135,6 @@ class Translation:
             if level:
                 yield solver.Target(number, correction.aim(name, due, level, now) - now, level)
             if settings.keep_promises:
-                level = settings.promise_level
+                level, firm = settings.promise_level, name in promised
                 by = correction.aim(name, promised.get(name, due), level, now) - now
-                yield solver.Target(number, by, 1 - RISK * (1 - level) if busy else level, firm=name in promised)
+                yield solver.Target(number, by, 1 - RISK * (1 - level) if busy and firm else level, firm)

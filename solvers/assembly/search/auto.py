@@ -21,7 +21,6 @@ from solvers.budget import Meter
 EXPEDITED = 8
 #: Below this effort, a warm start has no time for more than one trial.
 HURRIED = 1.0
-BEG = False
 
 
 def auto(arena: Arena, meter: Meter) -> Iterator[Pasa]:
@@ -30,8 +29,8 @@ def auto(arena: Arena, meter: Meter) -> Iterator[Pasa]:
     leader = Pasa(arena.objective, arena.start, arena.seed) if hurried else arena.enter(arena.start, meter, 0.1)
     yield leader
     if leader.value > 0 and not meter.spent:
-        begin = _beginning(arena, leader, meter) if BEG or not hurried else leader.best
-        rivals = [] if hurried or begin is leader.best else [arena.enter(begin, meter, 0.05)]
+        begin = leader.best if hurried else _beginning(arena, leader, meter)
+        rivals = [] if begin is leader.best else [arena.enter(begin, meter, 0.05)]
         if hurried:
             rivals += by_sprint(arena, begin, meter)
         elif arena.size <= LARGE:

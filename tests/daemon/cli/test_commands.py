@@ -102,6 +102,7 @@ def test_send_status_and_plan_talk_to_a_running_daemon(broker, config, tmp_path)
         status = replan("status", "--config", config)
         assert "replan is online" in status.stdout
         assert "[red]A  Mon 2027-01-04 03:00  Mon 2027-01-04 06:00  100%" in status.stdout
+        assert "No first promise has fallen due yet" in status.stdout
 
         refused = replan("send", "--url", broker, "--json", '{"type": "machine.down", "machine": "sow"}')
         assert (refused.exit_code, json.loads(refused.stdout)[0]["error"]["code"]) == (1, "unknown_machine")

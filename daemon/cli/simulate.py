@@ -1,0 +1,147 @@
+"""replan simulate"""
+
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from daemon.cli.common import (
+    BAD_INPUT,
+    DEFAULT_CONFIG,
+    ConfigOption,
+    JsonOption,
+    config_faults,
+    console,
+    fail,
+    fail_with_list,
+    print_json,
+    table,
+    write_whole,
+)
+from daemon.cli.event_files import documents, read_source
+from daemon.cli.progress import counter
+from daemon.cli.remote import ShopOption, choose_shop
+from daemon.contract.assembly import AssemblySettings
+from daemon.contract.config import load_config
+from daemon.contract.values import parse_duration, unit_name
+
+if TYPE_CHECKING:
+    from daemon.simulation.trials.comparison import Estimate
+
+#: By figure: its heading, and how it is written.
+ROWS = {
+    "cost": ("Cost", ",.0f"),
+    "holding": ("  holding", ",.0f"),
+    "earliness": ("  earliness", ",.0f"),
+    "tardiness": ("  tardiness", ",.0f"),
+    "of_best_rule": ("Of the best rule's", ".2f"),
+    "on_time": ("On time", ".0%"),
+    "promises_kept": ("First promises kept", ".0%"),
+    "padding": ("  padded by", ".0%"),
+    "promises_moved": ("Promises moved, per order", ".2f"),
+    "operations_moved": ("Plan changes, per operation", ".1f"),
+}
+
+
+def simulate(
+    book: Annotated[str, typer.Argument(help="A file of order.created events, or - for standard input.")],
+    config: ConfigOption = DEFAULT_CONFIG,
+    shop: ShopOption = None,
+    load: Annotated[
+        float | None,
+        typer.Option(min=0.05, max=2, help="Draw orders from the book at random, to load the busiest machine so."),
+    ] = None,
+    orders: Annotated[
+        int | None, typer.Option(min=1, max=10_000, help="How many are drawn in each run; 60 if left out.")
+    ] = None,
+    runs: Annotated[int, typer.Option(min=1, max=1000, help="Each with other luck.")] = 5,
+    frozen_window: Annotated[
+        list[str] | None, typer.Option(metavar="TIME", help="Instead of the config's. Repeat it to compare several.")
+    ] = None,
+    budget: Annotated[
+        str | None, typer.Option(metavar="TIME", help="For each search; 50ms, or the config's solve_iterations.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Of the first run's luck.")] = 0,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the result, as .svg, .png or .pdf.")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run a plant in closed loop under replan and under the usual dispatch rules, with the same luck for each.
+
+    Machines break, and durations are off, as the shop's `expect` table says.
+    """
+    with config_faults(config):
+        shops = load_config(config).shops
+    if not isinstance(settings := shops[name := choose_shop(shop, tuple(shops))], AssemblySettings):
+        fail(f"{name} is a {settings.kind} shop; only an assembly shop can be simulated", BAD_INPUT)
+    if orders and not load:
+        fail("--orders says how many are drawn at random; add --load, like --load 0.8", BAD_INPUT)
+    if plot and plot.suffix.lower() not in (".svg", ".png", ".pdf"):
+        fail(f"--plot: {plot} is no kind of picture that can be drawn; end it in .svg, .png or .pdf", BAD_INPUT)
+    variants = _variants(settings, frozen_window or [], budget)
+    items = [item for line in documents(read_source(book), book) for item in line or ()]
+
+    from daemon.shops.assembly.floor import Floor
+    from daemon.simulation.trials import comparison
+    from daemon.simulation.trials.book import read_book
+    from daemon.simulation.trials.scenario import Demand, Scenario, usual_work
+
+    jobs, faults, warnings = read_book(items, name, settings, int(time.time()))
+    if faults:
+        fail_with_list(f"{book} has {len(faults)} fault{'s' * (len(faults) > 1)}:", faults, BAD_INPUT)
+    if not jobs:
+        fail(f"{book} holds no order.created event for {name}; `replan import` makes them from tables", BAD_INPUT)
+    floor = Floor(settings)
+    if load and not usual_work(floor, jobs).any():
+        fail(f"no order of {book} needs a machine, so none can be loaded; leave --load out", BAD_INPUT)
+    for warning in warnings[:10]:
+        typer.echo(warning, err=True)
+    demand = Demand(jobs, load, orders or 60 if load else len(jobs))
+    scenarios = [Scenario(floor, demand, seed + run) for run in range(runs)]
+    with counter("Simulating", comparison.steps(scenarios, variants)) as tick:
+        policies = comparison.compare(scenarios, variants, tick)
+    title = f"{name}: {runs} run{'s' * (runs > 1)} of {demand.orders} orders" + (f" at {load:.0%} load" if load else "")
+    if as_json:
+        figures = {policy: {key: found._asdict() for key, found in row.items()} for policy, row in policies.items()}
+        print_json({"shop": name, "runs": runs, "orders": demand.orders, "load": load, "policies": figures})
+    else:
+        _show(title, policies, settings)
+    if plot:
+        from daemon.simulation.trials.plot import plot as draw
+
+        write_whole(plot, [draw({title: policies}, plot.suffix[1:].lower())])
+
+
+def _variants(settings: AssemblySettings, windows: list[str], budget: str | None) -> dict[str, AssemblySettings]:
+    def seconds(option: str, text: str, unit: float | None) -> float:
+        try:
+            return parse_duration(text, unit)
+        except ValueError as error:
+            fail(f"{option}: {error}", BAD_INPUT)
+
+    if budget or settings.solve_iterations is None:
+        search = {"solve_budget": seconds("--budget", budget or "50ms", None), "solve_iterations": None}
+        settings = settings.model_copy(update=search)
+    lengths = [seconds("--frozen-window", text, settings.time_unit) for text in windows] or [settings.frozen_window]
+    unit = settings.time_unit
+    return {
+        f"replan, frozen {length / unit:g}{unit_name(unit)}": settings.model_copy(update={"frozen_window": length})
+        for length in lengths
+    }
+
+
+def _show(title: str, policies: Mapping[str, Mapping[str, "Estimate"]], settings: AssemblySettings) -> None:
+    def cell(found: "Estimate | None", form: str) -> str | None:
+        return found and format(found.mean, form) + ("" if found.margin is None else f" ± {found.margin:{form}}")
+
+    rows = (
+        (heading, *(cell(row.get(key), form) for row in policies.values())) for key, (heading, form) in ROWS.items()
+    )
+    notes = "Means over the runs, with 95% confidence intervals. The rules are tuned with hindsight: each has its\n"
+    notes += (
+        f"cheapest lead times, and pads the lead time asked for by just enough to keep {settings.promise_level:.0%}."
+    )
+    if not settings.expect.time_between_failures:
+        notes += "\nNo machine broke down; set expect.time_between_failures in the config to have that."
+    console().print(title, "", table(("", *policies), rows), "", notes, sep="\n")

@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from daemon.engine.record import censored_quantile
+from daemon.shops.correction import LEVELS, Correction, FirstForecast
+from daemon.store import Store
+from tests.support.flow import FlowShop, wanted
+from tests.support.shop import Shop, at, event, hour, order
+
+QUICK = {"solve_iterations": 10}
+OUTSIDE = {"id": "make", "duration": 5}
+
+
+def track_record(shop):
+    return shop.on("record")[-1]["promises"]
+
+
+def slow_floor(shop, count):
+    """Orders come every 10 hours and ask for 20. Whatever the plan says, they take 10 to 60. Returns who was kept."""
+    rng, promised = np.random.default_rng(1), {}
+    done = {f"O{n}": 10 * n + rng.uniform(10, 60) for n in range(count)}
+    events = [order(f"O{n}", 10 * n + 20, OUTSIDE, when=10 * n) for n in range(count)]
+    events += [event("order.delivered", when, order=name) for name, when in done.items()]
+    for item in sorted(events, key=lambda item: item["at"]):
+        promised |= {promise["order"]: hour(promise["first_promised"]) for promise in shop.send(item)["promises"]}
+    return [done[name] <= date for name, date in promised.items()]
+
+
+@given(st.lists(st.tuples(st.integers(0, 30), st.booleans()), min_size=1), st.sampled_from(LEVELS))
+def test_censored_quantiles_are_kaplan_and_meiers(cases, level):
+    values, exact = np.array(cases, float).T
+    curve = stats.ecdf(stats.CensoredData.right_censored(values, exact == 0)).cdf
+    reached = curve.quantiles[curve.probabilities >= level - 1e-9]
+    assert censored_quantile(values, exact > 0, level) == (reached[0] if len(reached) else values.max())
+
+
+@given(st.floats(0.01, 3), st.integers(10**3, 10**6), st.sampled_from([None, 10**4, 10**6]))
+def test_a_forecast_that_meets_the_aim_meets_the_date_once_corrected(error, left, first):
+    errors = (error,) * len(LEVELS)
+    correction = Correction(errors, errors, 5000, {"A": FirstForecast(first, late=False)} if first else {})
+    date = int(correction.applied("A", np.array([left], float), 10**9, 0)[0])
+    assert correction.aim("A", date, 0.9, 0) == pytest.approx(left, abs=2)
+
+
+def test_promises_are_corrected_until_they_are_kept():
+    kept = slow_floor(shop := Shop(**QUICK), 120)
+    assert 0.85 <= np.mean(kept[30:]) <= 0.97
+    expected = {"level": 0.9, "orders": 120, "kept": sum(kept), "share_kept": round(np.mean(kept), 4), "pending": 0}
+    assert track_record(shop).items() >= expected.items()
+
+
+def test_without_learning_the_record_is_kept_but_corrects_nothing():
+    kept = slow_floor(shop := Shop(**QUICK, learn=False), 40)
+    assert np.mean(kept) < 0.35
+    assert (track_record(shop)["kept"], track_record(shop)["correction"]) == (sum(kept), 0)
+
+
+def test_orders_that_are_overdue_count_before_any_is_delivered():
+    shop = Shop(**QUICK)
+    shop.send(*(order(f"O{n}", 20, OUTSIDE) for n in range(12)))
+    shop.send(event("shift.ended", 100))
+    assert [track_record(shop)[key] for key in ("orders", "kept", "pending")] == [12, 0, 0]
+    shop.send(order("NEW", 120, OUTSIDE, when=100))
+    assert hour(shop.promise("NEW")["promised"]) > 150
+    assert "record" in shop.promise("NEW")["reason"]
+
+
+def test_an_order_that_the_customer_changes_or_cancels_in_time_does_not_count():
+    shop = Shop(**QUICK)
+    shop.send(*(order(name, 20, OUTSIDE) for name in "ABC"))
+    shop.send(event("order.changed", 1, order="A", due=at(90)), event("order.cancelled", 1, order="B"))
+    shop.send(*(event("order.delivered", 50, order=name) for name in "AC"))
+    assert [track_record(shop)[key] for key in ("orders", "kept", "pending")] == [1, 0, 0]
+
+
+def test_quotes_are_corrected_also_after_a_restart(tmp_path):
+    def quote(shop):
+        request = {"type": "quote", "id": "q", "operations": [OUTSIDE], "window": [at(520), at(600)], "at": at(500)}
+        return [option.probability for option in shop.engine.inquiry(request).answer().payload.options]
+
+    with Store(tmp_path / "replan.db") as store:
+        slow_floor(shop := Shop(store, **QUICK, keep_closed="1d"), 40)
+        before = quote(shop)
+    with Store(tmp_path / "replan.db") as store:
+        assert quote(Shop(store, **QUICK, keep_closed="1d")) == before
+    assert before[0] < 0.5 < 0.9 <= before[-1]
+    assert quote(Shop(**QUICK)) == [1] * 5
+
+
+def test_a_flow_shop_that_delivers_late_plans_ahead_of_its_promises():
+    shop = FlowShop(progress="reported", solve_iterations=50)
+    for n in range(12):
+        shop.send(wanted(f"O{n}", 10 * n + 6, 5, when=100 * n))
+        shop.send(event("order.delivered", 100 * n + 80, order=f"O{n}"))
+    shop.send(wanted("NEW", 126, 5, when=1200))
+    assert shop.promise("NEW")["promised"] == at(1260)
+    assert shop.promise("NEW")["promise_probability"] >= 0.9
+    assert shop.deliveries["NEW"] < 126
+    assert shop.on("record")[-1]["learned"] is None
