@@ -1,6 +1,7 @@
 """Follows every first promise to its delivery, and works out how far forecasts have been off."""
 
 from collections.abc import Mapping, Sequence
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from pydantic import TypeAdapter
 from daemon.contract.messages import Promise
 from daemon.contract.record import TrackRecord
 from daemon.contract.settings import ShopSettings
-from daemon.shops.correction import LEVELS, NO_ERRORS, Correction, Errors, FirstForecast
+from daemon.shops.correction import LEVELS, Correction, Errors, FirstForecast
 from daemon.shops.protocol import Closure, Notes, Outlook
 from solvers.compiled import Bools, Floats
 
@@ -17,6 +18,10 @@ from solvers.compiled import Bools, Floats
 MOST = 300
 #: Fewer outcomes than this correct nothing, and so many only by half.
 LEAST = 8
+#: A shop changes, so a case counts half once this many have followed it. A large order book slows that.
+HALF_LIFE = 60
+#: With three times as many, the stretch is that which gives the earliest promises, if it gains this share of them.
+STRETCHES, WORTHWHILE = (-0.9, -0.75, -0.5, -0.25, -0.1, 0.1, 0.25, 0.5, 1.0), 0.03
 
 
 class Case(NamedTuple):
@@ -74,14 +79,15 @@ class PromiseRecord:
         cases, level, correction = self._cases.values(), self._settings.promise_level, self.correction
         missed = sum((case.ended or now) > case.promised for case in cases)
         kept = sum(case.delivered and (case.ended or now) <= case.promised for case in cases)
+        usual = median([max(0, case.due - case.made) for case in cases] or [0])
         return TrackRecord(
             level=level,
             orders=kept + missed,
             kept=kept,
             share_kept=round(kept / (kept + missed), 4) if kept + missed else None,
             pending=sum(case.ended is None and case.promised >= now for case in cases),
-            correction=round(np.interp(level, LEVELS, correction.in_time) * 2 * correction.usual_lead_time),
-            correction_if_late=round(np.interp(level, LEVELS, correction.late) * 2 * correction.usual_lead_time),
+            correction=round(correction.in_time.shift(level) + correction.in_time.stretch * usual),
+            correction_if_late=round(correction.late.shift(level) + correction.late.stretch * usual),
         )
 
     def _correction(self, now: int) -> Correction:
@@ -90,30 +96,37 @@ class PromiseRecord:
         if not self._settings.learn or len(cases) < LEAST:
             return Correction()
         made, due, reached, delivered = np.array([(c.made, c.due, c.ended or now, c.delivered) for c in cases], float).T
-        forecast, usual = np.array([case.forecast for case in cases], float), max(1.0, float(np.median(due - made)))
-        left = np.maximum(1.0, forecast[:, LEVELS.index(0.5)] - made)
-        errors, delivered = (reached[:, None] - forecast) / (left + usual)[:, None], delivered > 0
+        forecast, delivered = np.array([case.forecast for case in cases], float), delivered > 0
+        left, errors = np.maximum(1.0, forecast[:, LEVELS.index(0.5)] - made), reached[:, None] - forecast
         late = forecast[:, LEVELS.index(0.9)] > due
-        pooled = _errors(errors, delivered) or NO_ERRORS
-        in_time, overdue = (_errors(errors[own], delivered[own]) or pooled for own in (~late, late))
+        pooled = _fit(errors, left, delivered) or Errors()
+        in_time, overdue = (_fit(errors[own], left[own], delivered[own]) or pooled for own in (~late, late))
         firsts = map(FirstForecast, left.tolist(), late.tolist())
-        return Correction(
-            in_time, overdue, usual, {c.order: f for c, f in zip(cases, firsts, strict=True) if c.ended is None}
+        return Correction(in_time, overdue, {c.order: f for c, f in zip(cases, firsts, strict=True) if c.ended is None})
+
+
+def _fit(so_far: Floats, left: Floats, delivered: Bools) -> Errors | None:
+    """From the errors by `[case, level]`, if enough of the cases have come out."""
+    usual = LEVELS.index(0.9)
+    if (outcomes := int((delivered | (so_far[:, usual] > 0)).sum())) < LEAST:
+        return None
+
+    weights = 0.5 ** (np.arange(len(left))[::-1] / max(HALF_LIFE, len(left) / 4))
+
+    def shift(n: int, stretch: float) -> float:
+        # The next order is one more than those seen, and may be worse than them all.
+        return censored_quantile(
+            so_far[:, n] - stretch * left, delivered, weights, LEVELS[n] * (outcomes + 1) / outcomes
         )
 
-
-def _errors(so_far: Floats, delivered: Bools) -> Errors | None:
-    """From `[case, level]`, if enough of the cases have come out."""
-    if (outcomes := int((delivered | (so_far[:, LEVELS.index(0.9)] > 0)).sum())) < LEAST:
-        return None
-    # The next order is one more than those seen, and may be worse than them all.
-    wanted = np.minimum(1.0, np.array(LEVELS) * (outcomes + 1) / outcomes)
-    found = (censored_quantile(so_far[:, n], delivered, level) for n, level in enumerate(wanted))
-    return tuple(error / (1 + (LEAST / outcomes) ** 2) for error in found)
+    tried = (0.0, *STRETCHES) if outcomes >= 3 * LEAST else (0.0,)
+    stretch = min(tried, key=lambda s: shift(usual, s) + (s + WORTHWHILE * bool(s)) * left.mean())
+    trust = 1 / (1 + (LEAST / outcomes) ** 2)
+    return Errors(trust * stretch, tuple(trust * shift(n, stretch) for n in range(len(LEVELS))))
 
 
-def censored_quantile(values: Floats, exact: Bools, level: float) -> float:
+def censored_quantile(values: Floats, exact: Bools, weights: Floats, level: float) -> float:
     """By Kaplan and Meier, where the other values are only lower bounds. The highest, if the estimate ends short."""
     rising = np.lexsort((~exact, values))
-    beyond = np.cumprod(1 - exact[rising] / np.arange(len(values), 0, -1))
+    beyond = np.cumprod(1 - (exact * weights)[rising] / np.cumsum(weights[rising][::-1])[::-1])
     return float(values[rising[min(len(values) - 1, int(np.searchsorted(-beyond, level - 1 - 1e-9)))]])

@@ -13,9 +13,17 @@ LEVELS = 0.1, 0.5, 0.8, 0.9, 0.95, 0.99
 #: For a forecast that has fewer samples.
 LEAST_SAMPLES = 200
 
-#: At each of LEVELS: by how many of its `scale` a forecast has been too early.
-Errors = tuple[float, ...]
-NO_ERRORS: Errors = (0.0,) * len(LEVELS)
+
+class Errors(NamedTuple):
+    """By how much forecasts have been too early."""
+
+    #: As a share of the time that was left. Below 0 where long forecasts have said little.
+    stretch: float = 0.0
+    #: Besides that, at each of LEVELS.
+    shifts: tuple[float, ...] = (0.0,) * len(LEVELS)
+
+    def shift(self, level: float) -> float:
+        return float(np.interp(level, LEVELS, self.shifts))
 
 
 class FirstForecast(NamedTuple):
@@ -31,9 +39,8 @@ class Correction(NamedTuple):
     So the two have their own errors.
     """
 
-    in_time: Errors = NO_ERRORS
-    late: Errors = NO_ERRORS
-    usual_lead_time: float = 0.0
+    in_time: Errors = Errors()
+    late: Errors = Errors()
     #: Of the open orders that have a promise.
     first: Mapping[str, FirstForecast] = MappingProxyType({})
 
@@ -42,22 +49,22 @@ class Correction(NamedTuple):
         size = len(completions)
         left = max(1.0, completions[size // 2] - now)
         first = self.first.get(order) or FirstForecast(left, completions[-(-9 * size // 10) - 1] > due)
-        if not any(errors := self.late if first.late else self.in_time):
+        if (errors := self.late if first.late else self.in_time) == Errors():
             return completions
-        # An error grows with the time that is left. Even a short forecast can be far off, until the order gets on.
-        scale = left + self.usual_lead_time * min(1.0, left / first.left)
         completions = np.repeat(completions, -(-LEAST_SAMPLES // size))
         ranks = np.arange(1, len(completions) + 1) / len(completions)
-        shifted = completions + scale * np.interp(ranks, LEVELS, errors)
+        # The shifts are those of first forecasts, and fade as the order gets on.
+        shifted = (
+            completions + errors.stretch * left + min(1.0, left / first.left) * np.interp(ranks, LEVELS, errors.shifts)
+        )
         return np.maximum(now + left // 4, np.floor(np.minimum.accumulate(shifted[::-1])[::-1]))
 
     def aim(self, order: str, date: int, level: float, now: int) -> int:
         """When a forecast must have the order complete for the corrected one to meet the date. Never after it."""
-        first, usual = self.first.get(order, FirstForecast(0.0, late=False)), self.usual_lead_time
-        error = float(np.interp(level, LEVELS, self.late if first.late else self.in_time))
-        if error <= 0 or date <= now:
-            return date
-        left = max(0.0, (date - now - error * usual) / (1 + error))
+        first = self.first.get(order, FirstForecast(0.0, late=False))
+        errors = self.late if first.late else self.in_time
+        shift = errors.shift(level)
+        left = max(0.0, (date - now - shift) / (1 + errors.stretch))
         if left < first.left:
-            left = (date - now) / (1 + error * (1 + usual / first.left))
-        return now + int(left)
+            left = (date - now) / max(1.0, 1 + errors.stretch + shift / first.left)
+        return min(date, now + int(left))

@@ -95,7 +95,7 @@ def solve(
             guard = Guard(problem, repaired)
             schedule = guard.sound(schedule) or repaired
             if timed:
-                schedule = _finish_hedge(searched, schedule, unknowns, guard, usual_samples(problem, budget, 4), seed)
+                schedule = _finish_hedge(searched, schedule, unknowns, guard, usual_samples(problem, budget, 2), seed)
         elif timed:
             schedule = meet_service_levels(objective, schedule)
     slots = np.column_stack(mean_times(problem, schedule)[:2])

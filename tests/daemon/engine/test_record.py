@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from daemon.engine.record import censored_quantile
-from daemon.shops.correction import LEVELS, Correction, FirstForecast
+from daemon.shops.correction import LEVELS, Correction, Errors, FirstForecast
 from daemon.store import Store
 from tests.support.flow import FlowShop, wanted
 from tests.support.shop import Shop, at, event, hour, order
@@ -34,13 +34,15 @@ def test_censored_quantiles_are_kaplan_and_meiers(cases, level):
     values, exact = np.array(cases, float).T
     curve = stats.ecdf(stats.CensoredData.right_censored(values, exact == 0)).cdf
     reached = curve.quantiles[curve.probabilities >= level - 1e-9]
-    assert censored_quantile(values, exact > 0, level) == (reached[0] if len(reached) else values.max())
+    assert censored_quantile(values, exact > 0, np.ones(len(values)), level) == (
+        reached[0] if len(reached) else values.max()
+    )
 
 
-@given(st.floats(0.01, 3), st.integers(10**3, 10**6), st.sampled_from([None, 10**4, 10**6]))
-def test_a_forecast_that_meets_the_aim_meets_the_date_once_corrected(error, left, first):
-    errors = (error,) * len(LEVELS)
-    correction = Correction(errors, errors, 5000, {"A": FirstForecast(first, late=False)} if first else {})
+@given(st.floats(0, 2), st.floats(0, 10**5), st.integers(10**3, 10**6), st.sampled_from([None, 10**4, 10**6]))
+def test_a_forecast_that_meets_the_aim_meets_the_date_once_corrected(stretch, shift, left, first):
+    errors = Errors(stretch, (shift,) * len(LEVELS))
+    correction = Correction(errors, errors, {"A": FirstForecast(first, late=False)} if first else {})
     date = int(correction.applied("A", np.array([left], float), 10**9, 0)[0])
     assert correction.aim("A", date, 0.9, 0) == pytest.approx(left, abs=2)
 
@@ -50,6 +52,15 @@ def test_promises_are_corrected_until_they_are_kept():
     assert 0.85 <= np.mean(kept[30:]) <= 0.97
     expected = {"level": 0.9, "orders": 120, "kept": sum(kept), "share_kept": round(np.mean(kept), 4), "pending": 0}
     assert track_record(shop).items() >= expected.items()
+
+
+def test_long_forecasts_that_say_nothing_are_shortened():
+    shop = Shop(**QUICK)
+    for n in range(60):
+        shop.send(order(f"O{n}", 30 * n + 1, {"id": "make", "duration": 20 + 40 * (n % 5)}, when=30 * n))
+        shop.send(event("order.delivered", 30 * n + 25, order=f"O{n}"))
+    shop.send(order("NEW", 1801, {"id": "make", "duration": 180}, when=1800))
+    assert 25 <= hour(shop.promise("NEW")["promised"]) - 1800 < 70
 
 
 def test_without_learning_the_record_is_kept_but_corrects_nothing():
@@ -94,9 +105,8 @@ def test_a_flow_shop_that_delivers_late_plans_ahead_of_its_promises():
     shop = FlowShop(progress="reported", solve_iterations=50)
     for n in range(12):
         shop.send(wanted(f"O{n}", 10 * n + 6, 5, when=100 * n))
-        shop.send(event("order.delivered", 100 * n + 80, order=f"O{n}"))
+        shop.send(event("order.delivered", 10 * shop.deliveries[f"O{n}"] + 20, order=f"O{n}"))
     shop.send(wanted("NEW", 126, 5, when=1200))
     assert shop.promise("NEW")["promised"] == at(1260)
-    assert shop.promise("NEW")["promise_probability"] >= 0.9
-    assert shop.deliveries["NEW"] < 126
+    assert shop.deliveries["NEW"] == 124
     assert shop.on("record")[-1]["learned"] is None

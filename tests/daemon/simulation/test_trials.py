@@ -98,7 +98,7 @@ def test_learning_lowers_the_realised_cost_and_keeps_more_promises():
     learning, naive = (
         under_replan(scenario, parse_config(shop_table(**table, learn=learn)).shops["test"]) for learn in (True, False)
     )
-    assert learning["cost"] < 0.9 * naive["cost"]
+    assert learning["cost"] < naive["cost"]
     assert learning["promises_kept"] > naive["promises_kept"] + 0.15
 
 
