@@ -19,7 +19,7 @@ from daemon.simulation.trials.scenario import Demand, Scenario
 from solvers.assembly.warm_up import warm_up
 from tests.support.shop import ORIGIN, at, shop_table
 
-LOADS, SEEDS, ORDERS = (0.65, 0.8, 0.9), (101, 102, 103), 100
+LOADS, SEEDS, ORDERS = (0.65, 0.8, 0.9), (101, 102), 100
 VARIANTS = {"replan": {}, "replan, cost alone": {"keep_promises": False}}
 
 

@@ -24,13 +24,8 @@ def status(
     plans = {name: plans[name] for name in wanted if name in plans}
     if as_json:
         shops = {name: plan.model_dump(mode="json", include=set(Plan.model_fields)) for name, plan in plans.items()}
-        print_json(
-            {
-                "daemons": daemons,
-                "shops": shops,
-                "records": {n: r.model_dump(mode="json") for n, r in records.items() if n in plans},
-            }
-        )
+        kept = {name: records[name].model_dump(mode="json") for name in plans if name in records}
+        print_json({"daemons": daemons, "shops": shops, "records": kept})
     else:
         out = console()
         for name, state in sorted(daemons.items()):

@@ -78,11 +78,8 @@ class Promises:
         if promised == (was or outlook.due):
             return _open(order, outlook, promised, old, _why(old) if old else None), None
         why = draft.explain(order, causes)
-        if (
-            promised
-            > (forecast := quantile(outlook._replace(completions=outlook.forecast), level))
-            <= (was or outlook.due)
-        ):
+        forecast = quantile(outlook._replace(completions=outlook.forecast), level)
+        if forecast <= (was or outlook.due) < promised:
             holdup = f"the plan has it done by {self._local(forecast)}, but the shop's record is of later deliveries"
             why = why._replace(machine=None, holdup=holdup)
         if was is None:

@@ -18,10 +18,10 @@ from solvers.compiled import Bools, Floats
 MOST = 300
 #: Fewer outcomes than this correct nothing, and so many only by half.
 LEAST = 8
-#: A shop changes, so a case counts half once this many have followed it. A large order book slows that.
-HALF_LIFE = 60
 #: With three times as many, the stretch is that which gives the earliest promises, if it gains this share of them.
 STRETCHES, WORTHWHILE = (-0.9, -0.75, -0.5, -0.25, -0.1, 0.1, 0.25, 0.5, 1.0), 0.03
+#: A shop changes, so a case counts half once this many have followed it. A large order book slows that.
+HALF_LIFE = 60
 
 
 class Case(NamedTuple):
@@ -110,7 +110,6 @@ def _fit(so_far: Floats, left: Floats, delivered: Bools) -> Errors | None:
     usual = LEVELS.index(0.9)
     if (outcomes := int((delivered | (so_far[:, usual] > 0)).sum())) < LEAST:
         return None
-
     weights = 0.5 ** (np.arange(len(left))[::-1] / max(HALF_LIFE, len(left) / 4))
 
     def shift(n: int, stretch: float) -> float:

@@ -53,18 +53,19 @@ class Correction(NamedTuple):
             return completions
         completions = np.repeat(completions, -(-LEAST_SAMPLES // size))
         ranks = np.arange(1, len(completions) + 1) / len(completions)
-        # The shifts are those of first forecasts, and fade as the order gets on.
-        shifted = (
-            completions + errors.stretch * left + min(1.0, left / first.left) * np.interp(ranks, LEVELS, errors.shifts)
+        # The errors are those of first forecasts. They fade as the order gets on, and a later setback counts in full.
+        errors_now = min(1.0, left / first.left) * (
+            errors.stretch * first.left + np.interp(ranks, LEVELS, errors.shifts)
         )
+        shifted = completions + errors_now
         return np.maximum(now + left // 4, np.floor(np.minimum.accumulate(shifted[::-1])[::-1]))
 
     def aim(self, order: str, date: int, level: float, now: int) -> int:
         """When a forecast must have the order complete for the corrected one to meet the date. Never after it."""
         first = self.first.get(order, FirstForecast(0.0, late=False))
         errors = self.late if first.late else self.in_time
-        shift = errors.shift(level)
-        left = max(0.0, (date - now - shift) / (1 + errors.stretch))
-        if left < first.left:
-            left = (date - now) / max(1.0, 1 + errors.stretch + shift / first.left)
-        return min(date, now + int(left))
+        if not first.left:
+            left = (date - now - errors.shift(level)) / (1 + errors.stretch)
+        elif (left := date - now - (error := errors.stretch * first.left + errors.shift(level))) < first.left:
+            left = (date - now) / max(1.0, 1 + error / first.left)
+        return min(date, now + int(max(0.0, left)))

@@ -15,11 +15,12 @@ from solvers.compiled import Bools, Floats
 
 #: At load u, a time unit that is freed later is worth this many (u / (1 - u))² of the mean order's tardiness cost.
 #: A queue's busy spells, as an order finds them, grow about so.
-WORTH = 0.013
+WORTH = 0.02
 #: As shares of an operation: how long a machine waits for it, and how far it may run into the next one's time.
 WAIT, OVERLAP = 0.1, 0.6
-#: Where there are targets, a delay to work without slack costs this many times its order's tardiness cost.
-CAUTION = 3.0
+#: Where there are targets, orders to come will have them too, and lateness counts this many times. A delay to work
+#: without slack then counts as well; otherwise the next plan is trusted to make up for it.
+CAUTION = 2.0
 
 
 def working_ahead(problem: Problem, schedule: Schedule, unknowns: Unknowns) -> Schedule:
@@ -53,7 +54,8 @@ class Gaps:
         backward = schedule.sequence[~frozen[schedule.sequence]][::-1]
         self._next = dict(zip(schedule.machine[backward].tolist(), backward.tolist(), strict=True))
         load = np.minimum(FULL, np.broadcast_to(unknowns.load, len(problem.machines)))[schedule.machine]
-        self._worth = WORTH * shop.tardiness_cost.mean() * (load / (1 - load)) ** 2 * durations / np.diff(shop.modes_at)
+        lateness = shop.tardiness_cost.mean() * (CAUTION if problem.targets else 1)
+        self._worth = WORTH * lateness * (load / (1 - load)) ** 2 * durations / np.diff(shop.modes_at)
         self._holding = _added_holding(problem)
 
     def filler(self, m: int, taken: Bools) -> int | None:

@@ -36,7 +36,7 @@ class AssemblyShop:
         self.files: dict[str, RoutedFile] = {}
         self.outages = Outages()
         self._experience = Experience(notes)
-        #: And the hour in which it was worked out. Reports wait for the next, since they are many.
+        #: With the hour in which it was worked out. Routine reports are many, and wait for the next.
         self._learned: tuple[int, Learned] | None = None
 
     def missing(self, event: Event) -> Rejection | None:
