@@ -34,6 +34,8 @@ class Case(NamedTuple):
     #: When it was delivered, or else cancelled or changed by the customer.
     ended: int | None = None
     delivered: bool = False
+    #: The shop no longer has the order, so its id may come again.
+    sealed: bool = False
 
 
 _CASE = TypeAdapter(Case)
@@ -49,7 +51,10 @@ class PromiseRecord:
         self, promises: Sequence[Promise], outlooks: Mapping[str, Outlook], closed: Mapping[str, Closure], now: int
     ) -> Notes:
         """Takes in a settled plan's promises."""
-        changed, latest = dict[int, Case](), {case.order: n for n, case in self._cases.items()}
+        changed, latest = dict[int, Case](), {case.order: n for n, case in self._cases.items() if not case.sealed}
+        for order in latest.keys() - outlooks.keys() - closed.keys():
+            gone = self._cases[latest[order]]
+            changed[latest[order]] = gone._replace(ended=gone.ended or now, sealed=True)
         for order, closure in closed.items():
             # A late report may still correct the moment of a delivery.
             if (case := self._cases.get(latest.get(order, 0))) and (case.ended is None or case.delivered):
@@ -69,7 +74,9 @@ class PromiseRecord:
         self._cases |= changed
         notes: Notes = {("promise", n): _CASE.dump_json(case).decode() for n, case in changed.items()}
         over = [n for n, case in self._cases.items() if case.ended is not None and case.order not in outlooks]
-        for n in sorted(over, key=lambda n: self._cases[n].ended or 0)[:-MOST]:
+        # An order that was over before it was promised is history that came in late.
+        void = [n for n in over if (self._cases[n].ended or 0) < self._cases[n].made]
+        for n in {*void, *sorted(over, key=lambda n: self._cases[n].ended or 0)[:-MOST]}:
             del self._cases[n]
             notes["promise", n] = None
         self.correction = self._correction(now)
@@ -102,7 +109,7 @@ class PromiseRecord:
         pooled = _fit(errors, left, delivered) or Errors()
         in_time, overdue = (_fit(errors[own], left[own], delivered[own]) or pooled for own in (~late, late))
         firsts = map(FirstForecast, left.tolist(), late.tolist())
-        return Correction(in_time, overdue, {c.order: f for c, f in zip(cases, firsts, strict=True) if c.ended is None})
+        return Correction(in_time, overdue, {c.order: f for c, f in zip(cases, firsts, strict=True) if not c.sealed})
 
 
 def _fit(so_far: Floats, left: Floats, delivered: Bools) -> Errors | None:
@@ -125,7 +132,12 @@ def _fit(so_far: Floats, left: Floats, delivered: Bools) -> Errors | None:
 
 
 def censored_quantile(values: Floats, exact: Bools, weights: Floats, level: float) -> float:
-    """By Kaplan and Meier, where the other values are only lower bounds. The highest, if the estimate ends short."""
+    """By Kaplan and Meier, where the other values are only lower bounds.
+
+    If the estimate ends short, two of those are passed over: an order whose end is never reported must not set it.
+    """
     rising = np.lexsort((~exact, values))
     beyond = np.cumprod(1 - (exact * weights)[rising] / np.cumsum(weights[rising][::-1])[::-1])
-    return float(values[rising[min(len(values) - 1, int(np.searchsorted(-beyond, level - 1 - 1e-9)))]])
+    if (place := int(np.searchsorted(-beyond, level - 1 - 1e-9))) == len(values):
+        place = int(np.flatnonzero(exact[rising]).max(initial=max(0, len(values) - 3)))
+    return float(values[rising[place]])

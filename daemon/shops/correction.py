@@ -44,8 +44,8 @@ class Correction(NamedTuple):
     #: Of the open orders that have a promise.
     first: Mapping[str, FirstForecast] = MappingProxyType({})
 
-    def applied(self, order: str, completions: Floats, due: int, now: int) -> Floats:
-        """For samples in rising order."""
+    def applied(self, order: str, completions: Floats, due: int, soonest: float, now: int) -> Floats:
+        """For samples in rising order. None is brought forward beyond `soonest`."""
         size = len(completions)
         left = max(1.0, completions[size // 2] - now)
         first = self.first.get(order) or FirstForecast(left, completions[-(-9 * size // 10) - 1] > due)
@@ -58,7 +58,7 @@ class Correction(NamedTuple):
             errors.stretch * first.left + np.interp(ranks, LEVELS, errors.shifts)
         )
         shifted = completions + errors_now
-        return np.maximum(now + left // 4, np.floor(np.minimum.accumulate(shifted[::-1])[::-1]))
+        return np.maximum(np.minimum(completions, soonest), np.floor(np.minimum.accumulate(shifted[::-1])[::-1]))
 
     def aim(self, order: str, date: int, level: float, now: int) -> int:
         """When a forecast must have the order complete for the corrected one to meet the date. Never after it."""

@@ -1,5 +1,6 @@
 """All that the engine knows about a kind of shop."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple, Protocol
 
@@ -53,6 +54,8 @@ class Outlook(NamedTuple):
     was_to_be: int | None = None
     #: The machines that it needs, which are down with no end known.
     assumed_repairs: Sequence[str] = ()
+    #: When it could be complete if it waited for nothing. Infinite in a shop whose plans set the date.
+    soonest: float = math.inf
     uncorrected: Floats | None = None
 
     @property
@@ -100,7 +103,8 @@ class Draft(NamedTuple):
     def corrected(self, by: Correction) -> "Draft":
         outlooks = {
             order: o._replace(
-                completions=by.applied(order, o.completions, o.due, self.plan.as_of), uncorrected=o.completions
+                completions=by.applied(order, o.completions, o.due, o.soonest, self.plan.as_of),
+                uncorrected=o.completions,
             )
             for order, o in self.outlooks.items()
         }

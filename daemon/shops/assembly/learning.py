@@ -20,7 +20,7 @@ ORDERS, OUTAGES, OPERATIONS = 3, 3, 20
 MEMORY = 8
 #: Orders that come within this share of a lead time after the first are the book that the shop began with.
 OPENING = 0.05
-#: A duration that is off by more than this factor is more likely a report that was forgotten.
+#: A duration or repair that is off the usual by more than this factor is more likely a report that was forgotten.
 FURTHEST_OFF = 8
 
 
@@ -90,8 +90,9 @@ def _arrivals(floor: Floor, orders: Sequence[PastOrder], since: int, now: int) -
     if not lead_time:
         return None, load
     since += round(OPENING * lead_time)
+    # Orders that come at one moment are one arrival, as far as having enough of them goes.
     later = [order for order in orders if order.came > since and order.work]
-    if len(later) < ORDERS or now <= since:
+    if len({100 * order.came // lead_time for order in later}) < ORDERS or now <= since:
         told = Arrivals(orders=0, every=None, lead_time=round(lead_time)) if expect.load else None
         return told, load + (expect.load or 0)
     memory = MEMORY * lead_time
@@ -118,6 +119,7 @@ def _breakdowns(floor: Floor, outages: Sequence[PastOutage], calendar: Workdays)
     for outage in outages:
         by_machine[outage.machine].append((outage.start, outage.end))
     lost = np.concatenate([[], *(calendar.on_shift(name, spans) for name, spans in by_machine.items())])
+    lost = np.minimum(lost, FURTHEST_OFF * np.median(lost[lost > 0])) if lost.any() else lost
     # Until the machines have worked ten times as long as they have been down, one bad morning would set the rate.
     if len(outages) < OUTAGES or watched.sum() <= 10 * lost.sum():
         usual = round(settings.repair_time / floor.calendars.stretch(settings.calendar))

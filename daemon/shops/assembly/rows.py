@@ -87,3 +87,12 @@ def drift(before: Mapping[Key, Row], rows: Iterable[Row], closed: Mapping[Key, i
     for key, ended in closed.items():
         furthest = max(furthest, math.inf if ended is None else abs(ended - before[key].end))
     return furthest
+
+
+def without_waiting(shop: Translation, times: Timetable) -> list[int]:
+    """When each order would be complete if its operations waited only for their inputs and material."""
+    ends, complete = list[float](), [0.0] * len(shop.orders)
+    for operation, takes in zip(shop.problem.operations, (times.end - times.start).tolist(), strict=True):
+        ends.append(max(0.0, operation.not_before, *(ends[i] for i in operation.after)) + takes)
+        complete[operation.order] = max(complete[operation.order], ends[-1])
+    return [shop.now + math.ceil(end) for end in complete]

@@ -18,7 +18,7 @@ from daemon.shops.assembly.floor import Floor
 from daemon.shops.assembly.freezing import Freeze, meets_outage
 from daemon.shops.assembly.learning import unknowns_of
 from daemon.shops.assembly.orders import Order
-from daemon.shops.assembly.rows import drift, movement, plan_rows, whole_seconds
+from daemon.shops.assembly.rows import drift, movement, plan_rows, whole_seconds, without_waiting
 from daemon.shops.assembly.translation import Translation
 from daemon.shops.assembly.warm_start import baseline_of, clear_of_frozen_work, schedule_from
 from daemon.shops.outages import Downtime
@@ -159,9 +159,14 @@ class AssemblySituation:
             mounted=[state for _, state in sorted(shop.tooling.mounted.items())],
         )
         assumed = shop.availability.assumed_repairs(rows)
+        sampled = zip(
+            shop.orders, whole_seconds(np.sort(completions)) + brief.now, without_waiting(shop, times), strict=True
+        )
         outlooks = {
-            terms.order: Outlook(terms.due, ends, terms.order in self._revised, None, assumed.get(terms.order, ()))
-            for (terms, *_), ends in zip(shop.orders, whole_seconds(np.sort(completions)) + brief.now, strict=True)
+            terms.order: Outlook(
+                terms.due, ends, terms.order in self._revised, None, assumed.get(terms.order, ()), soonest
+            )
+            for (terms, *_), ends, soonest in sampled
         }
         moved = math.inf if plan.thawed else drift(shop.before, plan.operations, self._just_closed)
         return Draft(plan, outlooks, moved, partial(blame.explain, shop, schedule, times)).corrected(brief.correction)

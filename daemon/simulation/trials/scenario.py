@@ -60,9 +60,14 @@ class Scenario:
         drawn = settings.expect.duration_factor * duration_at(settings.distribution, mean, sd, scores)
         #: The working time that each operation really takes on each of its stations.
         self.takes = dict(zip(owner, np.ceil(drawn).tolist(), strict=True))
-        first, last = self.jobs[0].came, max(job.terms.due for job in self.jobs)
         stretch = max(floor.calendars.stretch(station.calendar) for station in floor.stations)
-        shifts = [floor.calendars.windows(s.calendar, first, last + 2 * stretch * drawn.sum()) for s in floor.stations]
+        # Time enough for all the work, one step after another, after the last date that is named.
+        named = [
+            *(max(job.came, job.terms.due, job.terms.not_before or 0) for job in self.jobs),
+            *(s.not_before for s in steps.values()),
+        ]
+        first, last = self.jobs[0].came, max(named) + round(stretch * drawn.sum())
+        shifts = [floor.calendars.windows(station.calendar, first, last) for station in floor.stations]
         self.breakdowns = [
             breakdown
             for (name, m), rng in zip(floor.number.items(), failures.spawn(len(floor.number)), strict=True)

@@ -8,7 +8,7 @@ from daemon.engine.record import censored_quantile
 from daemon.shops.correction import LEVELS, Correction, Errors, FirstForecast
 from daemon.store import Store
 from tests.support.flow import FlowShop, wanted
-from tests.support.shop import Shop, at, event, hour, order
+from tests.support.shop import Shop, at, event, hour, op, order
 
 QUICK = {"solve_iterations": 10}
 OUTSIDE = {"id": "make", "duration": 5}
@@ -35,7 +35,7 @@ def test_censored_quantiles_are_kaplan_and_meiers(cases, level):
     curve = stats.ecdf(stats.CensoredData.right_censored(values, exact == 0)).cdf
     reached = curve.quantiles[curve.probabilities >= level - 1e-9]
     assert censored_quantile(values, exact > 0, np.ones(len(values)), level) == (
-        reached[0] if len(reached) else values.max()
+        reached[0] if len(reached) else max([sorted(values)[-3:][0], *values[exact > 0]])
     )
 
 
@@ -43,7 +43,7 @@ def test_censored_quantiles_are_kaplan_and_meiers(cases, level):
 def test_a_forecast_that_meets_the_aim_meets_the_date_once_corrected(stretch, shift, left, first):
     errors = Errors(stretch, (shift,) * len(LEVELS))
     correction = Correction(errors, errors, {"A": FirstForecast(first, late=False)} if first else {})
-    date = int(correction.applied("A", np.array([left], float), 10**9, 0)[0])
+    date = int(correction.applied("A", np.array([left], float), 10**9, 0, 0)[0])
     assert correction.aim("A", date, 0.9, 0) == pytest.approx(left, abs=2)
 
 
@@ -55,12 +55,15 @@ def test_promises_are_corrected_until_they_are_kept():
 
 
 def test_long_forecasts_that_say_nothing_are_shortened():
-    shop = Shop(**QUICK)
-    for n in range(60):
-        shop.send(order(f"O{n}", 30 * n + 1, {"id": "make", "duration": 20 + 40 * (n % 5)}, when=30 * n))
+    shop = Shop(**QUICK, machines={f"m{n}": {} for n in range(61)})
+    for n in range(61):
+        wait, hold = 20 + 40 * ((n + 4) % 5), {"machine": f"m{n}", "from": at(30 * n + 0.5)}
+        new = order(f"O{n}", 30 * n + 1, op("cut", f"m{n}", 1), when=30 * n)
+        shop.send(event("machine.down", 30 * n, until=at(30 * n + wait), **hold), new)
+        promised = hour(shop.promise(f"O{n}")["promised"]) - 30 * n
         shop.send(event("order.delivered", 30 * n + 25, order=f"O{n}"))
-    shop.send(order("NEW", 1801, {"id": "make", "duration": 180}, when=1800))
-    assert 25 <= hour(shop.promise("NEW")["promised"]) - 1800 < 70
+    assert wait == 180
+    assert 25 <= promised < 70
 
 
 def test_without_learning_the_record_is_kept_but_corrects_nothing():
@@ -85,6 +88,43 @@ def test_an_order_that_the_customer_changes_or_cancels_in_time_does_not_count():
     shop.send(event("order.changed", 1, order="A", due=at(90)), event("order.cancelled", 1, order="B"))
     shop.send(*(event("order.delivered", 50, order=name) for name in "AC"))
     assert [track_record(shop)[key] for key in ("orders", "kept", "pending")] == [1, 0, 0]
+
+
+def prompt_floor(shop, count, due_in=20):
+    """Delivers each order 5 hours after it came. Returns the hour."""
+    for n in range(count):
+        shop.send(order(f"O{n}", 10 * n + due_in, OUTSIDE, when=10 * n))
+        shop.send(event("order.delivered", 10 * n + 5, order=f"O{n}"))
+    return 10 * count
+
+
+def test_a_floor_that_runs_ahead_of_its_plan_is_not_promised_the_impossible():
+    now = prompt_floor(shop := Shop(solve_iterations=50, defaults={"earliness_cost": 1}), 16, due_in=150)
+    assert track_record(shop)["correction"] < -50 * 3600
+    shop.send(order("LONG", now + 30, {"id": "make", "duration": 100}, when=now))
+    assert shop.promise("LONG")["promised"] == at(now + 100)
+
+
+def test_one_order_whose_end_is_never_reported_spoils_no_other_promise():
+    (shop := Shop(**QUICK)).send(order("LOST", 10, OUTSIDE))
+    now = prompt_floor(shop, 15)
+    shop.send(order("NEW", now + 20, OUTSIDE, when=now))
+    assert shop.promise("NEW")["promised"] == at(now + 20)
+
+
+def test_history_that_comes_in_late_is_not_counted():
+    (shop := Shop(**QUICK)).send(event("shift.ended", 100), order("OLD", 20, OUTSIDE))
+    shop.send(event("order.delivered", 40, order="OLD"))
+    assert [track_record(shop)[key] for key in ("orders", "pending")] == [0, 0]
+
+
+def test_an_id_that_comes_again_is_another_order():
+    (shop := Shop(**QUICK, keep_closed="1d")).send(order("A", 200, OUTSIDE))
+    shop.send(event("order.delivered", 5, order="A"))
+    shop.send(event("shift.ended", 100))
+    shop.send(order("A", 200, OUTSIDE, when=110))
+    shop.send(event("order.delivered", 300, order="A"))
+    assert [track_record(shop)[key] for key in ("orders", "kept")] == [2, 1]
 
 
 def test_quotes_are_corrected_also_after_a_restart(tmp_path):

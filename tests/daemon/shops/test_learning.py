@@ -29,6 +29,12 @@ def test_the_book_that_a_shop_begins_with_teaches_nothing():
     assert record["learned"] == {"arrivals": None, "breakdowns": None, "durations": None, "machines": {}}
 
 
+def test_nor_does_it_after_a_trial_order():
+    (shop := Shop(**QUICK)).send(order("TRIAL", 100, op("cut", "saw", 2)))
+    shop.send(*(order(f"O{n}", 120, op("cut", "saw", 2), when=20) for n in range(12)))
+    assert learned(shop).arrivals is None
+
+
 def test_it_learns_how_orders_load_each_machine():
     steady_orders(shop := Shop(**QUICK), 40)
     arrivals, machines = learned(shop).arrivals, learned(shop).machines
@@ -77,6 +83,8 @@ def test_it_learns_breakdowns_but_not_planned_maintenance():
     between = {name: machine.time_between_failures / H for name, machine in learned(shop).machines.items()}
     assert 100 < between["mill"] < 150
     assert between["saw"] == between["lathe-1"] > 1000
+    shop.send(down(2010, "lathe-2"), event("shift.ended", 3000))
+    assert learned(shop).breakdowns.repair_mean < 7 * H
 
 
 def test_settings_stand_in_for_a_history_until_there_is_one():
