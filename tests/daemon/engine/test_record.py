@@ -57,11 +57,11 @@ def test_promises_are_corrected_until_they_are_kept():
 def test_long_forecasts_that_say_nothing_are_shortened():
     shop = Shop(**QUICK, machines={f"m{n}": {} for n in range(61)})
     for n in range(61):
-        wait, hold = 20 + 40 * ((n + 4) % 5), {"machine": f"m{n}", "from": at(30 * n + 0.5)}
-        new = order(f"O{n}", 30 * n + 1, op("cut", f"m{n}", 1), when=30 * n)
-        shop.send(event("machine.down", 30 * n, until=at(30 * n + wait), **hold), new)
-        promised = hour(shop.promise(f"O{n}")["promised"]) - 30 * n
-        shop.send(event("order.delivered", 30 * n + 25, order=f"O{n}"))
+        wait, now = 20 + 40 * ((n + 4) % 5), 30 * n + 1
+        shop.send(event("machine.down", now - 1, machine=f"m{n}", until=at(now + wait), **{"from": at(now)}))
+        shop.send(order(f"O{n}", now + 1, op("cut", f"m{n}", 1), when=now))
+        promised = hour(shop.promise(f"O{n}")["promised"]) - now
+        shop.send(event("order.delivered", now + 25, order=f"O{n}"))
     assert wait == 180
     assert 25 <= promised < 70
 
