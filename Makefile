@@ -2,13 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test check env pin
+.PHONY: demo test check env pin schemas
 
 demo: env
 	@$(BIN)/replan demo $(ARGS)
 
 test: env
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses=2 --dist=worksteal $(ARGS)
 
 check: env
 	$(BIN)/ruff check .
@@ -30,6 +30,9 @@ $(VENV)/.installed: pyproject.toml requirements.txt
 $(VENV)/.kernels: $(VENV)/.installed $(shell find solvers -name '*.py')
 	@find solvers -name '*.nb[ic]' -delete
 	@touch $@
+
+schemas: env
+	$(BIN)/replan schema --output docs/schemas
 
 # Needs uv. Pass ARGS=--upgrade to move to the newest versions.
 pin:

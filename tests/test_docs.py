@@ -8,7 +8,7 @@ import pytest
 
 from daemon.cli import app
 from daemon.cli.examples import example_config
-from daemon.contract import assembly, calendars, flow, messages, record, requests, routings, settings
+from daemon.contract import assembly, calendars, flow, messages, record, requests, routings, service, settings
 from daemon.contract.config import parse_config
 from daemon.contract.kinds import KINDS
 from daemon.simulation.replay import Replay
@@ -34,7 +34,14 @@ def undocumented(name, models):
 
 
 def test_every_setting_is_documented():
-    models = [settings.Mqtt, settings.Store, settings.Http, calendars.Calendar, calendars.Shift]
+    models = [
+        service.Mqtt,
+        service.Store,
+        service.Http,
+        service.Log,
+        calendars.Calendar,
+        calendars.Shift,
+    ]
     models += [
         assembly.Machine,
         assembly.Setup,
@@ -49,6 +56,7 @@ def test_every_setting_is_documented():
         *(kind.settings for kind in KINDS.values()),
     ]
     assert undocumented("configuration.md", models) <= {"calendars"}
+    assert undocumented("operations.md", [settings.Limits]) == set()
 
 
 def test_every_field_of_an_event_or_message_is_documented():
@@ -63,7 +71,12 @@ def test_every_field_of_an_event_or_message_is_documented():
 
 def test_every_error_code_and_command_is_documented():
     source = "".join(path.read_text("utf-8") for path in (ROOT / "daemon").rglob("*.py"))
-    codes = set(re.findall(r'(?:Rejection\(|Flaw\(|Notice\(|Failure\(|code=|code, reason = \(?)\s*"(\w+)"', source))
+    codes = set(
+        re.findall(
+            r'(?:Rejection\(|Flaw\(|Notice\(|Failure\(|Announcement\(|alert\(|code=|code, reason = \(?)\s*"(\w+)"',
+            source,
+        )
+    )
     assert len(codes) > 15
     assert [code for code in codes if f"`{code}`" not in page("mqtt.md")] == []
     names = [command.name for command in app.registered_commands]
@@ -81,6 +94,8 @@ def test_every_column_of_a_table_is_documented():
 def test_the_examples_work():
     for text in blocks("configuration.md", "toml"):
         parse_config(text)
+    for text in blocks("deployment.md", "toml"):
+        parse_config(text, needs_shops=False)
     for text in blocks("assembly.md", "python") + blocks("flow.md", "python"):
         exec(text, {})
     in_readme = re.search(r"replan send '(.*?)'", PAGES[0].read_text("utf-8"), re.DOTALL)[1]

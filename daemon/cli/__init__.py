@@ -1,11 +1,30 @@
 """The command line. A command imports the engine only when it runs, so the light ones start quickly."""
 
+from collections.abc import Callable
 from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
-from daemon.cli import check, demo, export, import_, init, plan, quote, replay, run, send, simulate, status
+from daemon.cli import (
+    backup,
+    check,
+    demo,
+    export,
+    import_,
+    init,
+    journal,
+    plan,
+    quote,
+    rejected,
+    replay,
+    restore,
+    run,
+    schema,
+    send,
+    simulate,
+    status,
+)
 
 app = typer.Typer(
     help="Keeps a make-to-order factory's plan and delivery promises true. New here? Try `replan demo`.",
@@ -15,9 +34,15 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-COMMANDS = demo.demo, init.init, check.check, run.run, send.send, status.status, plan.plan, quote.quote, replay.replay
-for command in (*COMMANDS, import_.import_, export.export, simulate.simulate):
-    app.command(command.__name__.rstrip("_"))(command)
+PANELS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Starting": (demo.demo, init.init, check.check, run.run),
+    "Planning": (send.send, status.status, plan.plan, quote.quote, import_.import_, export.export),
+    "Studying": (replay.replay, simulate.simulate),
+    "Operating": (backup.backup, restore.restore, journal.journal, rejected.rejected, schema.schema),
+}
+for panel, commands in PANELS.items():
+    for command in commands:
+        app.command(command.__name__.rstrip("_"), rich_help_panel=panel)(command)
 
 
 def _show_version(asked: bool) -> None:

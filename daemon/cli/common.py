@@ -15,7 +15,7 @@ from rich.table import Table
 from rich.text import Text
 
 from daemon.contract import values
-from daemon.contract.config import ConfigError
+from daemon.contract.config import Config, ConfigError, load_config
 from daemon.contract.faults import show
 
 #: Exit statuses: the work failed; the command, config or file is at fault.
@@ -49,6 +49,15 @@ def config_faults(path: Path) -> Iterator[None]:
     except ConfigError as error:
         count = len(error.faults)
         fail_with_list(f"{path} has {count} fault{'s' * (count > 1)}:", error.faults, BAD_INPUT)
+
+
+def load_with_access(path: Path) -> Config:
+    """The config, if the secrets and certificates that it names can be read."""
+    from daemon.service.credentials import access_faults
+
+    if faults := access_faults(config := load_config(path)):
+        raise ConfigError(faults)
+    return config
 
 
 def one_character(delimiter: str | None) -> str | None:

@@ -13,6 +13,7 @@ from daemon.cli.common import console, fail
 from daemon.cli.examples import example_config
 from daemon.cli.init import known_kind
 from daemon.contract.config import parse_config
+from daemon.contract.service import Http
 from daemon.service.broker import BrokerError, free_port
 
 
@@ -34,6 +35,6 @@ def demo(
         config = on_event_time(parse_config(text, Path(folder)), solve_budget=0.1)
         url = config.mqtt.url._replace(port=free_port(config.mqtt.url.port))
         try:
-            perform(replace(config, mqtt=config.mqtt.model_copy(update={"url": url})), seconds)
+            perform(replace(config, mqtt=config.mqtt.model_copy(update={"url": url}), http=Http(listen="off")), seconds)
         except BrokerError as error:
             fail(error)

@@ -2,6 +2,7 @@
 
 import json
 from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -16,6 +17,8 @@ from daemon.contract.values import name_in
 Json = dict[str, Any]
 #: Events in one message. Mosquitto drops what a client's queue has no room for, so they are not sent singly.
 CHUNK = 100
+#: A message ends early once it has this many bytes.
+LARGE = 200_000
 
 
 def exchange(remote: Remote, events: list[tuple[str, Json]], timeout: float) -> list[Receipt | None]:
@@ -26,8 +29,7 @@ def exchange(remote: Remote, events: list[tuple[str, Json]], timeout: float) -> 
     if not events:
         return receipts
     with remote.visit(*(remote.topics.of(Address(shop, "receipts")) for shop in shops)) as visitor:
-        for first in (n for n in track(range(len(events)), "Sending", len(events)) if n % CHUNK == 0):
-            chunk = dict(enumerate(events[first : first + CHUNK], first))
+        for chunk in _chunks(track(events, "Sending", len(events))):
             for n, (shop, event) in chunk.items():
                 awaited[shop, name_in(event, "source"), name_in(event, "id")].append(n)
             for shop in shops:
@@ -43,3 +45,14 @@ def exchange(remote: Remote, events: list[tuple[str, Json]], timeout: float) -> 
             else:
                 break
     return receipts
+
+
+def _chunks(events: Iterable[tuple[str, Json]]) -> Iterator[dict[int, tuple[str, Json]]]:
+    chunk, size = {}, 0
+    for n, event in enumerate(events):
+        chunk[n], size = event, size + len(json.dumps(event))
+        if len(chunk) == CHUNK or size > LARGE:
+            yield chunk
+            chunk, size = {}, 0
+    if chunk:
+        yield chunk

@@ -15,10 +15,11 @@ from daemon.contract.faults import show, suggest
 from daemon.contract.kinds import KINDS
 from daemon.contract.messages import Plan, Status
 from daemon.contract.record import Record
-from daemon.contract.settings import BrokerUrl, Mqtt, ShopSettings, parse_broker_url, parse_prefix
+from daemon.contract.service import BrokerUrl, Mqtt, parse_broker_url, parse_prefix
+from daemon.contract.settings import ShopSettings
 from daemon.contract.topics import STATUS, Topics
 from daemon.service.broker import BrokerError
-from daemon.service.client import Visitor
+from daemon.service.visitor import Visitor
 
 OptionalConfig = Annotated[
     Path | None,
@@ -39,25 +40,38 @@ class Published(NamedTuple):
 
 
 class Remote(NamedTuple):
-    url: BrokerUrl
-    topics: Topics
+    mqtt: Mqtt
     #: Known only from a config.
     daemon: str | None = None
     shops: Mapping[str, ShopSettings] = MappingProxyType({})
 
+    @property
+    def url(self) -> BrokerUrl:
+        return self.mqtt.url
+
+    @property
+    def topics(self) -> Topics:
+        return Topics(self.mqtt.prefix)
+
     @contextmanager
     def visit(self, *filters: str) -> Iterator[Visitor]:
         try:
-            with Visitor(self.url, *filters) as visitor:
+            with Visitor(self.mqtt, *filters) as visitor:
                 yield visitor
         except BrokerError as error:
             fail(error)
 
     def published(self) -> Published:
+        try:
+            return self.retained()
+        except BrokerError as error:
+            fail(error)
+
+    def retained(self) -> Published:
         """What the broker has retained. MQTT does not say when that is all, so this waits for a pause."""
         found = Published({}, {}, {})
         filters = self.topics.across_shops("record"), self.topics.status(self.daemon), self.topics.across_shops("plan")
-        with self.visit(*filters) as visitor:
+        with Visitor(self.mqtt, *filters) as visitor:
             for topic, payload, _ in visitor.listen(3, quiet=0.5):
                 first, last = self.topics.levels(topic)
                 try:
@@ -79,6 +93,9 @@ class Remote(NamedTuple):
         found = plans.get(choose_shop(shop, tuple(self.shops or plans))) if plans else None
         if found is None:
             fail(f"no plan has been published at {self.url} under {self.topics.prefix}/; see `replan status`")
+        if found.omitted:
+            fault = f"the plan is too large for the broker, and came without its {' and '.join(found.omitted)}"
+            fail(f"{fault}; raise the broker's max_packet_size, and set mqtt.max_packet_size to match")
         if "online" not in daemons.values():
             typer.echo("The daemon is offline. This is the last plan that it published.", err=True)
         return found
@@ -87,16 +104,14 @@ class Remote(NamedTuple):
 def locate(config: Path | None, url: str | None, prefix: str | None) -> Remote:
     if config is None and url is None and DEFAULT_CONFIG.exists():
         config = DEFAULT_CONFIG
-    remote = Remote(Mqtt().url._replace(scheme="mqtt"), Topics(Mqtt().prefix))
+    remote = Remote(Mqtt(url=Mqtt().url._replace(scheme="mqtt")))
     if config:
         with config_faults(config):
-            settings = load_config(config)
-        remote = Remote(settings.mqtt.url, settings.topics, settings.name, settings.shops)
+            settings = load_config(config, needs_shops=False)
+        remote = Remote(settings.mqtt, settings.name if settings.shops else None, settings.shops)
     try:
-        return remote._replace(
-            url=parse_broker_url(url) if url else remote.url,
-            topics=Topics(parse_prefix(prefix)) if prefix else remote.topics,
-        )
+        given = {"url": url and parse_broker_url(url), "prefix": prefix and parse_prefix(prefix)}
+        return remote._replace(mqtt=remote.mqtt.model_copy(update={key: to for key, to in given.items() if to}))
     except ValueError as error:
         fail(error, BAD_INPUT)
 

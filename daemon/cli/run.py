@@ -1,30 +1,57 @@
 """replan run"""
 
 import logging
+import os
 import signal
-import sqlite3
+import threading
+import time
+from functools import partial
 
-from daemon.cli.common import DEFAULT_CONFIG, ConfigOption, config_faults, fail
-from daemon.contract.config import load_config
+from daemon.cli.common import DEFAULT_CONFIG, FAILED, ConfigOption, config_faults, load_with_access
+
+log = logging.getLogger(__name__)
 
 
 def run(config: ConfigOption = DEFAULT_CONFIG) -> None:
-    """Run the daemon until SIGTERM or Ctrl-C."""
+    """Run the daemon until SIGTERM or Ctrl-C. SIGHUP reloads the config."""
+    hangup = getattr(signal, "SIGHUP", None)
+    missed = []
+    if hangup:
+        signal.signal(hangup, lambda *_: missed.append(True))  # it would end a daemon that is still starting
     with config_faults(config):
-        settings = load_config(config)
+        settings = load_with_access(config)
 
+        from daemon.service import logs
         from daemon.service.broker import BrokerError
         from daemon.service.daemon import Daemon
+        from daemon.service.vitals import Crippled, Supervisor
         from daemon.store import StoreError
+        from daemon.web.server import ListenError
 
-        logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
-        logging.getLogger("daemon").setLevel(logging.INFO)
-        daemon = Daemon(settings)
-        for number in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(number, lambda *_: daemon.stop())
-        try:
-            daemon.run()
-        except (BrokerError, StoreError) as error:
-            fail(error)
-        except sqlite3.Error as error:
-            fail(f"{settings.store}: {error}. What was acknowledged is safe; mend this and start again")
+        logs.set_up(settings.log)
+        status = 0
+        with Supervisor() as supervisor:
+            daemon = Daemon(settings, partial(load_with_access, config), supervisor)
+            for number in (signal.SIGTERM, signal.SIGINT):
+                signal.signal(number, lambda *_: daemon.stop())
+            if hangup:
+                signal.signal(hangup, lambda *_: daemon.reload())
+            if missed:
+                daemon.reload()
+            try:
+                daemon.run()
+            except (BrokerError, Crippled, ListenError, StoreError) as error:
+                log.error("%s", error)
+                status = FAILED
+    _exit(status)
+
+
+def _exit(status: int) -> None:
+    """Python would wait for the threads of a search that hangs."""
+    deadline = time.monotonic() + 2
+    while threading.active_count() > 1 and time.monotonic() < deadline:
+        time.sleep(0.01)
+    if threading.active_count() > 1:
+        logging.shutdown()
+        os._exit(status)
+    raise SystemExit(status)

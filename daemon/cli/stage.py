@@ -20,8 +20,8 @@ from daemon.contract.messages import Alert, Plan, Promise, Receipt
 from daemon.contract.topics import Address
 from daemon.engine.parsing import parse, unpack
 from daemon.service.broker import BrokerError
-from daemon.service.client import Heard, Visitor
 from daemon.service.daemon import Daemon
+from daemon.service.visitor import Heard, Visitor
 from daemon.simulation.factory import SOURCE, Json
 from daemon.simulation.stories import STORIES
 
@@ -34,7 +34,7 @@ def perform(config: Config, seconds: float | None) -> None:
         try:
             while not daemon.online.wait(0.05):
                 _watch(running)
-            with Visitor(config.mqtt.url, f"{config.topics.prefix}/#") as visitor:
+            with Visitor(config.mqtt, f"{config.topics.prefix}/#") as visitor:
                 Stage(config, visitor, running).play(seconds)
         finally:
             daemon.stop()
@@ -120,7 +120,7 @@ class Stage:
                 if receipt.error:
                     self._tell(f"An event was rejected: {receipt.error.message}", "red")
             elif channel == ["events"]:
-                for item in unpack(heard.payload):
+                for item in unpack(heard.payload, self._settings.limits):
                     if isinstance(item, dict) and item.get("source") != SOURCE:
                         self._tell_event(self._story.hear(item), "From you: ")
 

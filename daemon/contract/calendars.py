@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from daemon.contract.faults import show
-from daemon.contract.values import DAY, Id, Model, defined_in
+from daemon.contract.values import DAY, TEXT, Id, Model, defined_in, written
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
@@ -54,13 +54,13 @@ def _clock(seconds: int) -> str:
     return f"{seconds // 3600:02}:{seconds // 60 % 60:02}" + (f":{seconds % 60:02}" if seconds % 60 else "")
 
 
-TimeOfDay = Annotated[int, BeforeValidator(_time_of_day)]
+TimeOfDay = Annotated[int, BeforeValidator(_time_of_day), TEXT]
 CalendarName = Annotated[Id, defined_in("calendars")]
 
 
 class Shift(Model):
     name: Id | None = None
-    days: Annotated[frozenset[int], BeforeValidator(_weekdays)] = frozenset(range(7))
+    days: Annotated[frozenset[int], BeforeValidator(_weekdays), written("string", "array")] = frozenset(range(7))
     start: TimeOfDay = Field(description='a time of day, like "06:00"')
     end: TimeOfDay = Field(description='a time of day, like "14:00"')
     breaks: list[tuple[TimeOfDay, TimeOfDay]] = Field([], description='like [["10:00", "10:30"]]')
@@ -93,7 +93,7 @@ class Shift(Model):
 
 class Calendar(Model):
     shifts: list[Shift] = Field(min_length=1, description='like [{ start = "06:00", end = "14:00" }]')
-    closed: list[Annotated[tuple[date, date], BeforeValidator(_days_closed)]] = []
+    closed: list[Annotated[tuple[date, date], BeforeValidator(_days_closed), TEXT]] = []
 
     @model_validator(mode="after")
     def _shifts_differ(self) -> Self:

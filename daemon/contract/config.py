@@ -13,7 +13,8 @@ from pydantic import BaseModel, Field, ValidationError
 
 from daemon.contract.faults import Place, describe, show, spell, suggest, unknown_keys
 from daemon.contract.kinds import KINDS
-from daemon.contract.settings import Http, Mqtt, ShopSettings, Store, parse_zone
+from daemon.contract.service import Http, Log, Mqtt, Store
+from daemon.contract.settings import ShopSettings, parse_zone
 from daemon.contract.text import decode_saved
 from daemon.contract.topics import STATUS, Topics
 from daemon.contract.values import Id, Model, Reading, parse_duration, parse_id, parse_unit
@@ -28,11 +29,18 @@ class ConfigError(Exception):
         self.faults = faults
 
 
-class _File(Model):
+class Tables(Model):
+    """Those of a config that a command needs to find the daemon."""
+
     name: Id = "replan"
     mqtt: Mqtt = Mqtt()
-    store: Store = Store()
+    store: Store = Field(default_factory=dict, validate_default=True)
     http: Http = Http()
+    log: Log = Log()
+    shops: dict[str, Any] = {}
+
+
+class _File(Tables):
     shops: dict[str, Any] = Field(min_length=1, description="`replan init assembly` prints an example")
 
 
@@ -42,6 +50,7 @@ class Config:
     mqtt: Mqtt
     store: Path
     http: Http
+    log: Log
     shops: Mapping[str, ShopSettings]
 
     @property
@@ -49,7 +58,7 @@ class Config:
         return Topics(self.mqtt.prefix)
 
 
-def load_config(path: Path) -> Config:
+def load_config(path: Path, needs_shops: bool = True) -> Config:
     try:
         text, guess = decode_saved(path.read_bytes(), "save the file as UTF-8")
     except OSError as error:
@@ -59,21 +68,21 @@ def load_config(path: Path) -> Config:
         raise ConfigError([str(error)]) from None
     if guess:
         logging.getLogger(__name__).warning("%s %s", path, guess)
-    return parse_config(text, path.absolute().parent)
+    return parse_config(text, path.absolute().parent, needs_shops)
 
 
-def parse_config(text: str, folder: Path = Path()) -> Config:
+def parse_config(text: str, folder: Path = Path(), needs_shops: bool = True) -> Config:
     try:
         raw = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ConfigError([f"is not valid TOML: {error}; {_syntax_mend(text, str(error))}"]) from None
     faults: list[str] = []
-    file = _validate(_File, raw, (), Reading(), faults)
+    file = _validate(_File if needs_shops else Tables, raw, (), Reading(folder=folder), faults)
     tables = raw["shops"] if isinstance(raw.get("shops"), dict) else {}
     shops = {name: shop for name, table in tables.items() if (shop := _shop(name, table, faults))}
     if faults or file is None:
         raise ConfigError(faults)
-    return Config(file.name, file.mqtt, folder / Path(file.store.path).expanduser(), file.http, shops)
+    return Config(file.name, file.mqtt, file.store.path, file.http, file.log, shops)
 
 
 def _syntax_mend(text: str, error: str) -> str:

@@ -19,6 +19,8 @@ class Rejection(Exception):
     def __init__(self, code: str, message: str) -> None:
         super().__init__(message)
         self.code, self.message = code, message
+        #: Where it stands for a message that could not be read, the start of that.
+        self.text = ""
 
 
 def show(value: object) -> str:
@@ -60,9 +62,9 @@ _PLAIN = {
 }
 
 
-def describe(error: ValidationError, model: type[BaseModel], within: Place = ()) -> list[str]:
+def describe(error: ValidationError, model: type[BaseModel], within: Place = (), most: int | None = None) -> list[str]:
     faults = []
-    for fault in error.errors(include_url=False):
+    for fault in error.errors(include_url=False)[:most]:
         place, kind = fault["loc"], fault["type"]
         if kind == "missing":
             meaning = _meaning(model, place)

@@ -7,6 +7,8 @@ from pydantic import Field
 from daemon.contract.values import Instant, Model
 
 Stage = Literal["repair", "settled"]
+Fate = Literal["accepted", "duplicate", "parked", "rejected"]
+Severity = Literal["info", "warning", "error"]
 
 
 class Error(Model):
@@ -18,7 +20,7 @@ class Receipt(Model):
     id: str | None
     source: str | None
     seq: int | None
-    status: Literal["accepted", "duplicate", "parked", "rejected"]
+    status: Fate
     error: Error | None = None
     warnings: list[str] = []
 
@@ -76,6 +78,8 @@ class Plan(Model):
     outages: list[Outage] = []
     #: Orders for which there will never be enough material or capacity.
     unplanned: list[str] = []
+    #: The lists that are left empty here, because the whole plan is too large for the broker.
+    omitted: list[str] = []
 
 
 class Dispatch(Model):
@@ -91,7 +95,7 @@ class Alert(Model):
     shop: str
     at: Instant | None
     code: str
-    severity: Literal["info", "warning", "error"]
+    severity: Severity
     message: str
     order: str | None = None
     machine: str | None = None

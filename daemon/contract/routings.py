@@ -27,7 +27,9 @@ from daemon.contract.values import (
 class Operation(Model):
     id: Id = Field(description="its name within the order")
     machine: Id | None = None
-    machines: dict[Id, Duration] | None = Field(None, min_length=1, description='like {"mill-1": 4, "mill-2": 6}')
+    machines: dict[Id, Duration] | None = Field(
+        None, fail_fast=True, min_length=1, description='like {"mill-1": 4, "mill-2": 6}'
+    )
     duration: Duration | None = None
     per_piece: float | dict[str, float] | None = None
     per_unit: Some = 1
@@ -35,13 +37,13 @@ class Operation(Model):
     sd: Duration | None = None
     cv: Number | None = Field(None, le=10)
     family: Id | None = None
-    after: list[Id] | None = None
+    after: list[Id] | None = Field(None, fail_fast=True)
     calendar: Id | None = None
     holding_cost: Rate | None = None
     not_before: Opening | None = None
     service_level: Level | None = None
 
-    @field_validator("per_piece", mode="plain")
+    @field_validator("per_piece", mode="plain", json_schema_input_type=Duration | dict[Id, Duration] | None)
     @classmethod
     def _one_or_by_machine(cls, value: Any, info: ValidationInfo) -> float | dict[str, float] | None:
         if isinstance(value, dict):

@@ -12,9 +12,20 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
+from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainSerializer, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ByteSize,
+    ConfigDict,
+    PlainSerializer,
+    TypeAdapter,
+    ValidationInfo,
+    WithJsonSchema,
+)
 
 from daemon.contract.faults import show, suggest
 
@@ -49,6 +60,8 @@ class Reading:
     cycle: float | None = None
     #: The names that a config defines, by table, so that a wrong one is found along with all other faults.
     names: Mapping[str, list[str]] = field(default_factory=dict)
+    #: Where relative paths start.
+    folder: Path = field(default_factory=Path)
 
 
 class Model(BaseModel):
@@ -186,6 +199,20 @@ def parse_level(value: Any) -> float:
     raise ValueError(f"{show(value)} is not a chance; use a number above 0 and below 1, like 0.9")
 
 
+def parse_size(value: Any) -> int:
+    with suppress(ValueError, ArithmeticError):
+        if not isinstance(value, bool) and (size := int(TypeAdapter(ByteSize).validate_python(value))) >= 1000:
+            return size
+    raise ValueError(f'{show(value)} is not a size; write it like "2MB", and 1 kB at least')
+
+
+def parse_path(value: Any, folder: Path) -> Path:
+    with suppress(RuntimeError):  # of a user who has no home
+        if isinstance(value, str) and value.strip() and "\0" not in value:
+            return folder / Path(value).expanduser()
+    raise ValueError(f'{show(value)} is not a path; write it like "certs/ca.pem"')
+
+
 @lru_cache(maxsize=2**16)
 def stamp(instant: float) -> str:
     return (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=instant)).isoformat().replace("+00:00", "Z")
@@ -206,23 +233,41 @@ def _unstamp(value: Any) -> Any:
 _AS_STAMP = PlainSerializer(stamp, return_type=str, when_used="json")
 _AS_SECONDS = PlainSerializer(lambda seconds: f"{seconds!r}s", return_type=str, when_used="json")
 
-Id = Annotated[str, BeforeValidator(parse_id)]
-Number = Annotated[float, BeforeValidator(parse_number)]
-Count = Annotated[int, BeforeValidator(parse_count)]
-Some = Annotated[Count, AfterValidator(_some)]
-Level = Annotated[float, BeforeValidator(parse_level)]
-Duration = Annotated[float, BeforeValidator(lambda v, info: parse_duration(v, reading(info).unit)), _AS_SECONDS]
-WallTime = Annotated[float, BeforeValidator(lambda v: parse_duration(v, None)), _AS_SECONDS]
+
+def written(*types: str, **more: object) -> WithJsonSchema:
+    """How users may write a value, for the schemas."""
+    return WithJsonSchema({"type": list(types) if len(types) > 1 else types[0], **more})
+
+
+TEXT = written("string")
+_NUMERIC = "number", "string"
+_DURATION = written(*_NUMERIC, minimum=0, description='In the shop\'s time unit, or like "90m", "1.5d" and "PT4H"')
+_DATE = written("string", "number", description="ISO 8601, in the shop's zone if it has no offset; or an epoch")
+
+Id = Annotated[str, BeforeValidator(parse_id), written("string", "integer", minLength=1, maxLength=LONGEST_ID)]
+Number = Annotated[float, BeforeValidator(parse_number), written(*_NUMERIC, minimum=0)]
+Count = Annotated[int, BeforeValidator(parse_count), written("integer", "string", minimum=0)]
+Some = Annotated[Count, AfterValidator(_some), written("integer", "string", minimum=1)]
+Level = Annotated[float, BeforeValidator(parse_level), written(*_NUMERIC, exclusiveMinimum=0, exclusiveMaximum=1)]
+Size = Annotated[int, BeforeValidator(parse_size), written("integer", "string", description='Bytes, or like "2MB"')]
+File = Annotated[Path, BeforeValidator(lambda v, info: parse_path(v, reading(info).folder)), TEXT]
+Duration = Annotated[
+    float, BeforeValidator(lambda v, info: parse_duration(v, reading(info).unit)), _AS_SECONDS, _DURATION
+]
+WallTime = Annotated[float, BeforeValidator(lambda v: parse_duration(v, None)), _AS_SECONDS, TEXT]
 Rate = Annotated[
     float,
     BeforeValidator(lambda v, info: parse_rate(v, reading(info).cycle or reading(info).unit)),
     PlainSerializer(lambda rate: f"{rate!r}/s", return_type=str, when_used="json"),
+    written(*_NUMERIC, minimum=0, description='For each time unit or flow cycle, or like "12/d"'),
 ]
 #: When something happened. It keeps fractions of a second, which put reports in order.
-Occurrence = Annotated[float, BeforeValidator(lambda v, info: parse_instant(v, reading(info).zone)), _AS_STAMP]
+Occurrence = Annotated[float, BeforeValidator(lambda v, info: parse_instant(v, reading(info).zone)), _AS_STAMP, _DATE]
 #: A date alone means the start of that local day.
-Opening = Annotated[int, BeforeValidator(lambda v, info: int(parse_instant(v, reading(info).zone))), _AS_STAMP]
+Opening = Annotated[int, BeforeValidator(lambda v, info: int(parse_instant(v, reading(info).zone))), _AS_STAMP, _DATE]
 #: A date alone means the end of that local day.
-Deadline = Annotated[int, BeforeValidator(lambda v, info: int(parse_instant(v, reading(info).zone, True))), _AS_STAMP]
+Deadline = Annotated[
+    int, BeforeValidator(lambda v, info: int(parse_instant(v, reading(info).zone, True))), _AS_STAMP, _DATE
+]
 #: In published messages: UTC, in whole seconds.
-Instant = Annotated[int, BeforeValidator(_unstamp), _AS_STAMP]
+Instant = Annotated[int, BeforeValidator(_unstamp), _AS_STAMP, written("string", format="date-time")]

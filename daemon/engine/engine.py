@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from daemon.contract.config import Config, ConfigError
 from daemon.contract.faults import spell
-from daemon.contract.messages import Receipt
+from daemon.contract.messages import Alert, Receipt, Severity
 from daemon.contract.settings import ShopSettings
 from daemon.contract.topics import Address, Message
 from daemon.engine.inquiry import Inquiry
@@ -29,7 +29,11 @@ class ShopEngine:
 
     @property
     def now(self) -> int | None:
-        return self._intake.now
+        return self._intake.clock.now
+
+    @property
+    def parked(self) -> int:
+        return self._intake.parking.count
 
     def parse(self, item: object, retained: bool = False) -> Submission:
         return parse(item, self.name, self.settings, retained)
@@ -66,6 +70,11 @@ class ShopEngine:
             search.run()
             messages += self.conclude(search)
         return messages
+
+    def alert(self, code: str, message: str, severity: Severity = "error") -> Message:
+        """About the daemon, not about the shop's work."""
+        alert = Alert(shop=self.name, at=self.now, code=code, severity=severity, message=message)
+        return Message(Address(self.name, "alerts"), alert)
 
     def _sent(self, receipts: Iterable[Receipt]) -> list[Message]:
         return [Message(Address(self.name, "receipts"), receipt) for receipt in receipts]

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 from daemon.contract.events import Entry, Event, OrderCreated
 from daemon.contract.faults import Rejection, show, suggest
@@ -11,6 +11,7 @@ from daemon.contract.requests import REQUESTS, Answer, Delay, Option, Quote, Quo
 from daemon.contract.settings import ShopSettings
 from daemon.contract.topics import Address, Message
 from daemon.contract.values import name_in, stamp, unit_name
+from daemon.engine.limits import check_shape
 from daemon.engine.parsing import parse, validated
 from daemon.engine.promises import Promises, chance, quantile
 from daemon.shops import open_shop
@@ -22,6 +23,11 @@ log = logging.getLogger(__name__)
 MOST_OPTIONS = 40
 #: Of the solve budget, for all the searches of one answer. The rest is for setting them up.
 SHARE = 0.7
+
+
+def refusal(shop: str, item: object, rejection: Rejection) -> Message:
+    answer = Refusal(id=name_in(item, "id"), error=Error(code=rejection.code, message=rejection.message))
+    return Message(Address(shop, "responses", answer.id or ""), answer)
 
 
 class Inquiry:
@@ -61,8 +67,7 @@ class Inquiry:
         return Message(Address(self._name, "responses", answer.id), answer)
 
     def refuse(self, rejection: Rejection) -> Message:
-        refusal = Refusal(id=name_in(self._item, "id"), error=Error(code=rejection.code, message=rejection.message))
-        return Message(Address(self._name, "responses", refusal.id or ""), refusal)
+        return refusal(self._name, self._item, rejection)
 
     def _parse(self) -> Quote | WhatIf:
         if isinstance(self._item, Rejection):
@@ -70,6 +75,7 @@ class Inquiry:
         kind = name_in(self._item, "type")
         if kind not in REQUESTS:
             raise Rejection("unknown_type", f"type: no request {show(kind)}; {suggest(kind or '', map(str, REQUESTS))}")
+        check_shape(cast(dict[str, object], self._item), self._settings.limits)
         # A quote's other fields are its order's, and draw their warnings there.
         warnings = self._warnings if kind != "quote" else []
         request = validated(REQUESTS[kind], self._item, self._settings, warnings, "invalid_request")
@@ -146,7 +152,7 @@ class Inquiry:
         if isinstance(item, dict):
             later = {"from": item["at"]} if item.get("type") == "machine.down" and item.get("at") else {}
             item = {"id": "what-if", **later, **item, "at": None}
-        _, _, outcome, warnings = parse(item, self._name, self._settings)
+        _, _, outcome, warnings, _ = parse(item, self._name, self._settings)
         self._warnings += [place + warning for warning in warnings]
         if isinstance(outcome, Rejection):
             raise Rejection(outcome.code, place + outcome.message)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
 from daemon.contract.events import Entry
-from daemon.contract.messages import Plan, Promise
+from daemon.contract.messages import Plan, Promise, Receipt
 from daemon.shops.protocol import Notes
 
 
@@ -18,6 +18,8 @@ class Memory(NamedTuple):
     parked: list[Entry]
     #: The last event that was accepted, whether or not it still matters.
     seq: int
+    #: The latest `at` among the events that the journal has dropped, or 0.
+    pruned: float
     plan: Plan | None
     settled: Plan | None
     promises: list[Promise]
@@ -40,8 +42,14 @@ class Journal(Protocol):
     def discard(self, seq: int) -> None:
         """For a parked event that is rejected after all, which frees its id."""
 
-    def retire(self, seqs: Iterable[int]) -> None:
+    def retire(self, seqs: Iterable[int], now: int) -> None:
         """These no longer bear on the shop's state, so a start need not read them."""
+
+    def prune(self, shop: str, before: float) -> float | None:
+        """Drops the events that were retired before then. If there were any, returns what is now `pruned`."""
+
+    def reject(self, shop: str, at: float | None, receipt: Receipt, text: str, kept: int) -> None:
+        """Keeps what was rejected, and the `kept` latest only."""
 
     def note(self, shop: str, notes: Notes) -> None: ...
 

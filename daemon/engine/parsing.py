@@ -4,17 +4,21 @@ from itertools import islice
 from typing import NamedTuple, TypeVar
 
 from pydantic import BaseModel, ValidationError
+from pydantic_core import to_json
 
 from daemon.contract.cloudevents import unwrap
 from daemon.contract.events import Event
 from daemon.contract.faults import Rejection, describe, show, suggest, unknown_keys
 from daemon.contract.kinds import KINDS
-from daemon.contract.settings import ShopSettings
+from daemon.contract.settings import Limits, ShopSettings
 from daemon.contract.text import decode, parse_json
 from daemon.contract.values import name_in
+from daemon.engine.limits import check_shape, past
 
 #: A receipt lists no more faults, and no more warnings, than this.
 MOST_LISTED = 10
+LONGEST_EXCERPT = 2**16
+PART = 500
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -24,15 +28,33 @@ class Submission(NamedTuple):
     source: str | None
     outcome: Event | Rejection
     warnings: list[str]
+    #: As it was sent.
+    item: object
+
+    @classmethod
+    def of(cls, item: object, outcome: Event | Rejection, warnings: list[str]) -> "Submission":
+        return cls(name_in(item, "id"), name_in(item, "source"), outcome, warnings, item)
 
 
-def unpack(payload: bytes) -> list[object]:
-    """The events in a message. If it is not JSON, its one item is the Rejection."""
-    try:
-        value = parse_json(decode(payload))
-    except ValueError as error:
-        return [Rejection("invalid_json", f"not valid JSON: {error}; send an event object or an array of them")]
-    return list(map(unwrap, value if isinstance(value, list) else [value]))
+def unpack(payload: bytes, limits: Limits) -> list[object]:
+    """The events in a message. If they cannot be had, its one item is the Rejection."""
+    if len(payload) > limits.payload_size:
+        rejection = past(limits, "payload_size", f"the message has {len(payload):,} bytes", "send it in parts")
+    else:
+        try:
+            items = value if isinstance(value := parse_json(decode(payload)), list) else [value]
+            if len(items) <= limits.batch:
+                return list(map(unwrap, items))
+            rejection = past(limits, "batch", f"the message has {len(items):,} events", "send it in parts")
+        except ValueError as error:
+            rejection = Rejection("invalid_json", f"not valid JSON: {error}; send an event object or an array of them")
+    rejection.text = payload[:LONGEST_EXCERPT].decode(errors="backslashreplace")[:LONGEST_EXCERPT]
+    return [rejection]
+
+
+def excerpt(item: object) -> str:
+    """What is kept of an event that was rejected."""
+    return item.text if isinstance(item, Rejection) else to_json(item)[:LONGEST_EXCERPT].decode(errors="ignore")
 
 
 def parse(item: object, shop: str, settings: ShopSettings, retained: bool = False) -> Submission:
@@ -46,7 +68,7 @@ def parse(item: object, shop: str, settings: ShopSettings, retained: bool = Fals
             raise Rejection("retained", f"{fault}; clear it with an empty retained message on its topic")
     except Rejection as rejection:
         outcome = rejection
-    return Submission(name_in(item, "id"), name_in(item, "source"), outcome, warnings)
+    return Submission.of(item, outcome, warnings)
 
 
 def _event(item: object, shop: str, settings: ShopSettings, warnings: list[str]) -> Event:
@@ -54,6 +76,7 @@ def _event(item: object, shop: str, settings: ShopSettings, warnings: list[str])
         raise item
     if not isinstance(item, dict):
         raise Rejection("invalid_event", f'{show(item)} is not an event; send an object, like {{"type": ...}}')
+    check_shape(item, settings.limits)
     if "specversion" in item:
         raise Rejection("invalid_event", "data: a CloudEvent must hold the event there; send it as a JSON object")
     models, kind = KINDS[settings.kind].events, item.get("type")
@@ -66,13 +89,23 @@ def _event(item: object, shop: str, settings: ShopSettings, warnings: list[str])
     return event
 
 
+def _up_to_its_faults(model: type[BaseModel], item: object, settings: ShopSettings) -> object:
+    """pydantic collects every fault, at some kilobytes each. So a long order ends with the first part that has one."""
+    if isinstance(item, dict) and isinstance(operations := item.get("operations"), list):
+        for end in range(PART, len(operations), PART):
+            try:
+                model.model_validate(item | {"operations": operations[end - PART : end]}, context=settings.reading)
+            except ValidationError:
+                return item | {"operations": operations[:end]}
+    return item
+
+
 def validated(
     model: type[M], item: object, settings: ShopSettings, warnings: list[str], code: str = "invalid_event"
 ) -> M:
     warnings += islice(unknown_keys(model, item), MOST_LISTED)
     try:
-        return model.model_validate(item, context=settings.reading)
+        return model.model_validate(_up_to_its_faults(model, item, settings), context=settings.reading)
     except ValidationError as error:
-        faults = describe(error, model)
-        more = [f"and {len(faults) - MOST_LISTED} more"] if len(faults) > MOST_LISTED else []
-        raise Rejection(code, "\n".join(faults[:MOST_LISTED] + more)) from None
+        more = [f"and {error.error_count() - MOST_LISTED:,} more"] if error.error_count() > MOST_LISTED else []
+        raise Rejection(code, "\n".join(describe(error, model, most=MOST_LISTED) + more)) from None

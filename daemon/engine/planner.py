@@ -12,6 +12,7 @@ from daemon.contract.messages import Alert, Plan, Stage
 from daemon.contract.settings import ShopSettings
 from daemon.contract.topics import Address, Message
 from daemon.engine.journal import Journal, Memory
+from daemon.engine.promises import SET_BACK
 from daemon.engine.publisher import Publisher
 from daemon.shops.calendar import Calendars
 from daemon.shops.protocol import Abandoned, Brief, Draft, Shop, Situation
@@ -88,6 +89,10 @@ class Planner:
         return self._drift > self._settings.drift_tolerance
 
     @property
+    def plan(self) -> Plan | None:
+        return self._publisher.plan
+
+    @property
     def settled(self) -> Plan | None:
         return self._publisher.settled
 
@@ -97,7 +102,9 @@ class Planner:
         until = self._calendars.after_work(self._settings.calendar, now, window)
         start = self._latest.draft.plan if self._latest else publisher.plan
         known = publisher.promises.dates, publisher.record.correction, self._shop.learn(now)
-        return Brief(now, self._seq, until, start, publisher.plan, publisher.settled, *known)
+        # After the clock has been set back, a plan would hold all work until its own time has come again.
+        start, settled = (None if plan and plan.as_of > now + SET_BACK else plan for plan in (start, publisher.settled))
+        return Brief(now, self._seq, until, start, publisher.plan, settled, *known)
 
     def hear(self, entry: Entry) -> None:
         self._seq = max(self._seq, entry.seq)

@@ -16,6 +16,8 @@ from daemon.shops.protocol import Closure, Draft, Explanation, Outlook
 MATERIAL_CHANCE = 0.05
 #: ...or a quantile by this share of the time left, and by a quarter of an hour.
 MATERIAL_SHARE, MATERIAL_SECONDS = 0.05, 900
+#: A plan from further in the future than this was made before the clock was set back.
+SET_BACK = 1800
 
 
 def chance(outlook: Outlook, by: int) -> float:
@@ -27,8 +29,8 @@ def quantile(outlook: Outlook, level: float) -> int:
 
 
 class Promises:
-    def __init__(self, shop: str, settings: ShopSettings, published: Iterable[Promise]) -> None:
-        self._shop, self._settings = shop, settings
+    def __init__(self, shop: str, settings: ShopSettings, published: Iterable[Promise], as_of: int = 0) -> None:
+        self._shop, self._settings, self._as_of = shop, settings, as_of
         self._published = {promise.order: promise for promise in published}
 
     @property
@@ -36,7 +38,7 @@ class Promises:
         return {order: p.promised for order, p in self._published.items() if p.promised and p.status == "open"}
 
     def need_review(self, draft: Draft) -> bool:
-        return any(self._standing(order, outlook) is None for order, outlook in draft.outlooks.items())
+        return any(self._standing(order, draft) is None for order in draft.outlooks)
 
     def as_they_stand(self, draft: Draft) -> list[Promise]:
         """For a repair, which shows the odds but makes and moves nothing."""
@@ -50,22 +52,28 @@ class Promises:
         promises, messages = [], []
         for order, outlook in draft.outlooks.items():
             old = self._published.get(order)
-            if old and (promised := self._standing(order, outlook)):
+            if old and (promised := self._standing(order, draft)):
                 promise = _open(order, outlook, promised, old, _why(old))
                 alert = self._delivery_alert(order, draft, causes)
             else:
                 promise, alert = self._make(order, old, draft, causes)
             promises.append(promise)
             messages += [Message(Address(self._shop, "alerts"), alert)] if alert else []
+        self._as_of = draft.plan.as_of
         done = [_closed(order, closure, self._published.get(order)) for order, closure in closed.items()]
         return promises, [*self._changes(promises + done, draft.plan.as_of), *messages]
 
-    def _standing(self, order: str, outlook: Outlook) -> int | None:
+    def _standing(self, order: str, draft: Draft) -> int | None:
         """The promised date, unless there is none yet, or it is void, or it is more likely missed than kept."""
-        old = self._published.get(order)
+        old, outlook = self._published.get(order), draft.outlooks[order]
         if old is None or old.promised is None or old.status != "open" or outlook.revised:
             return None
+        if old.promised > outlook.due and self._set_back(draft):
+            return None
         return old.promised if chance(outlook, old.promised) >= min(0.5, self._settings.promise_level) else None
+
+    def _set_back(self, draft: Draft) -> bool:
+        return self._as_of > draft.plan.as_of + SET_BACK
 
     def _make(
         self, order: str, old: Promise | None, draft: Draft, causes: Sequence[Entry]
@@ -86,10 +94,8 @@ class Promises:
             code, reason = "due_date_missed", f"the due date cannot be met at {level:.0%}: {_cause(why)}; {why.holdup}"
             news = f"{order} is promised for {self._local(promised)}, not {self._local(outlook.due)}"
         else:
-            code, reason = (
-                "promise_moved",
-                _cause(why) + (f"; {why.holdup}" if promised > min(outlook.due, was) else ""),
-            )
+            cause = "the clock was set back" if self._set_back(draft) else _cause(why)
+            code, reason = "promise_moved", cause + (f"; {why.holdup}" if promised > min(outlook.due, was) else "")
             news = f"The promise for {order} moved from {self._local(was)} to {self._local(promised)}"
         promise, later = _open(order, outlook, promised, old, reason), promised > max(outlook.due, was or 0)
         return promise, alert_for(draft, order, why, code, f"{news}: {promise.reason}", later)

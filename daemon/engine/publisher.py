@@ -20,7 +20,7 @@ class Publisher:
     def __init__(self, shop: str, settings: ShopSettings, journal: Journal, memory: Memory) -> None:
         self._shop, self._settings, self._journal = shop, settings, journal
         self.plan, self.settled = memory.plan, memory.settled
-        self.promises = Promises(shop, settings, memory.promises)
+        self.promises = Promises(shop, settings, memory.promises, memory.settled.as_of if memory.settled else 0)
         self.record = PromiseRecord(settings, memory.notes, memory.settled.as_of if memory.settled else 0)
         #: What the published record rests on.
         self._evidence: object = None

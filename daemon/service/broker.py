@@ -1,12 +1,13 @@
 """The embedded broker, for the demo and for a first try."""
 
+import logging
 import socket
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from iotcore import Broker
 
-from daemon.contract.settings import BrokerUrl
+from daemon.contract.service import BrokerUrl, is_loopback
 
 #: MQTT's own limit. The broker's default of 20 kB would cut off any real plan.
 LARGEST_PAYLOAD = 268_435_455
@@ -17,10 +18,10 @@ class BrokerError(Exception):
 
 
 @contextmanager
-def embedded_broker(url: BrokerUrl) -> Iterator[None]:
-    """Does nothing unless the URL asks for one."""
+def embedded_broker(url: BrokerUrl) -> Iterator[Callable[[], bool]]:
+    """Does nothing unless the URL asks for one. Gives a test of whether all is well with it."""
     if url.scheme != "embedded":
-        yield
+        yield lambda: True
         return
     try:
         address = socket.gethostbyname(url.host)
@@ -29,8 +30,12 @@ def embedded_broker(url: BrokerUrl) -> Iterator[None]:
         other = url._replace(scheme="mqtt")
         mend = f'choose another port, or join the broker that runs there with "{other}"'
         raise BrokerError(f"mqtt.url: no broker can start at {url} ({error}); {mend}") from None
+    if not is_loopback(address):
+        logging.getLogger(__name__).warning(
+            "The broker at %s has no passwords: whoever reaches it can give orders", url
+        )
     try:
-        yield
+        yield lambda: broker.is_running
     finally:
         broker.stop()
 

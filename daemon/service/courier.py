@@ -1,39 +1,68 @@
 """Carries the outbox to the broker, in order, and strikes off what the broker confirms."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 from daemon.contract.topics import RETAINED, Address, Topics
-from daemon.service.link import Link
+from daemon.service.packet_limit import PacketLimit
 from daemon.store.outbox import Outbox
 
 #: paho keeps what it is given in memory, so it gets no more than this at a time.
-IN_FLIGHT = 100
+IN_FLIGHT = 500
+#: What MQTT adds to a topic and its payload.
+OVERHEAD = 9
+
+
+class _Parcel(NamedTuple):
+    letter: int
+    address: Address
+    size: int
 
 
 class Courier:
-    def __init__(self, outbox: Outbox, link: Link, topics: Topics) -> None:
-        self._outbox, self._link, self._topics = outbox, link, topics
+    def __init__(self, outbox: Outbox, topics: Topics, limit: PacketLimit) -> None:
+        self._outbox, self._topics, self._limit = outbox, topics, limit
+        self._publish: Callable[[str, bytes, bool], int] | None = None
         self._handed_over = 0
-        self._in_flight: dict[int, tuple[int, Address]] = {}
-        self._confirmed: list[int] = []
+        self._in_flight: dict[int, _Parcel] = {}
+        #: The letters that are done with, until a commit has struck them off.
+        self.done: list[int] = []
 
     @property
     def busy(self) -> bool:
         return bool(self._in_flight)
 
+    def connect(self, publish: Callable[[str, bytes, bool], int] | None) -> None:
+        """With None, the connection is lost. The next one begins with all that is not confirmed."""
+        if self._in_flight:
+            self._limit.lost([parcel.size for parcel in self._in_flight.values()])
+        self._publish, self._handed_over, self._in_flight = publish, 0, {}
+
+    def send_now(self, address: Address, payload: bytes) -> None:
+        """Past the outbox, and so with no second try."""
+        if self._publish:
+            self._publish(self._topics.of(address), payload, False)
+
     def send(self) -> None:
-        if not self._link.connected:
+        if self._publish is None:
             return
-        under_way = {address for _, address in self._in_flight.values()}
-        for number, address, payload in self._outbox.waiting(self._handed_over, IN_FLIGHT - len(self._in_flight)):
-            retain = address.channel in RETAINED
-            if retain and address in under_way:
-                break  # paho would repeat both after a reconnect, and a subscriber would see the version fall
-            self._in_flight[self._link.publish(self._topics.of(address), payload, retain)] = number, address
+        under_way = {parcel.address for parcel in self._in_flight.values()}
+        alone = any(self._limit.suspects(parcel.size) for parcel in self._in_flight.values())
+        for number, address, text in self._outbox.waiting(self._handed_over, IN_FLIGHT - len(self._in_flight)):
+            topic, retain = self._topics.of(address), address.channel in RETAINED
+            if alone or (retain and address in under_way):
+                return  # by the time that one is confirmed, there may be a newer one still
+            head = len(topic.encode()) + OVERHEAD
+            if (payload := self._limit.fit(address, text.encode(), head)) is None:
+                self.done.append(number)
+            elif (alone := self._limit.suspects(head + len(payload))) and self._in_flight:
+                return
+            else:
+                self._in_flight[self._publish(topic, payload, retain)] = _Parcel(number, address, head + len(payload))
             self._handed_over = number
+        if not self._in_flight:
+            self._limit.all_through()
 
     def confirm(self, mid: int) -> None:
-        if mid in self._in_flight:
-            self._confirmed.append(self._in_flight.pop(mid)[0])
-
-    def strike_off(self) -> None:
-        self._outbox.confirm(self._confirmed)
-        self._confirmed = []
+        if parcel := self._in_flight.pop(mid, None):
+            self.done.append(parcel.letter)

@@ -2,173 +2,178 @@
 
 import gc
 import logging
-import queue
 import threading
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
-from daemon.contract.config import Config
-from daemon.contract.messages import Alert, Plan, Receipt
+from daemon.contract.config import Config, ConfigError
+from daemon.contract.messages import Alert
 from daemon.contract.topics import Address, Message
-from daemon.engine import Engine
-from daemon.engine.parsing import unpack
+from daemon.service import logs
 from daemon.service.broker import embedded_broker
-from daemon.service.courier import Courier
-from daemon.service.inquiries import Answered, Inquiries
-from daemon.service.link import Confirmed, Delivery, Link, Subscribed
-from daemon.service.searches import Finished, Searches
-from daemon.service.timers import Tick, timers
-from daemon.store import Store
+from daemon.service.desk import Desk
+from daemon.service.inbox import Announcement, Confirmed, Inbox, Item, Subscribed
+from daemon.service.link import Link
+from daemon.service.reloading import applicable
+from daemon.service.timers import Timers
+from daemon.service.vitals import Supervisor, Vitals
+from daemon.store import Store, StoreUnavailable
+from daemon.web.app import Site
+from daemon.web.health import Health
+from daemon.web.metrics import Metrics
+from daemon.web.server import serving
 
 log = logging.getLogger(__name__)
 
 #: A repair waits until the inbox has been quiet this long, so that a burst is one batch, but no longer than LINGER.
 QUIET, LINGER = 0.002, 0.1
-#: The most items in one transaction.
-BATCH = 500
-
-Item = Delivery | Subscribed | Confirmed | Tick | Finished | Answered | None
+#: The loop goes round at least this often, also to try a store again that could not be written.
+PULSE = 1.0
 
 
 class Daemon:
-    def __init__(self, config: Config) -> None:
-        self._config = config
-        self._inbox: queue.SimpleQueue[Item] = queue.SimpleQueue()
-        self._stopping = False
+    def __init__(
+        self, config: Config, reread: Callable[[], Config] | None = None, supervisor: Supervisor | None = None
+    ) -> None:
+        self._config, self._reread, self._supervisor = config, reread, supervisor
+        self._inbox, self._health, self._vitals = Inbox(), Health(), Vitals()
+        self._metrics = Metrics(self._health, config.store)
+        self._site = Site(config, self._health, self._metrics)
+        self._stopping = self._reloading = False
+        self._repair_took = 0.0
         self.online = threading.Event()
 
     def stop(self) -> None:
         """From any thread, or a signal handler."""
         self._stopping = True
-        self._inbox.put(None)
+        self._inbox.wake()
+
+    def reload(self) -> None:
+        """Likewise."""
+        self._reloading = True
+        self._inbox.wake()
 
     def run(self) -> None:
-        config, tell = self._config, self._inbox.put
         with ExitStack() as stack:
-            self._store = stack.enter_context(Store(config.store))
-            log.info("Loading the store and the solvers. A first start compiles them, which takes a while")
-            with self._store.transaction():
-                self._shops = Engine(config, self._store.journal).shops
-            gc.freeze()  # or each full collection walks all of numba, and holds up a repair for 70 ms
-            # A shop with a past has been online before, so the broker should know the session.
-            self._had_session = any(shop.planner.stale for shop in self._shops.values())
-            stack.enter_context(embedded_broker(config.mqtt.url))
-            self._link, self._searches = Link(config, tell), Searches(tell)
-            self._courier = Courier(self._store.outbox, self._link, config.topics)
-            stack.callback(self._searches.close)
-            self._inquiries = Inquiries(tell)
-            stack.callback(self._inquiries.close)
-            stack.enter_context(timers(config, tell))
-            self._handle([Tick(name, refresh=True) for name in self._shops])
-            self._replan()
-            self._link.open()
-            stack.callback(self._link.close)
+            self._start(stack)
             while not self._stopping:
-                self._gather()
-                self._replan()
+                self._turn(self._work)
+                self._look_around()
             self._drain()
         log.info("Stopped")
 
-    def _gather(self) -> None:
-        """Handles the inbox until it is quiet."""
-        self._handle(self._take(wait=None))
-        deadline = time.monotonic() + LINGER
-        while any(shop.planner.stale for shop in self._shops.values()) and time.monotonic() < deadline:
-            if not (items := self._take(QUIET)):
-                break
-            self._handle(items)
+    def _start(self, stack: ExitStack) -> None:
+        config, tell, vitals = self._config, self._inbox.put, self._vitals
+        self._store = stack.enter_context(Store(config.store))
+        vitals.need("The HTTP server", stack.enter_context(serving(config.http, self._site.app)))
+        log.info("Loading the store and the solvers. A first start compiles them, which takes a while")
+        self._desk = Desk(config, self._store, tell, self._witness)
+        gc.freeze()  # or each full collection walks all of numba, and holds up a repair for 70 ms
+        vitals.need("The embedded broker", stack.enter_context(embedded_broker(config.mqtt.url)))
+        for workers in self._desk.workers:
+            stack.callback(workers.close)
+        self._timers = stack.enter_context(Timers(config, tell))
+        vitals.need("The timer thread", self._timers.is_alive)
+        self._metrics.watch(config.shops)
+        self._look_around()
+        self._turn(self._catch_up)
+        self._link = Link(config, tell, self._health)
+        self._link.thread.start()
+        stack.callback(self._link.close)
+        stack.callback(self._inbox.close)
+        vitals.need("The MQTT thread", self._link.thread.is_alive)
+        self._health.clear("starting")
 
-    def _take(self, wait: float | None) -> list[Item]:
-        items: list[Item] = []
-        with suppress(queue.Empty):
-            items.append(self._inbox.get(timeout=wait))
-            while len(items) < BATCH:
-                items.append(self._inbox.get_nowait())
-        return items
+    def _turn(self, work: Callable[[], None]) -> None:
+        """While the store cannot be written nothing is acknowledged, so events wait at the broker."""
+        try:
+            work()
+        except StoreUnavailable as error:
+            news = f"{error}. Events wait at the broker, and the last plan stays in force, until it can"
+            if self._health.hinder("store", news):
+                self._raise_alarm(news)
+            time.sleep(PULSE)
+        else:
+            if self._health.clear("store"):
+                log.info("The store can be written again")
+
+    def _work(self) -> None:
+        if self._desk.unfinished or not self._desk.shops.engines:
+            return self._catch_up()
+        if self._reloading:
+            self._reload()
+        self._handle(self._inbox.take(PULSE))
+        # In a large shop a repair takes long, and would leave a burst little time.
+        deadline, quiet = time.monotonic() + max(LINGER, 2 * self._repair_took), max(QUIET, self._repair_took / 20)
+        while self._desk.stale and time.monotonic() < deadline and (items := self._inbox.take(quiet)):
+            self._handle(items)
+        return self._replan()
+
+    def _catch_up(self) -> None:
+        self._handle([])
+        self._replan()
 
     def _handle(self, items: list[Item]) -> None:
-        """One transaction; only after it is anything acknowledged or sent."""
-        with self._store.transaction():
-            for item in items:
-                self._post(self._react(item))
-            self._courier.strike_off()
-        self._link.acknowledge(item for item in items if isinstance(item, Delivery))
-        self._courier.send()
-
-    def _react(self, item: Item) -> list[Message]:
-        match item:
-            case Delivery():
-                return self._receive(item)
-            case Answered(message):
-                self._inquiries.done()
-                return [message]
-            case Tick(name, refresh):
-                return self._shops[name].tick(time.time(), refresh)
-            case Finished(name):
-                return self._searches.conclude(self._shops[name])
-            case Confirmed(mid):
-                self._courier.confirm(mid)
-            case Subscribed(session_present):
-                return self._go_online(session_present)
-        return []
-
-    def _receive(self, delivery: Delivery) -> list[Message]:
-        name, *below = self._config.topics.levels(delivery.topic)
-        # An old session may still bring another shop's events. An empty message clears a retained one.
-        if not delivery.payload or not (shop := self._shops.get(name)):
-            return []
-        messages, items = shop.tick(time.time()), unpack(delivery.payload)
-        if below != ["requests"]:
-            return messages + [m for event in items for m in shop.take(shop.parse(event, delivery.retained))]
-        return messages + [m for request in items for m in self._inquiries.submit(shop.inquiry(request))]
+        subscribed = any(isinstance(item, Subscribed) for item in (*self._desk.unfinished, *items))
+        self._desk.handle(items)
+        if subscribed:
+            config = self._config
+            topics = ", ".join(config.topics.of(Address(name, "events")) for name in config.shops)
+            log.info("Online at %s, listening on %s", config.mqtt.url, topics)
+            self.online.set()
 
     def _replan(self) -> None:
-        for shop in self._shops.values():
-            if shop.planner.stale:
-                self._searches.attend(shop)  # so that the repair has the cores to itself
-                with self._store.transaction():
-                    self._post(shop.repair())
-                self._courier.send()
-            self._searches.attend(shop)
+        began, stale = time.monotonic(), self._desk.stale
+        self._desk.replan()
+        if stale:
+            self._repair_took = time.monotonic() - began
+            self._metrics.repairs.observe(self._repair_took)
 
-    def _go_online(self, session_present: bool) -> list[Message]:
-        url = self._config.mqtt.url
-        lost = self._had_session and not session_present and url.scheme != "embedded"
-        self._had_session = True
-        for name in self._shops:
-            self._store.outbox.repost_retained(name)
-        self._link.announce("online")
-        self.online.set()
-        events = ", ".join(self._config.topics.of(Address(name, "events")) for name in self._shops)
-        log.info("Online at %s, listening on %s", url, events)
-        news = "The broker had forgotten this daemon's session. Send again any event that has no receipt"
-        return [
-            Message(
-                Address(name, "alerts"),
-                Alert(shop=name, at=shop.now, code="session_lost", severity="error", message=news),
-            )
-            for name, shop in self._shops.items()
-            if lost
-        ]
+    def _witness(self, messages: list[Message]) -> None:
+        logs.tell_of(messages)
+        self._metrics.count(messages)
+
+    def _raise_alarm(self, news: str) -> None:
+        for name in self._config.shops:
+            alert = Alert(shop=name, at=None, code="store_unavailable", severity="error", message=news)
+            self._desk.courier.send_now(Address(name, "alerts"), alert.model_dump_json().encode())
+            self._witness([Message(Address(name, "alerts"), alert)])
+
+    def _look_around(self) -> None:
+        if not self._vitals.is_due(PULSE):
+            return
+        self._vitals.check(stuck=sum(len(workers.stuck) for workers in self._desk.workers))
+        if step := self._vitals.clock_step():
+            self._timers.stepped(step)
+        self._health.beat()
+        with suppress(StoreUnavailable), self._store.transaction():
+            self._metrics.gauge(self._desk.shops.engines, self._store.outbox.trim())
+        if self._supervisor:
+            self._supervisor.beat(self._health.summary)
+
+    def _reload(self) -> None:
+        assert self._reread
+        try:
+            config = applicable(self._config, self._reread())
+            changed = self._desk.reconfigure(config)
+        except ConfigError as error:
+            news = f"The config was not reloaded, and the old one stays in force: {'. '.join(error.faults[:5])}"
+            self._inbox.put(Announcement("config_rejected", news))
+            self._metrics.config_loaded.set(False)
+        else:
+            self._config = self._site.config = config
+            self._link.reconfigure(config)
+            self._timers.reconfigure(config)
+            self._metrics.watch(config.shops)
+            logs.set_up(config.log)
+            log.info("Reloaded the config. New or changed shops: %s", ", ".join(changed) or "none")
+        self._reloading = False
 
     def _drain(self) -> None:
         """Gives the broker a moment to confirm what is under way. Unacknowledged events it brings again."""
+        self._inbox.close()
         deadline = time.monotonic() + 2
-        while self._courier.busy and self._link.connected and time.monotonic() < deadline:
-            self._handle([item for item in self._take(0.05) if isinstance(item, Confirmed)])
-
-    def _post(self, messages: list[Message]) -> None:
-        self._store.outbox.post(messages)
-        for (shop, _, _), payload in messages:
-            if isinstance(payload, Alert):
-                log.log(logging.getLevelNamesMapping()[payload.severity.upper()], "%s: %s", shop, payload.message)
-            elif isinstance(payload, Receipt) and payload.error:
-                log.warning(
-                    "%s: rejected event %s: %s",
-                    shop,
-                    payload.id or "without an id",
-                    payload.error.message.replace("\n", ". "),
-                )
-            elif isinstance(payload, Plan) and payload.stage == "settled":
-                summary = shop, payload.version, len(payload.promises), payload.cost["expected"]
-                log.info("%s: plan %d settled; open orders: %d, expected cost: %.2f", *summary)
+        with suppress(StoreUnavailable):
+            while self._desk.courier.busy and self._health.is_ready and time.monotonic() < deadline:
+                self._desk.handle([item for item in self._inbox.take(0.05) if isinstance(item, Confirmed)])

@@ -1,39 +1,49 @@
-"""Answers requests one after another, on a thread of their own, so that they never hold up a plan."""
+"""Answers requests one after another, off the loop, so that they never hold up a plan."""
 
-from collections import deque
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from collections import Counter
 
 from daemon.contract.faults import Rejection
 from daemon.contract.topics import Message
-from daemon.engine.inquiry import Inquiry
+from daemon.engine import ShopEngine
+from daemon.engine.inquiry import Inquiry, refusal
+from daemon.service.inbox import Ended
+from daemon.service.workers import Workers
 
-MOST_WAITING = 16
 
+class _Question:
+    def __init__(self, shop: str, inquiry: Inquiry) -> None:
+        self.shop, self.inquiry = shop, inquiry
+        self.answer: Message | None = None
 
-class Answered(NamedTuple):
-    message: Message
+    @property
+    def interrupted(self) -> bool:
+        return self.inquiry.interrupted
+
+    @interrupted.setter
+    def interrupted(self, value: bool) -> None:
+        self.inquiry.interrupted = value
+
+    def run(self) -> None:
+        self.answer = self.inquiry.answer()
 
 
 class Inquiries:
-    def __init__(self, tell: Callable[[Answered], None]) -> None:
-        self._tell = tell
-        self._pool = ThreadPoolExecutor(1, "inquiry")
-        self._waiting: deque[Inquiry] = deque()
+    def __init__(self, workers: Workers) -> None:
+        self.workers, self._waiting = workers, Counter[str]()
 
-    def submit(self, inquiry: Inquiry) -> list[Message]:
+    def submit(self, engine: ShopEngine, item: object) -> list[Message]:
         """Returns the refusal if too many wait."""
-        if len(self._waiting) >= MOST_WAITING:
-            return [inquiry.refuse(Rejection("busy", f"{MOST_WAITING} requests are waiting; ask again shortly"))]
-        self._waiting.append(inquiry)
-        self._pool.submit(lambda: self._tell(Answered(inquiry.answer())))
+        if self._waiting[engine.name] >= (most := engine.settings.limits.requests):
+            fault = f"{most} requests are waiting; ask again shortly, or raise limits.requests"
+            return [refusal(engine.name, item, Rejection("busy", fault))]
+        self.workers.submit(_Question(engine.name, engine.inquiry(item)), engine.settings.patience)
+        self._waiting[engine.name] += 1
         return []
 
-    def done(self) -> None:
-        self._waiting.popleft()
-
-    def close(self) -> None:
-        for inquiry in self._waiting:
-            inquiry.interrupted = True
-        self._pool.shutdown(cancel_futures=True)
+    def conclude(self, ended: Ended) -> list[Message]:
+        question = ended.job
+        if not isinstance(question, _Question) or not self.workers.release(ended):
+            return []
+        self._waiting[question.shop] -= 1
+        late = Rejection("solver_hung", "no answer was found within solve_timeout; ask for less, or raise that")
+        return [question.inquiry.refuse(late) if ended.hung or question.answer is None else question.answer]

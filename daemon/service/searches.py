@@ -1,41 +1,51 @@
-"""Runs each shop's search off the intake path."""
+"""When each shop's search is started, interrupted and settled."""
 
-import os
 import time
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from daemon.contract.topics import Message
 from daemon.engine import ShopEngine
-from daemon.engine.planner import Search
+from daemon.engine.planner import Failure, Search
+from daemon.service.inbox import Ended
+from daemon.service.workers import Workers
 
 
-class Finished(NamedTuple):
-    shop: str
+class _Running(NamedTuple):
+    search: Search
+    #: The engine that it was started for. Once that is replaced, its result is of no use.
+    engine: ShopEngine
 
 
 class Searches:
     """For one solve budget, news interrupts a search and a fresh one follows. After that it runs to its end."""
 
-    def __init__(self, tell: Callable[[Finished], None]) -> None:
-        self._tell = tell
-        self._pool = ThreadPoolExecutor(os.cpu_count(), "search")
-        self._running: dict[str, Search] = {}
+    def __init__(self, workers: Workers) -> None:
+        self.workers = workers
+        self._running: dict[str, _Running] = {}
         self._patient_until: dict[str, float] = {}
 
     def attend(self, engine: ShopEngine) -> None:
         """Starts the search that the shop wants, or interrupts one that news has made pointless."""
         name, planner = engine.name, engine.planner
-        if name in self._running:
-            self._running[name].interrupted |= planner.off_plan and self._is_patient(name)
+        if running := self._running.get(name):
+            running.search.interrupted |= running.engine is not engine or (planner.off_plan and self._is_patient(name))
         elif planner.wants_search and not planner.stale:
             self._patient_until.setdefault(name, time.monotonic() + engine.settings.solve_budget)
-            self._running[name] = planner.search()
-            self._pool.submit(self._running[name].run).add_done_callback(lambda _: self._tell(Finished(name)))
+            self._running[name] = _Running(search := planner.search(), engine)
+            self.workers.submit(search, engine.settings.patience)
 
-    def conclude(self, engine: ShopEngine) -> list[Message]:
-        search = self._running.pop(engine.name)
+    def claim(self, ended: Ended) -> ShopEngine | None:
+        """The engine whose search has ended, if that is news."""
+        if not self.workers.release(ended):
+            return None
+        name = next(name for name, running in self._running.items() if running.search is ended.job)
+        return self._running.pop(name).engine
+
+    def conclude(self, engine: ShopEngine, search: Search, hung: bool) -> list[Message]:
+        if hung:
+            news = f"A search had not ended after {engine.settings.patience:g} s, so the repaired plan is settled"
+            failure = Failure("solver_hung", f"{news}. If it was only slow, raise solve_timeout")
+            search = Search(search.situation, search.budget, outcome=failure)
         patient = search.interrupted or self._is_patient(engine.name)
         messages = engine.conclude(search, patient)
         if not (patient and engine.planner.wants_search):
@@ -44,8 +54,3 @@ class Searches:
 
     def _is_patient(self, name: str) -> bool:
         return time.monotonic() < self._patient_until[name]
-
-    def close(self) -> None:
-        for search in self._running.values():
-            search.interrupted = True
-        self._pool.shutdown(cancel_futures=True)

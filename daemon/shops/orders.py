@@ -21,11 +21,16 @@ class OrderFile(Generic[Terms]):
         self.closing: Entry | None = None
         #: The seq of the last change that voids its promise.
         self.revised = 0
+        self._changed = 0.0
 
     def add(self, entry: Entry) -> None:
         insort(self.entries, entry, key=lambda entry: entry.when)
         if isinstance(entry.event, OrderDelivered | OrderCancelled):
             self.closing = min(entry, self.closing or entry, key=lambda entry: entry.when)
+        # Only a change alters the terms, or a report from before one, which may void it.
+        self._changed = max(self._changed, entry.at) if isinstance(entry.event, OrderChanged) else self._changed
+        if entry.at > self._changed:
+            return
         before, self.terms = self.terms, self.created
         for _, at, event in self.entries:
             if isinstance(event, OrderChanged) and self.stands(event, at):

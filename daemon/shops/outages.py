@@ -79,20 +79,23 @@ def over(reports: Sequence[Entry], downtimes: Iterable[Downtime], past: Past) ->
 
 
 def _fold(reports: list[Entry]) -> list[Downtime]:
-    found: list[Downtime] = []
+    found, current = list[Downtime](), list[Downtime]()
     for entry in reports:
         seq, at, event = entry
+        current = [downtime for downtime in current if downtime.end > int(at)]
         assert isinstance(event, MachineEvent)
         moment = int(at) if event.from_ is None else event.from_
         if event.from_ is None:
-            meant = [downtime for downtime in found if downtime.start <= moment < downtime.end]
+            meant = [downtime for downtime in current if downtime.start <= moment < downtime.end]
             meant = [downtime for downtime in meant if not downtime.planned] or meant
         else:
             meant = [downtime for downtime in found if downtime.start == moment < downtime.end]
         if isinstance(event, MachineDown) and not meant:
             found.append(Downtime(event.machine, moment, event.until or math.inf, [seq], entry, planned=moment > at))
+            current.append(found[-1])
         for downtime in meant:
             # A second report of one outage corrects its end, but does not unsay it.
             downtime.end = (event.until or downtime.end) if isinstance(event, MachineDown) else moment
             downtime.reports.append(seq)
+            current += [] if any(downtime is other for other in current) else [downtime]
     return found

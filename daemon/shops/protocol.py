@@ -154,6 +154,9 @@ class Shop(Protocol):
     def learn(self, now: int) -> Learned | None:
         """What its plans should reckon with, if they hedge."""
 
+    def open_work(self) -> dict[str, int]:
+        """How many operations or items each open order has."""
+
     def misfits(self, settled: Plan | None) -> list[str]:
         """Stored work that the present config has no place for."""
 

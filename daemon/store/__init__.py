@@ -1,5 +1,6 @@
 """One SQLite file: the journal, the plans to start from, and what is still to be sent."""
 
-from daemon.store.store import Store, StoreError
+from daemon.store.files import StoreError, StoreUnavailable
+from daemon.store.store import Store
 
-__all__ = ["Store", "StoreError"]
+__all__ = ["Store", "StoreError", "StoreUnavailable"]

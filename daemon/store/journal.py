@@ -8,7 +8,7 @@ from daemon.contract.config import ConfigError
 from daemon.contract.events import Entry, OrderCreated
 from daemon.contract.faults import show, spell
 from daemon.contract.kinds import KINDS
-from daemon.contract.messages import Promise
+from daemon.contract.messages import Promise, Receipt
 from daemon.contract.text import parse_json
 from daemon.engine.journal import Memory
 from daemon.shops.protocol import Notes
@@ -21,21 +21,23 @@ class SqliteJournal:
     def recall(self, shop: str, kind: str) -> Memory:
         execute, model = self._db.execute, KINDS[kind].plan
         execute("INSERT INTO shops (name, kind) VALUES (?, ?) ON CONFLICT DO NOTHING", (shop, kind))
-        stored_kind, clock = execute("SELECT kind, clock FROM shops WHERE name = ?", (shop,)).fetchone()
+        stored_kind, clock, pruned = execute("SELECT kind, clock, pruned FROM shops WHERE name = ?", (shop,)).fetchone()
         if stored_kind != kind:
             fault = f"the store holds this shop as {show(stored_kind)}; give the {kind} shop another name"
             raise ConfigError([f"{spell(('shops', shop, 'kind'))}: {fault}"])
         last = "SELECT coalesce(max(seq), 0) FROM journal WHERE shop = ? AND state = ?"
         settled = execute("SELECT payload FROM settled_plans WHERE shop = ?", (shop,)).fetchone()
         noted = "SELECT subject, number, payload FROM notes WHERE shop = ? ORDER BY subject, number"
-        plan = self._retained(shop, "plan").get("")
+        text = self._retained(shop, "plan").get("")
+        plan = model.model_validate_json(text) if text else None
         return Memory(
             clock=clock,
             # An event that was parked stands in the journal before the order that it waited for.
             applied=sorted(self._entries(shop, kind, "applied"), key=lambda e: not isinstance(e.event, OrderCreated)),
             parked=self._entries(shop, kind, "parked"),
-            seq=max(execute(last, (shop, state)).fetchone()[0] for state in ("applied", "retired")),
-            plan=model.model_validate_json(plan) if plan else None,
+            seq=max(plan.seq if plan else 0, *(execute(last, (shop, s)).fetchone()[0] for s in ("applied", "retired"))),
+            pruned=pruned,
+            plan=plan,
             settled=model.model_validate_json(settled[0]) if settled else None,
             promises=[Promise.model_validate_json(text) for text in self._retained(shop, "promises").values()],
             dispatched=list(self._retained(shop, "dispatch")),
@@ -68,9 +70,23 @@ class SqliteJournal:
     def discard(self, seq: int) -> None:
         self._db.execute("DELETE FROM journal WHERE seq = ?", (seq,))
 
-    def retire(self, seqs: Iterable[int]) -> None:
+    def retire(self, seqs: Iterable[int], now: int) -> None:
         for seq in seqs:
-            self._db.execute("UPDATE journal SET state = 'retired' WHERE seq = ?", (seq,))
+            self._db.execute("UPDATE journal SET state = 'retired', retired = ? WHERE seq = ?", (now, seq))
+
+    def prune(self, shop: str, before: float) -> float | None:
+        execute, old = self._db.execute, "FROM journal WHERE shop = ? AND retired < ?"
+        if (latest := execute(f"SELECT max(at) {old}", (shop, before)).fetchone()[0]) is None:
+            return None
+        execute(f"DELETE {old}", (shop, before))
+        execute("UPDATE shops SET pruned = max(pruned, ?) WHERE name = ?", (latest, shop))
+        return float(execute("SELECT pruned FROM shops WHERE name = ?", (shop,)).fetchone()[0])
+
+    def reject(self, shop: str, at: float | None, receipt: Receipt, text: str, kept: int) -> None:
+        execute = self._db.execute
+        [number] = execute("SELECT coalesce(max(number), 0) + 1 FROM rejections WHERE shop = ?", (shop,)).fetchone()
+        execute("INSERT INTO rejections VALUES (?, ?, ?, ?, ?)", (shop, number, at, receipt.model_dump_json(), text))
+        execute("DELETE FROM rejections WHERE shop = ? AND number <= ?", (shop, number - kept))
 
     def note(self, shop: str, notes: Notes) -> None:
         for key, payload in notes.items():

@@ -9,6 +9,8 @@ from daemon.contract.messages import Plan
 from daemon.contract.topics import RETAINED, Address, Message
 
 _QUEUE = "INSERT OR REPLACE INTO outbox (shop, channel, key, payload) VALUES (?, ?, ?, ?)"
+#: Beyond so many, the oldest receipts, alerts and answers are dropped.
+MOST_WAITING = 1_000_000
 
 
 class Letter(NamedTuple):
@@ -55,3 +57,10 @@ class Outbox:
     def confirm(self, ids: Iterable[int]) -> None:
         for number in ids:
             self._db.execute("DELETE FROM outbox WHERE id = ?", (number,))
+
+    def trim(self) -> int:
+        """Returns how many wait."""
+        if (excess := int(self._db.execute("SELECT count(*) FROM outbox").fetchone()[0]) - MOST_WAITING) > 0:
+            oldest = "SELECT id FROM outbox WHERE payload IS NOT NULL ORDER BY id LIMIT ?"
+            self._db.execute(f"DELETE FROM outbox WHERE id IN ({oldest})", (excess,))
+        return MOST_WAITING + min(0, excess)

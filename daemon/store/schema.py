@@ -59,3 +59,22 @@ def _notes(db: Database) -> None:
             PRIMARY KEY (shop, subject, number)
         )"""
     )
+
+
+@migrations(name="0003_retention")
+def _retention(db: Database) -> None:
+    for statement in (
+        "ALTER TABLE shops ADD COLUMN pruned REAL NOT NULL DEFAULT 0",
+        "ALTER TABLE journal ADD COLUMN retired REAL",
+        "UPDATE journal SET retired = (SELECT clock FROM shops WHERE name = journal.shop) WHERE state = 'retired'",
+        "CREATE INDEX journal_by_retirement ON journal (shop, retired) WHERE retired IS NOT NULL",
+        """CREATE TABLE rejections (
+            shop TEXT NOT NULL REFERENCES shops (name),
+            number INTEGER NOT NULL,
+            at REAL,
+            receipt TEXT NOT NULL,
+            text TEXT NOT NULL,
+            PRIMARY KEY (shop, number)
+        )""",
+    ):
+        db.execute(statement)

@@ -1,47 +1,63 @@
 """Opens the store for its one writer."""
 
+import logging
 import sqlite3
-from contextlib import AbstractContextManager, ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Self
 
-from filelock import FileLock, Timeout
 from sqlite_utils import Database
 
+from daemon.store.backups import back_up
+from daemon.store.files import StoreError, StoreUnavailable, format_of, locked
 from daemon.store.journal import SqliteJournal
 from daemon.store.outbox import Outbox
 from daemon.store.schema import migrations
-
-
-class StoreError(Exception):
-    pass
 
 
 class Store:
     """Belongs to the thread that opens it. Without a path it lives in memory."""
 
     def __init__(self, path: Path | None = None) -> None:
+        self.path = path
         with ExitStack() as stack:
+            if path:
+                stack.enter_context(locked(path))
             try:
-                if path:
-                    path.parent.mkdir(parents=True, exist_ok=True)
-                    stack.enter_context(FileLock(f"{path}.lock", timeout=0))
                 self._db = Database(path, execute_plugins=False) if path else Database(memory=True)
                 stack.callback(self._db.close)
-                self._db.enable_wal()
-                # An event is acknowledged on the strength of its commit, so that must survive a power cut.
-                self._db.execute("PRAGMA synchronous = FULL")
-                self._db.execute("PRAGMA foreign_keys = ON")
-                migrations.apply(self._db)
-            except Timeout:
-                raise StoreError(f"{path} is in use by another daemon; stop that one, or change store.path") from None
+                self._prepare()
             except (OSError, sqlite3.Error) as error:
-                raise StoreError(f"{path} cannot be opened as a store ({error}); check store.path") from None
+                mend = "check store.path, its owner and the disk's free space"
+                raise StoreError(f"{path} cannot be opened as a store ({error}); {mend}") from None
             self._opened = stack.pop_all()
         self.journal, self.outbox = SqliteJournal(self._db), Outbox(self._db)
 
-    def transaction(self) -> AbstractContextManager[object]:
-        return self._db.atomic()
+    def _prepare(self) -> None:
+        db, path = self._db, self.path
+        if (last := format_of(db, path)) and path and migrations.pending(db):
+            back_up(path, kept := path.with_name(f"{path.name}.format-{last[:4]}"))
+            logging.getLogger(__name__).info("Upgrading the store. It is kept as it was in %s", kept)
+        db.enable_wal()
+        # An event is acknowledged on the strength of its commit, so that must survive a power cut.
+        db.execute("PRAGMA synchronous = FULL")
+        db.execute("PRAGMA foreign_keys = ON")
+        db.execute("PRAGMA journal_size_limit = 16777216")
+        migrations.apply(db)
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """One within another can fail alone."""
+        try:
+            with self._db.atomic():
+                yield
+        except sqlite3.OperationalError as error:
+            raise StoreUnavailable(f"{self.path} cannot be written ({error})") from None
+        except sqlite3.DatabaseError as error:
+            if type(error) is not sqlite3.DatabaseError:
+                raise
+            raise StoreError(f"{self.path} is damaged ({error}); bring back a backup with `replan restore`") from None
 
     def __enter__(self) -> Self:
         return self

@@ -7,7 +7,7 @@ import subprocess
 import time
 from contextlib import contextmanager
 
-from daemon.contract.settings import BrokerUrl
+from daemon.contract.service import BrokerUrl
 from daemon.service.broker import embedded_broker, free_port
 
 MOSQUITTO = shutil.which("mosquitto", path=os.environ["PATH"] + os.pathsep + "/usr/sbin")
@@ -22,7 +22,7 @@ def wait_until(condition, what, seconds=60):
     return result
 
 
-def _listens(port):
+def listens(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
@@ -39,7 +39,7 @@ def start_broker(folder, kind=KIND, port=None):
     config.write_text(f"listener {url.port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\nlog_dest none\n")
     with subprocess.Popen([MOSQUITTO, "-c", config]) as process:
         try:
-            wait_until(lambda: _listens(url.port), "Mosquitto")
+            wait_until(lambda: listens(url.port), "Mosquitto")
             yield url
         finally:
             process.terminate()

@@ -3,12 +3,15 @@
 import json
 import subprocess
 import sys
-from contextlib import contextmanager
+import uuid
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
 
 from typer.testing import CliRunner
 
 from daemon.cli import app
-from daemon.service.client import Visitor
+from daemon.contract.service import Mqtt
+from daemon.service.visitor import Visitor
 
 REPLAN = [sys.executable, "-m", "daemon"]
 
@@ -19,9 +22,11 @@ def replan(*arguments, stdin=None):
 
 
 @contextmanager
-def running(config):
+def running(config, prelude=None):
+    """The prelude is Python that plants a fault."""
+    command = [sys.executable, "-c", f"{prelude}\nimport daemon.cli\ndaemon.cli.main()"] if prelude else REPLAN
     with (config.parent / "daemon.log").open("a") as log:
-        process = subprocess.Popen([*REPLAN, "run", "--config", config], stderr=log)
+        process = subprocess.Popen([*command, "run", "--config", config], stderr=log)
         try:
             yield process
         finally:
@@ -29,9 +34,19 @@ def running(config):
             process.wait()
 
 
+def log_of(folder):
+    return (folder / "daemon.log").read_text()
+
+
+def get(listen, path, **headers):
+    with closing(HTTPConnection(listen, timeout=10)) as connection:
+        connection.request("GET", path, headers=headers)
+        return (response := connection.getresponse()).status, response.read().decode()
+
+
 class Watcher(Visitor):
     def __init__(self, url, prefix="replan", topics=("#",)):
-        super().__init__(url, *(f"{prefix}/{topic}" for topic in topics))
+        super().__init__(url if isinstance(url, Mqtt) else Mqtt(url=url), *(f"{prefix}/{topic}" for topic in topics))
         self.prefix, self.seen = prefix, []
 
     def send(self, events, shop="test"):
@@ -39,14 +54,34 @@ class Watcher(Visitor):
 
     def expect(self, topic, test=lambda payload: True, **fields):
         """The next message on the topic that has those fields and passes the test."""
-        for heard in self.listen(60):
+        for name, payload in self._noting(60):
+            if name == topic and fields.items() <= (payload or {}).items() and test(payload):
+                return payload
+        raise AssertionError(f"nothing came on {topic} with {fields}; the last were {self.seen[-5:]}")
+
+    def _noting(self, seconds):
+        for heard in self.listen(seconds):
             name = heard.topic.removeprefix(self.prefix + "/")
             if name.split("/")[1] != "events":
-                payload = json.loads(heard.payload or "null")
-                self.seen.append((name, payload))
-                if name == topic and fields.items() <= (payload or {}).items() and test(payload):
-                    return payload
-        raise AssertionError(f"nothing came on {topic} with {fields}; the last were {self.seen[-5:]}")
+                self.seen.append((name, json.loads(heard.payload or "null")))
+                yield self.seen[-1]
+
+    def note_for(self, seconds):
+        list(self._noting(seconds))
+
+    def knock(self):
+        """Returns once the daemon has answered all that was sent before. It changes nothing."""
+        name = uuid.uuid4().hex
+        for _ in range(120):
+            self.send({"id": name})
+            if any(payload.get("id") == name for _, payload in self._noting(0.5)):
+                return
+        raise AssertionError("the daemon does not answer")
+
+    def covering(self, seq, shop="test"):
+        """A settled plan, though it has been seen already."""
+        plans = [plan for plan in self.all_on(f"{shop}/plan") if plan["stage"] == "settled" and plan["seq"] >= seq]
+        return plans[-1] if plans else self.expect(f"{shop}/plan", lambda plan: plan["seq"] >= seq, stage="settled")
 
     def online(self, name="replan"):
         self.expect(f"_status/{name}", state="online")

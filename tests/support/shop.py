@@ -73,10 +73,14 @@ def down(when, machine, until=None):
     return event("machine.down", when, machine=machine, until=None if until is None else at(until))
 
 
+ROUTE = op("cut", "saw", 2), op("turn", "lathes", 3), op("mill", "mill", 4)
+COSTS = {"defaults": {"cv": 0.2, "earliness_cost": 1, "holding_cost": 0.1}}
+
+
 class Shop:
-    def __init__(self, store=None, expect_errors=False, **settings):
+    def __init__(self, store=None, expect_errors=False, name="test", **settings):
         self.store, self._expect_errors = store or Store(), expect_errors
-        self.engine = Engine(parse_config(shop_table(**settings)), self.store.journal).shops["test"]
+        self.engine = Engine(parse_config(shop_table(name, **settings)), self.store.journal).shops[name]
         self.plan, self.messages = None, []
 
     def take(self, *events):

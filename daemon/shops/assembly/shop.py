@@ -140,6 +140,9 @@ class AssemblyShop:
             down for down in self.outages.downtimes() if down.machine in self.floor.number and down.end > down.start
         ]
 
+    def open_work(self) -> dict[str, int]:
+        return {name: len(file.terms.operations) for name, file in self.files.items() if not file.order.closure}
+
     def misfits(self, settled: Plan | None) -> list[str]:
         return [
             f"operation {op.id} of order {name} needs {' or '.join(op.machines or [op.machine or op.calendar or ''])}, "

@@ -92,6 +92,10 @@ class FlowShop:
     def learn(self, now: int) -> None:
         """A flow shop's plans do not hedge."""
 
+    def open_work(self) -> dict[str, int]:
+        """An order that is only assumed delivered counts until it is forgotten."""
+        return {name: len(file.terms.items) for name, file in self._files.items() if not file.closing}
+
     def misfits(self, settled: Plan | None) -> list[str]:
         if (
             isinstance(settled, FlowPlan)

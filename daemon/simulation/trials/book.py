@@ -25,7 +25,7 @@ def read_book(items: Iterable[object], name: str, settings: AssemblySettings, no
         if name_in(item, "shop") not in (None, name):
             others += 1
             continue
-        _, _, event, warnings = parse(item, name, settings)
+        _, _, event, warnings, _ = parse(item, name, settings)
         place = f"event {number}" + (f" (order {order})" if (order := name_in(item, "order")) else "")
         try:
             if isinstance(event, Rejection):

@@ -6,7 +6,7 @@ import subprocess
 from daemon.cli.examples import example_config
 from daemon.contract.config import parse_config
 from daemon.contract.messages import Alert, Plan, Promise, Receipt
-from daemon.contract.settings import parse_broker_url
+from daemon.contract.service import parse_broker_url
 from daemon.simulation.gearboxes import ACT, GearboxStory
 from daemon.simulation.replay import Replay, on_event_time
 from tests.support.plant import REPLAN, Watcher

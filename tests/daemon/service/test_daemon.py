@@ -8,24 +8,11 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from daemon.contract.settings import BrokerUrl
+from daemon.contract.service import BrokerUrl
 from daemon.service.broker import free_port
 from tests.support.brokers import start_broker, wait_until
 from tests.support.plant import REPLAN, Watcher, running
-from tests.support.shop import at, down, event, op, order, rows_of, shifts, shop_table
-
-ROUTE = op("cut", "saw", 2), op("turn", "lathes", 3), op("mill", "mill", 4)
-COSTS = {"defaults": {"cv": 0.2, "earliness_cost": 1, "holding_cost": 0.1}}
-
-
-@pytest.fixture
-def configure(tmp_path):
-    def write(url, shops=None, prefix="replan"):
-        path = tmp_path / "replan.toml"
-        path.write_text(f'[mqtt]\nurl = "{url}"\nprefix = "{prefix}"\n{shops or shop_table(**COSTS)}')
-        return path
-
-    return write
+from tests.support.shop import COSTS, ROUTE, at, down, event, op, order, rows_of, shifts, shop_table
 
 
 def test_an_order_gets_a_receipt_a_plan_a_promise_and_dispatch_lists(broker, configure):
@@ -70,21 +57,6 @@ def test_after_sigkill_the_next_plan_is_warm_complete_and_newer(broker, configur
     assert [promise["first_promised"] for promise in final["promises"]] == [at(40), at(50), at(60)]
     fates = {receipt["id"]: receipt["status"] for receipt in watcher.all_on("test/receipts")}
     assert (fates[first["id"]], fates[meanwhile["id"]]) == ("duplicate", "accepted")
-
-
-def test_a_kill_in_mid_stream_loses_and_doubles_nothing(broker, configure):
-    config, orders = configure(broker), [order(f"o{n}", 40 + n, ROUTE[0]) for n in range(150)]
-    with Watcher(broker) as watcher:
-        with running(config):
-            watcher.online()
-            for item in orders:
-                watcher.send(item)
-            watcher.expect("test/receipts", id=orders[20]["id"])
-        with running(config):
-            plan = watcher.expect("test/plan", stage="settled", seq=150)
-    seqs = {(receipt["id"], receipt["seq"]) for receipt in watcher.all_on("test/receipts")}
-    assert seqs == {(item["id"], n) for n, item in enumerate(orders, 1)}
-    assert len(plan["operations"]) == 150
 
 
 def test_shops_in_one_daemon_are_planned_apart(broker, configure):

@@ -1,0 +1,25 @@
+"""replan backup"""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from daemon.cli.common import DEFAULT_CONFIG, ConfigOption
+from daemon.cli.stored import StoreOption, store_at
+
+
+def backup(
+    target: Annotated[str, typer.Argument(help="A file, or a folder/ for one that is named after the time.")],
+    config: ConfigOption = DEFAULT_CONFIG,
+    store: StoreOption = None,
+) -> None:
+    """Write a checked copy of the store, also while the daemon runs."""
+    from daemon.store.backups import back_up
+
+    with store_at(config, store) as path:
+        file = Path(target)
+        if file.is_dir() or target.endswith(("/", "\\")):
+            file /= f"{path.stem}-{datetime.now(UTC):%Y%m%dT%H%M%SZ}.db"
+        typer.echo(f"Wrote {file}, with the events up to seq {back_up(path, file)}")

@@ -1,0 +1,31 @@
+"""replan journal"""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from daemon.cli.common import DEFAULT_CONFIG, ConfigOption, write_whole
+from daemon.cli.remote import choose_shop
+from daemon.cli.stored import OneShopOption, StoreOption, store_at
+
+
+def journal(
+    config: ConfigOption = DEFAULT_CONFIG,
+    store: StoreOption = None,
+    shop: OneShopOption = None,
+    after: Annotated[int, typer.Option(min=0, max=2**62, metavar="SEQ", help="Only the events after this one.")] = 0,
+    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write it there.")] = None,
+) -> None:
+    """Print the stored events as JSON Lines, for `replay`, `simulate` or `send`. The daemon may be running."""
+    from daemon.store import extracts, files
+
+    with store_at(config, store) as path, files.reading(path) as db:
+        events = extracts.events(db, shop and choose_shop(shop, extracts.shops(db)), after)
+        lines = (f"{json.dumps(event, ensure_ascii=False)}\n".encode() for event in events)
+        if output:
+            write_whole(output, lines)
+        else:
+            sys.stdout.buffer.writelines(lines)

@@ -1,0 +1,51 @@
+"""Passwords and tokens, which no message or log may show."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import PlainValidator, ValidationInfo, WithJsonSchema
+
+from daemon.contract.text import decode_saved
+from daemon.contract.values import parse_path, reading
+
+
+@dataclass(frozen=True)
+class Secret:
+    """Read whenever it is needed, so that it can be replaced, and commands that do not need it run without it."""
+
+    text: str = field(default="", repr=False)
+    file: Path | None = None
+    env: str | None = None
+
+    def reveal(self) -> str:
+        """Raises ValueError if it is not to be had."""
+        if self.env and not os.environ.get(self.env):
+            raise ValueError(f"the environment has no {self.env}; set it")
+        if self.file is None:
+            return os.environ[self.env] if self.env else self.text
+        try:
+            text = decode_saved(self.file.read_bytes(), "")[0].strip()
+        except OSError as error:
+            raise ValueError(f"{self.file} cannot be read ({error.strerror}); check its name and owner") from None
+        except ValueError:
+            raise ValueError(f"{self.file} is not text; save it as UTF-8") from None
+        if not text or "\n" in text:
+            raise ValueError(f"{self.file} must hold one line; put the secret there and nothing else")
+        return text
+
+
+def _parse(value: Any, info: ValidationInfo) -> Secret:
+    match value:
+        case str() if value:
+            return Secret(value)
+        case {"file": str(name), **others} if not others:
+            return Secret(file=parse_path(name, reading(info).folder))
+        case {"env": str(name), **others} if name and not others:
+            return Secret(env=name)
+    raise ValueError('is not a secret; write { file = "PATH" }, { env = "NAME" }, or the text itself in quotes')
+
+
+_SOURCES = [{"type": "object", "properties": {key: {"type": "string"}}, "required": [key]} for key in ("file", "env")]
+SecretValue = Annotated[Secret, PlainValidator(_parse), WithJsonSchema({"anyOf": [{"type": "string"}, *_SOURCES]})]

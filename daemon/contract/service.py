@@ -1,0 +1,112 @@
+"""The tables of a config that set up the daemon itself."""
+
+import re
+from contextlib import suppress
+from ipaddress import ip_address
+from typing import Annotated, Any, Literal, NamedTuple, Self
+from urllib.parse import unquote, urlsplit
+
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
+
+from daemon.contract.faults import show
+from daemon.contract.secrets import Secret, SecretValue
+from daemon.contract.values import TEXT, File, Model, Size
+
+
+def is_loopback(host: str) -> bool:
+    with suppress(ValueError):
+        return ip_address(host).is_loopback
+    return host == "localhost"
+
+
+class Listener(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+class BrokerUrl(NamedTuple):
+    scheme: str
+    host: str
+    port: int
+    user: str | None = None
+    password: Secret | None = None
+
+    def __str__(self) -> str:
+        return f"{self.scheme}://{Listener(self.host, self.port)}"
+
+
+def parse_broker_url(value: Any) -> BrokerUrl:
+    if isinstance(value, BrokerUrl):
+        return value
+    with suppress(KeyError, ValueError):
+        url = urlsplit(str(value).strip())
+        port = {"embedded": 1883, "mqtt": 1883, "mqtts": 8883}[url.scheme]
+        if url.hostname and url.port != 0 and not (url.path.strip("/") or url.query or url.fragment):
+            password = Secret(unquote(url.password)) if url.password else None
+            user = unquote(url.username) if url.username else None
+            return BrokerUrl(url.scheme, url.hostname, url.port or port, user, password)
+    shown = re.sub(r"(?s)^(\w+://)?.*@", r"\1", str(value))
+    mend = "; give a password that has / ? or # as mqtt.password" if re.search("://.*[/?#].*@", str(value)) else ""
+    raise ValueError(
+        f'{show(shown)} is not a broker; write "mqtt://HOST:PORT", "mqtts://..." or "embedded://..."{mend}'
+    )
+
+
+def parse_prefix(prefix: str) -> str:
+    if not all(prefix.split("/")) or re.search(r"^\$|[+#\x00-\x1f\x7f-\x9f]", prefix):
+        raise ValueError(f'{show(prefix)} cannot begin a topic; write it like "acme/berlin/replan", without + or #')
+    return prefix
+
+
+def _listener(value: Any) -> Listener | None:
+    if value == "off":
+        return None
+    if (parts := re.fullmatch(r"\[?([\w.:-]+?)\]?:(\d{1,5})", str(value).strip())) and int(parts[2]) < 2**16:
+        return Listener(parts[1], int(parts[2]))
+    raise ValueError(f'{show(value)} is not an address; write it like "127.0.0.1:8080", or "off"')
+
+
+class Mqtt(Model):
+    url: Annotated[BrokerUrl, PlainValidator(parse_broker_url), TEXT] = BrokerUrl("embedded", "127.0.0.1", 1883)
+    prefix: Annotated[str, AfterValidator(parse_prefix)] = "replan"
+    user: str | None = Field(None, min_length=1)
+    password: SecretValue | None = None
+    ca_file: File | None = None
+    cert_file: File | None = None
+    key_file: File | None = None
+    key_password: SecretValue | None = None
+    max_packet_size: Size | None = None
+
+    @property
+    def account(self) -> tuple[str | None, Secret | None]:
+        return (self.url.user, self.url.password or self.password) if self.url.user else (self.user, self.password)
+
+    @model_validator(mode="after")
+    def _protects_as_it_seems_to(self) -> Self:
+        user, password = self.account
+        if self.url.scheme != "mqtts" and (self.ca_file or self.cert_file):
+            raise ValueError('has certificates, but its `url` does not use TLS; begin that with "mqtts://"')
+        if (self.key_file or self.key_password) and not self.cert_file:
+            raise ValueError("has a key but no `cert_file`; add the certificate that goes with it")
+        if password and not user:
+            raise ValueError("has a password but no `user`; add it")
+        if user and self.url.scheme == "embedded":
+            raise ValueError('has a user, but the embedded broker lets anybody in; join another with "mqtt://HOST"')
+        return self
+
+
+class Store(Model):
+    path: File = Field("replan.db", validate_default=True)
+
+
+class Http(Model):
+    listen: Annotated[Listener | None, PlainValidator(_listener), TEXT] = Listener("127.0.0.1", 8080)
+    token: SecretValue | None = None
+
+
+class Log(Model):
+    format: Literal["text", "json"] = "text"
+    level: Literal["debug", "info", "warning", "error"] = "info"

@@ -1,0 +1,151 @@
+"""Deals with what is in the inbox: commit first, then acknowledge, then send. It starts no thread and never waits."""
+
+import os
+import time
+from collections.abc import Callable
+from functools import partial
+
+from daemon.contract.config import Config
+from daemon.contract.faults import Rejection
+from daemon.contract.messages import Status
+from daemon.contract.topics import Message
+from daemon.engine import ShopEngine
+from daemon.engine.inquiry import refusal
+from daemon.engine.parsing import Submission, unpack
+from daemon.engine.planner import Search
+from daemon.service.courier import Courier
+from daemon.service.inbox import Announcement, Confirmed, Delivery, Ended, Item, Lost, Subscribed, Tick
+from daemon.service.inquiries import Inquiries
+from daemon.service.packet_limit import PacketLimit
+from daemon.service.searches import Searches
+from daemon.service.shops import Shops
+from daemon.service.workers import Spawn, Workers, on_a_thread
+from daemon.store import Store
+
+
+class Desk:
+    """If a step raises StoreUnavailable, nothing of it has happened, and the next one takes up its items again."""
+
+    def __init__(
+        self,
+        config: Config,
+        store: Store,
+        tell: Callable[[Item], None],
+        witness: Callable[[list[Message]], None],
+        spawn: Spawn = on_a_thread,
+    ) -> None:
+        self._config, self._store, self.shops = config, store, Shops(config, store, witness)
+        self._limit = PacketLimit(config.mqtt.max_packet_size, tell)
+        self.courier = Courier(store.outbox, config.topics, self._limit)
+        self._searches = Searches(Workers(os.cpu_count() or 1, tell, spawn))
+        self._inquiries = Inquiries(Workers(1, tell, spawn))
+        self.workers = self._searches.workers, self._inquiries.workers
+        #: A shop with a past has been online before, so the broker should know the session.
+        self._had_session = self.stale
+        self.unfinished: list[Item] = [Tick(name, refresh=True) for name in config.shops]
+
+    @property
+    def stale(self) -> bool:
+        return any(engine.planner.stale for engine in self.shops.engines.values())
+
+    def reconfigure(self, config: Config) -> list[str]:
+        changed = self.shops.reconfigure(config)
+        self._config = config
+        self._limit.reset(config.mqtt.max_packet_size)
+        self.unfinished += [Tick(name, refresh=True) for name in changed]
+        with self._store.transaction():
+            for name in config.shops:
+                self._store.outbox.repost_retained(name)
+        return changed
+
+    def handle(self, items: list[Item]) -> None:
+        self.unfinished += [*items, *(ended for workers in self.workers for ended in workers.overdue())]
+        with self.shops.transaction():
+            for item in self.unfinished:
+                self._react(item)
+            self._store.outbox.confirm(self.courier.done)
+        items, self.unfinished, self.courier.done = self.unfinished, [], []
+        for item in items:
+            if isinstance(item, Subscribed):
+                self._had_session = True
+            elif isinstance(item, Delivery):
+                item.acknowledge()
+        self._send()
+
+    def replan(self) -> None:
+        for name in self._config.shops:
+            if self.shops.engines[name].planner.stale:
+                self._searches.attend(self.shops.engines[name])  # so that the repair has the cores to itself
+                with self.shops.transaction():
+                    self.shops.attempt(name, ShopEngine.repair, _planning_failed)
+                self._send()
+            self._searches.attend(self.shops.engines[name])
+
+    def _send(self) -> None:
+        with self._store.transaction():
+            self.courier.send()
+
+    def _react(self, item: Item) -> None:
+        shops, engines = self.shops, self.shops.engines
+        match item:
+            case Confirmed(mid):
+                self.courier.confirm(mid)
+            case Delivery():
+                self._receive(item)
+            case Tick(name, refresh) if name in engines:
+                shops.attempt(name, lambda engine: engine.tick(time.time(), refresh), _planning_failed)
+            case Ended(Search() as search, hung):
+                if (engine := self._searches.claim(item)) and engines.get(engine.name) is engine:
+                    conclude = partial(self._searches.conclude, search=search, hung=hung)
+                    shops.attempt(engine.name, conclude, _planning_failed)
+            case Ended():
+                shops.post(self._inquiries.conclude(item))
+            case Announcement(code, message, name):
+                shops.post([e.alert(code, message) for e in engines.values() if name in (None, e.name)])
+            case Subscribed():
+                self._go_online(item)
+            case Lost():
+                self.courier.connect(None)
+
+    def _receive(self, delivery: Delivery) -> None:
+        name, *below = self._config.topics.levels(delivery.topic)
+        # An old session may still bring another shop's events. An empty message clears a retained one.
+        if not delivery.payload or name not in self.shops.engines:
+            return
+        self._react(Tick(name, refresh=False))
+        for item in unpack(delivery.payload, self._config.shops[name].limits):
+            if below == ["requests"]:
+                self.shops.attempt(name, partial(self._inquiries.submit, item=item), partial(_unanswerable, item))
+            else:
+                self.shops.attempt(name, partial(_take, item, delivery.retained), partial(_untakeable, item))
+
+    def _go_online(self, news: Subscribed) -> None:
+        config = self._config
+        self.courier.connect(news.publish)
+        for name in config.shops:
+            self._store.outbox.repost_retained(name)
+        news.publish(config.topics.status(config.name), Status(state="online").model_dump_json().encode(), True)
+        if self._had_session and not news.session_present and config.mqtt.url.scheme != "embedded":
+            loss = "The broker had forgotten this daemon's session. Send again any event that has no receipt"
+            self._react(Announcement("session_lost", loss))
+
+
+def _take(item: object, retained: bool, engine: ShopEngine) -> list[Message]:
+    return engine.take(engine.parse(item, retained))
+
+
+def _fault(error: Exception) -> Rejection:
+    return Rejection("internal_error", f"replan raised {error!r:.200}, and changed nothing; report it with the log")
+
+
+def _untakeable(item: object, engine: ShopEngine, error: Exception) -> list[Message]:
+    return engine.take(Submission.of(item, _fault(error), []))
+
+
+def _unanswerable(item: object, engine: ShopEngine, error: Exception) -> list[Message]:
+    return [refusal(engine.name, item, _fault(error))]
+
+
+def _planning_failed(engine: ShopEngine, error: Exception) -> list[Message]:
+    engine.planner.stale = False  # until there is news, or the same would happen at once
+    return [engine.alert("solver_failed", f"Planning raised {error!r:.200}; the last good plan stays in force")]

@@ -1,0 +1,103 @@
+"""What other threads tell the daemon's loop."""
+
+import queue
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple, Protocol
+
+#: The most items in one transaction.
+BATCH = 1000
+#: Beyond either, no more is read from the broker until the loop has caught up.
+MOST_MESSAGES, MOST_BYTES = 10_000, 32_000_000
+
+
+class Delivery(NamedTuple):
+    topic: str
+    payload: bytes
+    #: The broker has kept it, and brings it at every start.
+    retained: bool
+    #: Message ids are reused, so this is bound to the connection that brought the message.
+    acknowledge: Callable[[], object]
+
+
+class Subscribed(NamedTuple):
+    #: Takes a topic, a payload and whether to retain it. Returns the id that `Confirmed` will carry.
+    publish: Callable[[str, bytes, bool], int]
+    session_present: bool
+
+
+class Confirmed(NamedTuple):
+    mid: int
+
+
+class Lost(NamedTuple):
+    """The connection, after all that came over it."""
+
+
+class Tick(NamedTuple):
+    shop: str
+    refresh: bool
+
+
+class Job(Protocol):
+    #: Set from outside, to end it early.
+    interrupted: bool
+
+    def run(self) -> None: ...
+
+
+class Ended(NamedTuple):
+    job: Job
+    #: It has not, but nobody waits for it any longer.
+    hung: bool = False
+
+
+class Announcement(NamedTuple):
+    """An alert about the daemon, to one shop or to all."""
+
+    code: str
+    message: str
+    shop: str | None = None
+
+
+Item = Delivery | Subscribed | Confirmed | Lost | Tick | Ended | Announcement
+
+
+class Inbox:
+    def __init__(self) -> None:
+        self._items: queue.SimpleQueue[Item | None] = queue.SimpleQueue()
+        self._room, self._messages, self._bytes, self._closed = threading.Condition(), 0, 0, False
+
+    def put(self, item: Item) -> None:
+        if isinstance(item, Delivery):
+            with self._room:
+                self._room.wait_for(
+                    lambda: self._closed or (self._messages < MOST_MESSAGES and self._bytes < MOST_BYTES)
+                )
+                if self._closed:
+                    return
+                self._messages, self._bytes = self._messages + 1, self._bytes + len(item.payload)
+        self._items.put(item)
+
+    def wake(self) -> None:
+        """Safe in a signal handler."""
+        self._items.put(None)
+
+    def take(self, wait: float) -> list[Item]:
+        found: list[Item | None] = []
+        with suppress(queue.Empty):
+            found.append(self._items.get(timeout=wait))
+            for _ in range(min(BATCH - 1, self._items.qsize())):
+                found.append(self._items.get_nowait())
+        if sizes := [len(item.payload) for item in found if isinstance(item, Delivery)]:
+            with self._room:
+                self._messages, self._bytes = self._messages - len(sizes), self._bytes - sum(sizes)
+                self._room.notify_all()
+        return [item for item in found if item is not None]
+
+    def close(self) -> None:
+        """Further messages are dropped. They are not acknowledged, so the broker brings them again."""
+        with self._room:
+            self._closed = True
+            self._room.notify_all()

@@ -1,0 +1,63 @@
+"""The shops of a running daemon, kept in step with the store whatever fails."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from daemon.contract.config import Config
+from daemon.contract.topics import Message
+from daemon.engine import Engine, ShopEngine
+from daemon.store import Store, StoreError
+
+log = logging.getLogger(__name__)
+
+Action = Callable[[ShopEngine], list[Message]]
+
+
+class Shops:
+    """An engine changes as it works, so after a rollback it is thrown away and read anew from the store."""
+
+    def __init__(self, config: Config, store: Store, witness: Callable[[list[Message]], None]) -> None:
+        """`witness` is told of messages once they are committed."""
+        self._config, self._store, self._witness = config, store, witness
+        self._posted: list[Message] = []
+        with store.transaction():
+            #: Empty from a transaction that has failed until the next.
+            self.engines = Engine(config, store.journal).shops
+
+    def reconfigure(self, config: Config) -> list[str]:
+        """Returns the shops that are new or changed. Raises ConfigError, and changes nothing, if one does not fit."""
+        changed = {name: shop for name, shop in config.shops.items() if shop != self._config.shops.get(name)}
+        with self._store.transaction():
+            engines = self.engines | Engine(replace(config, shops=changed), self._store.journal).shops
+        self._config, self.engines = config, {name: engines[name] for name in config.shops if name in engines}
+        return list(changed)
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        try:
+            with self._store.transaction():
+                self.engines = self.engines or Engine(self._config, self._store.journal).shops
+                yield
+        except BaseException:
+            self.engines, self._posted = {}, []
+            raise
+        posted, self._posted = self._posted, []
+        self._witness(posted)
+
+    def post(self, messages: list[Message]) -> None:
+        self._store.outbox.post(messages)
+        self._posted += messages
+
+    def attempt(self, name: str, action: Action, instead: Callable[[ShopEngine, Exception], list[Message]]) -> None:
+        """A fault in replan's own code undoes this one action. Raised, it would come back at every start."""
+        try:
+            with self._store.transaction():
+                self.post(action(self.engines[name]))
+        except StoreError:
+            raise
+        except Exception as error:
+            log.exception("%s: a fault in replan", name, extra={"shop": name})
+            self.engines[name] = ShopEngine(name, self._config.shops[name], self._store.journal)
+            self.post(instead(self.engines[name], error))

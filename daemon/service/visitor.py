@@ -1,0 +1,54 @@
+"""A plain client, for commands that look in on a daemon."""
+
+import queue
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple, Self
+
+from paho.mqtt.client import MQTTMessage
+
+from daemon.contract.service import Mqtt
+from daemon.service.broker import BrokerError
+from daemon.service.client import Connection, Unreachable
+
+
+class Heard(NamedTuple):
+    topic: str
+    payload: bytes
+    retained: bool
+
+
+class Visitor:
+    """Connects, subscribes, and hands out what it hears."""
+
+    def __init__(self, mqtt: Mqtt, *filters: str, timeout: float = 5) -> None:
+        self._heard: queue.SimpleQueue[Heard] = queue.SimpleQueue()
+        self.connection = Connection(mqtt, f"replan-{uuid.uuid4().hex[:12]}", self._hear)
+        try:
+            self.connection.open(filters, timeout)
+        except BrokerError as error:
+            self.connection.close()
+            raise BrokerError(
+                f"{error}{'; start `replan run`, or give --url' * isinstance(error, Unreachable)}"
+            ) from None
+
+    def _hear(self, message: MQTTMessage) -> None:
+        self._heard.put(Heard(message.topic, bytes(message.payload), message.retain))
+
+    def publish(self, topic: str, payload: str | bytes) -> None:
+        self.connection.publish(topic, payload, qos=1)
+
+    def listen(self, seconds: float, quiet: float | None = None) -> Iterator[Heard]:
+        """For that long, or until nothing has come for `quiet` seconds."""
+        deadline = time.monotonic() + seconds
+        with suppress(queue.Empty):
+            while (left := deadline - time.monotonic()) > 0:
+                yield self._heard.get(timeout=min(left, quiet or left))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.connection.close()

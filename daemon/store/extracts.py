@@ -1,0 +1,32 @@
+"""What an operator may take out of a store while the daemon runs."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from sqlite_utils import Database
+
+from daemon.contract.text import parse_json
+from daemon.contract.values import stamp
+from daemon.engine.clock import CALENDAR
+
+Json = dict[str, Any]
+
+
+def shops(db: Database) -> tuple[str, ...]:
+    return tuple(name for (name,) in db.execute("SELECT name FROM shops ORDER BY name"))
+
+
+def events(db: Database, shop: str | None, after: int = 0) -> Iterator[Json]:
+    """In the order of their arrival, each with its time. Shift ends that a replay raises again are left out."""
+    query = (
+        "SELECT shop, at, body FROM journal WHERE seq > ? AND source != ? AND +shop = coalesce(?, shop) ORDER BY seq"
+    )
+    for name, at, body in db.execute(query, (after, CALENDAR, shop)):
+        yield {"shop": name, **parse_json(body), "at": stamp(at)}
+
+
+def rejections(db: Database, shop: str | None) -> Iterator[Json]:
+    query = "SELECT shop, at, receipt, text FROM rejections WHERE shop = coalesce(?, shop) ORDER BY at, number"
+    for name, at, receipt, text in db.execute(query, (shop,)) if db["rejections"].exists() else ():
+        told = {key: value for key, value in parse_json(receipt).items() if key in ("id", "source", "error")}
+        yield {"shop": name, "at": at and stamp(int(at)), **told, "text": text}

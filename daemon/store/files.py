@@ -1,0 +1,61 @@
+"""What every use of a store's file shares: its lock, its format, and its failures."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+from sqlite_utils import Database
+
+from daemon.store.schema import migrations
+
+
+class StoreError(Exception):
+    pass
+
+
+class StoreUnavailable(StoreError):
+    """For now: the disk is full, say."""
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(f"{path.resolve()}.lock").acquire(timeout=0)
+    except Timeout:
+        raise StoreError(f"{path} is in use by another daemon; stop that one, or change store.path") from None
+    except OSError as error:
+        raise StoreError(f"{path} cannot be opened as a store ({error}); check store.path") from None
+    with lock:
+        yield
+
+
+def format_of(db: Database, path: Path | None) -> str | None:
+    """Its last migration, or None for a new file. Refuses what this version must not write to."""
+    applied = [migration.name for migration in migrations.applied(db)]
+    with closing(Database(memory=True)) as empty:
+        known = {migration.name for migration in migrations.pending(empty)}
+    if newer := [name for name in applied if name not in known]:
+        mend = "upgrade replan, or restore a backup that this version made"
+        raise StoreError(f"{path} is from a newer replan (format {newer[-1]}), and is left as it is; {mend}")
+    if not applied and set(db.table_names()) - {migrations.migrations_table}:
+        raise StoreError(f"{path} is another program's database, and is left as it is; give replan a file of its own")
+    return applied[-1] if applied else None
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[Database]:
+    """One moment of a store, even while a daemon writes to it."""
+    if not path.is_file():
+        raise StoreError(f"there is no store at {path}; check its name")
+    try:
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as connection:
+            db = Database(connection, execute_plugins=False)
+            db.begin()
+            if format_of(db, path) is None:
+                raise StoreError(f"{path} is empty; give a store that a daemon has used")
+            yield db
+    except sqlite3.Error as error:
+        raise StoreError(f"{path} cannot be read as a store ({error}); check its name and owner") from None

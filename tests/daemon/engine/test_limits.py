@@ -1,0 +1,66 @@
+import json
+
+import pytest
+
+from daemon.contract.settings import Limits
+from daemon.engine.parsing import unpack
+from tests.support.flow import FlowShop, wanted
+from tests.support.shop import ROUTE, Shop, completed, event, op, order
+
+
+def fates(shop, *events):
+    return [receipt.error.code if receipt.error else receipt.status for _, receipt in shop.take(*events)]
+
+
+def steps(count):
+    return [op(n, "saw", 1) for n in range(count)]
+
+
+@pytest.mark.parametrize(
+    ("limits", "fault"),
+    [
+        ({"payload_size": "1kB"}, "1,999 bytes, and the limit is 1,000"),
+        ({"batch": 665}, "666 events, and the limit is"),
+    ],
+)
+def test_a_message_past_a_limit_is_refused_whole_and_names_the_key(limits, fault):
+    payload = json.dumps([{}] * 666, separators=(",", ":")).encode()
+    assert len(unpack(payload, Limits())) == 666
+    [rejection] = unpack(payload, Limits(**limits))
+    assert (rejection.code, fault in rejection.message) == ("too_large", True)
+    assert rejection.message.endswith(f"raise limits.{next(iter(limits))}")
+
+
+def test_an_order_may_have_as_many_operations_as_the_limit_and_no_more():
+    shop = Shop(limits={"operations": 5})
+    changed = event("order.changed", 0, order="A", operations=steps(6))
+    assert fates(shop, order("A", 9, *steps(5)), order("B", 9, *steps(6)), changed) == ["accepted", *["too_large"] * 2]
+
+
+def test_a_full_shop_takes_orders_again_once_one_is_closed():
+    shop, third = Shop(limits={"open_orders": 2}), order("C", 9, *ROUTE)
+    assert fates(shop, order("A", 9, *ROUTE), order("B", 9, *ROUTE), third) == ["accepted", "accepted", "shop_full"]
+    assert fates(shop, event("order.changed", 0, order="A", operations=steps(4))) == ["accepted"]
+    assert fates(Shop(shop.store, limits={"open_orders": 2}), third) == ["shop_full"]
+    assert fates(shop, completed(1, "B", "mill"), third) == ["accepted", "accepted"]
+
+
+def test_open_operations_count_a_changed_order_once():
+    shop = Shop(limits={"open_operations": 10})
+    changes = [event("order.changed", 0, order="A", operations=steps(count)) for count in (7, 8)]
+    assert fates(shop, order("A", 9, *steps(6)), order("B", 9, *ROUTE), *changes) == [*["accepted"] * 3, "shop_full"]
+
+
+def test_a_flow_shop_has_the_same_limit():
+    shop = FlowShop(limits={"open_orders": 1})
+    assert fates(shop, wanted("A", 3, 1), wanted("B", 3, 1)) == ["accepted", "shop_full"]
+
+
+def test_parking_is_bounded_and_an_order_frees_its_places():
+    shop, third = Shop(limits={"parked": 2}), completed(1, "B", "cut")
+    assert fates(shop, completed(1, "A", "cut"), completed(2, "A", "turn"), third) == ["parked", "parked", "shop_full"]
+    assert fates(shop, order("A", 9, *ROUTE), third) == [*["accepted"] * 3, "parked"]
+
+
+def test_nobody_else_may_speak_as_the_calendar():
+    assert fates(Shop(), event("shift.ended", 14, source="replan/calendar")) == ["invalid_event"]

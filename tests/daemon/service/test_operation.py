@@ -1,0 +1,129 @@
+"""Reloading, watching and backing up a running daemon."""
+
+import json
+import re
+import signal
+import socket
+import subprocess
+
+from prometheus_client.parser import text_string_to_metric_families
+
+from daemon.service.broker import free_port
+from tests.support.brokers import start_broker, wait_until
+from tests.support.deployed import DEPLOY
+from tests.support.plant import REPLAN, Watcher, get, log_of, replan, running
+from tests.support.shop import MACHINES, ROUTE, at, completed, event, op, order, rows_of, shifts, shop_table
+
+
+def metrics(listen):
+    families = text_string_to_metric_families(get(listen, "/metrics")[1])
+    return {(sample.name, *sample.labels.values()): sample.value for family in families for sample in family.samples}
+
+
+def test_a_reload_replans_a_changed_shop_and_a_bad_file_keeps_the_old(broker, configure, tmp_path):
+    def reload(shops, **more):
+        configure(broker, shops, **more)
+        daemon.send_signal(signal.SIGHUP)
+
+    with running(configure(broker, shop_table() + shop_table("old"))) as daemon, Watcher(broker) as watcher:
+        watcher.online()
+        watcher.settle(order("A", 400, *ROUTE))
+        for bad, fault in [
+            ("[shops", "not valid TOML"),
+            (shop_table(machines={"saw": {}, "lathes": {}}), "operation mill of order A needs mill"),
+        ]:
+            reload(bad)
+            assert fault in watcher.expect("test/alerts", code="config_rejected")["message"]
+        assert rows_of(watcher.settle(order("B", 400, op("mill", "mill", 1))))["A", "cut"]["start"] == at(0)
+
+        machines = {name: MACHINES[name] for name in ("saw", "mill")} | {"lathe-3": {"group": "lathes"}}
+        changed = shop_table(machines=machines, **shifts(("mon-fri", "06:00", "14:00")))
+        reload(changed + shop_table("new"), more='name = "another"\nhttp.listen = "off"')
+        rows = rows_of(watcher.expect("test/plan", lambda plan: "lathe-3" in str(plan), stage="settled"))
+        assert (rows["A", "cut"]["start"], rows["A", "turn"]["machine"]) == (at(6), "lathe-3")
+        wait_until(lambda: log_of(tmp_path).count("Online") == 2, "the new subscription")
+        watcher.send(order("C", 40, *ROUTE), "old")
+        assert watcher.settle(order("C", 40, *ROUTE), "new")["shop"] == "new"
+    assert watcher.all_on("test/dispatch/lathe-1")[-1] is None
+    assert watcher.all_on("old/receipts") == []
+    assert "A change to name takes effect at the next start" in log_of(tmp_path)
+    versions = [plan["version"] for plan in watcher.all_on("test/plan")]
+    assert versions == sorted(versions)
+
+
+def test_probes_metrics_logs_and_systemd_tell_how_it_is(configure, tmp_path, monkeypatch):
+    port, listen = free_port(), f"127.0.0.1:{free_port()}"
+    config = configure(f"mqtt://127.0.0.1:{port}", more=f'http.listen = "{listen}"\nlog.format = "json"')
+    monkeypatch.setenv("NOTIFY_SOCKET", f"@replan-{port}")
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(f"\0replan-{port}")
+        systemd.settimeout(60)
+        with running(config) as daemon:
+            assert {"READY=1", "WATCHDOG=1"} <= set(systemd.recv(999).decode().split("\n"))
+            assert (get(listen, "/healthz")[0], get(listen, "/readyz")[0]) == (200, 503)
+            with start_broker(tmp_path, port=port) as url, Watcher(url) as watcher:
+                watcher.online()
+                watcher.send([order("X", 9, op("cut", "laser", 1)) | {"id": "bad"}, completed(0, "Y", "cut")])
+                plan = watcher.settle(order("A", 1, *ROUTE))
+                wait_until(lambda: metrics(listen)["replan_open_orders", "test"] == 1, "the gauges")
+                found = metrics(listen)
+                assert get(listen, "/readyz") == (200, '{"ready":true,"obstacles":{}}')
+                daemon.terminate()
+                wait_until(lambda: systemd.recv(999) == b"STOPPING=1", "a farewell")
+                assert daemon.wait(20) == 0
+    counted = {fate: found["replan_events_total", "test", fate] for fate in ("accepted", "rejected", "duplicate")}
+    assert counted == {"accepted": 1, "rejected": 1, "duplicate": 0}
+    gauges = "plan_version", "parked_events", "orders_promised_late", "unsettled_seconds"
+    assert [found[f"replan_{name}", "test"] for name in gauges] == [plan["version"], 1, 1, 0]
+    in_rules = set(re.findall(r"\b(?:replan|process)_\w+", (DEPLOY / "alerts.yaml").read_text()))
+    assert in_rules <= {name for name, *_ in found}
+    entries = [json.loads(line) for line in log_of(tmp_path).splitlines()]
+    [rejection] = [entry for entry in entries if entry.get("event") == "bad"]
+    assert rejection.items() >= {"level": "warning", "shop": "test", "code": "unknown_machine"}.items()
+
+
+def test_two_daemons_on_one_broker_do_not_disturb_each_other(broker, configure, tmp_path):
+    north, south = (configure(broker, shop_table(n), more=f'name = "{n}"', folder=tmp_path / n) for n in ("n", "s"))
+    with running(north), Watcher(broker) as watcher:
+        watcher.online("n")
+        with running(south):
+            watcher.online("s")
+            same = order("A", 40, *ROUTE)
+            assert [watcher.settle(same, shop)["seq"] for shop in "ns"] == [1, 1]
+        watcher.expect("_status/s", state="offline")
+        assert len(watcher.settle(order("B", 40, *ROUTE), "n")["promises"]) == 2
+    assert watcher.all_on("_status/n") == [{"state": "online"}]
+    assert [len(watcher.all_on(f"{shop}/receipts")) for shop in "ns"] == [2, 1]
+
+
+def test_an_address_that_was_asked_for_and_is_taken_stops_the_start(broker, configure):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        config = configure(broker, more=f'http.listen = "127.0.0.1:{taken.getsockname()[1]}"')
+        result = subprocess.run([*REPLAN, "run", "--config", config], capture_output=True, text=True, timeout=60)
+    assert (result.returncode, "http.listen: nothing can listen" in result.stderr) == (1, True)
+
+
+def test_a_backup_of_a_running_daemon_is_restored_and_caught_up_with(broker, configure, tmp_path):
+    config, first = configure(broker), order("A", 40, *ROUTE)
+    with Watcher(broker) as watcher:
+        with running(config):
+            watcher.online()
+            promised = watcher.settle(first)["promises"][0]["first_promised"]
+            assert "up to seq 1" in replan("backup", "-c", config, f"{tmp_path}/backups/").stdout
+            [backup] = (tmp_path / "backups").iterdir()
+            watcher.settle(event("machine.down", None, machine="mill"))
+            latest = watcher.settle(order("B", 50, *ROUTE))
+            assert "in use by another daemon" in replan("restore", "-c", config, backup).stderr
+        advice = replan("restore", "-c", config, backup).stdout
+        with running(config):
+            plan = watcher.expect("test/plan", lambda plan: plan["version"] > latest["version"], stage="settled")
+            assert [promise["first_promised"] for promise in plan["promises"]] == [promised]
+            later = replan(*re.search(r"replan (journal .*) \|", advice)[1].split()).stdout
+            sent = replan("send", "-c", config, "--json", "-", stdin=later + json.dumps(first))
+            assert [(r["status"], r["seq"]) for r in json.loads(sent.stdout)] == [
+                ("accepted", 4),
+                ("accepted", 5),
+                ("duplicate", 1),
+            ]
+            plan = watcher.covering(5)
+    assert (rows_of(plan).keys(), plan["outages"]) == (rows_of(latest).keys(), latest["outages"])

@@ -1,0 +1,118 @@
+"""Retention, and what an operator takes out of a store or puts back."""
+
+import json
+
+import pytest
+
+from daemon.service.broker import free_port
+from daemon.store import Store, outbox
+from daemon.store.backups import LEAP
+from tests.support.plant import replan
+from tests.support.shop import ROUTE, Shop, completed, down, event, op, order, shifts, shop_table, started
+
+SETTINGS = {"solve_iterations": 20, "keep_closed": 24, "keep_journal": 48, **shifts(("mon-sun", "06:00", "22:00"))}
+
+
+@pytest.fixture
+def config(tmp_path):
+    path = tmp_path / "replan.toml"
+    path.write_text(f'mqtt.url = "mqtt://127.0.0.1:{free_port()}"\n{shop_table(**SETTINGS)}')
+    return path
+
+
+def work(config, *batches, **settings):
+    with Store(config.with_name("replan.db")) as store:
+        shop = Shop(store, **SETTINGS | settings)
+        for batch in batches:
+            shop.send(*batch)
+    return shop
+
+
+def journal(config, *options):
+    return [json.loads(line) for line in replan("journal", "-c", config, *options).stdout.splitlines()]
+
+
+def days(first, last):
+    return [[order(n, 24 * n + 9, *ROUTE, when=24 * n), completed(24 * n, n, "mill")] for n in range(first, last)]
+
+
+def test_the_journal_levels_off_and_what_it_has_dropped_cannot_count_again(config):
+    early = days(0, 10)
+    work(config, [order("open", 9999, *ROUTE)], *early)
+    size = len(journal(config))
+    work(config, *days(10, 20))
+    assert len(journal(config)) == size < 15
+    assert journal(config)[0]["order"] == "open"
+    shop = work(config, [early[0][0], order("new", 999, *ROUTE, when=440)])
+    assert [(r["status"], r["error"] and r["error"]["code"]) for r in shop.on("receipts")] == [
+        ("rejected", "too_old"),
+        ("accepted", None),
+    ]
+
+
+def test_the_journal_replays_to_the_same_plan(config):
+    batches = [[order(name, 40, *ROUTE, when=6) for name in "AB"], [started(7, "A", "cut"), down(None, "mill", 30)]]
+    shop = work(config, *batches, [completed(23, "A", "cut")])
+    replan("journal", "-c", config, "-o", exported := config.with_name("events.jsonl"))
+    printed = replan("replay", "-c", config, "--topic", "+/+/plan", exported).stdout
+    assert json.loads(printed.splitlines()[-1])["payload"] == shop.plan
+    assert [item["type"] for item in journal(config, "--after", 4)] == ["operation.completed"]
+
+
+def test_the_latest_rejections_are_kept_with_what_was_sent(config):
+    faulty = [order(name, 9, op("cut", "laser", 1), note="\x9b[2J") for name in "ABC"]
+    work(
+        config,
+        [completed(0, "never", "cut"), *faulty],
+        [event("shift.ended", 9)],
+        limits={"rejections": 3},
+        keep_parked=1,
+    )
+    found = json.loads(replan("rejected", "-c", config, "--json").stdout)
+    assert [entry["error"]["code"] for entry in found] == ["unknown_machine", "unknown_machine", "order_unknown"]
+    assert [json.loads(entry["text"]) for entry in found[:2]] == faulty[1:]
+    shown = replan("rejected", "-c", config).stdout
+    assert ('no machine or group "laser"' in shown, "\x9b" in shown) == (True, False)
+
+
+def test_a_full_outbox_drops_its_oldest_receipts_but_no_plan(monkeypatch):
+    shop = Shop()
+    shop.send(order("A", 9, *ROUTE))
+    shop.record(shop.take(*({"id": n} for n in range(20))))
+    monkeypatch.setattr(outbox, "MOST_WAITING", 12)
+    assert shop.store.outbox.trim() == len(letters := shop.store.outbox.waiting(0, 99)) == 12
+    assert ("plan" in [letter.address.channel for letter in letters], '"id":"19"' in letters[-1].payload) == (
+        True,
+        True,
+    )
+
+
+def test_a_lost_or_damaged_store_is_restored_with_versions_that_still_rise(config):
+    store, backup = config.with_name("replan.db"), config.with_name("backup.db")
+    before = work(config, [order("A", 40, *ROUTE)]).plan
+    replan("backup", "-c", config, backup)
+    store.write_bytes(b"rubbish" * 999)
+    assert replan("restore", "-c", config, backup).exit_code == 0
+    after = work(config, []).plan
+    assert (after["operations"], after["version"] > before["version"] + LEAP) == (before["operations"], True)
+    assert [path.read_bytes()[:7] for path in config.parent.glob("replan.db.2*[0-9]")] == [b"rubbish"]
+
+
+def test_backup_and_restore_overwrite_nothing_that_they_should_not(config):
+    store, backup = config.with_name("replan.db"), config.with_name("backup.db")
+    assert "there is no store" in replan("backup", "-c", config, backup).stderr
+    work(config, *days(0, 9))
+    assert [replan("backup", "-c", config, backup).exit_code for _ in range(2)] == [0, 0]
+    content = backup.read_bytes()
+    backup.write_bytes(content[:8192] + b"\xff" * 8192 + content[16384:])
+    kept = store.read_bytes(), config.read_bytes()
+    for command, file, fault in [
+        ("backup", store, "part of the store itself"),
+        ("backup", config, "exists and is no backup"),
+        ("restore", config, "cannot be read as a store"),
+        ("restore", backup, "backup.db"),
+    ]:
+        result = replan(command, "-c", config, file)
+        assert (result.exit_code, fault in result.stderr) == (1, True), result.stderr
+    assert (store.read_bytes(), config.read_bytes()) == kept
+    assert not list(config.parent.glob(".*"))
