@@ -3,6 +3,7 @@ from hypothesis import HealthCheck, settings
 
 from solvers.assembly.warm_up import warm_up as warm_up_assembly
 from solvers.flow.solve import warm_up as warm_up_flow
+from solvers.lines.solve import warm_up as warm_up_lines
 from tests.support.brokers import start_broker
 from tests.support.deployed import Deployed
 
@@ -17,6 +18,7 @@ def compiled():
     """Once, so that the daemons that tests start find the kernels in the cache."""
     warm_up_assembly()
     warm_up_flow()
+    warm_up_lines()
 
 
 @pytest.fixture

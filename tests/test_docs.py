@@ -8,7 +8,7 @@ import pytest
 
 from daemon.cli import app
 from daemon.cli.examples import example_config
-from daemon.contract import assembly, calendars, flow, messages, record, requests, routings, service, settings
+from daemon.contract import assembly, calendars, flow, lines, messages, record, requests, routings, service, settings
 from daemon.contract.config import parse_config
 from daemon.contract.kinds import KINDS
 from daemon.simulation.replay import Replay
@@ -53,6 +53,8 @@ def test_every_setting_is_documented():
         flow.Product,
         flow.ProductPeriod,
         flow.Step,
+        lines.Line,
+        lines.Family,
         *(kind.settings for kind in KINDS.values()),
     ]
     assert undocumented("configuration.md", models) <= {"calendars"}
@@ -63,7 +65,7 @@ def test_every_field_of_an_event_or_message_is_documented():
     models = [messages.Receipt, messages.Promise, messages.Alert, messages.Dispatch, routings.Operation]
     models += [record.Record, record.TrackRecord, record.Learned, record.MachineHabits]
     models += [record.Arrivals, record.Breakdowns, record.Durations]
-    models += [assembly.Pin, assembly.Moved, assembly.Mounted]
+    models += [assembly.Pin, assembly.Moved, assembly.Mounted, lines.LinePlan, lines.Slot, lines.Backlog]
     models += [requests.Quote, requests.WhatIf, requests.QuoteAnswer, requests.WhatIfAnswer, requests.Option]
     models += [model for kind in KINDS.values() for model in (kind.plan, *kind.events.values())]
     assert undocumented("mqtt.md", models) == set()
@@ -96,7 +98,7 @@ def test_the_examples_work():
         parse_config(text)
     for text in blocks("deployment.md", "toml"):
         parse_config(text, needs_shops=False)
-    for text in blocks("assembly.md", "python") + blocks("flow.md", "python"):
+    for text in blocks("assembly.md", "python") + blocks("flow.md", "python") + blocks("lines.md", "python"):
         exec(text, {})
     in_readme = re.search(r"replan send '(.*?)'", PAGES[0].read_text("utf-8"), re.DOTALL)[1]
     for text in (blocks("mqtt.md", "json")[0], in_readme):

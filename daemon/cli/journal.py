@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from daemon.cli.common import DEFAULT_CONFIG, ConfigOption, write_whole
+from daemon.cli.common import BAD_INPUT, DEFAULT_CONFIG, ConfigOption, fail, write_whole
 from daemon.cli.remote import choose_shop
 from daemon.cli.stored import OneShopOption, StoreOption, store_at
 
@@ -23,6 +23,8 @@ def journal(
     from daemon.store import extracts, files
 
     with store_at(config, store) as path, files.reading(path) as db:
+        if output and output.resolve().name.startswith(path.resolve().name):
+            fail(f"--output: {output} is named like the store; give another file, such as events.jsonl", BAD_INPUT)
         events = extracts.events(db, shop and choose_shop(shop, extracts.shops(db)), after)
         lines = (f"{json.dumps(event, ensure_ascii=False)}\n".encode() for event in events)
         if output:

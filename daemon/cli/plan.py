@@ -1,6 +1,7 @@
 """replan plan"""
 
-from typing import Annotated, cast
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import typer
 
@@ -10,6 +11,7 @@ from daemon.cli.remote import OptionalConfig, PrefixOption, ShopOption, UrlOptio
 from daemon.contract.assembly import AssemblyPlan
 from daemon.contract.faults import show, suggest
 from daemon.contract.flow import FlowPlan
+from daemon.contract.lines import LinesPlan
 from daemon.contract.messages import Plan
 
 
@@ -18,17 +20,18 @@ def plan(
     url: UrlOption = None,
     prefix: PrefixOption = None,
     shop: ShopOption = None,
-    machine: Annotated[str | None, typer.Option(help="Only this machine's or flow group's work.")] = None,
+    machine: Annotated[str | None, typer.Option(help="Only this machine's, group's or line's work.")] = None,
     order: Annotated[str | None, typer.Option(help="Only this order's work.")] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Show the plan in force."""
     found = locate(config, url, prefix).plan(shop)
-    shown = (
-        _assembly(found, machine, order)
-        if isinstance(found, AssemblyPlan)
-        else _flow(cast(FlowPlan, found), machine, order)
-    )
+    narrow: dict[str, Callable[[Any, str | None, str | None], Plan]] = {
+        "assembly": _assembly,
+        "flow": _flow,
+        "lines": _lines,
+    }
+    shown = narrow[found.kind](found, machine, order) if found.kind in narrow else found
     if as_json:
         print_json(shown.model_dump(mode="json"))
     else:
@@ -57,3 +60,10 @@ def _flow(plan: FlowPlan, group: str | None, order: str | None) -> Plan:
     return plan.model_copy(
         update={**kept, "deliveries": [row for row in plan.deliveries if order in (None, row.order)]}
     )
+
+
+def _lines(plan: LinesPlan, line: str | None, order: str | None) -> Plan:
+    if order:
+        fail("lines are planned by family and not by order; `replan status` shows each order's promise", BAD_INPUT)
+    _check("a line", line, {row.line for row in plan.lines})
+    return plan.model_copy(update={"lines": [row for row in plan.lines if line in (None, row.line)]})

@@ -110,8 +110,11 @@ def locate(config: Path | None, url: str | None, prefix: str | None) -> Remote:
             settings = load_config(config, needs_shops=False)
         remote = Remote(settings.mqtt, settings.name if settings.shops else None, settings.shops)
     try:
-        given = {"url": url and parse_broker_url(url), "prefix": prefix and parse_prefix(prefix)}
-        return remote._replace(mqtt=remote.mqtt.model_copy(update={key: to for key, to in given.items() if to}))
+        mqtt = remote.mqtt.model_copy(update={"prefix": parse_prefix(prefix)} if prefix else {})
+        if url and (str(other := parse_broker_url(url)) != str(mqtt.url) or other.user):
+            # The config's password is not for another broker.
+            mqtt = mqtt.model_copy(update={"url": other, "user": None, "password": None})
+        return remote._replace(mqtt=mqtt)
     except ValueError as error:
         fail(error, BAD_INPUT)
 

@@ -21,9 +21,10 @@ def restore(
     from daemon.store import backups
 
     with store_at(config, None) as path:
-        versions = {}
+        versions = []
         with suppress(BrokerError):
-            versions = {shop: plan.version for shop, plan in locate(config, None, None).retained().plans.items()}
+            plans = locate(config, None, None).retained().plans
+            versions = [backups.Version(shop, plan.kind, plan.version) for shop, plan in plans.items()]
         seq, former = backups.restore(backup, path, versions)
     typer.echo(f"Restored {path}, with the events up to seq {seq}. Start the daemon, and send later events again.")
     if former:

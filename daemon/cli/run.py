@@ -33,7 +33,8 @@ def run(config: ConfigOption = DEFAULT_CONFIG) -> None:
         with Supervisor() as supervisor:
             daemon = Daemon(settings, partial(load_with_access, config), supervisor)
             for number in (signal.SIGTERM, signal.SIGINT):
-                signal.signal(number, lambda *_: daemon.stop())
+                # Nothing is lost by leaving at once, and compiling would outlast a supervisor's patience.
+                signal.signal(number, lambda *_: os._exit(0) if daemon.is_starting else daemon.stop())
             if hangup:
                 signal.signal(hangup, lambda *_: daemon.reload())
             if missed:

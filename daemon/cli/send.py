@@ -37,7 +37,8 @@ def send(
         console().print(table(("Event", "Type", "Status", "Note"), map(_row, items, receipts)))
     if missing := receipts.count(None):
         fail(
-            f"{missing} of {len(items)} got no receipt in {timeout:g} s; check the shop's name, and `replan status`. "
+            f"{missing} of {len(items)} got no receipt in {timeout:g} s; check the shop's name, "
+            "the broker's ACL and `replan status`. "
             "A broker may hold events for a daemon that is away, so send again only those with an `id` or `at`"
         )
     if any(receipt and receipt.error for receipt in receipts):

@@ -16,6 +16,7 @@ from daemon.cli.common import console, local
 from daemon.contract.config import Config
 from daemon.contract.events import Event, MachineDown
 from daemon.contract.kinds import KINDS
+from daemon.contract.lines import LineMounted
 from daemon.contract.messages import Alert, Plan, Promise, Receipt
 from daemon.contract.topics import Address
 from daemon.engine.parsing import parse, unpack
@@ -125,11 +126,11 @@ class Stage:
                         self._tell_event(self._story.hear(item), "From you: ")
 
     def _tell_event(self, event: object, lead: str = "") -> None:
-        if isinstance(event, Event) and (lead or not event.routine):
+        if isinstance(event, Event) and (lead or not event.routine or isinstance(event, LineMounted)):
             news = lead + event.tell()
             if isinstance(event, MachineDown) and event.until:
                 news += f", until {self._local(event.until)}"
-            self._tell(news.replace("order RUSH", "rush order RUSH"), "bold")
+            self._tell(news.replace("order RUSH", "rush order RUSH"), "bold", int(event.at or 0))
 
     def _tell_promise(self, promise: Promise) -> None:
         old, self._promises[promise.order] = self._promises.get(promise.order), promise

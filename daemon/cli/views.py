@@ -1,7 +1,8 @@
 """A plan as text."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from rich.console import Group
 from rich.table import Table
@@ -10,6 +11,7 @@ from rich.text import Text
 from daemon.cli.common import local, table
 from daemon.contract.assembly import AssemblyPlan
 from daemon.contract.flow import FlowPlan
+from daemon.contract.lines import LinesPlan
 from daemon.contract.messages import Plan, Promise
 from daemon.contract.record import Learned, Record
 from daemon.contract.values import DAY
@@ -30,6 +32,11 @@ def headline(plan: Plan) -> Text:
         lines[1] += f"; no plan costs less than {plan.lower_bound:,.2f}"
         lines.append(f"Cycle {plan.cycle} ends {local(plan.cycle_ends, zone, deadline=True)}")
         lines += [f"{order} can never be made, for lack of material or capacity" for order in plan.unplanned]
+    if isinstance(plan, LinesPlan):
+        jobs, left = sum(row.jobs for row in plan.backlog), sum(row.left for row in plan.backlog)
+        lines.append(f"{jobs:,} jobs wait. The shift ends {local(plan.shift_end, zone, deadline=True)}")
+        lines[-1] += f", with about {left:,} left and {plan.part_swaps:,} parts swapped"
+        lines += [f"No line has time for {', '.join(plan.deferred)} in this shift"] if plan.deferred else []
     return Text("\n".join(lines))
 
 
@@ -46,7 +53,7 @@ def promises(made: Sequence[Promise], zone: str) -> Group | Text:
                 local(promise.due, zone, deadline=True),
                 Text(
                     local(promise.promised, zone, deadline=True) or "-",
-                    "yellow" if promise.promised != promise.due else "",
+                    "yellow" if promise.due and promise.promised != promise.due else "",
                 ),
                 f"{promise.promise_probability or 0:.0%}",
             )
@@ -99,9 +106,8 @@ def _basis(count: int, things: str) -> str:
 
 
 def work(plan: Plan) -> Table | Text:
-    rows = (
-        _operations(plan) if isinstance(plan, AssemblyPlan) else _cycles(plan) if isinstance(plan, FlowPlan) else None
-    )
+    views: dict[str, Callable[[Any], Table]] = {"assembly": _operations, "flow": _cycles, "lines": _slots}
+    rows = views[plan.kind](plan) if plan.kind in views else None
     return rows if rows and rows.row_count else Text("No work is planned")
 
 
@@ -125,3 +131,20 @@ def _cycles(plan: FlowPlan) -> Table:
     rows += [(cycle, "", f"Deliver {', '.join(orders)}", None, None) for cycle, orders in delivers.items()]
     cells = ((str(row[0]), *row[1:]) for row in sorted(rows, key=lambda row: row[0]))
     return table(("Cycle", "Group", "Work", "Overtime machines", "Price of its time"), cells)
+
+
+def _slots(plan: LinesPlan) -> Table:
+    cells = (
+        (
+            row.line,
+            local(slot.start, plan.timezone),
+            ", ".join(
+                f"{name} ({row.shares[name]:.0%})" if row.shares.get(name, 1) < 1 else name for name in slot.families
+            ),
+            ", ".join(slot.chassis_on + slot.components_on),
+            ", ".join(slot.chassis_off + slot.components_off),
+        )
+        for row in plan.lines
+        for slot in row.slots
+    )
+    return table(("Line", "From", "Families (share of their jobs)", "Put on", "Take off"), cells)

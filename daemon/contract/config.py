@@ -21,6 +21,8 @@ from daemon.contract.values import Id, Model, Reading, parse_duration, parse_id,
 
 M = TypeVar("M", bound=BaseModel)
 T = TypeVar("T")
+#: The signs of a file that may hold one.
+_SECRET = rb"(?m)^[^#\n]*(password|token|://.*@)"
 
 
 class ConfigError(Exception):
@@ -60,7 +62,8 @@ class Config:
 
 def load_config(path: Path, needs_shops: bool = True) -> Config:
     try:
-        text, guess = decode_saved(path.read_bytes(), "save the file as UTF-8")
+        data = path.read_bytes()
+        text, guess = decode_saved(data, "save the file as UTF-8", quote=not re.search(_SECRET, data))
     except OSError as error:
         mend = f"make one with `replan init assembly > {path}`" if not path.exists() else "give a readable file"
         raise ConfigError([f"cannot be read ({error.strerror}); {mend}"]) from None
@@ -77,6 +80,10 @@ def parse_config(text: str, folder: Path = Path(), needs_shops: bool = True) -> 
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ConfigError([f"is not valid TOML: {error}; {_syntax_mend(text, str(error))}"]) from None
     faults: list[str] = []
+    for key in ("mqtt", "http"):
+        if not isinstance(raw.get(key, {}), dict):  # and is not shown, as it may hold a secret
+            faults.append(f"{key}: is not a table; begin it with [{key}], and put its keys below")
+            del raw[key]
     file = _validate(_File if needs_shops else Tables, raw, (), Reading(folder=folder), faults)
     tables = raw["shops"] if isinstance(raw.get("shops"), dict) else {}
     shops = {name: shop for name, table in tables.items() if (shop := _shop(name, table, faults))}

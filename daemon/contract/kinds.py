@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from daemon.contract import assembly, flow
+from daemon.contract import assembly, flow, lines
 from daemon.contract.events import Event
 from daemon.contract.messages import Dispatch, Plan
 from daemon.contract.settings import ShopSettings
@@ -19,4 +19,5 @@ class Kind(NamedTuple):
 KINDS = {
     "assembly": Kind(assembly.AssemblySettings, assembly.EVENTS, assembly.AssemblyPlan, assembly.AssemblyDispatch),
     "flow": Kind(flow.FlowSettings, flow.EVENTS, flow.FlowPlan, flow.FlowDispatch),
+    "lines": Kind(lines.LinesSettings, lines.EVENTS, lines.LinesPlan, lines.LinesDispatch),
 }

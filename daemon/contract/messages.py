@@ -28,7 +28,8 @@ class Receipt(Model):
 class Promise(Model):
     order: str
     status: Literal["open", "delivered", "cancelled"]
-    due: Instant
+    #: Null only in a shop of lines, whose orders need none.
+    due: Instant | None
     #: These two are null only for an order that was closed before any plan had settled it.
     promised: Instant | None
     first_promised: Instant | None

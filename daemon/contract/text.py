@@ -35,10 +35,11 @@ def decode(data: bytes) -> str:
         raise ValueError(f"line {line}: byte 0x{byte:02x} is not valid here; save the text as UTF-8") from None
 
 
-def decode_saved(data: bytes, mend: str, encoding: str | None = None) -> tuple[str, str | None]:
+def decode_saved(data: bytes, mend: str, encoding: str | None = None, quote: bool = True) -> tuple[str, str | None]:
     """A file that a person saved, with plain line ends, and a word for that person if its code page was guessed.
 
     Bytes do not say their code page. Windows-1252 is taken where it gives plausible words, and else none.
+    Without `quote`, no word of the file is shown.
     """
     guess = None
     try:
@@ -52,9 +53,10 @@ def decode_saved(data: bytes, mend: str, encoding: str | None = None) -> tuple[s
         word = re.findall(r'[^\s,;"]*$', text[max(0, at - 30) : at])[0] + re.split(r'[\s,;"]', text[at : at + 30])[0]
         line = text.count("\n", 0, at) + 1
         if odd:
-            fault = f'is not UTF-8, and its code page is not clear: line {line} would read "{word}"; {mend}'
-            raise ValueError(fault) from None
-        guess = f'is not UTF-8, so it is read as Windows-1252. If line {line} should not say "{word}", {mend}'
+            reading = f'would read "{word}"' if quote else "would be garbled"
+            raise ValueError(f"is not UTF-8, and its code page is not clear: line {line} {reading}; {mend}") from None
+        doubt = f'should not say "{word}"' if quote else "is in another code page"
+        guess = f"is not UTF-8, so it is read as Windows-1252. If line {line} {doubt}, {mend}"
     return re.sub("\r\n?", "\n", text).rstrip("\x1a\x00"), guess
 
 

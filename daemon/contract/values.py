@@ -32,6 +32,7 @@ from daemon.contract.faults import show, suggest
 DAY = 86_400
 LONGEST_DURATION = 3_660 * DAY
 LONGEST_ID = 200
+LARGEST = 1e15
 FIRST_YEAR, LAST_YEAR = 1990, 2199
 
 _UNITS = {
@@ -110,7 +111,7 @@ def parse_number(value: Any) -> float:
         number = math.nan if isinstance(value, bool) or "_" in str(value) else float(value)
     except (TypeError, ValueError, OverflowError):
         number = math.nan
-    if not 0 <= number <= 1e15:
+    if not 0 <= number <= LARGEST:
         raise ValueError(f"{show(value)} will not do; use a number from 0 up, written like 1.5")
     return number
 
@@ -163,7 +164,9 @@ def parse_rate(value: Any, unit: float) -> float:
         number, per = value.split("/", 1)
         if re.search(r"\d", number):
             value, unit = number, parse_unit(per)
-    return parse_number(value) / unit
+    if (rate := parse_number(value) / unit) > LARGEST:
+        raise ValueError(f"{show(value)} is too much for so short a time; check its unit")
+    return rate
 
 
 def parse_instant(value: Any, zone: tzinfo, end_of_day: bool = False) -> float:

@@ -23,6 +23,7 @@ class Clock:
         self._calendars, self._live, self.time = Calendars(settings), live, time
         self._on_wall, self._skew = settings.clock == "wall", settings.max_clock_skew
         self._next_shift_end = self._latest = 0.0
+        self._reached = time or 0.0
         self._sort_out()
 
     @property
@@ -33,6 +34,8 @@ class Clock:
     def advance(self, time: float) -> list[ShiftEnded]:
         """Returns the shift ends on the way."""
         since, self.time = time if self.time is None else self.time, time
+        # A clock that was far behind, and is right again, has not passed all the shifts between.
+        since, self._reached = max(since, self._reached * (time >= self._reached)), max(time, self._reached)
         if since <= time < self._next_shift_end:
             return []
         if time < since:

@@ -1,18 +1,23 @@
 """Joins a shop's state, intake and planner. Every driver goes through this."""
 
 from collections.abc import Iterable
+from datetime import UTC, datetime
 
 from daemon.contract.config import Config, ConfigError
 from daemon.contract.faults import spell
 from daemon.contract.messages import Alert, Receipt, Severity
 from daemon.contract.settings import ShopSettings
 from daemon.contract.topics import Address, Message
+from daemon.contract.values import FIRST_YEAR
 from daemon.engine.inquiry import Inquiry
 from daemon.engine.intake import Intake
 from daemon.engine.journal import Journal
 from daemon.engine.parsing import Submission, parse
 from daemon.engine.planner import Planner, Search
 from daemon.shops import open_shop
+
+#: A wall clock before this has not been set, and the shop's time stands still until it is.
+EARLIEST = datetime(FIRST_YEAR, 1, 1, tzinfo=UTC).timestamp()
 
 
 class ShopEngine:
@@ -46,7 +51,7 @@ class ShopEngine:
         if self.settings.clock != "wall":
             return []
         self.planner.stale |= refresh
-        return self._sent(self._intake.advance(wall))
+        return self._sent(self._intake.advance(wall)) if wall >= EARLIEST or self.now is None else []
 
     def repair(self) -> list[Message]:
         if not self.planner.stale or self.now is None:

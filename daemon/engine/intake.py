@@ -34,7 +34,7 @@ class Intake:
         #: The events that the shop's state is a fold over.
         self.live = {entry.seq: entry for entry in memory.applied}
         self.clock, self.parking = Clock(settings, memory.clock, self.live.values()), Parking(memory.parked)
-        self._room, self._pruned = Room(shop, settings.limits), memory.pruned
+        self._room, self._pruned = Room(shop, settings.limits, memory.applied), memory.pruned
         #: By rising seq, the shop's time when each live or parked event came. A start estimates it from `at`.
         recalled = sorted((e.seq, min(e.at, memory.clock or e.at)) for e in (*memory.applied, *memory.parked))
         self._heard = dict(zip((seq for seq, _ in recalled), accumulate((at for _, at in recalled), max), strict=True))
@@ -71,7 +71,8 @@ class Intake:
         self._journal.retire(seqs, now)
         self._pruned = self._journal.prune(self._name, now - settings.keep_journal) or self._pruned
         for seq in seqs:
-            del self.live[seq], heard[seq]
+            self._room.hear(self.live.pop(seq).event)
+            del heard[seq]
         expired = self.parking.expire(lambda entry: heard[entry.seq] < now - settings.keep_parked)
         return [self._discard(entry, cast(Rejection, self._shop.missing(entry.event))) for entry in expired]
 
@@ -80,14 +81,15 @@ class Intake:
         # Without an id, what happened and when is the event's identity.
         identity = event.id or (None if event.at is None else "sha256:" + hashlib.sha256(body.encode()).hexdigest())
         if identity and (seen := self._journal.find(self._name, source, identity)):
-            stored = {key: value for key, value in parse_json(seen[1]).items() if key not in event.left_to_config}
-            if stored != parse_json(body):
+            if _differ(parse_json(seen[1]), parse_json(body), event):
                 fault = f"id: {show(identity)} belongs to another event (seq {seen[0]}); give this one a new id"
                 raise Rejection("id_conflict", fault)
             return [_receipt(event, seq=seen[0], status="duplicate", warnings=warnings)]
         at, complete = self.clock.when(event), self._settings.complete(event)
         if complete is not event:
             event, body = complete, complete.model_dump_json(exclude_unset=True)
+        if not event.routine:
+            type(event).model_validate(parse_json(body))  # what could not be read back would stop every start
         warnings = warnings + self._shop.admit(event, at, self._planner.settled)
         self._refuse_if_too_old(event)
         self._claim_room(event, missing := self._shop.missing(event))
@@ -121,6 +123,7 @@ class Intake:
         self._shop.apply(entry)
         self.live[entry.seq] = entry
         self.clock.hear(entry)
+        self._room.hear(entry.event)
         self._planner.hear(entry)
 
     def _unpark(self, order: str) -> Iterator[Receipt]:
@@ -148,6 +151,12 @@ class Intake:
         receipt = Receipt(id=name, source=source, seq=None, status="rejected", error=error, warnings=warnings)
         self._journal.reject(self._name, self.clock.time, receipt, excerpt(item), self._settings.limits.rejections)
         return receipt
+
+
+def _differ(stored: dict[str, Any], repeat: dict[str, Any], event: Event) -> bool:
+    """An export of the journal spells out an event's identity and time, and is the same event still."""
+    aside = {"id", *event.left_to_config, *(() if "at" in stored and "at" in repeat else ("at",))}
+    return any(stored.get(key, ...) != repeat.get(key, ...) for key in (stored.keys() | repeat.keys()) - aside)
 
 
 def _receipt(event: Event, **fields: Any) -> Receipt:

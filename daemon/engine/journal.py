@@ -20,6 +20,8 @@ class Memory(NamedTuple):
     seq: int
     #: The latest `at` among the events that the journal has dropped, or 0.
     pruned: float
+    #: The next plan's is above this.
+    version: int
     plan: Plan | None
     settled: Plan | None
     promises: list[Promise]

@@ -1,8 +1,8 @@
 """Refuses what is too large, before it can cost much time or memory."""
 
-from collections.abc import Sized
+from collections.abc import Iterable, Sized
 
-from daemon.contract.events import Event, OrderCreated, OrderTerms
+from daemon.contract.events import Entry, Event, OrderCreated, OrderEvent, OrderTerms
 from daemon.contract.faults import Rejection
 from daemon.contract.settings import Limits
 from daemon.shops.protocol import Shop
@@ -32,24 +32,34 @@ def check_shape(item: dict[str, object], limits: Limits) -> None:
 
 
 class Room:
-    """Holds a shop's open work within its limits. Counting takes long, so it waits until they could be reached."""
+    """Holds a shop's open work within its limits."""
 
-    def __init__(self, shop: Shop, limits: Limits) -> None:
-        self._shop, self._limits, sizes = shop, limits, shop.open_work()
-        #: At most so many are open.
-        self._orders, self._operations = len(sizes), sum(sizes.values())
+    def __init__(self, shop: Shop, limits: Limits, live: Iterable[Entry]) -> None:
+        self._shop, self._limits, self._sizes, self._total = shop, limits, dict[str, int](), 0
+        #: The orders that have to be counted again.
+        self._changed: set[str] = set()
+        for entry in live:
+            self.hear(entry.event)
+
+    def hear(self, event: Event) -> None:
+        """Of an event that has been applied or forgotten."""
+        if isinstance(event, OrderEvent):
+            self._changed.add(event.order)
 
     def claim(self, event: Event) -> None:
         parts: Sized = getattr(event, "operations", None) or getattr(event, "items", None) or ()
         if not isinstance(event, OrderTerms) or not parts:
             return
+        self._count()
         limits, mend = self._limits, "report or cancel the orders that are over"
-        orders, operations = self._orders + 1, self._operations + len(parts)
-        if orders > limits.open_orders or operations > limits.open_operations:
-            sizes = self._shop.open_work() | {event.order: len(parts)}
-            orders, operations = len(sizes), sum(sizes.values())
-        if orders > limits.open_orders and isinstance(event, OrderCreated):
+        if isinstance(event, OrderCreated) and (orders := len(self._sizes) + 1) > limits.open_orders:
             raise past(limits, "open_orders", f"{orders:,} orders would be open", mend, "shop_full")
-        if operations > limits.open_operations:
+        if (operations := self._total - self._sizes.get(event.order, 0) + len(parts)) > limits.open_operations:
             raise past(limits, "open_operations", f"{operations:,} operations would be open", mend, "shop_full")
-        self._orders, self._operations = orders, operations
+
+    def _count(self) -> None:
+        for order in self._changed:
+            size = self._shop.open_work(order)
+            self._total += size - self._sizes.pop(order, 0)
+            self._sizes |= {order: size} if size else {}
+        self._changed.clear()

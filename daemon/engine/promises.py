@@ -68,7 +68,7 @@ class Promises:
         old, outlook = self._published.get(order), draft.outlooks[order]
         if old is None or old.promised is None or old.status != "open" or outlook.revised:
             return None
-        if old.promised > outlook.due and self._set_back(draft):
+        if old.promised > (outlook.due or 0) and self._set_back(draft):
             return None
         return old.promised if chance(outlook, old.promised) >= min(0.5, self._settings.promise_level) else None
 
@@ -82,22 +82,23 @@ class Promises:
         level, samples = self._settings.promise_level, len(outlook.completions)
         # A plan that aims at the due date must not lose it by seconds to the luck of the samples.
         doubt = math.sqrt(level * (1 - level) / samples) if self._settings.keep_promises and samples > 1 else 0
-        promised = outlook.due if chance(outlook, outlook.due) >= level - doubt else quantile(outlook, level)
-        if promised == (was or outlook.due):
+        due = outlook.due or 0
+        promised = due if chance(outlook, due) >= level - doubt else quantile(outlook, level)
+        if promised == (was or due or promised):
             return _open(order, outlook, promised, old, _why(old) if old else None), None
         why = draft.explain(order, causes)
         forecast = quantile(outlook._replace(completions=outlook.forecast), level)
-        if forecast <= (was or outlook.due) < promised:
+        if forecast <= (was or due) < promised:
             holdup = f"the plan has it done by {self._local(forecast)}, but the shop's record is of later deliveries"
             why = why._replace(machine=None, holdup=holdup)
         if was is None:
             code, reason = "due_date_missed", f"the due date cannot be met at {level:.0%}: {_cause(why)}; {why.holdup}"
-            news = f"{order} is promised for {self._local(promised)}, not {self._local(outlook.due)}"
+            news = f"{order} is promised for {self._local(promised)}, not {self._local(due)}"
         else:
             cause = "the clock was set back" if self._set_back(draft) else _cause(why)
-            code, reason = "promise_moved", cause + (f"; {why.holdup}" if promised > min(outlook.due, was) else "")
+            code, reason = "promise_moved", cause + (f"; {why.holdup}" if promised > min(due or was, was) else "")
             news = f"The promise for {order} moved from {self._local(was)} to {self._local(promised)}"
-        promise, later = _open(order, outlook, promised, old, reason), promised > max(outlook.due, was or 0)
+        promise, later = _open(order, outlook, promised, old, reason), promised > max(due, was or 0)
         return promise, alert_for(draft, order, why, code, f"{news}: {promise.reason}", later)
 
     def _delivery_alert(self, order: str, draft: Draft, causes: Sequence[Entry]) -> Alert | None:
@@ -156,7 +157,7 @@ def _open(order: str, outlook: Outlook, promised: int, old: Promise | None, reas
         due=outlook.due,
         promised=promised,
         first_promised=(old and old.first_promised) or promised,
-        on_time_probability=chance(outlook, outlook.due),
+        on_time_probability=outlook.due and chance(outlook, outlook.due),
         promise_probability=chance(outlook, promised),
         p50=quantile(outlook, 0.5),
         p90=quantile(outlook, 0.9),
@@ -173,7 +174,7 @@ def _closed(order: str, closure: Closure, old: Promise | None) -> Promise:
         due=closure.due,
         promised=promised,
         first_promised=old.first_promised if old else None,
-        on_time_probability=at and float(at <= closure.due),
+        on_time_probability=at and closure.due and float(at <= closure.due),
         promise_probability=at and promised and float(at <= promised),
         p50=at,
         p90=at,

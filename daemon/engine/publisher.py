@@ -19,7 +19,7 @@ from daemon.shops.protocol import Draft, Explanation, Situation
 class Publisher:
     def __init__(self, shop: str, settings: ShopSettings, journal: Journal, memory: Memory) -> None:
         self._shop, self._settings, self._journal = shop, settings, journal
-        self.plan, self.settled = memory.plan, memory.settled
+        self.plan, self.settled, self._version = memory.plan, memory.settled, memory.version
         self.promises = Promises(shop, settings, memory.promises, memory.settled.as_of if memory.settled else 0)
         self.record = PromiseRecord(settings, memory.notes, memory.settled.as_of if memory.settled else 0)
         #: What the published record rests on.
@@ -45,8 +45,8 @@ class Publisher:
                 messages.append(Message(Address(self._shop, "alerts"), alert))
         else:
             promises = self.promises.as_they_stand(draft)
-        version = self.plan.version + 1 if self.plan else 1
-        plan = draft.plan.model_copy(update={"version": version, "stage": stage, "promises": promises})
+        self._version += 1
+        plan = draft.plan.model_copy(update={"version": self._version, "stage": stage, "promises": promises})
         messages += [*self._thaw_alerts(draft, causes), *self._dispatch_lists(plan, situation.dispatch(plan))]
         self.plan = plan
         if stage == "settled":

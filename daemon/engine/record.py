@@ -69,7 +69,7 @@ class PromiseRecord:
             elif promise.promised and promise.promised == promise.first_promised:
                 forecast = tuple(map(int, np.quantile(outlook.forecast, LEVELS, method="inverted_cdf")))
                 number += 1
-                changed[number] = Case(promise.order, now, promise.due, promise.promised, forecast)
+                changed[number] = Case(promise.order, now, promise.due or now, promise.promised, forecast)
         changed = {n: case for n, case in changed.items() if case != self._cases.get(n)}
         self._cases |= changed
         notes: Notes = {("promise", n): _CASE.dump_json(case).decode() for n, case in changed.items()}

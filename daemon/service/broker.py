@@ -1,6 +1,7 @@
 """The embedded broker, for the demo and for a first try."""
 
 import logging
+import signal
 import socket
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -25,7 +26,8 @@ def embedded_broker(url: BrokerUrl) -> Iterator[Callable[[], bool]]:
         return
     try:
         address = socket.gethostbyname(url.host)
-        broker = Broker(port=url.port, listen=address, max_payload_size=LARGEST_PAYLOAD).start()
+        with _deaf_children():
+            broker = Broker(port=url.port, listen=address, max_payload_size=LARGEST_PAYLOAD).start()
     except (OSError, RuntimeError, ValueError) as error:
         other = url._replace(scheme="mqtt")
         mend = f'choose another port, or join the broker that runs there with "{other}"'
@@ -38,6 +40,19 @@ def embedded_broker(url: BrokerUrl) -> Iterator[Callable[[], bool]]:
         yield lambda: broker.is_running
     finally:
         broker.stop()
+
+
+@contextmanager
+def _deaf_children() -> Iterator[None]:
+    """The broker is a process in the daemon's group, and would die of a reload or before the daemon's farewell."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGHUP, signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def free_port(preferred: int = 0) -> int:

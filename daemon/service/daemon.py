@@ -44,6 +44,10 @@ class Daemon:
         self._repair_took = 0.0
         self.online = threading.Event()
 
+    @property
+    def is_starting(self) -> bool:
+        return "starting" in self._health.obstacles
+
     def stop(self) -> None:
         """From any thread, or a signal handler."""
         self._stopping = True
@@ -68,7 +72,7 @@ class Daemon:
         self._store = stack.enter_context(Store(config.store))
         vitals.need("The HTTP server", stack.enter_context(serving(config.http, self._site.app)))
         log.info("Loading the store and the solvers. A first start compiles them, which takes a while")
-        self._desk = Desk(config, self._store, tell, self._witness)
+        self._desk = Desk(config, self._store, tell, self._witness, beat=self._beat)
         gc.freeze()  # or each full collection walks all of numba, and holds up a repair for 70 ms
         vitals.need("The embedded broker", stack.enter_context(embedded_broker(config.mqtt.url)))
         for workers in self._desk.workers:
@@ -146,17 +150,23 @@ class Daemon:
         self._vitals.check(stuck=sum(len(workers.stuck) for workers in self._desk.workers))
         if step := self._vitals.clock_step():
             self._timers.stepped(step)
-        self._health.beat()
+        self._beat()
         with suppress(StoreUnavailable), self._store.transaction():
             self._metrics.gauge(self._desk.shops.engines, self._store.outbox.trim())
-        if self._supervisor:
+
+    def _beat(self) -> None:
+        if self._health.beat(every=PULSE / 2) and self._supervisor:
             self._supervisor.beat(self._health.summary)
 
     def _reload(self) -> None:
         assert self._reread
+        self._reloading = False
         try:
             config = applicable(self._config, self._reread())
             changed = self._desk.reconfigure(config)
+        except StoreUnavailable:
+            self._reloading = True
+            raise
         except ConfigError as error:
             news = f"The config was not reloaded, and the old one stays in force: {'. '.join(error.faults[:5])}"
             self._inbox.put(Announcement("config_rejected", news))
@@ -168,7 +178,6 @@ class Daemon:
             self._metrics.watch(config.shops)
             logs.set_up(config.log)
             log.info("Reloaded the config. New or changed shops: %s", ", ".join(changed) or "none")
-        self._reloading = False
 
     def _drain(self) -> None:
         """Gives the broker a moment to confirm what is under way. Unacknowledged events it brings again."""

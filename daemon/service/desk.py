@@ -33,7 +33,10 @@ class Desk:
         tell: Callable[[Item], None],
         witness: Callable[[list[Message]], None],
         spawn: Spawn = on_a_thread,
+        beat: Callable[[], None] = lambda: None,
     ) -> None:
+        """`beat` is called at each event, so that a long message is not taken for a hang."""
+        self._beat = beat
         self._config, self._store, self.shops = config, store, Shops(config, store, witness)
         self._limit = PacketLimit(config.mqtt.max_packet_size, tell)
         self.courier = Courier(store.outbox, config.topics, self._limit)
@@ -114,6 +117,7 @@ class Desk:
             return
         self._react(Tick(name, refresh=False))
         for item in unpack(delivery.payload, self._config.shops[name].limits):
+            self._beat()
             if below == ["requests"]:
                 self.shops.attempt(name, partial(self._inquiries.submit, item=item), partial(_unanswerable, item))
             else:

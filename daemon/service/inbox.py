@@ -6,8 +6,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple, Protocol
 
-#: The most items in one transaction.
-BATCH = 1000
+#: A transaction takes no further item once it has so many, or so many bytes.
+BATCH, BATCH_BYTES = 1000, 250_000
 #: Beyond either, no more is read from the broker until the loop has caught up.
 MOST_MESSAGES, MOST_BYTES = 10_000, 32_000_000
 
@@ -85,16 +85,18 @@ class Inbox:
         self._items.put(None)
 
     def take(self, wait: float) -> list[Item]:
-        found: list[Item | None] = []
+        found, messages, total = list[Item](), 0, 0
         with suppress(queue.Empty):
-            found.append(self._items.get(timeout=wait))
-            for _ in range(min(BATCH - 1, self._items.qsize())):
-                found.append(self._items.get_nowait())
-        if sizes := [len(item.payload) for item in found if isinstance(item, Delivery)]:
-            with self._room:
-                self._messages, self._bytes = self._messages - len(sizes), self._bytes - sum(sizes)
-                self._room.notify_all()
-        return [item for item in found if item is not None]
+            item = self._items.get(timeout=wait)
+            while item is not None:
+                found.append(item)
+                if isinstance(item, Delivery):
+                    messages, total = messages + 1, total + len(item.payload)
+                item = self._items.get_nowait() if len(found) < BATCH and total < BATCH_BYTES else None
+        with self._room:
+            self._messages, self._bytes = self._messages - messages, self._bytes - total
+            self._room.notify_all()
+        return found
 
     def close(self) -> None:
         """Further messages are dropped. They are not acknowledged, so the broker brings them again."""

@@ -98,7 +98,7 @@ class Link:
 
     def _complain(self, trouble: str) -> None:
         self._health.hinder("broker", trouble)
-        if trouble != self._told and not self._hung_up:
+        if trouble != self._told and not (self._hung_up or self._closing.is_set()):
             log.warning("%s", trouble)
         self._told = trouble
 

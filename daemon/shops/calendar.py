@@ -21,6 +21,7 @@ class ShiftEnd(NamedTuple):
     at: int
     #: The same whenever it is worked out, so that it is raised once.
     id: str
+    began: int
 
 
 class Calendars:
@@ -64,7 +65,8 @@ class Calendars:
         for day in (first + timedelta(n) for n in count()):
             for name in names:
                 for shift in self._shifts(name, day):
-                    found.append(ShiftEnd(self._instant(day, shift.ends), f"{day}/{name[:90]}/{shift.label[:90]}"))
+                    label = f"{day}/{name[:90]}/{shift.label[:90]}"
+                    found.append(ShiftEnd(self._instant(day, shift.ends), label, self._instant(day, shift.start)))
             # A night shift may end after one that starts the next day.
             midnight = self._instant(day, DAY)
             yield from sorted(end for end in found if after < end.at <= midnight)

@@ -45,7 +45,7 @@ class Explanation(NamedTuple):
 class Outlook(NamedTuple):
     """An open order's prospects under a plan."""
 
-    due: int
+    due: int | None
     #: Samples of when it is complete, in rising order.
     completions: Floats
     #: The customer has changed it since the last settled plan, so its promise is void.
@@ -87,7 +87,7 @@ class Past(NamedTuple):
 class Closure(NamedTuple):
     status: Literal["delivered", "cancelled"]
     at: int
-    due: int
+    due: int | None
 
 
 class Draft(NamedTuple):
@@ -103,7 +103,7 @@ class Draft(NamedTuple):
     def corrected(self, by: Correction) -> "Draft":
         outlooks = {
             order: o._replace(
-                completions=by.applied(order, o.completions, o.due, o.soonest, self.plan.as_of),
+                completions=by.applied(order, o.completions, o.due or 0, o.soonest, self.plan.as_of),
                 uncorrected=o.completions,
             )
             for order, o in self.outlooks.items()
@@ -154,8 +154,8 @@ class Shop(Protocol):
     def learn(self, now: int) -> Learned | None:
         """What its plans should reckon with, if they hedge."""
 
-    def open_work(self) -> dict[str, int]:
-        """How many operations or items each open order has."""
+    def open_work(self, order: str) -> int:
+        """How many operations or items it has, or 0 if it is not open."""
 
     def misfits(self, settled: Plan | None) -> list[str]:
         """Stored work that the present config has no place for."""

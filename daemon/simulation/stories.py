@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 from daemon.contract.events import Event
 from daemon.contract.messages import Plan
+from daemon.simulation.computers import ComputerStory
 from daemon.simulation.factory import Json
 from daemon.simulation.gearboxes import GearboxStory
 from daemon.simulation.pumps import PumpStory
@@ -31,4 +32,4 @@ class Story(Protocol):
         """A visitor's event, if it makes sense."""
 
 
-STORIES: dict[str, Callable[[str, Any], Story]] = {"assembly": GearboxStory, "flow": PumpStory}
+STORIES: dict[str, Callable[[str, Any], Story]] = {"assembly": GearboxStory, "flow": PumpStory, "lines": ComputerStory}

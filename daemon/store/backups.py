@@ -2,7 +2,7 @@
 
 import os
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -11,10 +11,17 @@ from typing import NamedTuple
 from sqlite_utils import Database
 
 from daemon.store.files import StoreError, locked, reading
+from daemon.store.schema import migrations
 
-#: Where the store that is replaced cannot be read, versions and seqs leap this far past the last that are known.
+#: The latest may be lost with the store, so a restore lifts versions and seqs this far past the last that are known.
 LEAP = 1_000_000
 _SIDE_FILES = "-wal", "-shm", "-journal"
+
+
+class Version(NamedTuple):
+    shop: str
+    kind: str
+    number: int
 
 
 class Restored(NamedTuple):
@@ -37,22 +44,23 @@ def back_up(store: Path, target: Path) -> int:
         return _last_seq(copy)
 
 
-def restore(backup: Path, store: Path, published: Mapping[str, int]) -> Restored:
+def restore(backup: Path, store: Path, published: Iterable[Version]) -> Restored:
     """Plan versions go on above the former store's, and above those that are `published`."""
     if backup.resolve() == store.resolve():
         raise StoreError(f"{backup} is the store itself; give a file that `replan backup` wrote")
     store = store.resolve()
     with locked(store), _copy(backup, store) as copy:
-        seq, (highest, versions), leap = _last_seq(copy), (0, dict[str, int]()), LEAP
+        migrations.apply(copy)
+        seq, highest, versions = _last_seq(copy), 0, list[Version]()
         with suppress(StoreError):
-            (highest, versions), leap = _marks(store), 0
+            highest, versions = _marks(store)
         with copy.atomic():
             copy.execute("DELETE FROM sqlite_sequence WHERE name = 'journal'")
-            copy.execute("INSERT INTO sqlite_sequence VALUES ('journal', ?)", (max(seq, highest) + leap,))
-            for shop, own in _versions(copy).items():
-                version = max(own, versions.get(shop, 0), published.get(shop, 0)) + leap
-                update = "UPDATE retained SET payload = json_set(payload, '$.version', ?)"
-                copy.execute(f"{update} WHERE shop = ? AND channel = 'plan'", (version, shop))
+            copy.execute("INSERT INTO sqlite_sequence VALUES ('journal', ?)", (max(seq, highest) + LEAP,))
+            for shop, kind, version in (*_versions(copy), *versions, *published):
+                copy.execute("INSERT INTO shops (name, kind) VALUES (?, ?) ON CONFLICT DO NOTHING", (shop, kind))
+                lift = "UPDATE shops SET least_version = max(least_version, ?) WHERE name = ?"
+                copy.execute(lift, (version + LEAP, shop))
         return Restored(seq, _set_aside(store))
 
 
@@ -88,7 +96,7 @@ def _set_aside(store: Path) -> Path | None:
     return former if existed else None
 
 
-def _marks(store: Path) -> tuple[int, dict[str, int]]:
+def _marks(store: Path) -> tuple[int, list[Version]]:
     with reading(store) as db:
         return _last_seq(db), _versions(db)
 
@@ -97,5 +105,6 @@ def _last_seq(db: Database) -> int:
     return int(db.execute("SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'journal'").fetchone()[0])
 
 
-def _versions(db: Database) -> dict[str, int]:
-    return dict(db.execute("SELECT shop, json_extract(payload, '$.version') FROM retained WHERE channel = 'plan'"))
+def _versions(db: Database) -> list[Version]:
+    plans = "SELECT shop, kind, json_extract(payload, '$.version') FROM retained JOIN shops ON name = shop"
+    return [Version(*row) for row in db.execute(f"{plans} WHERE channel = 'plan'")]

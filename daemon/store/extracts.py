@@ -17,12 +17,11 @@ def shops(db: Database) -> tuple[str, ...]:
 
 
 def events(db: Database, shop: str | None, after: int = 0) -> Iterator[Json]:
-    """In the order of their arrival, each with its time. Shift ends that a replay raises again are left out."""
-    query = (
-        "SELECT shop, at, body FROM journal WHERE seq > ? AND source != ? AND +shop = coalesce(?, shop) ORDER BY seq"
-    )
-    for name, at, body in db.execute(query, (after, CALENDAR, shop)):
-        yield {"shop": name, **parse_json(body), "at": stamp(at)}
+    """In the order of their arrival, each with its time and id. Shift ends that a replay raises again are left out."""
+    wanted = "WHERE seq > ? AND source != ? AND +shop = coalesce(?, shop) ORDER BY seq"
+    query = f"SELECT shop, identity, at, body FROM journal {wanted}"
+    for name, identity, at, body in db.execute(query, (after, CALENDAR, shop)):
+        yield {"shop": name, **parse_json(body), **({"id": identity} if identity else {}), "at": stamp(at)}
 
 
 def rejections(db: Database, shop: str | None) -> Iterator[Json]:

@@ -21,7 +21,8 @@ class SqliteJournal:
     def recall(self, shop: str, kind: str) -> Memory:
         execute, model = self._db.execute, KINDS[kind].plan
         execute("INSERT INTO shops (name, kind) VALUES (?, ?) ON CONFLICT DO NOTHING", (shop, kind))
-        stored_kind, clock, pruned = execute("SELECT kind, clock, pruned FROM shops WHERE name = ?", (shop,)).fetchone()
+        own = "SELECT kind, clock, pruned, least_version FROM shops WHERE name = ?"
+        stored_kind, clock, pruned, least_version = execute(own, (shop,)).fetchone()
         if stored_kind != kind:
             fault = f"the store holds this shop as {show(stored_kind)}; give the {kind} shop another name"
             raise ConfigError([f"{spell(('shops', shop, 'kind'))}: {fault}"])
@@ -37,6 +38,7 @@ class SqliteJournal:
             parked=self._entries(shop, kind, "parked"),
             seq=max(plan.seq if plan else 0, *(execute(last, (shop, s)).fetchone()[0] for s in ("applied", "retired"))),
             pruned=pruned,
+            version=max(least_version, plan.version if plan else 0),
             plan=plan,
             settled=model.model_validate_json(settled[0]) if settled else None,
             promises=[Promise.model_validate_json(text) for text in self._retained(shop, "promises").values()],

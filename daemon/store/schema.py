@@ -65,6 +65,7 @@ def _notes(db: Database) -> None:
 def _retention(db: Database) -> None:
     for statement in (
         "ALTER TABLE shops ADD COLUMN pruned REAL NOT NULL DEFAULT 0",
+        "ALTER TABLE shops ADD COLUMN least_version INTEGER NOT NULL DEFAULT 0",
         "ALTER TABLE journal ADD COLUMN retired REAL",
         "UPDATE journal SET retired = (SELECT clock FROM shops WHERE name = journal.shop) WHERE state = 'retired'",
         "CREATE INDEX journal_by_retirement ON journal (shop, retired) WHERE retired IS NOT NULL",

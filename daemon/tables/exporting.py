@@ -5,17 +5,19 @@ import io
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, time, timedelta
+from types import SimpleNamespace
 from typing import Any, NamedTuple, cast
 from zoneinfo import ZoneInfo
 
 from daemon.contract.assembly import AssemblyPlan
 from daemon.contract.flow import FlowPlan
+from daemon.contract.lines import LinesPlan
 from daemon.contract.messages import Plan
 from daemon.tables.cells import FORMULA_STARTS
 
 Value = str | float | datetime | None
 _DEADLINES = {"due", "promised", "first_promised"}
-_INSTANTS = {"release", "setup_start", "start", "end", "p50", "p90", *_DEADLINES}
+_INSTANTS = {"release", "setup_start", "start", "end", "p50", "p90", "oldest", *_DEADLINES}
 _PROMISE = "order", "due", "promised", "first_promised", "on_time_probability", "promise_probability", "p50", "p90"
 
 
@@ -32,7 +34,7 @@ def listings(plan: Plan) -> dict[str, Listing]:
         def value(item: object, key: str) -> Value:
             found: Any = getattr(item, key)
             if not (found and key in _INSTANTS):
-                return cast(Value, found)
+                return "; ".join(found) if isinstance(found, list) else cast(Value, found)
             moment = datetime.fromtimestamp(found, zone).replace(tzinfo=None)
             # A deadline at midnight ends the day before, and must not be read as a day later.
             return moment - timedelta(seconds=key in _DEADLINES and moment.time() == time())
@@ -48,6 +50,19 @@ def listings(plan: Plan) -> dict[str, Listing]:
         work = listing(plan.operations, "order", "operation", "machine", *fields)
         dispatch = _numbered(listing(ahead, "machine", "order", "operation", *fields))
         return {"plan": work, "dispatch": dispatch, "promises": promises}
+    if isinstance(plan, LinesPlan):
+        slots = [SimpleNamespace(line=row.line, **dict(slot)) for row in plan.lines for slot in row.slots]
+        shares = (
+            SimpleNamespace(line=r.line, family=f, share=share) for r in plan.lines for f, share in r.shares.items()
+        )
+        swaps = "line", "start", "end", "families", "chassis_on", "chassis_off", "components_on", "components_off"
+        return {
+            "plan": listing(slots, *swaps[:4]),
+            "dispatch": _numbered(listing((slot for slot in slots if slot.end > plan.as_of), *swaps)),
+            "promises": promises,
+            "shares": listing(shares, "line", "family", "share"),
+            "backlog": listing(plan.backlog, "family", "jobs", "oldest", "left"),
+        }
     assert isinstance(plan, FlowPlan)
     by_group = sorted(plan.production, key=lambda row: row.group)
     return {

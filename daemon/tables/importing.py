@@ -12,18 +12,23 @@ from daemon.contract.assembly import AssemblySettings
 from daemon.contract.faults import describe
 from daemon.contract.flow import FlowSettings
 from daemon.contract.kinds import KINDS
+from daemon.contract.lines import LinesSettings
 from daemon.contract.settings import ShopSettings
 from daemon.contract.values import Reading, parse_instant
 from daemon.tables.findings import Findings, Tracker, untracked
 from daemon.tables.history import orders_from
 from daemon.tables.names import unify_names
-from daemon.tables.orders import Drafted, assembly_orders, flow_orders, flow_reports
+from daemon.tables.orders import Drafted, assembly_orders, flow_orders, flow_reports, lines_orders
 from daemon.tables.reading import Record
 from daemon.tables.reports import read_log, report_events
 from daemon.tables.routings import Json
 
 SOURCE = "import"
-TABLES = {"assembly": ("orders", "routings", "bom", "reports"), "flow": ("orders", "production", "stock")}
+TABLES = {
+    "assembly": ("orders", "routings", "bom", "reports"),
+    "flow": ("orders", "production", "stock"),
+    "lines": ("orders",),
+}
 
 
 @dataclass
@@ -48,7 +53,10 @@ class Import:
             table = records[0].table
             self.findings.fault(table.name, f"is a table of {table.kind}, which {kind} shops do not have; leave it out")
         unify_names(self.records, self.settings, self.findings)
-        drafts = self._flow() if kind == "flow" else self._assembly()
+        if isinstance(self.settings, LinesSettings):
+            drafts = list(lines_orders(self.records["orders"], self.settings))
+        else:
+            drafts = self._flow() if kind == "flow" else self._assembly()
         if self.findings.faulty:
             return []
         timed = [self._checked(draft, kind) for draft in self.track(drafts, "Making events", len(drafts))]

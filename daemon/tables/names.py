@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from daemon.contract.assembly import ANY, AssemblySettings
 from daemon.contract.flow import FlowSettings
+from daemon.contract.lines import LinesSettings
 from daemon.contract.settings import ShopSettings
 from daemon.tables.findings import Findings
 from daemon.tables.reading import Record
@@ -45,6 +46,8 @@ def _names(value: str | list[str] | None) -> list[str]:
 def _configured(field: str, settings: ShopSettings | None) -> Iterable[str]:
     if isinstance(settings, FlowSettings):
         return {"product": settings.products.keys(), "machine": settings.groups.keys()}.get(field, ())
+    if isinstance(settings, LinesSettings):
+        return settings.families if field in ("product", "family") else ()
     if not isinstance(settings, AssemblySettings):
         return ()
     setups = (setup for machine in settings.machines.values() for setup in machine.setups)

@@ -1,12 +1,13 @@
 """Rows of orders as events."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from daemon.contract.assembly import AssemblySettings
 from daemon.contract.faults import show, suggest
 from daemon.contract.flow import FlowSettings
+from daemon.contract.lines import LinesSettings
 from daemon.tables.findings import Findings
 from daemon.tables.reading import Record
 from daemon.tables.routings import Catalogue, Json, operations_of
@@ -78,6 +79,18 @@ def flow_orders(orders: Sequence[Record], settings: FlowSettings | None) -> Iter
             if row.has("product", "quantity") and _is_known(row, settings):
                 items[row.values["product"]] = items.get(row.values["product"], 0) + row.values["quantity"]
         yield Drafted(_created(name, rows, _TERMS) | {"items": items}, rows[0])
+
+
+def lines_orders(orders: Sequence[Record], settings: LinesSettings) -> Iterator[Drafted]:
+    """A row for each of an order's families, which a table may also call products."""
+    for name, rows in by_order(orders).items():
+        items = Counter[str]()
+        for row in rows:
+            if row.has(column := "family" if "family" in row.values else "product", "quantity"):
+                if (family := row.values[column]) not in settings.families:
+                    row.fault(column, f"no family {show(family)}; {suggest(family, settings.families)}")
+                items[family] += row.values["quantity"]
+        yield Drafted(_created(name, rows, _TERMS) | {"items": dict(items)}, rows[0])
 
 
 def flow_reports(

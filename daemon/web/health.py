@@ -21,8 +21,11 @@ class Health:
         """Returns whether that part was at fault until now."""
         return self.obstacles.pop(part, None) is not None
 
-    def beat(self) -> None:
-        self._beaten = time.monotonic()
+    def beat(self, every: float = 0) -> bool:
+        """Returns whether it was time for one."""
+        due = self._beaten is None or time.monotonic() >= self._beaten + every
+        self._beaten = time.monotonic() if due else self._beaten
+        return due
 
     @property
     def is_alive(self) -> bool:

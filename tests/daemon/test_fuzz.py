@@ -37,7 +37,25 @@ from tests.support.shop import (
     started,
 )
 
-EDGES = ["", " ", "0", "-1", "1e15", "1e999", "nan", "1e-9", "3660d", "PT", "P1W", "1h 30m", "1,5", "5/d", "1:30", "٣"]
+EDGES = [
+    "",
+    " ",
+    "0",
+    "-1",
+    "1e15",
+    "1e999",
+    "nan",
+    "1e-9",
+    "3660d",
+    "PT",
+    "P1W",
+    "1h 30m",
+    "1,5",
+    "5/d",
+    "1e13/ms",
+    "1:30",
+    "٣",
+]
 EDGES += ["1990-01-01", "2199-12-31", "0001-01-01T00:00+23:59", "9999-12-31", "2027-02-29", "03/04/2027", at(3), at(30)]
 EDGES += ["A", "cut", "mill", "saw", "lathes", "p", "=1+1", "done", "cut; turn", "mill|saw"]
 WORDS = st.sampled_from(EDGES) | st.text(max_size=12)

@@ -9,6 +9,8 @@ from solvers.flow.solve import warm_up as warm_up_flow
 from tests.daemon.engine.test_invariants import test_plans_stay_sound
 from tests.daemon.shops.test_flow import test_plans_stay_sound_and_a_restart_keeps_the_stock as flow
 from solvers.flow import exact
+from solvers.lines.solve import warm_up as warm_up_lines
+from tests.daemon.shops.test_lines import test_usual_orders_change_nothing_and_a_surge_replans as lines
 
 def compiled():
     modules = [module for name, module in sys.modules.items() if name.startswith("solvers.")]
@@ -17,10 +19,12 @@ def compiled():
 
 warm_up()
 warm_up_flow()
+warm_up_lines()
 exact.SMALL = 0
 before = compiled()
 test_plans_stay_sound.hypothesis.inner_test(seed=5, window=6, calendar=True, cv=0.3)
 flow.hypothesis.inner_test(seed=5, window=25, progress="assumed")
+lines("subsets"), lines("balanced")
 print(len(before) > 5, [name for name, _ in compiled() - before])
 """
 

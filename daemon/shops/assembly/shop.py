@@ -140,8 +140,8 @@ class AssemblyShop:
             down for down in self.outages.downtimes() if down.machine in self.floor.number and down.end > down.start
         ]
 
-    def open_work(self) -> dict[str, int]:
-        return {name: len(file.terms.operations) for name, file in self.files.items() if not file.order.closure}
+    def open_work(self, order: str) -> int:
+        return len(file.terms.operations) if (file := self.files.get(order)) and not file.order.closure else 0
 
     def misfits(self, settled: Plan | None) -> list[str]:
         return [

@@ -92,9 +92,9 @@ class FlowShop:
     def learn(self, now: int) -> None:
         """A flow shop's plans do not hedge."""
 
-    def open_work(self) -> dict[str, int]:
+    def open_work(self, order: str) -> int:
         """An order that is only assumed delivered counts until it is forgotten."""
-        return {name: len(file.terms.items) for name, file in self._files.items() if not file.closing}
+        return len(file.terms.items) if (file := self._files.get(order)) and not file.closing else 0
 
     def misfits(self, settled: Plan | None) -> list[str]:
         if (

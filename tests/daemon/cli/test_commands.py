@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.brokers import start_broker
 from tests.support.flow import FLOW, wanted
+from tests.support.lines import LINES
 from tests.support.plant import REPLAN, Watcher, replan, running
 from tests.support.shop import at, down, op, order, shop_table
 
@@ -152,3 +153,16 @@ def test_replay_answers_a_request_after_settling_its_batch(config):
         "2027-01-12T00:00:00Z",
         "2027-01-13T00:00:00Z",
     ]
+
+
+def test_lines_are_filled_from_a_table_and_shown_and_exported_over_mqtt(broker, config):
+    config.write_text(f'mqtt.url = "{broker}"\n{shop_table(**LINES)}')
+    (orders := config.with_name("orders.csv")).write_text("Order,Ordered,Due,Family,Qty\nA,2027-01-04,2027-01-05,E,9\n")
+    with running(config), Watcher(broker) as watcher:
+        watcher.online()
+        assert "1 accepted" in replan("import", "-c", config, orders, "--send").stdout
+        watcher.covering(1)
+        shown = replan("plan", "-c", config, "--machine", "L2").stdout
+        assert ("9 jobs wait" in shown, "Take off" in shown, "L1" in shown) == (True, True, False)
+        assert "e,9,2027-01-04 00:00:00" in replan("export", "-c", config, "backlog").stdout
+        assert "chassis_on" in replan("export", "-c", config, "dispatch").stdout

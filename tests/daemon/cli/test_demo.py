@@ -3,6 +3,8 @@ import re
 import signal
 import subprocess
 
+import pytest
+
 from daemon.cli.examples import example_config
 from daemon.contract.config import parse_config
 from daemon.contract.messages import Alert, Plan, Promise, Receipt
@@ -44,9 +46,9 @@ def test_the_story_has_a_rush_order_a_breakdown_that_moves_promises_and_deliveri
     assert {"RUSH-5", "SO-1"} <= {p.order for p in said if isinstance(p, Promise) and p.status == "delivered"}
 
 
-def test_the_flow_demo_tells_of_its_orders_and_exits_with_0():
-    demo = subprocess.run(
-        [*REPLAN, "demo", "--kind", "flow", "--seconds", "1"], capture_output=True, text=True, timeout=120
-    )
+@pytest.mark.parametrize("kind", ["flow", "lines"])
+def test_the_other_demos_tell_of_their_orders_and_exit_with_0(kind):
+    command = [*REPLAN, "demo", "--kind", kind, "--seconds", "1"]
+    demo = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert (demo.returncode, demo.stderr) == (0, "")
     assert "SO-1 is promised for" in demo.stdout

@@ -8,6 +8,7 @@ from jsonschema import Draft7Validator
 from daemon.contract.asyncapi import asyncapi
 from daemon.contract.schemas import schemas
 from tests.support.flow import FlowShop, counted, wanted
+from tests.support.lines import LINES, LinesShop, jobs, mounted
 from tests.support.plant import replan
 from tests.support.shop import ROUTE, Shop, at, down, op, order, pinned
 
@@ -36,6 +37,11 @@ def test_what_is_sent_and_published_fits():
     for shop, events, terms in (
         (Shop(), assembly, {"operations": list(ROUTE)}),
         (FlowShop(), [wanted("A", 3, 5), counted(0, "saw", 2)], {"items": {"p": 1}}),
+        (
+            LinesShop(lines={"saw": LINES["lines"]["L1"]}),
+            [jobs("A", a=5), mounted(0, "saw", "ab")],
+            {"items": {"a": 1}},
+        ),
     ):
         assert fits("events", events)
         shop.send(*events, "nonsense")
@@ -59,7 +65,9 @@ def test_a_faulty_event_does_not_fit(item):
     assert not Draft7Validator(schemas()["assembly-event"]).is_valid(item)
 
 
-@pytest.mark.parametrize("name", ["config/assembly.toml", "config/flow.toml", "deploy/compose/replan.toml"])
+@pytest.mark.parametrize(
+    "name", ["config/assembly.toml", "config/flow.toml", "config/lines.toml", "deploy/compose/replan.toml"]
+)
 def test_the_shipped_configs_fit_and_a_misspelt_key_does_not(name):
     validator, text = Draft7Validator(schemas()["config"]), (ROOT / name).read_text("utf-8")
     validator.validate(tomllib.loads(text))

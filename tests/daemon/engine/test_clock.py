@@ -48,3 +48,11 @@ def test_a_flow_shop_that_counts_reports_loses_nothing_to_a_clock_that_was_ahead
     after = set_to(shop, 2)
     assert [after[key] for key in ("cycle", "deliveries")] == [before[key] for key in ("cycle", "deliveries")]
     assert after["promises"][0]["promised"] == before["promises"][0]["promised"]
+
+
+@pytest.mark.parametrize("years", [20, 50])
+def test_a_clock_that_was_far_behind_invents_no_shifts(years):
+    shop = Shop(clock="wall", **shifts(("mon-fri", "06:00", "14:00")))
+    for hours in (13, -years * YEAR, 15):
+        set_to(shop, hours)
+    assert [receipt["id"][:10] for receipt in shop.on("receipts")] == ["2027-01-04"]

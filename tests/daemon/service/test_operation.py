@@ -1,6 +1,7 @@
 """Reloading, watching and backing up a running daemon."""
 
 import json
+import os
 import re
 import signal
 import socket
@@ -8,7 +9,9 @@ import subprocess
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from daemon.contract.service import parse_broker_url
 from daemon.service.broker import free_port
+from daemon.store.backups import LEAP
 from tests.support.brokers import start_broker, wait_until
 from tests.support.deployed import DEPLOY
 from tests.support.plant import REPLAN, Watcher, get, log_of, replan, running
@@ -121,9 +124,22 @@ def test_a_backup_of_a_running_daemon_is_restored_and_caught_up_with(broker, con
             later = replan(*re.search(r"replan (journal .*) \|", advice)[1].split()).stdout
             sent = replan("send", "-c", config, "--json", "-", stdin=later + json.dumps(first))
             assert [(r["status"], r["seq"]) for r in json.loads(sent.stdout)] == [
-                ("accepted", 4),
-                ("accepted", 5),
+                ("accepted", LEAP + 4),
+                ("accepted", LEAP + 5),
                 ("duplicate", 1),
             ]
-            plan = watcher.covering(5)
+            plan = watcher.covering(LEAP + 5)
     assert (rows_of(plan).keys(), plan["outages"]) == (rows_of(latest).keys(), latest["outages"])
+
+
+def test_a_signal_to_the_whole_group_reloads_and_stops_the_embedded_broker_in_order(configure, tmp_path):
+    url = parse_broker_url(f"embedded://127.0.0.1:{free_port()}")
+    with running(configure(url), prelude="import os; os.setsid()") as daemon:
+        wait_until(lambda: "Online" in log_of(tmp_path), "the daemon")
+        with Watcher(url) as watcher:
+            os.killpg(daemon.pid, signal.SIGHUP)
+            wait_until(lambda: "Reloaded" in log_of(tmp_path), "the reload")
+            watcher.settle(order("A", 40, *ROUTE))
+            os.killpg(daemon.pid, signal.SIGINT)
+            watcher.expect("_status/replan", state="offline")
+        assert daemon.wait(20) == 0

@@ -5,6 +5,7 @@ import subprocess
 
 import pytest
 
+from daemon.cli.remote import locate
 from daemon.service.broker import BrokerError, free_port
 from daemon.service.client import Connection
 from tests.support.brokers import wait_until
@@ -149,3 +150,24 @@ def test_check_finds_faulty_credentials_and_shows_no_secret(configure, table, fa
 def test_replay_needs_no_secret(configure):
     config = configure('mqtt = { url = "mqtt://host", user = "me", password = { env = "NOT_SET" } }', shop_table())
     assert "accepted" in replan("replay", "--config", config, "-", stdin=json.dumps(order("A", 9, *ROUTE))).stdout
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'mqtt = "mqtt://me:hunter2@host"',
+        '[[http]]\ntoken = "hunter2"',
+        'http.token = "Geheïm-hunter2"',
+        'http.token = "¤hunter2"',
+    ],
+)
+def test_a_config_that_cannot_be_read_shows_no_secret(tmp_path, caplog, text):
+    (config := tmp_path / "replan.toml").write_bytes(text.encode("cp1252"))
+    result = replan("check", "--config", config)
+    assert (result.exit_code, "hunter2" in result.output + caplog.text) == (2, False)
+
+
+def test_a_configs_password_does_not_go_to_another_broker(configure):
+    config = configure('mqtt = { url = "mqtts://broker.test", user = "me", password = "hunter2" }')
+    assert locate(config, "mqtt://127.0.0.1:1", None).mqtt.account == (None, None)
+    assert locate(config, "mqtts://broker.test:8883", None).mqtt.account[0] == "me"

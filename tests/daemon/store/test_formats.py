@@ -13,11 +13,12 @@ import pytest
 from daemon.store import Store, StoreError
 from daemon.store.schema import migrations
 from tests.support.flow import FLOW
+from tests.support.lines import LINES
 from tests.support.plant import replan
 from tests.support.shop import ROUTE, Shop, order, rows_of
 
 FORMATS = sorted((Path(__file__).parent / "formats").glob("*.sql"))
-SHOPS = {"test": {"frozen_window": 4}, "flow": FLOW}
+SHOPS = {"test": {"frozen_window": 4}, "flow": FLOW, "lines": LINES | {"frozen_window": 1}}
 
 
 def run(path, script="", query="SELECT 1"):
@@ -41,7 +42,7 @@ def test_a_stored_format_opens_and_goes_on_where_it_was(tmp_path, dump):
         for name, shop in after.items():
             plan, before = shop.send(), plans[name]
             assert (plan["warm_start"], plan["version"] > before["version"]) == (True, True)
-            for key in ("seq", "outages", "stock", "pins"):
+            for key in ("seq", "outages", "stock", "pins", "shift_start"):
                 assert plan.get(key) == before.get(key)
             for key in ("order", "promised", "first_promised"):
                 assert [promise[key] for promise in plan["promises"]] == [

@@ -116,3 +116,20 @@ def test_backup_and_restore_overwrite_nothing_that_they_should_not(config):
         assert (result.exit_code, fault in result.stderr) == (1, True), result.stderr
     assert (store.read_bytes(), config.read_bytes()) == kept
     assert not list(config.parent.glob(".*"))
+
+
+def test_a_shop_that_is_newer_than_the_backup_goes_on_above_its_versions(config):
+    work(config, [order("A", 40, *ROUTE)])
+    replan("backup", "-c", config, backup := config.with_name("backup.db"))
+    before = work(config, *days(0, 3), name="newer").plan
+    replan("restore", "-c", config, backup)
+    assert work(config, *days(0, 1), name="newer").plan["version"] > before["version"]
+
+
+def test_an_event_and_its_export_are_one_event_whichever_comes_first(config, tmp_path):
+    sent = [order("A", 40, *ROUTE) | {"id": None}, down(None, "saw"), order("B", 40, *ROUTE)]
+    work(config, sent)
+    exported = journal(config)
+    for shop in (work(config, exported), work(tmp_path / "other/replan.toml", exported, sent)):
+        assert [receipt["status"] for receipt in shop.on("receipts")] == ["duplicate"] * 3
+    assert replan("journal", "-c", config, "-o", config.with_name("replan.db")).exit_code == 2

@@ -1,0 +1,192 @@
+"""A shop of lines at one moment, and the plans for its shift."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
+from typing import cast
+
+import numpy as np
+
+from daemon.contract.events import Entry
+from daemon.contract.lines import Backlog, Basis, LinesPlan, Slot
+from daemon.contract.messages import Plan
+from daemon.contract.values import DAY
+from daemon.shops.lines import blame, check
+from daemon.shops.lines.forecast import completions
+from daemon.shops.lines.freezing import Freeze
+from daemon.shops.lines.layout import Layout
+from daemon.shops.lines.orders import Order
+from daemon.shops.outages import Downtime
+from daemon.shops.protocol import Abandoned, Brief, Draft, Notice, Outlook
+from solvers import Budget
+from solvers import lines as solver
+
+#: A promise that is missed by an hour costs at least as much as so many swaps.
+FIRMNESS = 50
+#: A surge: a family gets more jobs than were expected, by this part of what a line makes in a shift.
+SURGE = 0.1
+SAMPLES = {"repair": 20, "settled": 100}
+
+
+class LinesSituation:
+    def __init__(
+        self,
+        name: str,
+        layout: Layout,
+        orders: Sequence[Order],
+        downtimes: Sequence[Downtime],
+        mounted: Sequence[Entry],
+        brief: Brief,
+    ) -> None:
+        self._name, self._layout, self._settings, self._brief = name, layout, layout.settings, brief
+        self._all_orders, self._downtimes, self._mounted = orders, downtimes, mounted
+        self.closed = {order.terms.order: order.closure for order in orders if order.closure}
+        self._orders, self._shift = [order for order in orders if not order.closure], next(layout.shifts(brief.now))
+        start, published, settled = (cast(LinesPlan | None, p) for p in (brief.start, brief.published, brief.settled))
+        self._start = start if start and start.shift_start == self._shift.start else None
+        self._settled = settled or (published if published and published.stage == "settled" else None)
+        self._revised = {o.terms.order for o in self._orders if o.revised > (settled.seq if settled else 0)}
+        self._working = layout.working(downtimes, brief.now, self._shift.end + 366 * DAY)
+        self._freeze = Freeze(layout, self._shift, brief.now, brief.frozen_until, self._settled, mounted, self._working)
+        self._lots = [(order, family) for order in self._orders for family in order.lacking]
+        lots = [self._lot(*pair) for pair in self._lots]
+        self._problem = layout.problem(self._shift, brief.now, self._working, self._freeze.standing, lots)
+
+    def _lot(self, order: Order, family: str) -> solver.Lot:
+        settings, brief, terms, zero = self._settings, self._brief, order.terms, self._shift.start
+        date, cost = terms.due or math.inf, settings.order_costs(terms)[1]
+        promised = (
+            brief.promised.get(terms.order) if settings.keep_promises and terms.order not in self._revised else None
+        )
+        if promised:
+            date = brief.correction.aim(terms.order, promised, settings.promise_level, brief.now)
+        if promised or terms.service_level:
+            cost = max(cost, FIRMNESS * settings.swap_cost / 3600)
+        return solver.Lot(self._layout.family[family], order.lacking[family], order.since - zero, date - zero, cost)
+
+    def repair(self) -> Draft:
+        return self._draft(self._repaired, self._basis, SAMPLES["repair"])
+
+    def improve(self, budget: Budget) -> Draft:
+        settings, result, basis = self._settings, self._repaired, self._basis
+        # The paper's procedures start from nothing, so they run only when they must, and on a whole budget.
+        whole = (budget.seconds, budget.iterations) in (
+            (settings.solve_budget, None),
+            (None, settings.solve_iterations),
+        )
+        if settings.procedure == "balanced" or (whole and self._is_upset()):
+            start = result.schedule if settings.warm_start else None
+            result = solver.solve(self._problem, budget, start, settings.procedure, settings.seed)
+            basis = Basis(as_of=self._brief.now, seq=self._brief.seq)
+        if budget.interrupted and budget.interrupted():
+            raise Abandoned
+        return self._draft(result, basis, SAMPLES["settled"])
+
+    def faults(self, plan: Plan) -> list[str]:
+        return list(check.faults(cast(LinesPlan, plan), self._settled, self._settings))
+
+    def dispatch(self, plan: Plan) -> dict[str, list[Slot]]:
+        most = self._settings.dispatch_length
+        return {row.line: [s for s in row.slots if s.end > plan.as_of][:most] for row in cast(LinesPlan, plan).lines}
+
+    def notices(self, plan: Plan, earlier: Plan | None, causes: Sequence[Entry]) -> Iterator[Notice]:
+        assert isinstance(plan, LinesPlan)
+        told = earlier.deferred if isinstance(earlier, LinesPlan) and earlier.shift_start == plan.shift_start else []
+        if new := [
+            row.family for row in plan.backlog if row.jobs and row.family in plan.deferred and row.family not in told
+        ]:
+            cause = blame.explain(plan, {}, "", causes)
+            news = f"No line has time for {', '.join(new)} in this shift, so those jobs wait for the next"
+            yield Notice("family_deferred", news, None, cause.machine, cause.event)
+
+    @cached_property
+    def _stored(self) -> solver.Schedule | None:
+        return self._layout.schedule_of(self._start.lines, self._shift.start) if self._start else None
+
+    @cached_property
+    def _repaired(self) -> solver.Result:
+        given_up = self._layout.numbered(self._start.deferred if self._start else ())
+        return solver.repair(self._problem, self._stored, given_up, self._settings.seed)
+
+    @property
+    def _basis(self) -> Basis | None:
+        start, settings = self._start, self._settings
+        same = start and start.procedure == settings.procedure and [r.line for r in start.lines] == list(settings.lines)
+        return start.basis if start and same else None
+
+    def _is_upset(self) -> bool:
+        """By a new shift, an outage, lanes that are not as planned, or a surge of orders."""
+        if (basis := self._basis) is None:
+            return True
+        problem, zero = self._problem, self._shift.start
+        found = (slot.start for line in problem.lines for slot in line.fixed if slot.found)
+        if any(max(down.reports) > basis.seq for down in self._downtimes) or any(zero + t > basis.as_of for t in found):
+            return True
+        ordered, elapsed = Counter[str](), problem.now - max(0, basis.as_of - zero)
+        for order in self._all_orders:
+            ordered.update(order.terms.items if max(order.seq, order.revised) > basis.seq else ())
+        slack = SURGE * problem.shift * min(line.rate for line in problem.lines)
+        expected = {name: family.demand * elapsed for name, family in self._settings.families.items()}
+        return any(ordered[name] > jobs + slack + 3 * math.sqrt(jobs) for name, jobs in expected.items())
+
+    def _draft(self, result: solver.Result, basis: Basis | None, samples: int) -> Draft:
+        layout, brief, settings, problem, shift = self._layout, self._brief, self._settings, self._problem, self._shift
+        earlier = {row.line: row for row in self._settled.lines} if self._settled else {}
+        same_shift = self._settled is not None and self._settled.shift_start == shift.start
+        filled = [
+            not line.fixed
+            or (
+                same_shift
+                and name in earlier
+                and earlier[name].slots[0].chassis_on == sorted(layout.names[f] for f in line.fixed[0].families)
+            )
+            for name, line in zip(settings.lines, problem.lines, strict=True)
+        ]
+        downs = [(down, down.expected_end(brief.now, settings.repair_time)) for down in self._downtimes]
+        parts = {"expected": result.cost.expected, **result.cost._asdict()}
+        plan = LinesPlan(
+            shop=self._name,
+            kind=settings.kind,
+            as_of=brief.now,
+            seq=brief.seq,
+            warm_start=settings.warm_start and self._settled is not None,
+            iterations=result.iterations,
+            timezone=settings.timezone.key,
+            frozen_until=brief.frozen_until,
+            cost={part: round(value, 6) for part, value in parts.items()},
+            thawed=self._freeze.thawed,
+            outages=[down.published(end) for down, end in downs if end > max(brief.now, down.start)],
+            procedure=settings.procedure,
+            shift_start=shift.start,
+            shift_end=shift.end,
+            lines=layout.rows(shift, result, filled),
+            part_swaps=result.part_swaps,
+            backlog=self._backlog(result),
+            deferred=[
+                layout.names[f] for f in np.flatnonzero((problem.jobs > 0) & ~result.schedule.shares.any(axis=0))
+            ],
+            basis=basis,
+        )
+        ends, last = dict[str, np.ndarray](), dict[str, tuple[Order, str, float]]()
+        made = completions(layout, shift, problem, result, self._working, samples)
+        for (order, family), own, usual in zip(self._lots, made, np.median(made, axis=1).tolist(), strict=True):
+            name = order.terms.order
+            ends[name] = np.maximum(ends[name], own) if name in ends else own
+            last[name] = max(last.get(name, (order, family, 0.0)), (order, family, usual), key=lambda lot: lot[2])
+        assumed = sorted({outage.machine for outage in plan.outages if outage.assumed})
+        outlooks = {
+            name: Outlook(order.terms.due, np.sort(ends[name]), name in self._revised, None, assumed)
+            for name, (order, _, _) in last.items()
+        }
+        drift = 0.0 if result.schedule is self._stored and basis else math.inf
+        return Draft(plan, outlooks, drift, partial(blame.explain, plan, last)).corrected(brief.correction)
+
+    def _backlog(self, result: solver.Result) -> list[Backlog]:
+        jobs, oldest = Counter[str](), dict[str, int]()
+        for order, family in self._lots:
+            if order.since < self._shift.end:
+                jobs[family] += order.lacking[family]
+                oldest[family] = min(order.since, oldest.get(family, order.since))
+        left = zip(self._layout.names, result.left.tolist(), strict=True)
+        return [Backlog(family=name, jobs=jobs[name], oldest=oldest.get(name), left=round(n)) for name, n in left]
