@@ -66,7 +66,7 @@ class Annealer:
         """Ends at the best that it has seen. With no heat, it takes only gains."""
         best, kept, wanted = self.value, self.design.copy(), np.flatnonzero(self._problem.jobs > 0)
         while len(wanted) and (count := meter.grant(4)):
-            heat = hot and hot * (COLD / hot) ** meter.share_spent * self.cost / len(self._search.cost)
+            heat = hot * (COLD / hot) ** meter.share_spent * self.cost / len(self._search.cost) if hot else 0.0
             draws, picks = rng.random((count * MOVES, 6)), rng.choice(wanted, (count * MOVES, 2))
             _anneal(self._plant, self._jobs, self._slots, self.design, self._search, heat, draws, picks)
             if self.value < best:

@@ -123,7 +123,7 @@ def test_send_sends_nothing_from_a_file_with_a_bad_line(config):
 def test_without_a_broker_the_commands_say_so(tmp_path):
     with start_broker(tmp_path) as url:
         assert "no daemon has been online" in replan("status", "--url", url).stderr
-    assert "no broker answers" in replan("plan", "--url", url).stderr
+    assert "cannot be reached" in replan("plan", "--url", url).stderr
 
 
 def test_a_flow_shop_is_planned_and_quoted_over_mqtt(broker, config):

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from daemon.contract.topics import Topics
+from daemon.contract.settings import Limits
 from daemon.engine.parsing import unpack
 from tests.support.shop import ORIGIN, Shop, at, completed, down, event, op, order, shifts, started
 
@@ -66,7 +67,7 @@ def test_a_bad_event_is_rejected_with_its_place_and_mend_and_changes_nothing(bad
 @pytest.mark.parametrize("payload", [b'{"type": ', b"\xff\xfb", b"[" * 100_000, b'{"id": "\\ud800"}'])
 def test_a_message_that_is_not_json_is_rejected(payload):
     shop = Shop()
-    shop.send(*unpack(payload))
+    shop.send(*unpack(payload, Limits()))
     assert shop.on("receipts")[0]["error"]["code"] == "invalid_json"
 
 
@@ -212,7 +213,7 @@ def test_an_instant_that_could_not_be_read_back_is_rejected():
 def test_a_cloud_event_is_unwrapped_and_known_by_its_source_and_id(wrap):
     envelope = {"specversion": "1.0", "id": 7, "source": "/mes", "time": at(1), "datacontenttype": "application/json"}
     shop = Shop()
-    shop.send(*unpack(codecs.BOM_UTF8 + json.dumps([envelope | wrap({"machine": "saw"})] * 2).encode()))
+    shop.send(*unpack(codecs.BOM_UTF8 + json.dumps([envelope | wrap({"machine": "saw"})] * 2).encode(), Limits()))
     assert [(r["id"], r["source"], r["status"], r["warnings"]) for r in shop.on("receipts")] == [
         ("7", "/mes", "accepted", []), ("7", "/mes", "duplicate", [])
     ]  # fmt: skip
