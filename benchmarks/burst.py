@@ -57,7 +57,7 @@ def burst(events: list[dict], baseline: bool) -> float:
     with plant(shop_table(solve_iterations=None), baseline) as broker:
         password = (broker.secrets / "replan.password").read_text().strip()
         account = ["-h", "127.0.0.1", "-p", str(broker.inner), "-u", "replan", "-P", password, "-q", "1"]
-        listen = ["mosquitto_sub", *account, "-t", "replan/test/receipts", "-C", str(len(events)), "-W", "200"]
+        listen = ["mosquitto_sub", *account, "-t", "replan/test/receipts", "-C", str(len(events)), "-W", "40"]
         lines = "".join(json.dumps(item) + "\n" for item in events).encode()
         with tempfile.TemporaryFile() as file, subprocess.Popen(listen, stdout=file) as listener:
             time.sleep(0.5)
@@ -67,7 +67,7 @@ def burst(events: list[dict], baseline: bool) -> float:
             seconds = time.perf_counter() - began
             file.seek(0)
             answered = {r["id"] for r in map(json.loads, file) if baseline or r["status"] == "accepted"}
-    assert len(answered) == len(events)
+    assert len(answered) == len(events), f"{len(answered)} were accepted"
     return len(events) / seconds
 
 
@@ -75,9 +75,10 @@ def shop_floor() -> list[dict]:
     """Orders of three operations, each with its six reports 50 orders later."""
     events = []
     for n in range(COUNT):
-        events.append(order(f"o{n}", 4 * n + 250, *ROUTE, when=4 * n))
+        events.append(order(f"o{n}", n / 20 + 250, *ROUTE, when=n / 20))
         for k, step in enumerate(ROUTE if n >= 50 else ()):
-            events += started(4 * n + k, f"o{n - 50}", step["id"]), completed(4 * n + k + 1, f"o{n - 50}", step["id"])
+            name, when = f"o{n - 50}", (n + k / 3) / 20
+            events += started(when, name, step["id"]), completed(when + 0.01, name, step["id"])
     return events[:COUNT]
 
 

@@ -49,6 +49,8 @@ _EPOCH = re.compile(r" *(\d{10}(\.\d+)?|\d{13}|\d{16}|\d{19}) *")
 _ISO_DURATION = re.compile(
     f"p(?:({_NUMBER})w)?(?:({_NUMBER})d)?(?:t(?:({_NUMBER})h)?(?:({_NUMBER})m)?(?:({_NUMBER})s)?)?"
 )
+_PLAIN_ID = re.compile(f"[!-~]{{1,{LONGEST_ID}}}")
+_HERE = Path()
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ class Reading:
     #: The names that a config defines, by table, so that a wrong one is found along with all other faults.
     names: Mapping[str, list[str]] = field(default_factory=dict)
     #: Where relative paths start.
-    folder: Path = field(default_factory=Path)
+    folder: Path = _HERE
 
 
 class Model(BaseModel):
@@ -87,6 +89,8 @@ def defined_in(table: str) -> AfterValidator:
 
 
 def parse_id(value: Any) -> str:
+    if type(value) is str and _PLAIN_ID.fullmatch(value):
+        return value
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, str | int):
@@ -101,9 +105,10 @@ def parse_id(value: Any) -> str:
 
 def name_in(item: object, field: str) -> str | None:
     """A name from an item that may well be faulty."""
-    with suppress(ValueError):
-        return parse_id(item.get(field) if isinstance(item, Mapping) else None)
-    return None
+    try:
+        return parse_id(value) if isinstance(item, dict) and (value := item.get(field)) is not None else None
+    except ValueError:
+        return None
 
 
 def parse_number(value: Any) -> float:

@@ -61,7 +61,7 @@ class ShopEngine:
 
     def conclude(self, search: Search, patient: bool = False) -> list[Message]:
         assert self.now is not None
-        return self.repair() + self.planner.conclude(search, self.now, patient)
+        return [] if search.interrupted else self.repair() + self.planner.conclude(search, self.now, patient)
 
     def inquiry(self, item: object) -> Inquiry:
         """A request with all that its answer needs, so that it can be worked out on another thread."""

@@ -73,6 +73,7 @@ class Intake:
         for seq in seqs:
             self._room.hear(self.live.pop(seq).event)
             del heard[seq]
+        self._room.count()
         expired = self.parking.expire(lambda entry: heard[entry.seq] < now - settings.keep_parked)
         return [self._discard(entry, cast(Rejection, self._shop.missing(entry.event))) for entry in expired]
 

@@ -26,7 +26,7 @@ def check_shape(item: dict[str, object], limits: Limits) -> None:
         if (values := values + sum(map(len, level))) > most:
             raise Rejection("too_large", f"it holds more than {most:,} values; split it, or raise limits.operations")
         members = (member for whole in level for member in (whole.values() if isinstance(whole, dict) else whole))
-        if not (level := [member for member in members if isinstance(member, dict | list)]):
+        if not (level := [member for member in members if type(member) is dict or type(member) is list]):
             return
     raise Rejection("too_large", f"it is nested more than {DEEPEST} deep; leave out what is not one of its fields")
 
@@ -36,10 +36,11 @@ class Room:
 
     def __init__(self, shop: Shop, limits: Limits, live: Iterable[Entry]) -> None:
         self._shop, self._limits, self._sizes, self._total = shop, limits, dict[str, int](), 0
-        #: The orders that have to be counted again.
-        self._changed: set[str] = set()
+        #: The orders that have to be counted again, and the most operations that they may have added.
+        self._changed, self._claimed = set[str](), 0
         for entry in live:
             self.hear(entry.event)
+        self.count()
 
     def hear(self, event: Event) -> None:
         """Of an event that has been applied or forgotten."""
@@ -50,16 +51,23 @@ class Room:
         parts: Sized = getattr(event, "operations", None) or getattr(event, "items", None) or ()
         if not isinstance(event, OrderTerms) or not parts:
             return
-        self._count()
         limits, mend = self._limits, "report or cancel the orders that are over"
+        # Counting an order is slow, so it waits until a limit could be reached.
+        self._claimed += len(parts)
+        if (
+            len(self._sizes) + len(self._changed) >= limits.open_orders
+            or self._total + self._claimed > limits.open_operations
+        ):
+            self.count()
+            self._claimed = len(parts)
         if isinstance(event, OrderCreated) and (orders := len(self._sizes) + 1) > limits.open_orders:
             raise past(limits, "open_orders", f"{orders:,} orders would be open", mend, "shop_full")
         if (operations := self._total - self._sizes.get(event.order, 0) + len(parts)) > limits.open_operations:
             raise past(limits, "open_operations", f"{operations:,} operations would be open", mend, "shop_full")
 
-    def _count(self) -> None:
+    def count(self) -> None:
         for order in self._changed:
             size = self._shop.open_work(order)
             self._total += size - self._sizes.pop(order, 0)
             self._sizes |= {order: size} if size else {}
-        self._changed.clear()
+        self._changed, self._claimed = set(), 0

@@ -134,8 +134,6 @@ class Planner:
         for a polish now and searches afterwards, so that a steady stream of events cannot starve it.
         """
         assert self._latest and not self.stale
-        if search.interrupted:
-            return []
         alerts, best = self._or_else(search.outcome, self._latest, now)
         if overtaken := best.situation is not self._latest.situation:
             more, carried = self._carry(best.draft.plan, now)

@@ -32,6 +32,10 @@ class Courier:
     def busy(self) -> bool:
         return bool(self._in_flight)
 
+    @property
+    def is_full(self) -> bool:
+        return len(self._in_flight) >= IN_FLIGHT
+
     def connect(self, publish: Callable[[str, bytes, bool], int] | None) -> None:
         """With None, the connection is lost. The next one begins with all that is not confirmed."""
         if self._in_flight:

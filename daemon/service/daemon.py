@@ -28,6 +28,8 @@ log = logging.getLogger(__name__)
 
 #: A repair waits until the inbox has been quiet this long, so that a burst is one batch, but no longer than LINGER.
 QUIET, LINGER = 0.002, 0.1
+#: The same while more than so many messages wait to be read, or as many as can be are on their way out.
+FLOOD, FLOOD_TIMES = 100, (0.1, 15.0)
 #: The loop goes round at least this often, also to try a store again that could not be written.
 PULSE = 1.0
 
@@ -107,12 +109,19 @@ class Daemon:
             return self._catch_up()
         if self._reloading:
             self._reload()
-        self._handle(self._inbox.take(PULSE))
-        # In a large shop a repair takes long, and would leave a burst little time.
-        deadline, quiet = time.monotonic() + max(LINGER, 2 * self._repair_took), max(QUIET, self._repair_took / 20)
-        while self._desk.stale and time.monotonic() < deadline and (items := self._inbox.take(quiet)):
-            self._handle(items)
+        self._gather()
         return self._replan()
+
+    def _gather(self) -> None:
+        """Handles the inbox until it is quiet. A repair holds up receipts, so in a flood it waits longer."""
+        self._handle(self._inbox.take(PULSE))
+        began = time.monotonic()
+        while self._desk.stale and not self._stopping:
+            flood = self._inbox.waiting > FLOOD or self._desk.courier.is_full
+            quiet, linger = FLOOD_TIMES if flood else (QUIET, max(LINGER, self._repair_took))
+            if time.monotonic() > began + linger or not (items := self._inbox.take(quiet)):
+                break
+            self._handle(items)
 
     def _catch_up(self) -> None:
         self._handle([])

@@ -63,8 +63,9 @@ class Desk:
 
     def handle(self, items: list[Item]) -> None:
         self.unfinished += [*items, *(ended for workers in self.workers for ended in workers.overdue())]
+        heard = any(isinstance(item, Delivery) for item in self.unfinished)
         with self.shops.transaction():
-            for item in self.unfinished:
+            for item in [Tick(name, refresh=False) for name in self._config.shops if heard] + self.unfinished:
                 self._react(item)
             self._store.outbox.confirm(self.courier.done)
         items, self.unfinished, self.courier.done = self.unfinished, [], []
@@ -115,7 +116,6 @@ class Desk:
         # An old session may still bring another shop's events. An empty message clears a retained one.
         if not delivery.payload or name not in self.shops.engines:
             return
-        self._react(Tick(name, refresh=False))
         for item in unpack(delivery.payload, self._config.shops[name].limits):
             self._beat()
             if below == ["requests"]:

@@ -80,6 +80,10 @@ class Inbox:
                 self._messages, self._bytes = self._messages + 1, self._bytes + len(item.payload)
         self._items.put(item)
 
+    @property
+    def waiting(self) -> int:
+        return self._messages
+
     def wake(self) -> None:
         """Safe in a signal handler."""
         self._items.put(None)

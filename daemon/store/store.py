@@ -47,10 +47,25 @@ class Store:
         migrations.apply(db)
 
     @contextmanager
+    def _savepoint(self) -> Iterator[None]:
+        """`atomic` would give each a new name, and so compile two statements for every event."""
+        connection = self._db.conn
+        connection.execute("SAVEPOINT part")
+        try:
+            yield
+        except BaseException:
+            if connection.in_transaction:
+                connection.execute("ROLLBACK TO part")
+            raise
+        finally:
+            if connection.in_transaction:
+                connection.execute("RELEASE part")
+
+    @contextmanager
     def transaction(self) -> Iterator[None]:
         """One within another can fail alone."""
         try:
-            with self._db.atomic():
+            with self._savepoint() if self._db.conn.in_transaction else self._db.atomic():
                 yield
         except sqlite3.OperationalError as error:
             raise StoreUnavailable(f"{self.path} cannot be written ({error})") from None

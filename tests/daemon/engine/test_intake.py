@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daemon.contract.topics import Topics
 from daemon.contract.settings import Limits
+from daemon.contract.topics import Topics
 from daemon.engine.parsing import unpack
 from tests.support.shop import ORIGIN, Shop, at, completed, down, event, op, order, shifts, started
 
