@@ -29,7 +29,8 @@ def megabytes(process: object = "self", which: str = "VmRSS") -> float:
 def write_config(folder: Path, url: object = "mqtt://127.0.0.1") -> Path:
     text = example_config("assembly").replace('# solve_budget = "2s"', 'clock = "events"\nsolve_iterations = 20')
     folder.mkdir(exist_ok=True)
-    (folder / "replan.toml").write_text('http.listen = "off"\n' + text.replace("embedded://127.0.0.1:1883", str(url)))
+    text = text.replace("[http]", '[http]\nlisten = "off"')
+    (folder / "replan.toml").write_text(text.replace("embedded://127.0.0.1:1883", str(url)))
     return folder / "replan.toml"
 
 

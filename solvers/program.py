@@ -39,12 +39,16 @@ class Program:
         """The three are broadcast against each other, and each triple is a term."""
         self._terms.append([part.ravel() for part in np.broadcast_arrays(constraints, variables, factors)])
 
-    def solve(self, meter: Meter | None = None, start: Floats | None = None, **options: float) -> Solution | None:
-        """The best that is found within the meter's time. `start` gives values for the first variables."""
+    def solve(
+        self, meter: Meter | None = None, start: Floats | None = None, kept: Ints | None = None, **options: float
+    ) -> Solution | None:
+        """The best that is found in the meter's time. `start` has values for the first variables; those `kept` stay."""
         (cost, least, most, whole), limits = np.hstack(self._columns), np.hstack(self._rows)
         rows, columns, factors = map(np.concatenate, zip(*self._terms, strict=True))
         matrix = sparse.csc_matrix((factors.astype(float), (rows, columns)), (limits.shape[1], len(cost)))
         matrix.eliminate_zeros()
+        if start is not None and kept is not None:
+            least[kept] = most[kept] = np.where(whole[kept], np.rint(start[kept]), start[kept])
         model, highs = highspy.HighsLp(), highspy.Highs()  # type: ignore[no-untyped-call]
         model.num_row_, model.num_col_ = matrix.shape
         model.col_cost_, model.col_lower_, model.col_upper_ = cost, least, most

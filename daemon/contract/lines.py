@@ -43,7 +43,7 @@ class LinesSettings(ShopSettings):
     procedure: Procedure = "balanced"
     high_runners: Count | None = None
     swap_cost: Number = 1
-    age_cost: Number = 0.1
+    age_cost: Number = 0.25
     lines: dict[Id, Line] = Field(min_length=1, description="like L1 = { lanes = 3, bins = 68, rate = 100 }")
     families: dict[Id, Family] = Field(min_length=1, description="a table for each, with its components")
 

@@ -24,6 +24,8 @@ class Courier:
         self._outbox, self._topics, self._limit = outbox, topics, limit
         self._publish: Callable[[str, bytes, bool], int] | None = None
         self._handed_over = 0
+        #: Whether more letters wait than can be under way.
+        self.is_behind = False
         self._in_flight: dict[int, _Parcel] = {}
         #: The letters that are done with, until a commit has struck them off.
         self.done: list[int] = []
@@ -31,10 +33,6 @@ class Courier:
     @property
     def busy(self) -> bool:
         return bool(self._in_flight)
-
-    @property
-    def is_full(self) -> bool:
-        return len(self._in_flight) >= IN_FLIGHT
 
     def connect(self, publish: Callable[[str, bytes, bool], int] | None) -> None:
         """With None, the connection is lost. The next one begins with all that is not confirmed."""
@@ -48,6 +46,7 @@ class Courier:
             self._publish(self._topics.of(address), payload, False)
 
     def send(self) -> None:
+        self.is_behind = self._publish is not None and self._outbox.has_more(self._handed_over, IN_FLIGHT)
         if self._publish is None:
             return
         under_way = {parcel.address for parcel in self._in_flight.values()}

@@ -28,8 +28,8 @@ log = logging.getLogger(__name__)
 
 #: A repair waits until the inbox has been quiet this long, so that a burst is one batch, but no longer than LINGER.
 QUIET, LINGER = 0.002, 0.1
-#: The same while more than so many messages wait to be read, or as many as can be are on their way out.
-FLOOD, FLOOD_TIMES = 100, (0.1, 15.0)
+#: The same while more than so many messages wait to be read, or the outbox is long.
+FLOOD, FLOOD_TIMES = 100, (0.1, 30.0)
 #: The loop goes round at least this often, also to try a store again that could not be written.
 PULSE = 1.0
 
@@ -117,7 +117,7 @@ class Daemon:
         self._handle(self._inbox.take(PULSE))
         began = time.monotonic()
         while self._desk.stale and not self._stopping:
-            flood = self._inbox.waiting > FLOOD or self._desk.courier.is_full
+            flood = self._inbox.waiting > FLOOD or self._desk.courier.is_behind
             quiet, linger = FLOOD_TIMES if flood else (QUIET, max(LINGER, self._repair_took))
             if time.monotonic() > began + linger or not (items := self._inbox.take(quiet)):
                 break

@@ -45,6 +45,8 @@ class Desk:
         self.workers = self._searches.workers, self._inquiries.workers
         #: A shop with a past has been online before, so the broker should know the session.
         self._had_session = self.stale
+        #: Searches wait for `replan`, since settling one takes a repair.
+        self._ended: list[Ended] = []
         self.unfinished: list[Item] = [Tick(name, refresh=True) for name in config.shops]
 
     @property
@@ -77,6 +79,8 @@ class Desk:
         self._send()
 
     def replan(self) -> None:
+        while self._ended:
+            self._conclude(self._ended.pop(0))
         for name in self._config.shops:
             if self.shops.engines[name].planner.stale:
                 self._searches.attend(self.shops.engines[name])  # so that the repair has the cores to itself
@@ -84,6 +88,12 @@ class Desk:
                     self.shops.attempt(name, ShopEngine.repair, _planning_failed)
                 self._send()
             self._searches.attend(self.shops.engines[name])
+
+    def _conclude(self, ended: Ended) -> None:
+        if (engine := self._searches.claim(ended)) and self.shops.engines.get(engine.name) is engine:
+            with self.shops.transaction():
+                self.shops.attempt(engine.name, partial(self._searches.conclude, ended=ended), _planning_failed)
+            self._send()
 
     def _send(self) -> None:
         with self._store.transaction():
@@ -98,10 +108,8 @@ class Desk:
                 self._receive(item)
             case Tick(name, refresh) if name in engines:
                 shops.attempt(name, lambda engine: engine.tick(time.time(), refresh), _planning_failed)
-            case Ended(Search() as search, hung):
-                if (engine := self._searches.claim(item)) and engines.get(engine.name) is engine:
-                    conclude = partial(self._searches.conclude, search=search, hung=hung)
-                    shops.attempt(engine.name, conclude, _planning_failed)
+            case Ended(Search()):
+                self._ended.append(item)
             case Ended():
                 shops.post(self._inquiries.conclude(item))
             case Announcement(code, message, name):

@@ -1,7 +1,7 @@
 """When each shop's search is started, interrupted and settled."""
 
 import time
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from daemon.contract.topics import Message
 from daemon.engine import ShopEngine
@@ -41,8 +41,9 @@ class Searches:
         name = next(name for name, running in self._running.items() if running.search is ended.job)
         return self._running.pop(name).engine
 
-    def conclude(self, engine: ShopEngine, search: Search, hung: bool) -> list[Message]:
-        if hung:
+    def conclude(self, engine: ShopEngine, ended: Ended) -> list[Message]:
+        search = cast(Search, ended.job)
+        if ended.hung:
             news = f"A search had not ended after {engine.settings.patience:g} s, so the repaired plan is settled"
             failure = Failure("solver_hung", f"{news}. If it was only slow, raise solve_timeout")
             search = Search(search.situation, search.budget, outcome=failure)

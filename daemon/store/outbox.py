@@ -54,6 +54,10 @@ class Outbox:
         """
         return [Letter(row[0], Address(*row[1:4]), row[4]) for row in self._db.execute(query, (after, limit))]
 
+    def has_more(self, after: int, than: int) -> bool:
+        query = "SELECT 1 FROM outbox WHERE id > ? ORDER BY id LIMIT 1 OFFSET ?"
+        return self._db.execute(query, (after, than)).fetchone() is not None
+
     def confirm(self, ids: Iterable[int]) -> None:
         for number in ids:
             self._db.execute("DELETE FROM outbox WHERE id = ?", (number,))

@@ -4,6 +4,7 @@ Their equations are not public. This model follows section 3 of the paper, with 
 shift as a penalty, so that there is always an assignment.
 """
 
+import math
 from collections import Counter
 
 import numpy as np
@@ -19,22 +20,32 @@ from solvers.program import Program
 UNROUTED, HIGH_RUNNER, IDLE, OVERLOAD = 10_000, 300, 200, 20
 #: Of an even load: what a line may lack where there are too few jobs for all, and what it may have beyond.
 LACK, EXCESS = 0.03, 0.1
-#: The paper stops at this gap.
-GAP, NODES = 0.005, 200
+NODES = 200
 
 
 def assign(problem: Problem, meter: Meter) -> Floats | None:
     """Shares by `[line, family]`, or None if the time did not suffice for any.
 
-    HiGHS is slow to find anything once components count, so it first does without them.
+    Once components count, HiGHS finds nothing better in seconds. So it first does without them, and then solves the
+    whole model for two lines at a time: the one that needs the most, and each other, for as long as that gains.
     """
     program = Program()
     routed, share = _routes(problem, program)
-    nodes = int(min(NODES, meter.iterations_left))
-    if (first := program.solve(meter.part(0.6), mip_max_nodes=nodes, mip_rel_gap=0)) is None:
+    if (best := program.solve(meter, mip_max_nodes=NODES, mip_rel_gap=0)) is None:
         return None
     _components(problem, program, routed)
-    values = (program.solve(meter, first.values, mip_max_nodes=nodes, mip_rel_gap=GAP) or first).values
+    best, tried = best._replace(objective=math.inf), set[tuple[int, ...]]()
+    while True:
+        needs = [problem.components(np.flatnonzero(row > 0.5)).bit_count() for row in best.values[routed]]
+        *others, most = np.argsort(needs, kind="stable").tolist()
+        if not (pairs := [(n, most) for n in others if (n, most) not in tried]) or not meter.grant(1):
+            break
+        tried.add(pairs[0])
+        kept = np.delete(routed, pairs[0], axis=0).ravel()
+        found = program.solve(meter, best.values, kept, mip_max_nodes=NODES, mip_rel_gap=0)
+        if found and found.objective < best.objective - 1e-6:
+            best, tried = found, {pairs[0]}
+    values = best.values
     shares = np.where(values[routed] > 0.5, values[share], 0.0)
     return np.asarray(shares / np.maximum(shares.sum(axis=0), 1e-300))
 

@@ -13,7 +13,7 @@ from solvers.lines.problem import Problem, Slot
 #: The most cells in which the backlog's ages are told apart, and those of the rest of the shift.
 PAST_CELLS, FUTURE_CELLS = 96, 16
 #: At this age, in shifts, a job that is left costs twice as much as a new one.
-AGE_SCALE = 0.25
+AGE_SCALE = 0.4
 
 
 class Slots(NamedTuple):

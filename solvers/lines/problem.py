@@ -72,8 +72,8 @@ class Problem:
     now: float = 0.0
     #: For each part that is swapped.
     swap_cost: float = 1.0
-    #: For each job that is left at the shift's end, times 1 + (4 x its age / shift)².
-    age_cost: float = 0.1
+    #: For each job that is left at the shift's end, times 1 + (2.5 x its age / shift)².
+    age_cost: float = 0.25
 
     def __post_init__(self) -> None:
         if not (self.lines and self.families and self.setup_time > 0 and 0 <= self.now < self.shift):
@@ -145,5 +145,5 @@ class Problem:
     @cached_property
     def is_high_runner(self) -> Bools:
         count = math.ceil(len(self.lines) / 2) if self.high_runners is None else self.high_runners
-        falling = np.lexsort(-np.array([self.jobs, [family.demand for family in self.families]]))
-        return np.asarray(np.isin(np.arange(len(self.families)), falling[:count]) & (self.jobs > 0))
+        demand = np.array([family.demand for family in self.families], float)
+        return np.asarray((np.argsort(np.argsort(-demand, kind="stable")) < count) & (demand > 0))

@@ -33,8 +33,9 @@ def solve(
     meter, rng = Meter(budget), np.random.default_rng(seed)
     if procedure == "balanced":
         return evaluate(problem, _balanced(problem, meter, start, rng), meter.iterations)
-    shares = assign(problem, meter.part(0.75))
-    shares = repair(problem, start, seed=seed).schedule.shares if shares is None else shares
+    # In a large plant, HiGHS may have no time to find a line for every family.
+    quick, shares = repair(problem, start, seed=seed).schedule.shares, assign(problem, meter.part(0.85))
+    shares = quick if shares is None or shares.sum() < quick.sum() - 0.5 else shares
     design = by_lanes(problem, shares, rng) if procedure == "lanes" else by_subsets(problem, shares, meter, rng)
     slots = slots_of(problem, [line.fixed for line in problem.lines])
     return evaluate(problem, schedule_of(problem, plant_of(problem), design, slots), meter.iterations)
@@ -64,6 +65,7 @@ def is_workable(problem: Problem, schedule: Schedule) -> bool:
             and list(own[: len(fixed)]) == fixed
             and all(problem.has_room(line, slot.families) for slot in new)
             and all(b.start >= max(problem.opens[line], a.start + problem.setup_time) for a, b in changeovers)
+            and all(b.start + 2 * problem.setup_time <= problem.shift for _, b in changeovers)
             and all(np.searchsorted(problem.working[line].ravel(), b.start, "right") % 2 for _, b in changeovers)
         ):
             return False

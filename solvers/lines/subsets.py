@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import combinations, pairwise
+from itertools import combinations, pairwise, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from solvers.program import Program
 
 #: GRASP's most rounds for a line, and how many of the cheapest steps a construction chooses from.
 ROUNDS, CANDIDATES = 40, 3
+STEPS = 10
 Subset = frozenset[int]
 
 
@@ -35,9 +36,9 @@ class Tours:
         self._swaps, self._has_room = cache(problem.swaps), cache(lambda subset: problem.has_room(line, subset))
 
     def grasp(self, meter: Meter, rng: np.random.Generator) -> Tour:
-        best = self._improved(self._constructed(rng))
+        best = self._improved(self._constructed(rng), meter)
         while self._coming and meter.grant(1):
-            best = min(best, self._improved(self._constructed(rng)), key=lambda tour: tour.swaps)
+            best = min(best, self._improved(self._constructed(rng), meter), key=lambda tour: tour.swaps)
         return best
 
     def following(self, comes: Sequence[int], goes: Sequence[int]) -> Tour:
@@ -64,10 +65,12 @@ class Tours:
             comes, gone = list(step.comes), gone + sorted(on - step.subsets[-1])
         return self.following(comes, list(dict.fromkeys(gone + everyone)))
 
-    def _improved(self, tour: Tour) -> Tour:
-        while better := next((other for other in self._neighbours(tour) if other.swaps < tour.swaps), None):
+    def _improved(self, tour: Tour, meter: Meter) -> Tour:
+        while True:
+            in_time = takewhile(lambda _: meter.left > 0 and not meter.interrupted, self._neighbours(tour))
+            if not (better := next((other for other in in_time if other.swaps < tour.swaps), None)):
+                return tour
             tour = better
-        return tour
 
     def _neighbours(self, tour: Tour) -> Iterator[Tour]:
         """Two families change places as they come, as they go, or both."""
@@ -94,7 +97,8 @@ def by_subsets(problem: Problem, shares: Floats, meter: Meter, rng: np.random.Ge
 def timing(problem: Problem, line: int, subsets: Sequence[Subset], jobs: Floats) -> list[float]:
     """The working time before each changeover, so that families fall short of their due time on a lane the least.
 
-    That time is in proportion to their jobs, and the whole shift at most. A shortfall weighs as much as the jobs.
+    That time is in proportion to their jobs, and the whole shift at most. The square of the part that is lacking
+    counts, for each of their jobs.
     """
     if len(subsets) == 1:
         return []
@@ -107,7 +111,9 @@ def timing(problem: Problem, line: int, subsets: Sequence[Subset], jobs: Floats)
     program.add(program.constraints(least=1, most=1), length)
     enough = program.constraints(len(families), least=due)
     program.add(enough[:, None], length, [[family in subset for subset in subsets] for family in families])
-    program.add(enough, program.variables(len(families), cost=jobs[families] / jobs.sum() / due))
+    # The square in steps. Were it linear, some family would get next to nothing.
+    slopes = np.outer(jobs[families] / jobs.sum(), np.arange(STEPS) + 0.5)
+    program.add(enough[:, None], program.variables(*slopes.shape, cost=slopes, most=1 / STEPS), due[:, None])
     solution = program.solve()
     assert solution
     return list(time * solution.values[length].cumsum()[:-1])

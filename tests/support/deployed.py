@@ -48,7 +48,7 @@ class Deployed:
         return f"mqtt = {toml(self.table(*account, **more))}\n"
 
     def start(self):
-        self.process = subprocess.Popen([MOSQUITTO, "-c", self.folder / "mosquitto.conf"])
+        self.process = subprocess.Popen([MOSQUITTO, "-c", self.folder / "mosquitto.conf"], stderr=subprocess.DEVNULL)
         wait_until(lambda: listens(self.inner) and listens(self.outer), "Mosquitto")
         return self
 

@@ -85,14 +85,20 @@ def _in_later_shifts(
     since: Floats,
     left: Floats,
 ) -> Floats:
-    """The end of the shift that reaches each lot, with the oldest first and a family on two lines at most."""
+    """The end of the shift that reaches each lot, with the oldest first.
+
+    A family has two lines at most, and a shift has turns for only so many.
+    """
     rates, oldest, ends = np.array([line.rate for line in problem.lines]), np.argsort(since), np.zeros(len(left))
-    last = shift
+    last, lanes, setup = shift, np.array([line.lanes for line in problem.lines]), problem.setup_time
     for last in islice(layout.shifts(shift.end), MOST_SHIFTS):
         if not left.any():
             return ends
-        capacity = YIELD * rates * [windows.work_between(rows, *last) for rows in working]
-        ready = left * (since <= last.start)
+        time = np.array([windows.work_between(rows, *last) for rows in working])
+        capacity, ready = YIELD * rates * time, left * (since <= (last.start + last.end) / 2)
+        turns = np.minimum(problem.max_families, lanes - 1 + (time - setup) // (2 * setup)) * (time > 0)
+        waiting = list(dict.fromkeys(family[oldest][ready[oldest] > 0].tolist()))
+        ready *= np.isin(family, waiting[: max(1, int(turns.sum()))])
         room = np.sort(capacity[:, None] * problem.fits, axis=0)[-2:].sum(axis=0)[family]
         made = np.clip(room - _running_total(ready, family) + ready, 0, ready)
         made[oldest] = np.clip(capacity.sum() - made[oldest].cumsum() + made[oldest], 0, made[oldest])

@@ -1,7 +1,7 @@
 """What stands on each line: the last settled plan up to now and through the window, unless the facts say otherwise."""
 
 from collections.abc import Sequence
-from typing import cast
+from typing import NamedTuple, cast
 
 from daemon.contract.events import Entry
 from daemon.contract.lines import LineMounted, LinesPlan
@@ -9,83 +9,131 @@ from daemon.contract.messages import Thawed
 from daemon.contract.values import local
 from daemon.shops import windows
 from daemon.shops.lines.layout import Layout, Shift, Standing
+from daemon.shops.outages import Downtime
 from solvers.compiled import Floats
 from solvers.lines import Slot
 
-#: The seconds by which a report may be older than that and still count.
+#: A report from before the settled plan's shift has been overtaken by its changeovers, but for so many seconds.
 GRACE = 3600
 
 
+class Facts(NamedTuple):
+    now: int
+    #: Of `line.mounted`.
+    reports: Sequence[Entry]
+    downtimes: Sequence[Downtime]
+    #: By line, from now on.
+    working: Sequence[Floats]
+
+
 class Freeze:
-    def __init__(
-        self,
-        layout: Layout,
-        shift: Shift,
-        now: int,
-        until: int,
-        settled: LinesPlan | None,
-        reports: Sequence[Entry],
-        working: Sequence[Floats],
-    ) -> None:
-        self._layout, self._shift, self._settled, self._now = layout, shift, settled, now - shift.start
+    """Times count from the shift's start."""
+
+    def __init__(self, layout: Layout, shift: Shift, facts: Facts, settled: LinesPlan | None, until: int) -> None:
+        self._layout, self._shift, self._settled, self._now = layout, shift, settled, facts.now - shift.start
         self._same_shift = settled is not None and settled.shift_start == shift.start
         # Whatever the window, a crew gets one setup time of notice.
         self._soonest = self._now + layout.setup_time
         self._until = max(self._soonest, until - shift.start) if self._same_shift else self._soonest
-        latest = {cast(LineMounted, entry.event).line: entry for entry in sorted(reports, key=lambda entry: entry.when)}
-        # A report from before the settled plan's shift has been overtaken by that shift's changeovers.
-        seq, since = (settled.seq, min(settled.shift_start, settled.as_of)) if settled else (0, 0)
-        self._news = {name: entry for name, entry in latest.items() if entry.seq > seq and entry.at >= since - GRACE}
+        seq, since = (settled.seq, min(settled.shift_start, settled.as_of) - GRACE) if settled else (0, 0)
+        self._latest = {cast(LineMounted, e.event).line: e for e in sorted(facts.reports, key=lambda e: e.when)}
+        self._news = {name: entry for name, entry in self._latest.items() if entry.seq > seq and entry.at >= since}
+        self._outages = [down for down in facts.downtimes if down.cause.seq > seq]
         self.thawed: list[Thawed] = []
-        self.standing = [self._line(name, rows) for name, rows in zip(layout.settings.lines, working, strict=True)]
+        #: Whether a line has other families than the settled plan took it to have.
+        self.surprised = False
+        self.standing = [
+            self._line(name, rows) for name, rows in zip(layout.settings.lines, facts.working, strict=True)
+        ]
 
     def _line(self, name: str, working: Floats) -> Standing:
-        slots, free_from = self._planned(name), self._until
-        if name in self._news:
-            slots, undone = self._corrected(slots, self._news[name])
-            if undone is not None:
-                self._thaw(name, undone, f"{name} has other families on its lanes")
-                free_from = self._soonest
-        past = [slot for slot in slots if slot.start <= max(0, self._now)]
-        frozen = [slot for slot in slots[len(past) :] if slot.start < self._until]
+        slots, thawed = self._so_far(name), len(self.thawed)
+        fixed = [slot for slot in slots if slot.start <= max(0, self._now)]
+        frozen = [slot for slot in slots[len(fixed) :] if slot.start < self._until]
         for k, slot in enumerate(frozen):
-            if reason := self._obstacle(name, slot, working):
+            if reason := self._obstacle(name, fixed[-1], slot, working):
                 self._thaw(name, frozen[k:], reason)
-                frozen, free_from = frozen[:k], self._soonest
                 break
-        return Standing(past + frozen if any(slot.families for slot in past + frozen) else (), free_from)
+            fixed.append(slot)
+        if not any(slot.families for slot in fixed):
+            return Standing((), self._soonest)
+        if not (fixed[-1].found or self._has_room(name, fixed[-1].families)):
+            fixed += self._clearing(name, fixed[-1], working)
+        return Standing(fixed, self._soonest if len(self.thawed) > thawed else self._until)
 
-    def _planned(self, name: str) -> list[Slot]:
-        settled = self._settled
-        if not (settled and (rows := next((row.slots for row in settled.lines if row.line == name), None))):
-            return []
-        if self._same_shift:
-            return self._layout.slots_of(rows, self._shift.start)
-        return [Slot(0, self._layout.numbered(rows[-1 if settled.shift_start < self._shift.start else 0].families))]
+    def _so_far(self, name: str) -> list[Slot]:
+        """The settled plan's slots, as far as they have come true or still can."""
+        rows = next((row.slots for row in self._settled.lines if row.line == name), []) if self._settled else []
+        slots, report = self._layout.slots_of(rows, self._shift.start), self._news.get(name)
+        surprise = report if report and not self._agrees(slots, report) else None
+        slots = self._without_missed(name, slots)
+        if slots and not self._same_shift:
+            slots = [Slot(0, _in_force(slots, self._now)[-1].families)]
+        self.surprised |= surprise is not None
+        return self._corrected(name, slots, surprise) if surprise else slots
 
-    def _corrected(self, slots: list[Slot], report: Entry) -> tuple[list[Slot], list[Slot] | None]:
-        """The slots with the report in its place and, if it is no step of the plan, those that it undoes."""
-        families = self._layout.numbered(cast(LineMounted, report.event).families)
-        at = max(0, min(self._now, int(report.at) - self._shift.start))
+    def _agrees(self, slots: Sequence[Slot], report: Entry) -> bool:
+        """Until a changeover has had twice its time, a line may be anywhere between before and after."""
+        families, at = self._read(report)
+        if not (begun := _in_force(slots, at)):
+            return False
+        new = begun[-1]
+        old = begun[-2] if len(begun) > 1 and not new.found and at < new.start + 2 * self._layout.setup_time else new
+        return old.families & new.families <= families <= old.families | new.families
+
+    def _without_missed(self, name: str, slots: list[Slot]) -> list[Slot]:
+        """An outage that is reported late has kept the crew from its changeovers, unless a report says otherwise."""
+        heard = self._read(self._latest[name])[1] if name in self._latest else -float("inf")
+        outages = [(d.start - self._shift.start, d.end - self._shift.start) for d in self._outages if d.machine == name]
+        for k, slot in enumerate(slots[1:], 1):
+            if heard < slot.start <= self._now and any(start <= slot.start < end for start, end in outages):
+                self._thaw(name, slots[k:], f"{name} was down")
+                return slots[:k]
+        return slots
+
+    def _corrected(self, name: str, slots: list[Slot], report: Entry) -> list[Slot]:
+        families, at = self._read(report)
         if not any(slot.families for slot in slots):
-            return [Slot(0, families)], None
-        before, after = [slot for slot in slots if slot.start <= at], [slot for slot in slots if slot.start > at]
-        if before[-1].families == families:
-            return slots, None
-        before = [*(slot for slot in before if slot.start < at), Slot(at, families, found=at > 0)]
-        if after and after[0].families == families:
-            return before + after[1:], None
-        return before, after
+            return [Slot(0, families)]
+        at = max(0, min(self._now, at))
+        before = [*(slot for slot in slots if slot.start < at), Slot(at, families, found=at > 0)]
+        after = [slot for slot in slots if slot.start > at]
+        if after and after[0].families == families:  # the crew was early
+            return before + after[1:]
+        self._thaw(name, after, f"{name} has other families on its lanes")
+        return before
 
-    def _obstacle(self, name: str, slot: Slot, working: Floats) -> str | None:
-        layout, line = self._layout, self._layout.settings.lines[name]
-        if not windows.is_open(working, self._shift.start + slot.start):
+    def _clearing(self, name: str, last: Slot, working: Floats) -> list[Slot]:
+        """For a line that the config has made smaller. The families of least demand go."""
+        demand = [family.demand for family in self._layout.settings.families.values()]
+        families = sorted(last.families, key=demand.__getitem__, reverse=True)
+        while not self._has_room(name, frozenset(families)):
+            families.pop()
+        slot = Slot(max(self._soonest, last.start + self._layout.setup_time), frozenset(families))
+        return [] if self._obstacle(name, last, slot, working) else [slot]
+
+    def _obstacle(self, name: str, last: Slot, slot: Slot, working: Floats) -> str | None:
+        setup, (start, end) = self._layout.setup_time, self._shift
+        if start + slot.start + 2 * setup > end or (slot.start < last.start + setup and not last.found):
+            return "it no longer has the time that it takes"
+        if not windows.is_open(working, start + slot.start):
             return f"{name} is down"
-        fits = len(layout.components(layout.names[f] for f in slot.families)) <= line.bins
-        return None if fits and len(slot.families) <= line.lanes else f"{name} no longer has room for it"
+        return None if self._has_room(name, slot.families) else f"{name} no longer has room for it"
+
+    def _has_room(self, name: str, families: frozenset[int]) -> bool:
+        layout, line = self._layout, self._layout.settings.lines[name]
+        return len(families) <= line.lanes and len(layout.components(layout.names[f] for f in families)) <= line.bins
+
+    def _read(self, report: Entry) -> tuple[frozenset[int], float]:
+        return self._layout.numbered(cast(LineMounted, report.event).families), int(report.at) - self._shift.start
 
     def _thaw(self, name: str, slots: Sequence[Slot], reason: str) -> None:
         for slot in slots:
-            if self._now < slot.start < self._until:
+            if self._same_shift and slot.start < self._until:
                 moment = local(self._shift.start + int(slot.start), self._layout.settings.timezone)
                 self.thawed.append(Thawed(order=None, operation=f"the changeover of {name} at {moment}", reason=reason))
+
+
+def _in_force(slots: Sequence[Slot], moment: float) -> list[Slot]:
+    """Those that have begun by then, and the first at least."""
+    return [slot for k, slot in enumerate(slots) if not k or slot.start <= moment]

@@ -14,7 +14,7 @@ from daemon.contract.messages import Plan
 from daemon.contract.values import DAY
 from daemon.shops.lines import blame, check
 from daemon.shops.lines.forecast import completions
-from daemon.shops.lines.freezing import Freeze
+from daemon.shops.lines.freezing import Facts, Freeze
 from daemon.shops.lines.layout import Layout
 from daemon.shops.lines.orders import Order
 from daemon.shops.outages import Downtime
@@ -40,7 +40,7 @@ class LinesSituation:
         brief: Brief,
     ) -> None:
         self._name, self._layout, self._settings, self._brief = name, layout, layout.settings, brief
-        self._all_orders, self._downtimes, self._mounted = orders, downtimes, mounted
+        self._all_orders, self._downtimes = orders, downtimes
         self.closed = {order.terms.order: order.closure for order in orders if order.closure}
         self._orders, self._shift = [order for order in orders if not order.closure], next(layout.shifts(brief.now))
         start, published, settled = (cast(LinesPlan | None, p) for p in (brief.start, brief.published, brief.settled))
@@ -48,7 +48,8 @@ class LinesSituation:
         self._settled = settled or (published if published and published.stage == "settled" else None)
         self._revised = {o.terms.order for o in self._orders if o.revised > (settled.seq if settled else 0)}
         self._working = layout.working(downtimes, brief.now, self._shift.end + 366 * DAY)
-        self._freeze = Freeze(layout, self._shift, brief.now, brief.frozen_until, self._settled, mounted, self._working)
+        facts = Facts(brief.now, mounted, downtimes, self._working)
+        self._freeze = Freeze(layout, self._shift, facts, self._settled, brief.frozen_until)
         self._lots = [(order, family) for order in self._orders for family in order.lacking]
         lots = [self._lot(*pair) for pair in self._lots]
         self._problem = layout.problem(self._shift, brief.now, self._working, self._freeze.standing, lots)
@@ -117,7 +118,7 @@ class LinesSituation:
 
     def _is_upset(self) -> bool:
         """By a new shift, an outage, lanes that are not as planned, or a surge of orders."""
-        if (basis := self._basis) is None:
+        if (basis := self._basis) is None or self._freeze.surprised:
             return True
         problem, zero = self._problem, self._shift.start
         found = (slot.start for line in problem.lines for slot in line.fixed if slot.found)
@@ -130,19 +131,17 @@ class LinesSituation:
         expected = {name: family.demand * elapsed for name, family in self._settings.families.items()}
         return any(ordered[name] > jobs + slack + 3 * math.sqrt(jobs) for name, jobs in expected.items())
 
+    @cached_property
+    def _filled(self) -> list[bool]:
+        """By line, whether the shift found it empty."""
+        settled, layout = self._settled, self._layout
+        rows = settled.lines if settled and settled.shift_start == self._shift.start else ()
+        put_on = {row.line: layout.numbered(row.slots[0].chassis_on) for row in rows}
+        standing = zip(self._settings.lines, self._freeze.standing, strict=True)
+        return [not fixed or put_on.get(name) == fixed[0].families for name, (fixed, _) in standing]
+
     def _draft(self, result: solver.Result, basis: Basis | None, samples: int) -> Draft:
         layout, brief, settings, problem, shift = self._layout, self._brief, self._settings, self._problem, self._shift
-        earlier = {row.line: row for row in self._settled.lines} if self._settled else {}
-        same_shift = self._settled is not None and self._settled.shift_start == shift.start
-        filled = [
-            not line.fixed
-            or (
-                same_shift
-                and name in earlier
-                and earlier[name].slots[0].chassis_on == sorted(layout.names[f] for f in line.fixed[0].families)
-            )
-            for name, line in zip(settings.lines, problem.lines, strict=True)
-        ]
         downs = [(down, down.expected_end(brief.now, settings.repair_time)) for down in self._downtimes]
         parts = {"expected": result.cost.expected, **result.cost._asdict()}
         plan = LinesPlan(
@@ -160,7 +159,7 @@ class LinesSituation:
             procedure=settings.procedure,
             shift_start=shift.start,
             shift_end=shift.end,
-            lines=layout.rows(shift, result, filled),
+            lines=layout.rows(shift, result, self._filled),
             part_swaps=result.part_swaps,
             backlog=self._backlog(result),
             deferred=[

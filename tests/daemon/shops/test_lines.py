@@ -242,3 +242,48 @@ def test_whatever_happens_every_plan_passes_its_check_and_a_restart_keeps_the_pa
     past = [[slot for slot in shop.slots(line) if slot[0] <= now and slot[1]] for line in ("L1", "L2")]
     (again := LinesShop(shop.store, **table)).send()
     assert all(set(slots) <= set(again.slots(line)) for slots, line in zip(past, ("L1", "L2"), strict=True))
+
+
+ONE = {"lines": {"L1": {"lanes": 2, "bins": 5, "rate": 20}}}
+
+
+def test_a_report_during_a_changeover_or_from_the_last_shift_changes_nothing_if_it_agrees():
+    shop = started(**ONE, frozen_window=8)
+    (_, old), (moment, _), *_ = planned = shop.slots("L1")
+    shop.send(mounted(moment + 0.02, "L1", old))
+    assert (shop.slots("L1"), shop.thawed) == (planned, {})
+    shop = started(**ONE)
+    shop.send(mounted(0.05, "L1", shop.slots("L1")[0][1]), event("shift.ended", 8.1) | {"id": "late"})
+    assert shop.slots("L1")[0][1] == started(**ONE).slots("L1")[-1][1]
+
+
+def test_a_changeover_in_an_outage_that_is_reported_late_was_not_made():
+    shop = started(**ONE)
+    first, (moment, _), *_ = shop.slots("L1")
+    shop.send(event("shift.ended", moment + 0.01))
+    shop.send(down(moment - 0.05, "L1", until=moment + 0.5))
+    assert [slot for slot in shop.slots("L1") if slot[0] < moment + 0.49] == [first]
+
+
+@pytest.mark.parametrize(
+    "change", [{"setup_time": 0.7}, {"shift": 4}, {"shift": 12}, {"lines": {"L1": {"lanes": 1, "bins": 3, "rate": 20}}}]
+)
+@pytest.mark.parametrize("now", [0.1, 3, 4.1])
+def test_after_a_change_of_config_the_plan_goes_on_from_the_lanes_as_they_are(change, now):
+    shop = started(**ONE, frozen_window=8, procedure="subsets")
+    shop.send(event("shift.ended", now))
+    again = LinesShop(shop.store, **ONE | change, frozen_window=8, procedure="subsets")
+    again.send()
+    before, after = ([families for start, families in one.slots("L1") if start <= now][-1] for one in (shop, again))
+    assert before == after
+    assert "lines" not in change or {len(families) for start, families in again.slots("L1") if start > now} == {1}
+
+
+def test_promises_for_later_shifts_allow_for_the_turns_that_a_shift_has():
+    families = {name: {"components": []} for name in "abcdefghijkl"}
+    shop = LinesShop(lines={"L1": {"lanes": 1, "bins": 0, "rate": 20}}, families=families, setup_time=1)
+    plan = shop.send(*(jobs(name, **{name: 2}) | {"ordered_at": at(-n)} for n, name in enumerate(families)))
+    promised = [promise["order"] for promise in plan["promises"] if promise["promised"] == at(16)]
+    plan = shop.send(*(made(8, name, name, 2) for name in plan["lines"][0]["shares"]))
+    assert promised
+    assert set(promised) <= plan["lines"][0]["shares"].keys()

@@ -194,3 +194,8 @@ def test_equal_seeds_and_iterations_give_equal_schedules():
     for procedure in PROCEDURES:
         first, second = (solve(problem, Budget(iterations=20), procedure=procedure).schedule for _ in range(2))
         assert (first.slots, first.shares.tolist()) == (second.slots, second.shares.tolist())
+
+
+def test_with_no_time_for_the_assignment_every_family_still_gets_a_line():
+    result = solve(problem_of(electronics(1, lines=12, families=70)), Budget(seconds=0.01), procedure="lanes")
+    assert result.schedule.shares.sum(axis=0) == pytest.approx(1)
