@@ -166,13 +166,9 @@ def test_subsets_swap_less_but_leave_old_jobs_and_balanced_has_the_best_of_both(
     for procedure in PROCEDURES:
         result = solve(problem, Budget(iterations=900 if procedure == "balanced" else 20), procedure=procedure)
         ages = [jobs_left(problem, result.schedule, seed) for seed in range(10)]
-        found[procedure] = (
-            result.part_swaps,
-            np.mean(list(map(len, ages))),
-            np.mean([np.percentile(a, 95) for a in ages]),
-        )
+        found[procedure] = result.part_swaps, round(result.left.sum()), np.mean([np.percentile(a, 95) for a in ages])
         assert result.schedule.shares.sum(axis=0) == pytest.approx(1)
-        assert result.left.sum() == pytest.approx(found[procedure][1], rel=0.15)
+        assert result.left.sum() == pytest.approx(np.mean(list(map(len, ages))), rel=0.1)
     lanes, subsets, balanced = map(np.array, found.values())
     assert subsets[0] < 0.82 * lanes[0]
     assert subsets[2] > lanes[2]
