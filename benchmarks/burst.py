@@ -57,7 +57,7 @@ def burst(events: list[dict], baseline: bool) -> float:
     with plant(shop_table(solve_iterations=None), baseline) as broker:
         password = (broker.secrets / "replan.password").read_text().strip()
         account = ["-h", "127.0.0.1", "-p", str(broker.inner), "-u", "replan", "-P", password, "-q", "1"]
-        listen = ["mosquitto_sub", *account, "-t", "replan/test/receipts", "-C", str(len(events)), "-W", "40"]
+        listen = ["mosquitto_sub", *account, "-t", "replan/test/receipts", "-C", str(len(events)), "-W", "120"]
         lines = "".join(json.dumps(item) + "\n" for item in events).encode()
         with tempfile.TemporaryFile() as file, subprocess.Popen(listen, stdout=file) as listener:
             time.sleep(0.5)

@@ -1,9 +1,10 @@
+import subprocess
+import sys
+
 import pytest
 from hypothesis import HealthCheck, settings
 
-from solvers.assembly.warm_up import warm_up as warm_up_assembly
-from solvers.flow.solve import warm_up as warm_up_flow
-from solvers.lines.solve import warm_up as warm_up_lines
+from solvers.assembly.warm_up import warm_up
 from tests.support.brokers import start_broker
 from tests.support.deployed import Deployed
 
@@ -13,12 +14,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-@pytest.fixture(scope="session", autouse=True)
-def compiled():
-    """Once, so that the daemons that tests start find the kernels in the cache."""
-    warm_up_assembly()
-    warm_up_flow()
-    warm_up_lines()
+def pytest_sessionstart(session):
+    """Compiles once, before any worker starts, so that the tests and their daemons find the kernels in the cache."""
+    if not hasattr(session.config, "workerinput"):
+        others = "from solvers.{} import warm_up; warm_up()"
+        with subprocess.Popen([sys.executable, "-c", "; ".join(map(others.format, ("flow.solve", "lines.solve")))]):
+            warm_up()
 
 
 @pytest.fixture

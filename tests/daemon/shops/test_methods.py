@@ -22,12 +22,12 @@ def test_every_method_keeps_a_shop_planned_and_names_its_rule(method):
     assert shop.span("C", "mill") == (20, 24)
 
 
-@pytest.mark.parametrize(("change_cost", "first", "operations", "hours"), [(None, "A", 0, 0), (0.5, "B", 1, 10)])
+@pytest.mark.parametrize(("change_cost", "first", "operations", "hours"), [(None, "A", 0, 0), (0.2, "B", 1, 10)])
 def test_a_trivial_gain_moves_nothing_and_a_plan_says_how_much_moved(change_cost, first, operations, hours):
     shop = Shop(keep_promises=False, change_cost=change_cost)
     shop.send(
         order("A", 0, op("x", "saw", 10), tardiness_cost=1), order("B", 0, op("x", "saw", 10), tardiness_cost=0.9)
     )
-    shop.send(event("order.changed", 0, order="B", tardiness_cost=1.1))
+    shop.send(event("order.changed", 0, order="B", tardiness_cost=1.04))
     assert shop.plan["operations"][0]["order"] == first
     assert shop.plan["moved"] == {"operations": operations, "rerouted": 0, "mean_shift": hours * 3600}

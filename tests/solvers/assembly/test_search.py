@@ -127,9 +127,11 @@ def test_equal_seeds_and_iterations_give_equal_schedules_on_several_threads(orde
 
 
 def test_a_gain_must_pay_for_the_operations_that_it_moves():
-    problem = one_machine((10, 0, 0, 1.0), (10, 0, 0, 1.1))  # the other way round saves 1 of 32
+    problem = one_machine((10, 0, 0, 1.0), (10, 0, 0, 1.05))  # the other way round saves 0.5 of 31
     start = Schedule(np.arange(2), np.zeros(2, int), np.zeros(2), np.zeros(2, bool))
-    sequences = [solve(problem, start=start, change_cost=cost).schedule.sequence.tolist() for cost in (0.9, 1.1, None)]
+    sequences = [
+        solve(problem, start=start, change_cost=cost).schedule.sequence.tolist() for cost in (0.45, 0.55, None)
+    ]
     assert sequences == [[1, 0], [0, 1], [0, 1]]
 
 
