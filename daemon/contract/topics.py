@@ -1,6 +1,7 @@
 """The one map of topics."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal, NamedTuple
 from urllib.parse import quote, unquote
 
@@ -26,6 +27,7 @@ class Message(NamedTuple):
     payload: BaseModel | None
 
 
+@lru_cache(maxsize=1024)
 def _level(name: str) -> str:
     return quote(name, safe="")
 

@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 #: A repair waits until the inbox has been quiet this long, so that a burst is one batch, but no longer than LINGER.
 QUIET, LINGER = 0.002, 0.1
-#: The same while more than so many messages wait to be read, or the outbox is long.
+#: The same while more than so many messages wait to be read, or from a long outbox until it is empty.
 FLOOD, FLOOD_TIMES = 100, (0.1, 30.0)
 #: The loop goes round at least this often, also to try a store again that could not be written.
 PULSE = 1.0
@@ -76,6 +76,7 @@ class Daemon:
         log.info("Loading the store and the solvers. A first start compiles them, which takes a while")
         self._desk = Desk(config, self._store, tell, self._witness, beat=self._beat)
         gc.freeze()  # or each full collection walks all of numba, and holds up a repair for 70 ms
+        gc.set_threshold(20_000)  # the default of 700 costs a tenth of the time of an event
         vitals.need("The embedded broker", stack.enter_context(embedded_broker(config.mqtt.url)))
         for workers in self._desk.workers:
             stack.callback(workers.close)
@@ -115,9 +116,9 @@ class Daemon:
     def _gather(self) -> None:
         """Handles the inbox until it is quiet. A repair holds up receipts, so in a flood it waits longer."""
         self._handle(self._inbox.take(PULSE))
-        began = time.monotonic()
+        began, courier, flood = time.monotonic(), self._desk.courier, False
         while self._desk.stale and not self._stopping:
-            flood = self._inbox.waiting > FLOOD or self._desk.courier.is_behind
+            flood = self._inbox.waiting > FLOOD or courier.is_behind or (flood and courier.busy)
             quiet, linger = FLOOD_TIMES if flood else (QUIET, max(LINGER, self._repair_took))
             if time.monotonic() > began + linger or not (items := self._inbox.take(quiet)):
                 break

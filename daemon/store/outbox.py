@@ -59,8 +59,8 @@ class Outbox:
         return self._db.execute(query, (after, than)).fetchone() is not None
 
     def confirm(self, ids: Iterable[int]) -> None:
-        for number in ids:
-            self._db.execute("DELETE FROM outbox WHERE id = ?", (number,))
+        if numbers := list(ids):
+            self._db.execute("DELETE FROM outbox WHERE id IN (SELECT value FROM json_each(?))", (str(numbers),))
 
     def trim(self) -> int:
         """Returns how many wait."""
