@@ -38,6 +38,8 @@ class Courier:
         """With None, the connection is lost. The next one begins with all that is not confirmed."""
         if self._in_flight:
             self._limit.lost([parcel.size for parcel in self._in_flight.values()])
+        elif publish is None and self._publish is None:
+            self._limit.broker_away()
         self._publish, self._handed_over, self._in_flight = publish, 0, {}
 
     def send_now(self, address: Address, payload: bytes) -> None:
@@ -69,3 +71,4 @@ class Courier:
     def confirm(self, mid: int) -> None:
         if parcel := self._in_flight.pop(mid, None):
             self.done.append(parcel.letter)
+            self._limit.confirmed(parcel.size)

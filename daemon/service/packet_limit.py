@@ -1,7 +1,7 @@
 """Keeps a message that is too large for the broker from blocking all others.
 
 Under MQTT 3.1.1 a broker does not tell its limit: it hangs up. So after a connection is lost, large messages go one
-at a time, and one that ends two more connections is taken to be too large.
+at a time, and one that ends several more connections is taken to be too large.
 """
 
 import json
@@ -14,7 +14,8 @@ from daemon.service.inbox import Announcement
 
 #: No broker is suspected of refusing less than this.
 SMALL = 2000
-STRIKES = 2
+#: The connections that a message must end; and if the config allows its size, or one about as large has got through.
+STRIKES, STRIKES_IN_DOUBT = 3, 8
 #: The seconds after which a limit that was found is tried again, as it may have been the network after all.
 MEMORY = 1800
 
@@ -26,16 +27,24 @@ class PacketLimit:
 
     def reset(self, stated: int | None) -> None:
         self._stated, self._found, self._found_at = stated or math.inf, math.inf, 0.0
-        self._wary, self._strikes = False, 0
+        self._wary, self._strikes, self._largest = False, 0, 0
         self._told: set[Address] = set()
 
     def lost(self, sizes: Sequence[int]) -> None:
         """The connection ended with these under way."""
         if self._wary and len(sizes) == 1 and sizes[0] > SMALL:
             self._strikes += 1
-            if self._strikes >= STRIKES:
+            in_doubt = self._stated < math.inf or sizes[0] < 1.25 * self._largest
+            if self._strikes >= (STRIKES_IN_DOUBT if in_doubt else STRIKES):
                 self._found, self._found_at, self._strikes = 0.9 * sizes[0], time.monotonic(), 0
         self._wary |= max(sizes) > SMALL
+
+    def broker_away(self) -> None:
+        """A broker that hangs up on a message is there at the next try."""
+        self._strikes = 0
+
+    def confirmed(self, size: int) -> None:
+        self._largest = max(self._largest, size)
 
     def all_through(self) -> None:
         self._wary, self._strikes = False, 0

@@ -63,7 +63,7 @@ def test_twenty_kills_lose_and_double_nothing(deployed, configure):
 def test_broker_restarts_lose_and_double_nothing(deployed, configure, kill):
     """Senders repeat what has no receipt. Only a broker that is killed may forget a plan, and show an older one."""
     rng, seen, due = random.Random(8), [], []
-    with running(configure(deployed.toml(), QUICK)):
+    with running(configure(deployed.toml(max_packet_size="64MB"), QUICK)):
         for items in [*rounds(rng, 5), None]:
             with Watcher(deployed.start().settings(), topics=("test/receipts", "test/plan")) as watcher:
                 watcher.seen = seen
