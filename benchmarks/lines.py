@@ -9,7 +9,7 @@ from pathlib import Path
 from daemon.contract.config import parse_config
 from daemon.simulation.shifts.experiment import Experiment
 from daemon.simulation.shifts.plot import plot
-from daemon.simulation.shifts.report import STATISTICS, report
+from daemon.simulation.shifts.report import STATISTICS, report, starred
 from solvers import Budget
 from solvers.lines import PROCEDURES
 from solvers.lines.solve import warm_up
@@ -25,11 +25,6 @@ def run(shifts: int, backlogs: int, runs: int, seconds: float) -> dict:
     return report(found, list(settings.lines), 3600)
 
 
-def gap(test: dict, form: str) -> str:
-    tail = min(test["p_lower"], 1 - test["p_lower"])
-    return f"{test['difference']:+{form}} {'*' * ((tail < 0.05) + (tail < 0.01))}".strip()
-
-
 def main(path: str | None = None) -> None:
     warm_up()
     figures = run(shifts=1, backlogs=3, runs=15, seconds=8)
@@ -37,11 +32,11 @@ def main(path: str | None = None) -> None:
     print("lanes | subsets | balanced | lanes - subsets, first backlog | all | lanes - balanced")
     for key in STATISTICS:
         form, tests = ",.0f" if key == "count" else ".2f", (subsets["first_backlog"], subsets["ages"], balanced["ages"])
-        print(key, *(format(one["ages"][key], form) for one in own), *(gap(t[key], form) for t in tests), sep=" | ")
+        print(key, *(format(one["ages"][key], form) for one in own), *(starred(t[key], form) for t in tests), sep=" | ")
     print("swaps", *(one["part_swaps"] for one in own), sep=" | ")
     for line in subsets["utilisation"]:
         busy = (f"{one['utilisation'][line]:.3f}" for one in own)
-        print(line, *busy, gap(subsets["utilisation"][line], ".3f"), sep=" | ")
+        print(line, *busy, starred(subsets["utilisation"][line], ".3f"), sep=" | ")
     many = run(shifts=20, backlogs=1, runs=1, seconds=1)["procedures"]
     for name, found in many.items():
         oldest, count = found["by_shift"]["oldest"], found["by_shift"]["count"]

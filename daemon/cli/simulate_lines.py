@@ -18,7 +18,7 @@ from daemon.contract.values import name_in, unit_name
 from daemon.engine.parsing import parse
 from daemon.shops.lines import LinesShop
 from daemon.simulation.shifts.experiment import Experiment, Jobs
-from daemon.simulation.shifts.report import STATISTICS, report
+from daemon.simulation.shifts.report import STATISTICS, report, starred
 from solvers import Budget
 from solvers.lines import PROCEDURES
 from solvers.lines.solve import warm_up
@@ -103,7 +103,7 @@ def _rows(figures: Mapping[str, Any], unit: str) -> Iterator[tuple[str | None, .
     own, gaps = figures["procedures"].values(), figures["lanes_less"].values()
 
     def row(heading: str, part: str, key: str, form: str) -> tuple[str, ...]:
-        return heading, *(format(one[part][key], form) for one in own), *(_gap(gap[part][key], form) for gap in gaps)
+        return heading, *(format(one[part][key], form) for one in own), *(starred(gap[part][key], form) for gap in gaps)
 
     yield "Parts swapped", *(f"{fmean(one['part_swaps']):,.0f}" for one in own)
     yield row("Jobs left", "ages", "count", ",.0f")
@@ -114,8 +114,3 @@ def _rows(figures: Mapping[str, Any], unit: str) -> Iterator[tuple[str | None, .
     if len(next(iter(own))["by_shift"]["oldest"]) > 1:
         yield "After the last shift: jobs left", *(f"{one['by_shift']['count'][-1]:,.0f}" for one in own)
         yield "  oldest", *(f"{one['by_shift']['oldest'][-1]:.2f}" for one in own)
-
-
-def _gap(test: Mapping[str, Any], form: str) -> str:
-    tail = 1 if test["p_lower"] is None else min(test["p_lower"], 1 - test["p_lower"])
-    return f"{test['difference']:+{form}} {'*' * ((tail < 0.05) + (tail < 0.01))}".strip()

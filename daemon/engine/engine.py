@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from daemon.contract.config import Config, ConfigError
 from daemon.contract.faults import spell
-from daemon.contract.messages import Alert, Receipt, Severity
+from daemon.contract.messages import Alert, Receipt
 from daemon.contract.settings import ShopSettings
 from daemon.contract.topics import Address, Message
 from daemon.contract.values import FIRST_YEAR
@@ -76,9 +76,9 @@ class ShopEngine:
             messages += self.conclude(search)
         return messages
 
-    def alert(self, code: str, message: str, severity: Severity = "error") -> Message:
+    def alert(self, code: str, message: str) -> Message:
         """About the daemon, not about the shop's work."""
-        alert = Alert(shop=self.name, at=self.now, code=code, severity=severity, message=message)
+        alert = Alert(shop=self.name, at=self.now, code=code, severity="error", message=message)
         return Message(Address(self.name, "alerts"), alert)
 
     def _sent(self, receipts: Iterable[Receipt]) -> list[Message]:

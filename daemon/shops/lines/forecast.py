@@ -6,6 +6,7 @@ from itertools import islice
 
 import numpy as np
 
+from daemon.contract.values import DAY
 from daemon.shops import windows
 from daemon.shops.lines.layout import Layout, Shift
 from solvers import lines as solver
@@ -106,4 +107,4 @@ def _in_later_shifts(
     # Beyond that, one line at its usual pace is all that is counted on.
     length, pace = (last.end - shift.end) / MOST_SHIFTS, YIELD * rates.min() * (last.end - last.start)
     beyond = np.maximum(last.end, since) + length * (1 + np.ceil(left[oldest].cumsum()[np.argsort(oldest)] / pace))
-    return np.where(left > 0, np.minimum(beyond, shift.end + 100 * 365 * 86400), ends)
+    return np.where(left > 0, np.minimum(beyond, shift.end + 100 * 365 * DAY), ends)

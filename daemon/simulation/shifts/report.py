@@ -32,6 +32,12 @@ def paired(differences: Floats) -> dict[str, float | None]:
     return {"difference": mean, "p_lower": float(chance)}
 
 
+def starred(test: Mapping[str, Any], form: str) -> str:
+    """A paired difference, with * at 5 % and ** at 1 %."""
+    tail = 1 if test["p_lower"] is None else min(test["p_lower"], 1 - test["p_lower"])
+    return f"{test['difference']:+{form}} {'*' * ((tail < 0.05) + (tail < 0.01))}".strip()
+
+
 def report(found: Mapping[str, Outcomes], lines: Sequence[str], time_unit: float) -> dict[str, Any]:
     """A replication counts as the mean of its shifts, which depend on each other. Ages are in the time unit."""
     ages, busy, swaps = {}, {}, {}

@@ -1,8 +1,6 @@
 import pytest
 
-from tests.support.shop import Shop, at, completed, down, event, op, order, started
-
-ROUTE = op("cut", "saw", 2), op("turn", "lathes", 3), op("mill", "mill", 4)
+from tests.support.shop import ROUTE, Shop, at, completed, down, event, op, order, started
 
 
 def states(shop):

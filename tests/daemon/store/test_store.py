@@ -4,10 +4,9 @@ from daemon.contract.config import ConfigError
 from daemon.contract.messages import Receipt
 from daemon.contract.topics import Address, Message
 from daemon.store import Store, StoreError
-from tests.support.shop import ORIGIN, Shop, at, completed, down, event, op, order, shifts, started
+from tests.support.shop import ORIGIN, ROUTE, Shop, at, completed, down, event, order, shifts, started
 
 SETTINGS = {"frozen_window": 4, "defaults": {"cv": 0.3, "earliness_cost": 1, "holding_cost": 0.1}}
-ROUTE = op("cut", "saw", 2), op("turn", "lathes", 3), op("mill", "mill", 4)
 
 
 @pytest.fixture
