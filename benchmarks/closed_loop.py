@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.shops import engineer_to_order
+from daemon.cli.pictures import save_picture
 from daemon.contract.config import parse_config
 from daemon.shops.assembly.floor import Floor
 from daemon.simulation.trials.book import read_book
@@ -63,7 +64,7 @@ def main(path: str | None = None) -> None:
             ratio, margin = row["of_best_rule"]
             print(f"{title:9} {name:24} {ratio:16.2f} ± {margin:.2f} {worst:10.2f} {shares} {needed:11.0%}")
     if path:
-        Path(path).write_bytes(plot({title: panels[title] for title in groups}, "svg"))
+        save_picture(Path(path), lambda: plot({title: panels[title] for title in groups}))
 
 
 if __name__ == "__main__":

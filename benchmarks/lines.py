@@ -6,6 +6,7 @@ Given a file name, it also plots those shifts there.
 import sys
 from pathlib import Path
 
+from daemon.cli.pictures import save_picture
 from daemon.contract.config import parse_config
 from daemon.simulation.shifts.experiment import Experiment
 from daemon.simulation.shifts.plot import plot
@@ -21,8 +22,7 @@ def run(shifts: int, backlogs: int, runs: int, seconds: float) -> dict:
     settings = parse_config(shop_table(**electronics(1))).shops["test"]
     experiment = Experiment(settings, ORIGIN, shifts, Budget(seconds), seed=0)
     drawn = [experiment.backlog(number) for number in range(backlogs)]
-    found = {name: experiment.run(name, drawn, runs, lambda: None) for name in PROCEDURES}
-    return report(found, list(settings.lines), 3600)
+    return report(experiment.run(PROCEDURES, drawn, runs), list(settings.lines), 3600)
 
 
 def main(path: str | None = None) -> None:
@@ -43,7 +43,7 @@ def main(path: str | None = None) -> None:
         print(f"{name}: {found['part_swaps'][0]:.0f} swaps a shift, {count[-1]:.0f} left at last; oldest by shift:")
         print(" ", *(f"{age:.1f}" for age in oldest))
     if path:
-        Path(path).write_bytes(plot(many, "h", "svg"))
+        save_picture(Path(path), lambda: plot(many, "h"))
 
 
 if __name__ == "__main__":

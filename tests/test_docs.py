@@ -6,9 +6,22 @@ from pathlib import Path
 
 import pytest
 
+from daemon.capacity.reading import parse_study
 from daemon.cli import app
 from daemon.cli.examples import example_config
-from daemon.contract import assembly, calendars, flow, lines, messages, record, requests, routings, service, settings
+from daemon.contract import (
+    assembly,
+    calendars,
+    flow,
+    lines,
+    messages,
+    record,
+    requests,
+    routings,
+    service,
+    settings,
+    study,
+)
 from daemon.contract.config import parse_config
 from daemon.contract.kinds import KINDS
 from daemon.simulation.replay import Replay
@@ -58,6 +71,12 @@ def test_every_setting_is_documented():
         *(kind.settings for kind in KINDS.values()),
     ]
     assert undocumented("configuration.md", models) <= {"calendars"}
+    tables = [
+        m
+        for m in vars(study).values()
+        if getattr(m, "__module__", None) == study.__name__ and hasattr(m, "model_fields")
+    ]
+    assert undocumented("capacity.md", tables) == set()
     assert undocumented("operations.md", [settings.Limits]) == set()
 
 
@@ -67,6 +86,7 @@ def test_every_field_of_an_event_or_message_is_documented():
     models += [record.Arrivals, record.Breakdowns, record.Durations]
     models += [assembly.Pin, assembly.Moved, assembly.Mounted, lines.LinePlan, lines.Slot, lines.Backlog]
     models += [requests.Quote, requests.WhatIf, requests.QuoteAnswer, requests.WhatIfAnswer, requests.Option]
+    models += [requests.Capacity, requests.CapacityAnswer, requests.GroupAdvice, requests.FrontPoint]
     models += [model for kind in KINDS.values() for model in (kind.plan, *kind.events.values())]
     assert undocumented("mqtt.md", models) == set()
 
@@ -98,7 +118,8 @@ def test_the_examples_work():
         parse_config(text)
     for text in blocks("deployment.md", "toml"):
         parse_config(text, needs_shops=False)
-    for text in blocks("assembly.md", "python") + blocks("flow.md", "python") + blocks("lines.md", "python"):
+    parse_study(*blocks("capacity.md", "toml"))
+    for text in (text for name in ("assembly", "flow", "lines", "capacity") for text in blocks(f"{name}.md", "python")):
         exec(text, {})
     in_readme = re.search(r"replan send '(.*?)'", PAGES[0].read_text("utf-8"), re.DOTALL)[1]
     for text in (blocks("mqtt.md", "json")[0], in_readme):

@@ -8,6 +8,7 @@ import typer
 
 from daemon.cli import (
     backup,
+    capacity,
     check,
     demo,
     export,
@@ -37,7 +38,7 @@ app = typer.Typer(
 PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Starting": (demo.demo, init.init, check.check, run.run),
     "Planning": (send.send, status.status, plan.plan, quote.quote, import_.import_, export.export),
-    "Studying": (replay.replay, simulate.simulate),
+    "Studying": (replay.replay, simulate.simulate, capacity.capacity),
     "Operating": (backup.backup, restore.restore, journal.journal, rejected.rejected, schema.schema),
 }
 for panel, commands in PANELS.items():

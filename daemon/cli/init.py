@@ -16,6 +16,8 @@ def known_kind(kind: str) -> str:
     return kind
 
 
-def init(kind: Annotated[str, typer.Argument(help=f"The kind of shop: {', '.join(KINDS)}.")]) -> None:
+def init(
+    kind: Annotated[str, typer.Argument(help=f"The kind of shop: {', '.join(KINDS)}. Or capacity, for a study.")],
+) -> None:
     """Print a commented config that works as it is."""
-    typer.echo(example_config(known_kind(kind)), nl=False)
+    typer.echo(example_config(kind if kind == "capacity" else known_kind(kind)), nl=False)

@@ -10,7 +10,7 @@ from daemon.cli import views
 from daemon.cli.common import BAD_INPUT, FAILED, JsonOption, console, fail, local, print_json, table
 from daemon.cli.event_files import read_objects
 from daemon.cli.remote import OptionalConfig, PrefixOption, ShopOption, UrlOption, choose_shop, locate
-from daemon.contract.requests import Answer, QuoteAnswer, WhatIfAnswer
+from daemon.contract.requests import QuoteAnswer, WhatIfAnswer
 from daemon.contract.topics import Address
 from daemon.contract.values import name_in
 
@@ -54,7 +54,7 @@ def quote(
         _show((WhatIfAnswer if body["type"] == "what_if" else QuoteAnswer).model_validate(response))
 
 
-def _show(answer: Answer) -> None:
+def _show(answer: QuoteAnswer | WhatIfAnswer) -> None:
     out, zone = console(), answer.timezone
     if isinstance(answer, QuoteAnswer):
         rows = (
@@ -64,7 +64,7 @@ def _show(answer: Answer) -> None:
         out.print(table(("Date", "Extra cost", "Chance", "Promises broken"), rows))
         best = local(answer.promised, zone, deadline=True)
         out.print(f"\nBest: {best}" if best else "\nNone of these dates holds; try a later window")
-    elif isinstance(answer, WhatIfAnswer):
+    else:
         out.print(views.promises(answer.promises, zone), f"\nExtra cost: {answer.extra_cost:,.2f}", sep="\n")
     for delay in answer.delays:
         out.print(f"It delays {delay.order} by {delay.by:g} {answer.time_unit}")

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
@@ -18,9 +17,10 @@ from daemon.cli.common import (
     fail_with_list,
     print_json,
     table,
-    write_whole,
 )
 from daemon.cli.event_files import documents, read_source
+from daemon.cli.executors import ClusterOption, WorkersOption, executor_for
+from daemon.cli.pictures import PlotOption, save_picture
 from daemon.cli.progress import counter
 from daemon.cli.remote import ShopOption, choose_shop
 from daemon.contract.assembly import AssemblySettings
@@ -77,7 +77,9 @@ def simulate(
         typer.Option(metavar="TIME", help="For each search; 50ms, for lines 1s, or the config's solve_iterations."),
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="Of the first run's luck.")] = 0,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the result, as .svg, .png or .pdf.")] = None,
+    workers: WorkersOption = None,
+    cluster: ClusterOption = None,
+    plot: PlotOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Run a plant in closed loop under replan and under the usual dispatch rules, with the same luck for each.
@@ -97,8 +99,6 @@ def simulate(
         fail(f"{strange[0]} does not apply to {name}, whose kind is {settings.kind}; leave it out", BAD_INPUT)
     if orders and not load:
         fail("--orders says how many are drawn at random; add --load, like --load 0.8", BAD_INPUT)
-    if plot and plot.suffix.lower() not in (".svg", ".png", ".pdf"):
-        fail(f"--plot: {plot} is no kind of picture that can be drawn; end it in .svg, .png or .pdf", BAD_INPUT)
     if isinstance(settings, LinesSettings):
         if book and backlogs:
             fail(f"--backlogs says how many are drawn, but {book} is the backlog; leave one out", BAD_INPUT)
@@ -107,7 +107,8 @@ def simulate(
 
         usual = Size(3, 15, 1) if (shifts or 1) == 1 else Size(1, 2, shifts or 1)
         size = Size(backlogs or usual.backlogs, runs or usual.runs, usual.shifts)
-        simulate_lines(name, _searching(settings, budget, "1s"), book, size, seed, plot, as_json)
+        with executor_for(workers, cluster) as executor:
+            simulate_lines(name, _searching(settings, budget, "1s"), book, size, seed, plot, as_json, executor)
         return
     if book is None:
         fail(
@@ -120,6 +121,7 @@ def simulate(
     from daemon.simulation.trials import comparison
     from daemon.simulation.trials.book import read_book
     from daemon.simulation.trials.scenario import Demand, Scenario, usual_work
+    from solvers.assembly.warm_up import warm_up
 
     jobs, faults, warnings = read_book(items, name, settings, int(time.time()))
     if faults:
@@ -133,8 +135,9 @@ def simulate(
         typer.echo(warning, err=True)
     demand = Demand(jobs, load, orders or 60 if load else len(jobs))
     scenarios = [Scenario(floor, demand, seed + run) for run in range(runs)]
-    with counter("Simulating", comparison.steps(scenarios, variants)) as tick:
-        policies = comparison.compare(scenarios, variants, tick)
+    warm_up()  # once, rather than in every worker
+    with executor_for(workers, cluster) as executor, counter("Simulating", runs * (len(variants) + 1)) as tick:
+        policies = comparison.compare(scenarios, variants, executor, tick)
     title = f"{name}: {runs} run{'s' * (runs > 1)} of {demand.orders} orders" + (f" at {load:.0%} load" if load else "")
     if as_json:
         figures = {policy: {key: found._asdict() for key, found in row.items()} for policy, row in policies.items()}
@@ -144,7 +147,7 @@ def simulate(
     if plot:
         from daemon.simulation.trials.plot import plot as draw
 
-        write_whole(plot, [draw({title: policies}, plot.suffix[1:].lower())])
+        save_picture(plot, lambda: draw({title: policies}))
 
 
 def _seconds(option: str, text: str, unit: float | None) -> float:
@@ -158,7 +161,8 @@ def _searching(settings: S, budget: str | None, usual: str) -> S:
     if not budget and settings.solve_iterations is not None:
         return settings
     seconds = _seconds("--budget", budget or usual, None)
-    return settings.model_copy(update={"solve_budget": seconds, "solve_iterations": None})
+    threads = {"solve_threads": 1} if isinstance(settings, AssemblySettings) else {}  # the other cores have runs too
+    return settings.model_copy(update={"solve_budget": seconds, "solve_iterations": None, **threads})
 
 
 def _variants(settings: AssemblySettings, windows: list[str]) -> dict[str, AssemblySettings]:

@@ -2,14 +2,16 @@
 
 import time
 from collections.abc import Iterator, Mapping
+from concurrent.futures import Executor
 from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from daemon.cli.common import BAD_INPUT, console, fail, fail_with_list, print_json, table, write_whole
+from daemon.cli.common import BAD_INPUT, console, fail, fail_with_list, print_json, table
 from daemon.cli.event_files import documents, read_source
+from daemon.cli.pictures import save_picture
 from daemon.cli.progress import counter
 from daemon.contract.events import Entry
 from daemon.contract.faults import Rejection
@@ -34,7 +36,14 @@ class Size(NamedTuple):
 
 
 def simulate_lines(
-    name: str, settings: LinesSettings, book: str | None, size: Size, seed: int, plot: Path | None, as_json: bool
+    name: str,
+    settings: LinesSettings,
+    book: str | None,
+    size: Size,
+    seed: int,
+    plot: Path | None,
+    as_json: bool,
+    executor: Executor | None,
 ) -> None:
     now, given = _read_backlog(book, name, settings) if book else (int(time.time()), None)
     budget = Budget(None if settings.solve_iterations is not None else settings.solve_budget, settings.solve_iterations)
@@ -49,8 +58,8 @@ def simulate_lines(
         fail(f"{name} has more than {MOST_JOBS:,} jobs in a shift; count them in hundreds or thousands", BAD_INPUT)
     backlogs = [given] if given else [experiment.backlog(number) for number in range(size.backlogs)]
     warm_up()
-    with counter("Simulating", len(PROCEDURES) * len(backlogs) * size.runs * size.shifts) as tick:
-        found = {procedure: experiment.run(procedure, backlogs, size.runs, tick) for procedure in PROCEDURES}
+    with counter("Simulating", len(PROCEDURES) * len(backlogs) * size.runs) as tick:
+        found = experiment.run(PROCEDURES, backlogs, size.runs, executor, tick)
     size, unit = size._replace(backlogs=len(backlogs)), unit_name(settings.time_unit)
     figures = report(found, list(settings.lines), settings.time_unit)
     if as_json:
@@ -64,7 +73,7 @@ def simulate_lines(
     if plot:
         from daemon.simulation.shifts.plot import plot as draw
 
-        write_whole(plot, [draw(figures["procedures"], unit, plot.suffix[1:].lower())])
+        save_picture(plot, lambda: draw(figures["procedures"], unit))
 
 
 def _read_backlog(book: str, name: str, settings: LinesSettings) -> tuple[int, Jobs]:

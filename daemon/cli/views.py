@@ -14,7 +14,7 @@ from daemon.contract.flow import FlowPlan
 from daemon.contract.lines import LinesPlan
 from daemon.contract.messages import Plan, Promise
 from daemon.contract.record import Learned, Record
-from daemon.contract.values import DAY
+from daemon.contract.values import span
 
 
 def headline(plan: Plan) -> Text:
@@ -71,34 +71,27 @@ def record(of: Record) -> Text:
         else "No first promise has fallen due yet"
     ]
     if abs(made.correction) >= 60:
-        lines[0] += (
-            f"; forecasts are moved {_span(abs(made.correction))} {'later' if made.correction > 0 else 'sooner'}"
-        )
+        lines[0] += f"; forecasts are moved {span(abs(made.correction))} {'later' if made.correction > 0 else 'sooner'}"
     if arrivals := learned.arrivals:
         name, busiest = max(learned.machines.items(), key=lambda item: item[1].load)
-        every = f"every {_span(arrivals.every)}, " if arrivals.every else ""
+        every = f"every {span(arrivals.every)}, " if arrivals.every else ""
         lines.append(
-            f"Orders come {every}due in {_span(arrivals.lead_time)}, and load {name} to {busiest.load:.0%}"
+            f"Orders come {every}due in {span(arrivals.lead_time)}, and load {name} to {busiest.load:.0%}"
             + _basis(arrivals.orders, "orders")
         )
     if breakdowns := learned.breakdowns:
         name, between = min(
             ((n, m.time_between_failures or 0) for n, m in learned.machines.items()), key=lambda p: p[1]
         )
-        often = f"{name} has one most often, every {_span(between)} on shift"
+        often = f"{name} has one most often, every {span(between)} on shift"
         lines.append(
-            f"A breakdown takes {_span(breakdowns.repair_mean)}; {often}" + _basis(breakdowns.outages, "outages")
+            f"A breakdown takes {span(breakdowns.repair_mean)}; {often}" + _basis(breakdowns.outages, "outages")
         )
     if durations := learned.durations:
         lines.append(
             f"Work takes {durations.factor:.2f} times as long as stated" + _basis(durations.operations, "operations")
         )
     return Text("\n".join(lines))
-
-
-def _span(seconds: float) -> str:
-    length, unit = (DAY, "d") if seconds >= 2 * DAY else (3600, "h") if seconds >= 3600 else (60, "min")
-    return f"{seconds / length:.1f} {unit}"
 
 
 def _basis(count: int, things: str) -> str:

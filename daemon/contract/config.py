@@ -61,30 +61,37 @@ class Config:
 
 
 def load_config(path: Path, needs_shops: bool = True) -> Config:
+    return parse_config(read_text(path, "assembly"), path.absolute().parent, needs_shops)
+
+
+def read_text(path: Path, example: str) -> str:
     try:
         data = path.read_bytes()
         text, guess = decode_saved(data, "save the file as UTF-8", quote=not re.search(_SECRET, data))
     except OSError as error:
-        mend = f"make one with `replan init assembly > {path}`" if not path.exists() else "give a readable file"
+        mend = f"make one with `replan init {example} > {path}`" if not path.exists() else "give a readable file"
         raise ConfigError([f"cannot be read ({error.strerror}); {mend}"]) from None
     except ValueError as error:
         raise ConfigError([str(error)]) from None
     if guess:
         logging.getLogger(__name__).warning("%s %s", path, guess)
-    return parse_config(text, path.absolute().parent, needs_shops)
+    return text
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ConfigError([f"is not valid TOML: {error}; {_syntax_mend(text, str(error))}"]) from None
 
 
 def parse_config(text: str, folder: Path = Path(), needs_shops: bool = True) -> Config:
-    try:
-        raw = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ConfigError([f"is not valid TOML: {error}; {_syntax_mend(text, str(error))}"]) from None
-    faults: list[str] = []
+    raw, faults = parse_toml(text), list[str]()
     for key in ("mqtt", "http"):
         if not isinstance(raw.get(key, {}), dict):  # and is not shown, as it may hold a secret
             faults.append(f"{key}: is not a table; begin it with [{key}], and put its keys below")
             del raw[key]
-    file = _validate(_File if needs_shops else Tables, raw, (), Reading(folder=folder), faults)
+    file = validate(_File if needs_shops else Tables, raw, (), Reading(folder=folder), faults)
     tables = raw["shops"] if isinstance(raw.get("shops"), dict) else {}
     shops = {name: shop for name, table in tables.items() if (shop := _shop(name, table, faults))}
     if faults or file is None:
@@ -104,7 +111,7 @@ def _syntax_mend(text: str, error: str) -> str:
 
 def _shop(name: str, table: object, faults: list[str]) -> ShopSettings | None:
     place = "shops", name
-    if name == STATUS or _or_else(parse_id, name, None) != name:
+    if name == STATUS or or_else(parse_id, name, None) != name:
         faults.append(f"{spell(place)}: a shop cannot be called {show(name)}; rename it")
     if not isinstance(table, dict):
         faults.append(f"{spell(place)}: {show(table)} is not a table; begin it with [shops.NAME]")
@@ -115,26 +122,26 @@ def _shop(name: str, table: object, faults: list[str]) -> ShopSettings | None:
         faults.append(f"{spell((*place, 'kind'))}: {fault}; {suggest(str(kind), KINDS)}")
         # The rest is read as the kind that it most resembles, so that its faults are listed too.
         kind = max(KINDS, key=lambda kind: len(table.keys() & KINDS[kind].settings.model_fields))
-    unit = _or_else(parse_unit, table.get("time_unit"), Reading.unit)
+    unit = or_else(parse_unit, table.get("time_unit"), Reading.unit)
     names = {key: list(value) for key, value in table.items() if isinstance(value, dict)}
     reading = Reading(
         unit,
-        _or_else(parse_zone, table.get("timezone", "UTC"), Reading.zone),
-        _or_else(lambda cycle: parse_duration(cycle, unit), table.get("cycle"), None),
+        or_else(parse_zone, table.get("timezone", "UTC"), Reading.zone),
+        or_else(lambda cycle: parse_duration(cycle, unit), table.get("cycle"), None),
         {"calendars": [], **names},
     )
-    settings = _validate(KINDS[kind].settings, {**table, "kind": kind}, place, reading, faults)
+    settings = validate(KINDS[kind].settings, {**table, "kind": kind}, place, reading, faults)
     faults += [f"{spell((*place, *within))}: {fault}" for within, fault in (settings.faults() if settings else ())]
     return settings
 
 
-def _or_else(parse: Callable[[Any], T], value: object, fallback: T) -> T:
+def or_else(parse: Callable[[Any], T], value: object, fallback: T) -> T:
     with suppress(ValueError):
         return parse(value)
     return fallback
 
 
-def _validate(model: type[M], raw: object, place: Place, reading: Reading, faults: list[str]) -> M | None:
+def validate(model: type[M], raw: object, place: Place, reading: Reading, faults: list[str]) -> M | None:
     faults += unknown_keys(model, raw, place)
     try:
         return model.model_validate(raw, context=reading)

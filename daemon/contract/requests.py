@@ -5,7 +5,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from daemon.contract.messages import Error, Promise
-from daemon.contract.values import Deadline, Id, Instant, Level, Model, Occurrence
+from daemon.contract.values import Deadline, Id, Instant, Level, Model, Number, Occurrence
 
 
 class Request(Model):
@@ -26,7 +26,12 @@ class WhatIf(Request):
     events: list[Any] = Field(min_length=1, description="a list of events")
 
 
-REQUESTS: dict[str | None, type[Request]] = {"quote": Quote, "what_if": WhatIf}
+class Capacity(Request):
+    demand: Number = Field(1, ge=0.01, le=100)
+    machine_costs: dict[Id, Number] = Field({}, description='by group, like {"lathes": 4000}')
+
+
+REQUESTS: dict[str | None, type[Request]] = {"quote": Quote, "what_if": WhatIf, "capacity": Capacity}
 
 
 class Delay(Model):
@@ -48,13 +53,13 @@ class Answer(Model):
     status: Literal["ok"] = "ok"
     timezone: str
     time_unit: str
-    delays: list[Delay]
     warnings: list[str]
 
 
 class QuoteAnswer(Answer):
     promised: Instant | None
     options: list[Option]
+    delays: list[Delay]
 
 
 class WhatIfAnswer(Answer):
@@ -62,6 +67,37 @@ class WhatIfAnswer(Answer):
     promises: list[Promise]
     #: These could never be made, and their cost is not counted.
     unplanned: list[str]
+    delays: list[Delay]
+
+
+class GroupAdvice(Model):
+    group: str
+    machines: int
+    #: More than it has if it cannot keep up. The two times are then for that many.
+    needed: int
+    utilization: float
+    wait: float
+    one_more_saves: float
+
+
+class FrontPoint(Model):
+    machines: dict[str, int]
+    cost: float
+    cycle_time: float
+
+
+class CapacityAnswer(Answer):
+    """Times are in the shop's time unit, by the clock."""
+
+    orders: int
+    since: Instant
+    until: Instant
+    #: Null if a group cannot keep up.
+    lead_time: float | None
+    advice: list[str]
+    groups: list[GroupAdvice]
+    front: list[FrontPoint]
+    knee: FrontPoint
 
 
 class Refusal(Model):

@@ -11,7 +11,8 @@ from daemon.contract.config import Tables
 from daemon.contract.kinds import KINDS
 from daemon.contract.messages import Alert, Promise, Receipt, Status
 from daemon.contract.record import Record
-from daemon.contract.requests import REQUESTS, QuoteAnswer, Refusal, WhatIfAnswer
+from daemon.contract.requests import REQUESTS, CapacityAnswer, QuoteAnswer, Refusal, WhatIfAnswer
+from daemon.contract.study import Study
 
 Json = dict[str, Any]
 DRAFT = "http://json-schema.org/draft-07/schema#"
@@ -62,8 +63,8 @@ def schemas(home: str = "#/definitions/") -> dict[str, Json]:
     for model in (Receipt, Promise, Record, Alert, Status):
         found[model.__name__.lower()] = _published(home, model)
     found["request"] = _tagged("type", {str(name): model for name, model in REQUESTS.items()}, home)
-    found["response"] = _published(home, QuoteAnswer, WhatIfAnswer, Refusal)
-    found["config"] = _config(home)
+    found["response"] = _published(home, QuoteAnswer, WhatIfAnswer, CapacityAnswer, Refusal)
+    found["config"], found["capacity-model"] = _config(home), _closed(*_root(home, Study))
     return {name: {"$schema": DRAFT, "title": name, **schema} for name, schema in found.items()}
 
 
@@ -87,10 +88,19 @@ def _tagged(tag: str, models: Mapping[str, type[BaseModel]], home: str) -> Json:
 
 def _config(home: str) -> Json:
     shop = _tagged("kind", {kind: models.settings for kind, models in KINDS.items()}, home)
-    _, definitions = _generate(home, _Generator, Tables)
-    root = definitions.pop(Tables.__name__)
+    root, definitions = _root(home, Tables)
     definitions |= shop.pop("definitions")
     root["properties"]["shops"] = {"type": "object", "additionalProperties": shop}
+    return _closed(root, definitions)
+
+
+def _root(home: str, model: type[BaseModel]) -> tuple[Json, Json]:
+    _, definitions = _generate(home, _Generator, model)
+    return definitions.pop(model.__name__), definitions
+
+
+def _closed(root: Json, definitions: Json) -> Json:
+    """For a file, in which unknown keys are refused."""
     for table in (root, *definitions.values()):
         table["additionalProperties"] = False
     return {key: root[key] for key in ("type", "properties", "additionalProperties")} | {"definitions": definitions}

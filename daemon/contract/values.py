@@ -234,6 +234,12 @@ def local(instant: int, zone: tzinfo, deadline: bool = False) -> str:
     return f"{moment:%a %Y-%m-%d %H:%M}"
 
 
+def span(seconds: float) -> str:
+    """For people."""
+    length, unit = (DAY, "d") if seconds >= 2 * DAY else (3600, "h") if seconds >= 3600 else (60, "min")
+    return f"{seconds / length:.1f} {unit}"
+
+
 def _unstamp(value: Any) -> Any:
     return round(datetime.fromisoformat(value).timestamp()) if isinstance(value, str) else value
 

@@ -24,7 +24,7 @@ class ShopEngine:
     """The driver commits the journal before it sends what `take` and `tick` return."""
 
     def __init__(self, name: str, settings: ShopSettings, journal: Journal) -> None:
-        self.name, self.settings = name, settings
+        self.name, self.settings, self._journal = name, settings, journal
         memory = journal.recall(name, settings.kind)
         self.shop = open_shop(name, settings, memory.notes)
         for entry in memory.applied:
@@ -65,7 +65,8 @@ class ShopEngine:
 
     def inquiry(self, item: object) -> Inquiry:
         """A request with all that its answer needs, so that it can be worked out on another thread."""
-        return Inquiry(self.name, self.settings, item, list(self._intake.live.values()), self.now, self.planner.brief)
+        live = list(self._intake.live.values())
+        return Inquiry(self.name, self.settings, item, live, self.now, self.planner.brief, self._journal)
 
     def settle(self) -> list[Message]:
         """Repairs and searches in one go, for a driver that can wait."""

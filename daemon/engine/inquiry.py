@@ -1,4 +1,4 @@
-"""Answers a quote or a what-if, on a copy of the shop."""
+"""Answers a request, on a copy of the shop."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -7,10 +7,24 @@ from typing import Any, cast
 from daemon.contract.events import Entry, Event, OrderCreated
 from daemon.contract.faults import Rejection, show, suggest
 from daemon.contract.messages import Error
-from daemon.contract.requests import REQUESTS, Answer, Delay, Option, Quote, QuoteAnswer, Refusal, WhatIf, WhatIfAnswer
+from daemon.contract.requests import (
+    REQUESTS,
+    Answer,
+    Capacity,
+    Delay,
+    Option,
+    Quote,
+    QuoteAnswer,
+    Refusal,
+    Request,
+    WhatIf,
+    WhatIfAnswer,
+)
 from daemon.contract.settings import ShopSettings
 from daemon.contract.topics import Address, Message
 from daemon.contract.values import name_in, stamp, unit_name
+from daemon.engine.advice import advise
+from daemon.engine.journal import Journal, entries
 from daemon.engine.limits import check_shape
 from daemon.engine.parsing import parse, validated
 from daemon.engine.promises import Promises, chance, quantile
@@ -38,25 +52,36 @@ class Inquiry:
         shop: str,
         settings: ShopSettings,
         item: object,
-        entries: Sequence[Entry],
+        live: Sequence[Entry],
         now: int | None,
         brief: Callable[[int], Brief],
+        journal: Journal,
     ) -> None:
-        self._name, self._settings, self._item, self._entries = shop, settings, item, entries
+        self._name, self._settings, self._item, self._entries = shop, settings, item, live
         self._warnings: list[str] = []
         self.interrupted = False
-        self._request: Quote | WhatIf | Rejection
+        self._request: Request | Rejection
         try:
             self._request = self._parse()
-            self._brief = brief(self._moment(now, self._request.at))
+            if isinstance(self._request, Capacity):
+                self._history = journal.history(shop, settings.kind)
+                self._learned = brief(now).learned if now else None
+            else:
+                self._brief = brief(self._moment(now, self._request.at))
         except Rejection as rejection:
             self._request = rejection
 
     def answer(self) -> Message:
         try:
-            if isinstance(self._request, Rejection):
-                raise self._request
-            answer = self._quote(self._request) if isinstance(self._request, Quote) else self._what_if(self._request)
+            match self._request:
+                case Quote():
+                    answer = self._quote(self._request)
+                case WhatIf():
+                    answer = self._what_if(self._request)
+                case Capacity():
+                    answer = self._capacity(self._request)
+                case Rejection():
+                    raise self._request
         except Rejection as rejection:
             return self.refuse(rejection)
         except Abandoned:
@@ -69,7 +94,7 @@ class Inquiry:
     def refuse(self, rejection: Rejection) -> Message:
         return refusal(self._name, self._item, rejection)
 
-    def _parse(self) -> Quote | WhatIf:
+    def _parse(self) -> Request:
         if isinstance(self._item, Rejection):
             raise self._item
         kind = name_in(self._item, "type")
@@ -81,7 +106,6 @@ class Inquiry:
         request = validated(REQUESTS[kind], self._item, self._settings, warnings, "invalid_request")
         if request.shop not in (None, self._name):
             raise Rejection("wrong_shop", f"shop: {show(request.shop)} is not this shop; write {show(self._name)}")
-        assert isinstance(request, Quote | WhatIf)
         return request
 
     def _moment(self, now: int | None, at: float | None) -> int:
@@ -142,6 +166,10 @@ class Inquiry:
             promises=promises,
             unplanned=after.plan.unplanned,
         )
+
+    def _capacity(self, request: Capacity) -> Answer:
+        shop, history = open_shop(self._name, self._settings, {}), entries(self._settings.kind, self._history)
+        return advise(shop.workload(history, self._learned), self._settings, request, self._header(request.id))
 
     def _header(self, name: str) -> dict[str, Any]:
         zone, unit = self._settings.timezone.key, unit_name(self._settings.time_unit)

@@ -4,8 +4,18 @@ from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
 from daemon.contract.events import Entry
+from daemon.contract.kinds import KINDS
 from daemon.contract.messages import Plan, Promise, Receipt
+from daemon.contract.text import parse_json
 from daemon.shops.protocol import Notes
+
+#: An event as it is stored: its seq, its time and its JSON.
+Row = tuple[int, float, str]
+
+
+def entries(kind: str, rows: Iterable[Row]) -> list[Entry]:
+    bodies = ((seq, at, parse_json(body)) for seq, at, body in rows)
+    return [Entry(seq, at, KINDS[kind].events[body["type"]].model_validate(body)) for seq, at, body in bodies]
 
 
 class Memory(NamedTuple):
@@ -32,6 +42,9 @@ class Memory(NamedTuple):
 
 class Journal(Protocol):
     def recall(self, shop: str, kind: str) -> Memory: ...
+
+    def history(self, shop: str, kind: str) -> list[Row]:
+        """The latest events about orders and machines, retired or not, oldest first."""
 
     def find(self, shop: str, source: str, identity: str) -> tuple[int, str] | None:
         """The seq and body of the event with that identity."""

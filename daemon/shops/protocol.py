@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Literal, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 
 from daemon.contract.events import Entry, Event
 from daemon.contract.faults import Rejection
@@ -11,6 +11,9 @@ from daemon.contract.record import Learned
 from daemon.shops.correction import Correction
 from solvers import Budget
 from solvers.compiled import Floats
+
+if TYPE_CHECKING:
+    from daemon.shops.workload import Workload
 
 #: What a shop keeps beyond its events, as JSON by subject and number. None strikes one out.
 Notes = dict[tuple[str, int], str | None]
@@ -162,6 +165,9 @@ class Shop(Protocol):
 
     def delivery_dates(self, first: int, last: int) -> list[int]:
         """The dates that a quote for that window should price."""
+
+    def workload(self, history: Sequence[Entry], learned: Learned | None) -> "Workload":
+        """Of those events, whatever its own state."""
 
     def situation(self, brief: Brief) -> Situation: ...
 

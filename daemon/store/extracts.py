@@ -5,11 +5,15 @@ from typing import Any
 
 from sqlite_utils import Database
 
+from daemon.contract.record import Learned, Record
 from daemon.contract.text import parse_json
 from daemon.contract.values import stamp
 from daemon.engine.clock import CALENDAR
+from daemon.engine.journal import Row
 
 Json = dict[str, Any]
+#: Events in a history. The daemon's loop waits while they are read.
+LONGEST_HISTORY = 10_000
 
 
 def shops(db: Database) -> tuple[str, ...]:
@@ -22,6 +26,19 @@ def events(db: Database, shop: str | None, after: int = 0) -> Iterator[Json]:
     query = f"SELECT shop, identity, at, body FROM journal {wanted}"
     for name, identity, at, body in db.execute(query, (after, CALENDAR, shop)):
         yield {"shop": name, **parse_json(body), **({"id": identity} if identity else {}), "at": stamp(at)}
+
+
+def history(db: Database, shop: str, kind: str) -> list[Row]:
+    """A body starts with its type, which is far quicker to match than to parse."""
+    known = "+shop = (SELECT name FROM shops WHERE name = ? AND kind = ?) AND +state != 'parked'"
+    wanted = """body GLOB '{"type":"order.c*' OR body GLOB '{"type":"machine.*'"""
+    query = f"SELECT seq, at, body FROM journal WHERE {known} AND ({wanted}) ORDER BY seq DESC LIMIT ?"
+    return db.execute(query, (shop, kind, LONGEST_HISTORY)).fetchall()[::-1]
+
+
+def learned(db: Database, shop: str) -> Learned | None:
+    found = db.execute("SELECT payload FROM retained WHERE shop = ? AND channel = 'record'", (shop,)).fetchone()
+    return Record.model_validate_json(found[0]).learned if found else None
 
 
 def rejections(db: Database, shop: str | None) -> Iterator[Json]:

@@ -9,9 +9,9 @@ from daemon.contract.events import Entry, OrderCreated
 from daemon.contract.faults import show, spell
 from daemon.contract.kinds import KINDS
 from daemon.contract.messages import Promise, Receipt
-from daemon.contract.text import parse_json
-from daemon.engine.journal import Memory
+from daemon.engine.journal import Memory, Row, entries
 from daemon.shops.protocol import Notes
+from daemon.store import extracts
 
 
 class SqliteJournal:
@@ -48,8 +48,10 @@ class SqliteJournal:
 
     def _entries(self, shop: str, kind: str, state: str) -> list[Entry]:
         query = "SELECT seq, at, body FROM journal WHERE shop = ? AND state = ? ORDER BY seq"
-        rows = ((seq, at, parse_json(body)) for seq, at, body in self._db.execute(query, (shop, state)))
-        return [Entry(seq, at, KINDS[kind].events[body["type"]].model_validate(body)) for seq, at, body in rows]
+        return entries(kind, self._db.execute(query, (shop, state)))
+
+    def history(self, shop: str, kind: str) -> list[Row]:
+        return extracts.history(self._db, shop, kind)
 
     def _retained(self, shop: str, channel: str) -> dict[str, str]:
         query = "SELECT key, payload FROM retained WHERE shop = ? AND channel = ? ORDER BY rowid"

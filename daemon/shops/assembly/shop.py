@@ -1,7 +1,7 @@
 """The state of an assembly shop, and the events that it refuses."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from daemon.contract.assembly import (
     AssemblyOrderChanged,
@@ -23,9 +23,11 @@ from daemon.shops.assembly.learning import learn
 from daemon.shops.assembly.orders import RoutedFile
 from daemon.shops.assembly.routing import check_routing
 from daemon.shops.assembly.situation import AssemblySituation
+from daemon.shops.assembly.workload import workload
 from daemon.shops.orders import admit_to, order_missing
 from daemon.shops.outages import Downtime, Outages
 from daemon.shops.protocol import Brief, Notes, Past
+from daemon.shops.workload import Workload
 from solvers.assembly.warm_up import warm_up
 
 
@@ -157,6 +159,9 @@ class AssemblyShop:
         """The window's ends, and up to three dates evenly between, at least an hour apart."""
         steps = min(4, (last - first) // 3600)
         return sorted({last - (last - first) * n // max(1, steps) for n in range(steps + 1)}) if first <= last else []
+
+    def workload(self, history: Sequence[Entry], learned: Learned | None) -> Workload:
+        return workload(self.floor, history, learned)
 
     def situation(self, brief: Brief) -> AssemblySituation:
         orders = [file.order for file in self.files.values()]

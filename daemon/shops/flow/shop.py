@@ -1,11 +1,13 @@
 """The state of a flow shop, and the events that it refuses."""
 
+from collections.abc import Sequence
 from typing import cast
 
 from daemon.contract.events import Entry, Event, MachineEvent, OrderDelivered, OrderEvent
 from daemon.contract.faults import Rejection, show, spell, suggest
 from daemon.contract.flow import FlowOrderChanged, FlowOrderCreated, FlowPlan, FlowSettings, StockEvent
 from daemon.contract.messages import Plan
+from daemon.contract.record import Learned
 from daemon.shops.flow.capacity import downtimes
 from daemon.shops.flow.layout import Layout
 from daemon.shops.flow.ledger import Ledger, absorbed
@@ -14,6 +16,7 @@ from daemon.shops.flow.translation import Facts
 from daemon.shops.orders import OrderFile, admit_to, order_missing
 from daemon.shops.outages import over
 from daemon.shops.protocol import Brief, Closure, Notes, Past
+from daemon.shops.workload import Group, Job, Visit, Workload, past_orders
 from solvers.flow.solve import warm_up
 
 
@@ -114,6 +117,24 @@ class FlowShop:
         layout = self._layout
         cycles = range(max(1, layout.holding(first)), layout.holding(last) + 1)[: 4 * FURTHEST]
         return [layout.end(cycle) for cycle in cycles if layout.end(cycle) <= last] or [last] * (first == last)
+
+    def workload(self, history: Sequence[Entry], learned: Learned | None) -> Workload:
+        """Each item of an order is a lot, and its longest lot sets the order's time."""
+        settings, jobs, downs = self._settings, [], downtimes(history)
+        for came, terms in past_orders(history):
+            routes = [
+                (settings.products[name].route, n) for name, n in terms.items.items() if name in settings.products
+            ]
+            lots = sorted(
+                ([(s.group, n * s.duration) for s in route] for route, n in routes),
+                key=lambda lot: -sum(dict(lot).values()),
+            )
+            jobs.append(Job(came, [Visit(group, time, 0.0, lot is lots[0]) for lot in lots for group, time in lot]))
+        groups = {
+            name: Group([group.calendar or settings.calendar] * group.machines, [d for d in downs if d.machine == name])
+            for name, group in settings.groups.items()
+        }
+        return Workload(jobs, groups)
 
     def _ledger(self, plan: FlowPlan | None, now: int, seq: int) -> Ledger:
         files = self._files

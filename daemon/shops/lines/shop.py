@@ -1,18 +1,20 @@
 """The state of a shop of lines, and the events that it refuses."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from itertools import islice, takewhile
 
 from daemon.contract.events import Entry, Event, MachineEvent, OrderEvent
 from daemon.contract.faults import Rejection, show, spell, suggest
 from daemon.contract.lines import LineMounted, LinesOrderChanged, LinesOrderCreated, LinesSettings, Made
 from daemon.contract.messages import Plan
+from daemon.contract.record import Learned
 from daemon.shops.lines.layout import Layout
 from daemon.shops.lines.orders import JobsFile
 from daemon.shops.lines.situation import LinesSituation
 from daemon.shops.orders import admit_to, order_missing
 from daemon.shops.outages import Outages
 from daemon.shops.protocol import Brief, Notes, Past
+from daemon.shops.workload import Group, Job, Visit, Workload, past_orders, past_outages
 from solvers.lines.solve import warm_up
 
 
@@ -99,6 +101,16 @@ class LinesShop:
         """The window's ends, and the first three shift ends between."""
         ends = takewhile(lambda end: end < last, (shift.end for shift in self._layout.shifts(first)))
         return sorted({first, last, *islice(ends, 3)}) if first <= last else []
+
+    def workload(self, history: Sequence[Entry], learned: Learned | None) -> Workload:
+        """The lines are one group, and an order is made in one piece on an average line."""
+        lines = self._settings.lines
+        pace = len(lines) / sum(line.rate for line in lines.values())
+        jobs = [
+            Job(came, [Visit("lines", pace * sum(o.items.values()), 0.0, True)]) for came, o in past_orders(history)
+        ]
+        calendars = [line.calendar or self._settings.calendar for line in lines.values()]
+        return Workload(jobs, {"lines": Group(calendars, [d for d in past_outages(history) if d.machine in lines])})
 
     def situation(self, brief: Brief) -> LinesSituation:
         downtimes = [down for down in self.outages.downtimes() if down.machine in self._settings.lines]

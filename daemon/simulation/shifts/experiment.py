@@ -1,6 +1,7 @@
 """Runs each procedure through the same backlogs and arrivals, a shift at a time."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 from itertools import islice
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from daemon.shops.lines.layout import Layout, Shift, Standing
 from solvers import Budget
 from solvers import lines as solver
 from solvers.compiled import Floats, Ints
+from solvers.lines.solve import warm_up
+from solvers.parallel import spread
 
 #: Of a backlog that is drawn, in shifts: the demand that it holds, and its jobs' mean age. Its lots for a family.
 BACKLOG, BACKLOG_AGE, LOTS = 0.2, 1.25, 4
@@ -51,23 +54,33 @@ class Experiment:
             found.append(np.repeat(self._stream(LOT_AGES, number, f).exponential(BACKLOG_AGE * length, LOTS), sizes))
         return _jobs([self.shifts[0].start - ages for ages in found])
 
-    def run(self, procedure: str, backlogs: Sequence[Jobs], runs: int, tick: Callable[[], None]) -> Outcomes:
-        """As in the paper, the replications of a backlog share its first schedule. `tick` is called for each shift."""
-        found: Outcomes = []
-        for number, backlog in enumerate(backlogs):
-            first = self._plan(procedure, self.shifts[0], backlog, None)
-            found.append([[] for _ in range(runs)])
-            for run, outcomes in enumerate(found[-1]):
-                for outcome in self._follow(procedure, backlog, first, number, run):
-                    outcomes.append(outcome)
-                    tick()
+    def run(
+        self,
+        procedures: Sequence[str],
+        backlogs: Sequence[Jobs],
+        runs: int,
+        executor: Executor | None = None,
+        tick: Callable[[], None] = lambda: None,
+    ) -> dict[str, Outcomes]:
+        """As in the paper, the replications of a backlog share its first schedule. `tick` is called for each."""
+        cases = [(procedure, number) for procedure in procedures for number in range(len(backlogs))]
+        firsts = spread(executor, self._plan, [(name, self.shifts[0], backlogs[n], None) for name, n in cases])
+        tasks = [
+            (name, backlogs[n], first, n, run)
+            for (name, n), first in zip(cases, firsts, strict=True)
+            for run in range(runs)
+        ]
+        found: dict[str, Outcomes] = {procedure: [[] for _ in backlogs] for procedure in procedures}
+        for (name, _, _, n, _), outcomes in zip(tasks, spread(executor, self._follow, tasks), strict=True):
+            found[name][n].append(outcomes)
+            tick()
         return found
 
     def _follow(
         self, procedure: str, jobs: Jobs, plan: tuple[solver.Problem, solver.Result], *run: int
-    ) -> Iterator[Outcome]:
+    ) -> list[Outcome]:
         # A job keeps its number, and so meets the same draws under every procedure.
-        numbers, count = np.arange(len(jobs.family)), len(jobs.family)
+        numbers, count, found = np.arange(len(jobs.family)), len(jobs.family), []
         for n, shift in enumerate(self.shifts):
             problem, result = plan = self._plan(procedure, shift, jobs, plan[1].schedule) if n else plan
             new = self._arrivals(shift, *run, n)
@@ -80,11 +93,13 @@ class Experiment:
             busy = np.bincount(line[~left], minlength=len(problem.lines)) / np.maximum(
                 1, np.ceil(problem.capacity - 1e-6)
             )
-            yield Outcome(result.part_swaps, shift.end - jobs.since[jobs.since <= shift.end], busy)
+            found.append(Outcome(result.part_swaps, shift.end - jobs.since[jobs.since <= shift.end], busy))
+        return found
 
     def _plan(
         self, procedure: str, shift: Shift, jobs: Jobs, last: solver.Schedule | None
     ) -> tuple[solver.Problem, solver.Result]:
+        warm_up()  # in a new worker, loading the kernels would take the budget
         layout = self._layout
         working = layout.working([], shift.start, shift.end)
         lanes = [slots[-1].families for slots in last.slots] if last else [frozenset()] * len(working)

@@ -1,19 +1,17 @@
 """A picture of the experiment."""
 
-import io
 from collections.abc import Mapping
 from statistics import fmean
 from typing import Any
 
-from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from daemon.simulation.shifts.report import PERCENTILES
 
 
-def plot(procedures: Mapping[str, Mapping[str, Any]], unit: str, form: str) -> bytes:
-    figure, out = Figure(figsize=(10, 3.2), layout="constrained"), io.BytesIO()
+def plot(procedures: Mapping[str, Mapping[str, Any]], unit: str) -> Figure:
+    figure = Figure(figsize=(10, 3.2), layout="constrained")
     swaps, left, ages = figure.subplots(1, 3)
     for (name, found), marker in zip(procedures.items(), "os^", strict=False):
         swaps.bar(name, fmean(found["part_swaps"]))
@@ -32,6 +30,4 @@ def plot(procedures: Mapping[str, Mapping[str, Any]], unit: str, form: str) -> b
     for axes in (left, ages):
         axes.set_ylim(bottom=0)
     ages.legend()
-    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "replan"}):
-        figure.savefig(out, format=form, metadata={"Date": None} if form == "svg" else None)
-    return out.getvalue()
+    return figure

@@ -1,9 +1,11 @@
 """Runs each policy through the same scenarios, and sums up."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from itertools import islice
 from statistics import fmean
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy import special
@@ -15,10 +17,11 @@ from daemon.simulation.trials.following import Follower
 from daemon.simulation.trials.plant import Plant
 from daemon.simulation.trials.scenario import Scenario
 from daemon.store import Store
+from solvers.parallel import spread
 
 #: One run's figures by name.
 Outcome = dict[str, float]
-Tick = Callable[[], None]
+T = TypeVar("T")
 
 
 class Estimate(NamedTuple):
@@ -34,19 +37,26 @@ class Estimate(NamedTuple):
 
 
 def compare(
-    scenarios: Sequence[Scenario], variants: Mapping[str, AssemblySettings], tick: Tick
+    scenarios: Sequence[Scenario],
+    variants: Mapping[str, AssemblySettings],
+    executor: Executor | None,
+    tick: Callable[[], None],
 ) -> dict[str, dict[str, Estimate]]:
-    """By policy and figure. `tick` is called `steps` times."""
-    own = {name: [under_replan(each, settings, tick) for each in scenarios] for name, settings in variants.items()}
-    by_rule = tuned([under_rules(scenario, tick) for scenario in scenarios])
+    """By policy and figure. `tick` is called for each scenario, under each variant and under the rules."""
+
+    def counted(results: Iterable[T]) -> Iterator[T]:
+        for result in results:
+            tick()
+            yield result
+
+    planned = counted(spread(executor, under_replan, [(each, v) for v in variants.values() for each in scenarios]))
+    ruled = counted(spread(executor, under_rules, [(each,) for each in scenarios]))
+    own = {name: list(islice(planned, len(scenarios))) for name in variants}
+    by_rule = tuned(list(ruled))
     return {name: summary(runs, min(by_rule.values(), key=total_cost)) for name, runs in (own | by_rule).items()}
 
 
-def steps(scenarios: Sequence[Scenario], variants: Mapping[str, AssemblySettings]) -> int:
-    return sum(len(scenario.jobs) * len(variants) + len(list(rules.settings())) for scenario in scenarios)
-
-
-def under_replan(scenario: Scenario, settings: AssemblySettings, tick: Tick = lambda: None) -> Outcome:
+def under_replan(scenario: Scenario, settings: AssemblySettings) -> Outcome:
     """With no history: it has to learn as it goes."""
     with Store() as store:
         plant, engine = (
@@ -54,7 +64,7 @@ def under_replan(scenario: Scenario, settings: AssemblySettings, tick: Tick = la
             ShopEngine("simulated", settings.model_copy(update={"clock": "events"}), store.journal),
         )
         engine.shop.warm_up()
-        plant.run(follower := Follower(engine), tick)
+        plant.run(follower := Follower(engine))
     promised = {name: follower.first_promised.get(name, job.terms.due) for name, job in plant.jobs.items()}
     return _outcome(plant) | {
         "promises_kept": fmean(plant.delivered[name] <= date for name, date in promised.items()),
@@ -72,12 +82,8 @@ def under_rule(scenario: Scenario, setting: rules.Setting) -> Outcome:
     return _outcome(plant) | {"promises_kept": float((needed <= padding).mean()), "padding": padding}
 
 
-def under_rules(scenario: Scenario, tick: Tick = lambda: None) -> dict[rules.Setting, Outcome]:
-    found = {}
-    for setting in rules.settings():
-        found[setting] = under_rule(scenario, setting)
-        tick()
-    return found
+def under_rules(scenario: Scenario) -> dict[rules.Setting, Outcome]:
+    return {setting: under_rule(scenario, setting) for setting in rules.settings()}
 
 
 def tuned(runs: Sequence[Mapping[rules.Setting, Outcome]]) -> dict[str, list[Outcome]]:

@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from itertools import count
 from typing import NamedTuple, Protocol
 
@@ -43,7 +43,7 @@ class Plant:
         for machine, start, end in scenario.breakdowns:
             self._expect([News("machine.down", start, machine=machine), News("machine.up", end, machine=machine)])
 
-    def run(self, policy: Policy, on_delivery: Callable[[], None] = lambda: None) -> None:
+    def run(self, policy: Policy) -> None:
         wake = math.inf
         while len(self.delivered) < len(self.jobs):
             if not self._agenda and wake == math.inf:
@@ -51,7 +51,7 @@ class Plant:
             self.now, news = math.ceil(min(wake, self._agenda[0][0] if self._agenda else wake)), []
             while self._agenda and self._agenda[0][0] <= self.now:
                 news.append(heapq.heappop(self._agenda)[2])
-                self._happen(news[-1], on_delivery)
+                self._happen(news[-1])
             wake = policy(self, news)
 
     def step(self, key: Key) -> Step:
@@ -106,7 +106,7 @@ class Plant:
         for item in news:
             heapq.heappush(self._agenda, (item.at, next(self._turn), item))
 
-    def _happen(self, news: News, on_delivery: Callable[[], None]) -> None:
+    def _happen(self, news: News) -> None:
         if news.type == "operation.completed":
             self.ended[news.key] = news.at
         if news.type in ("order.created", "operation.completed"):
@@ -114,7 +114,6 @@ class Plant:
             self._find_ready(job, news.key[1])
             if all((name, step) in self.ended for step in reversed(job.steps)):
                 self.delivered[name] = news.at
-                on_delivery()
 
     def _find_ready(self, job: Job, done: str) -> None:
         name = job.terms.order

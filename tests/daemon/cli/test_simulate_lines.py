@@ -33,13 +33,13 @@ def test_the_statistics_and_the_paired_test_are_scipys():
 def test_every_procedure_meets_the_same_jobs():
     slow = LINES | {"lines": {"L1": {"lanes": 6, "bins": 99, "rate": 1e-6}}}
     trial = experiment(slow, 2, 5)
-    [one], [other] = (trial.run(name, [trial.backlog(0)], 2, lambda: None) for name in ("lanes", "balanced"))
+    [one], [other] = trial.run(("lanes", "balanced"), [trial.backlog(0)], 2).values()
     assert sorted(one[0][1].ages) == sorted(other[0][1].ages) != sorted(one[1][1].ages)
 
 
 def test_over_twenty_shifts_balanced_keeps_the_oldest_job_young():
     trial = experiment(electronics(4, lines=4, families=16), 20, 500)
-    [[shifts]] = trial.run("balanced", [trial.backlog(0)], 1, lambda: None)
+    [[shifts]] = trial.run(["balanced"], [trial.backlog(0)], 1)["balanced"]
     assert max(shift.ages.max() for shift in shifts[2:]) < 12 * 3600
 
 

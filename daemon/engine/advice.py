@@ -1,0 +1,156 @@
+"""What more machines would do for a shop's lead time, by the queueing model of its past orders."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from daemon.contract.faults import Rejection, show, spell, suggest
+from daemon.contract.requests import Capacity, CapacityAnswer, FrontPoint, GroupAdvice
+from daemon.contract.settings import ShopSettings
+from daemon.contract.values import span
+from daemon.shops import windows
+from daemon.shops.calendar import Calendars
+from daemon.shops.workload import Group, Job, Visit, Workload
+from solvers import capacity as solver
+
+FEWEST_ORDERS = 20
+#: Orders that came within this share of the history after the first are the book that the shop began with.
+OPENING = 0.01
+#: The front is over so many of the groups that would gain most, with up to so many more machines each.
+CANDIDATES, MOST_ADDED = 8, 3
+#: Above this utilisation, a small error in the load is a large one in the wait.
+SHAKY = 0.95
+
+
+class Station(NamedTuple):
+    """A group as the formulas see it, in clock time."""
+
+    name: str
+    machines: int
+    load: solver.Load
+    process_cv: float
+    #: How many machines are at work on average.
+    busy: float
+
+    @property
+    def needed(self) -> int:
+        return max(self.machines, math.floor(self.busy + 1e-9) + 1)
+
+
+def advise(workload: Workload, settings: ShopSettings, request: Capacity, header: Mapping[str, Any]) -> CapacityAnswer:
+    for name in request.machine_costs.keys() - workload.groups.keys():
+        fault = f"{spell(('machine_costs', name))}: no group {show(name)}; {suggest(name, workload.groups)}"
+        raise Rejection("invalid_request", fault)
+    since, jobs = _arrivals(workload.jobs)
+    calendars, until, unit = Calendars(settings), jobs[-1].came, settings.time_unit
+    throughput = request.demand * len(jobs) / (until - since)
+    stations = list(_stations(workload.groups, jobs, calendars, (since, until), throughput))
+    gaps = np.diff(windows.worked(calendars.windows(settings.calendar, since, until), [since, *(j.came for j in jobs)]))
+    kinds = (solver.Technology(request.machine_costs.get(own.name, 1.0), own.process_cv) for own in stations)
+    workstations = [solver.Workstation([kind], max_utilization=1.0) for kind in kinds]
+    line = solver.Line(workstations, [s.load for s in stations], throughput, gaps.std() / (gaps.mean() or 1))
+    counts, outside = np.array([own.needed for own in stations]), sum(job.outside for job in jobs) / len(jobs)
+    base = solver.perform(line, counts.tolist())
+    saved = [
+        base.cycle_time - solver.perform(line, more.tolist()).cycle_time
+        for more in counts + np.eye(len(counts), dtype=int)
+    ]
+    ranked = sorted(range(len(stations)), key=lambda w: (stations[w].needed == stations[w].machines, -saved[w]))
+    found = _front(line, counts, ranked[:CANDIDATES])
+    groups = [
+        GroupAdvice(
+            group=stations[w].name,
+            machines=stations[w].machines,
+            needed=stations[w].needed,
+            utilization=round(stations[w].busy / stations[w].machines, 4),
+            wait=round(base.wait[w] / unit, 4),
+            one_more_saves=round(saved[w] / unit, 4),
+        )
+        for w in ranked
+    ]
+
+    def point(of: solver.Point) -> FrontPoint:
+        machines = {own.name: count for own, count in zip(stations, of.machines, strict=True)}
+        return FrontPoint(machines=machines, cost=of.cost, cycle_time=round((of.cycle_time + outside) / unit, 4))
+
+    keeps_up = all(group.needed == group.machines for group in groups)
+    return CapacityAnswer(
+        **header,
+        orders=len(jobs),
+        since=int(since),
+        until=int(until),
+        lead_time=round((base.cycle_time + outside) / unit, 4) if keeps_up else None,
+        advice=list(_in_words(groups, base.cycle_time + outside, unit)),
+        groups=groups,
+        front=list(map(point, found.points)),
+        knee=point(found.knee),
+    )
+
+
+def _arrivals(jobs: Sequence[Job]) -> tuple[float, list[Job]]:
+    """When the watch began, and the orders since."""
+    jobs = sorted((job for job in jobs if any(visit.mean for visit in job.visits)), key=lambda job: job.came)
+    opened = jobs[0].came + OPENING * (jobs[-1].came - jobs[0].came) if jobs else 0
+    later = [job for job in jobs if job.came > opened]
+    if len(later) < FEWEST_ORDERS or later[-1].came - opened < 3600:
+        fault = f"there is too little history: {len(later)} orders have come since the shop's first"
+        mend = f"advice needs {FEWEST_ORDERS}, over an hour at least. Wait, or import past orders with their dates"
+        raise Rejection("too_little_history", f"{fault}, and {mend}")
+    return jobs[-len(later) - 1].came, later
+
+
+def _stations(
+    groups: Mapping[str, Group],
+    jobs: Sequence[Job],
+    calendars: Calendars,
+    watch: tuple[float, float],
+    throughput: float,
+) -> Iterator[Station]:
+    """In the order in which orders usually come to them. Outages lengthen and scatter times as in Factory Physics."""
+    visits, places = defaultdict[str, list[Visit]](list), defaultdict[str, list[float]](list)
+    for job in jobs:
+        for n, visit in ((n, visit) for n, visit in enumerate(job.visits) if visit.mean):
+            visits[visit.group].append(visit)
+            places[visit.group].append(n / len(job.visits))
+    for name in sorted(visits, key=lambda name: float(np.mean(places[name]))):
+        group, (mean, sd, critical, share) = groups[name], np.array([visit[1:] for visit in visits[name]], float).T
+        usual, machines = np.average(mean, weights=share), len(group.calendars)
+        scv, time = np.average(mean**2 + sd**2, weights=share) / usual**2 - 1, usual * group.duration_factor
+        shifts = calendars.windows(group.calendars[0], *watch)
+        spans = [np.clip((down.start, down.end), *watch) for down in group.downtimes for _ in range(down.count)]
+        lost = np.array([windows.work_between(shifts, *own) for own in spans])
+        had = machines * windows.work_between(shifts, *watch) or 1.0
+        available = max(0.01, 1 - lost.sum() / had)
+        scv += available * (lost @ lost) / (had * time)
+        time *= machines / sum(1 / calendars.stretch(calendar) for calendar in group.calendars) / available
+        load = solver.Load(time, share.sum() / len(jobs), on_path=share @ critical / len(jobs))
+        yield Station(name, machines, load, math.sqrt(max(0.0, scv)), throughput * load.visits * time)
+
+
+def _front(line: solver.Line, counts: Any, candidates: Sequence[int]) -> solver.Front:
+    workstations = [
+        own._replace(min_machines=int(count), max_machines=int(count) + MOST_ADDED * (w in candidates))
+        for w, (own, count) in enumerate(zip(line.workstations, counts, strict=True))
+    ]
+    return solver.front(line._replace(workstations=workstations), "exact")
+
+
+def _in_words(groups: Sequence[GroupAdvice], lead_time: float, unit: float) -> Iterator[str]:
+    short = [group for group in groups if group.needed > group.machines]
+    for group in short:
+        yield (
+            f"Orders ask {group.utilization:.0%} of the time that {group.group} has, so its queue grows without end. "
+            f"It needs {group.needed} machines to keep up, and has {group.machines}."
+        )
+    yield f"{'With those, an order would take' if short else 'An order takes'} {span(lead_time)} on average."
+    worth = sorted((g for g in groups if g.one_more_saves * unit >= lead_time / 100), key=lambda g: -g.one_more_saves)
+    for group in worth[:3]:
+        saves = group.one_more_saves * unit
+        yield f"One more machine in {group.group} shortens that by {span(saves)} ({saves / lead_time:.0%})."
+    if not worth:
+        yield "No further machine shortens that by as much as 1%: orders hardly wait."
+    if shaky := [g.group for g in groups if g.utilization * g.machines / g.needed > SHAKY]:
+        yield f"These figures are rough, as the load is above {SHAKY:.0%} in {', '.join(shaky)}."

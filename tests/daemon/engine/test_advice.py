@@ -1,0 +1,113 @@
+import json
+
+import numpy as np
+import pytest
+
+from daemon.store import Store
+from tests.support.plant import replan
+from tests.support.shop import ROUTE, Shop, at, down, event, op, order, shifts, shop_table
+
+HOURS = np.cumsum(np.random.default_rng(0).exponential(5, 200)).round(2).tolist()
+#: Orders an hour, once the first three are set aside as the opening book.
+RATE = 197 / (HOURS[-1] - HOURS[2])
+
+
+def with_history(*operations, hours=HOURS, more=(), **settings):
+    shop = Shop(**settings)
+    shop.take(*(order(f"SO-{n}", when + 40, *operations, when=when) for n, when in enumerate(hours)), *more)
+    return shop
+
+
+def ask(shop, **fields):
+    return shop.engine.inquiry({"type": "capacity", "id": "c", **fields}).answer().payload.model_dump(mode="json")
+
+
+def groups(answer, field):
+    return {group["group"]: group[field] for group in answer["groups"]}
+
+
+def test_it_names_the_machine_that_shortens_lead_time_most():
+    answer = ask(with_history(*ROUTE))
+    loads = {"mill": 4 * RATE, "saw": 2 * RATE, "lathes": 1.5 * RATE}
+    assert groups(answer, "utilization") == pytest.approx(loads, rel=0.02)
+    assert answer["advice"][1].startswith("One more machine in mill shortens that by ")
+    now, then = answer["front"][:2]
+    assert (now["cycle_time"], then["machines"]) == (answer["lead_time"], {"saw": 1, "lathes": 2, "mill": 2})
+    assert now["cycle_time"] - then["cycle_time"] == pytest.approx(answer["groups"][0]["one_more_saves"], abs=1e-3)
+
+
+def test_one_machine_with_fixed_times_waits_as_pollaczek_and_khinchine_say():
+    answer = ask(with_history(op("cut", "saw", 3), {"id": "coat", "duration": 24}))
+    load = groups(answer, "utilization")["saw"]
+    assert answer["lead_time"] - 24 - 3 == pytest.approx(load / (1 - load) * 3 / 2, rel=0.25)
+
+
+def test_a_branch_beside_the_longest_path_loads_its_machine_and_adds_no_time():
+    beside = op("mill", "mill", 1, after=[]), op("fit", "lathes", 0.01, after=["cut", "mill"])
+    plain, branched = (ask(with_history(op("cut", "saw", 3), *more)) for more in ((), beside))
+    assert branched["lead_time"] == pytest.approx(plain["lead_time"], rel=0.05)
+    assert groups(branched, "utilization")["mill"] == pytest.approx(RATE, rel=0.02)
+
+
+def test_calendars_outages_and_growth_add_to_the_load():
+    def load(request=(), **history):
+        return groups(ask(with_history(op("cut", "saw", 1), **history), **dict(request)), "utilization")["saw"]
+
+    plain, outage = load(), down(HOURS[20], "saw", until=HOURS[20] + 0.2 * 197 / RATE)
+    assert load(**shifts(("mon-sun", "06:00", "18:00"))) == pytest.approx(2 * plain, rel=0.01)
+    assert load(more=[outage]) == pytest.approx(plain / 0.8, rel=0.02)
+    assert load({"demand": 1.5}) == pytest.approx(1.5 * plain, rel=0.01)
+
+
+def test_cancelled_orders_do_not_count_and_retired_ones_do():
+    shop = Shop(keep_closed=1, solve_iterations=0)
+    for n, when in enumerate(range(0, 300, 10)):
+        closing = "order.cancelled" if n % 10 == 5 else "order.delivered"
+        shop.send(order("SO", when + 9, *ROUTE, when=when), event(closing, when + 1, order="SO"))
+        shop.send(event("shift.ended", when + 5))
+    assert ask(shop)["orders"] == 26
+
+
+def test_a_group_that_cannot_keep_up_is_said_so_first():
+    answer = ask(with_history(op("cut", "saw", 12), op("mill", "mill", 4)))
+    assert (answer["lead_time"], groups(answer, "needed")) == (None, {"saw": 3, "mill": 1})
+    assert "It needs 3 machines to keep up, and has 1" in answer["advice"][0]
+
+
+@pytest.mark.parametrize("hours", [[], HOURS[:15], [0] * 100])
+def test_with_too_little_history_it_says_so(hours):
+    assert ask(with_history(*ROUTE, hours=hours))["error"]["code"] == "too_little_history"
+
+
+def test_machine_costs_price_the_front():
+    shop = with_history(*ROUTE)
+    assert ask(shop, machine_costs={"mill": 50})["front"][0]["cost"] == 53
+    assert 'did you mean "mill"' in ask(shop, machine_costs={"mil": 50})["error"]["message"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "group"),
+    [
+        ({"kind": "flow", "start": at(0), "cycle": "1d", "groups": {"saws": {"machines": 2}}}, "saws"),
+        ({"kind": "lines", "shift": "8h", "setup_time": "6m", "families": {"p": {"components": []}}}, "lines"),
+    ],
+)
+def test_flow_shops_and_lines_get_advice_too(settings, group):
+    products = {"products": {"p": {"route": [{"group": "saws", "duration": 0.5}]}}}
+    lines = {"lines": {name: {"lanes": 1, "bins": 1, "rate": 2} for name in "AB"}}
+    shop = Shop(machines=None, **settings, **(products if group == "saws" else lines))
+    shop.take(*(event("order.created", h, order=n, due=at(h + 99), items={"p": 12}) for n, h in enumerate(HOURS)))
+    assert groups(ask(shop), "utilization") == pytest.approx({group: 3 * RATE}, rel=0.02)
+
+
+def test_the_command_reads_the_store_while_it_is_in_use(tmp_path):
+    (config := tmp_path / "replan.toml").write_text(shop_table())
+    result = replan("capacity", "--config", config, "--shop", "test")
+    assert (result.exit_code, "too little history" in result.stderr) == (1, True)
+    with Store(tmp_path / "replan.db") as store:
+        with store.transaction():
+            answer = ask(with_history(*ROUTE, store=store), machine_costs={"mill": 9})
+        text = replan("capacity", "--config", config, "--plot", tmp_path / "front.svg").stdout
+        found = json.loads(replan("capacity", "--config", config, "--cost", "mill=9", "--json").stdout)
+    assert answer["advice"][1] in text
+    assert found["enterprises"]["test"]["front"] == answer["front"]
