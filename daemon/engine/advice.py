@@ -10,7 +10,7 @@ import numpy as np
 from daemon.contract.faults import Rejection, show, spell, suggest
 from daemon.contract.requests import Capacity, CapacityAnswer, FrontPoint, GroupAdvice
 from daemon.contract.settings import ShopSettings
-from daemon.contract.values import span
+from daemon.contract.values import DAY, span
 from daemon.shops import windows
 from daemon.shops.calendar import Calendars
 from daemon.shops.workload import Group, Job, Visit, Workload
@@ -23,6 +23,10 @@ OPENING = 0.01
 CANDIDATES, MOST_ADDED = 8, 3
 #: Above this utilisation, a small error in the load is a large one in the wait.
 SHAKY = 0.95
+#: Above this cv of the time between orders they come in bursts, which two moments do not describe.
+BURSTY = 1.5
+#: Outages that take this share of a group's time are named, since a repair may do more than a purchase.
+OFTEN_DOWN = 0.2
 
 
 class Station(NamedTuple):
@@ -34,6 +38,8 @@ class Station(NamedTuple):
     process_cv: float
     #: How many machines are at work on average.
     busy: float
+    #: The share of their working time that outages took.
+    down: float
 
     @property
     def needed(self) -> int:
@@ -46,7 +52,7 @@ def advise(workload: Workload, settings: ShopSettings, request: Capacity, header
         raise Rejection("invalid_request", fault)
     since, jobs = _arrivals(workload.jobs)
     calendars, until, unit = Calendars(settings), jobs[-1].came, settings.time_unit
-    throughput = request.demand * len(jobs) / (until - since)
+    throughput = request.demand * _rate(jobs, since, calendars, settings.calendar)
     stations = list(_stations(workload.groups, jobs, calendars, (since, until), throughput))
     gaps = np.diff(windows.worked(calendars.windows(settings.calendar, since, until), [since, *(j.came for j in jobs)]))
     kinds = (solver.Technology(request.machine_costs.get(own.name, 1.0), own.process_cv) for own in stations)
@@ -54,8 +60,9 @@ def advise(workload: Workload, settings: ShopSettings, request: Capacity, header
     line = solver.Line(workstations, [s.load for s in stations], throughput, gaps.std() / (gaps.mean() or 1))
     counts, outside = np.array([own.needed for own in stations]), sum(job.outside for job in jobs) / len(jobs)
     base = solver.perform(line, counts.tolist())
+    # The linking equation lets a further machine pass on more variability, which can come out as a slight loss.
     saved = [
-        base.cycle_time - solver.perform(line, more.tolist()).cycle_time
+        max(0.0, base.cycle_time - solver.perform(line, more.tolist()).cycle_time)
         for more in counts + np.eye(len(counts), dtype=int)
     ]
     ranked = sorted(range(len(stations)), key=lambda w: (stations[w].needed == stations[w].machines, -saved[w]))
@@ -83,7 +90,7 @@ def advise(workload: Workload, settings: ShopSettings, request: Capacity, header
         since=int(since),
         until=int(until),
         lead_time=round((base.cycle_time + outside) / unit, 4) if keeps_up else None,
-        advice=list(_in_words(groups, base.cycle_time + outside, unit)),
+        advice=[*_in_words(groups, base.cycle_time + outside, unit), *_doubts(stations, line.arrival_cv)],
         groups=groups,
         front=list(map(point, found.points)),
         knee=point(found.knee),
@@ -93,13 +100,29 @@ def advise(workload: Workload, settings: ShopSettings, request: Capacity, header
 def _arrivals(jobs: Sequence[Job]) -> tuple[float, list[Job]]:
     """When the watch began, and the orders since."""
     jobs = sorted((job for job in jobs if any(visit.mean for visit in job.visits)), key=lambda job: job.came)
+    if jobs:  # a few orders from long before the rest would thin out the rate
+        tenth = jobs[len(jobs) // 10].came
+        jobs = [job for job in jobs if tenth - job.came <= (jobs[-1].came - tenth) / 5]
     opened = jobs[0].came + OPENING * (jobs[-1].came - jobs[0].came) if jobs else 0
     later = [job for job in jobs if job.came > opened]
     if len(later) < FEWEST_ORDERS or later[-1].came - opened < 3600:
-        fault = f"there is too little history: {len(later)} orders have come since the shop's first"
-        mend = f"advice needs {FEWEST_ORDERS}, over an hour at least. Wait, or import past orders with their dates"
-        raise Rejection("too_little_history", f"{fault}, and {mend}")
+        has = len(later) if len(later) < FEWEST_ORDERS else f"{len(later)} in {span(later[-1].came - opened)}"
+        needs = f"{FEWEST_ORDERS} orders with work for a machine, over an hour at least, after the shop's first"
+        fault = f"there is too little history: advice needs {needs}, and has {has}"
+        raise Rejection("too_little_history", f"{fault}. Wait, or import past orders with their dates")
     return jobs[-len(later) - 1].came, later
+
+
+def _rate(jobs: Sequence[Job], since: float, calendars: Calendars, calendar: str | None) -> float:
+    """In a usual week. A few days may be mostly shifts, so orders in them and outside them are counted apart."""
+    until, usually_open = jobs[-1].came, 1 / calendars.stretch(calendar)
+    if usually_open == 1:
+        return len(jobs) / (until - since)
+    shifts = calendars.windows(calendar, since, until)
+    within, worked = sum(windows.is_open(shifts, job.came) for job in jobs), windows.work_between(shifts, since, until)
+    # An order in the only minute that was seen of a night says little about nights.
+    by_day, by_night = within / max(worked, 3600), (len(jobs) - within) / max(until - since - worked, DAY / 2)
+    return usually_open * by_day + (1 - usually_open) * by_night
 
 
 def _stations(
@@ -127,7 +150,7 @@ def _stations(
         scv += available * (lost @ lost) / (had * time)
         time *= machines / sum(1 / calendars.stretch(calendar) for calendar in group.calendars) / available
         load = solver.Load(time, share.sum() / len(jobs), on_path=share @ critical / len(jobs))
-        yield Station(name, machines, load, math.sqrt(max(0.0, scv)), throughput * load.visits * time)
+        yield Station(name, machines, load, math.sqrt(max(0.0, scv)), throughput * load.visits * time, 1 - available)
 
 
 def _front(line: solver.Line, counts: Any, candidates: Sequence[int]) -> solver.Front:
@@ -152,5 +175,15 @@ def _in_words(groups: Sequence[GroupAdvice], lead_time: float, unit: float) -> I
         yield f"One more machine in {group.group} shortens that by {span(saves)} ({saves / lead_time:.0%})."
     if not worth:
         yield "No further machine shortens that by as much as 1%: orders hardly wait."
-    if shaky := [g.group for g in groups if g.utilization * g.machines / g.needed > SHAKY]:
+
+
+def _doubts(stations: Sequence[Station], arrival_cv: float) -> Iterator[str]:
+    for own in (own for own in stations if own.down >= OFTEN_DOWN):
+        yield (
+            f"Outages took {own.down:.0%} of the time of {own.name}, and these figures suppose as much of any machine "
+            "there. See to those first, or report the machine up if it is."
+        )
+    if arrival_cv > BURSTY:
+        yield "These figures are rough, as orders come in bursts."
+    if shaky := [own.name for own in stations if own.busy / own.needed > SHAKY]:
         yield f"These figures are rough, as the load is above {SHAKY:.0%} in {', '.join(shaky)}."

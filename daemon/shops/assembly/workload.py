@@ -1,14 +1,19 @@
 """An assembly shop's past orders as visits to its groups. A machine without a group is one of its own."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean
+
+import numpy as np
 
 from daemon.contract.events import Entry
 from daemon.contract.record import Learned, MachineHabits
 from daemon.shops.assembly.floor import Floor
 from daemon.shops.assembly.routing import Step, resolve
 from daemon.shops.workload import Group, Job, Visit, Workload, past_orders, past_outages
+
+#: Work is shared out so that the sum of the machines' loads to this power is least, which nearly levels them.
+POWER, ROUNDS = 16, 60
 
 
 def workload(floor: Floor, history: Sequence[Entry], learned: Learned | None) -> Workload:
@@ -26,21 +31,34 @@ def workload(floor: Floor, history: Sequence[Entry], learned: Learned | None) ->
     }
     group_of = {floor.number[name]: group for group, names in members.items() for name in names}
     stretch = [floor.calendars.stretch(station.calendar) for station in floor.stations]
-    jobs = []
-    for came, terms in past_orders(history):
-        steps, visits, outside = resolve(terms, floor, lambda *_: 0)[0], [], 0.0
+    orders = [(came, resolve(terms, floor, lambda *_: 0)[0]) for came, terms in past_orders(history)]
+    jobs, shares = [], _shares([step for _, steps in orders for step in steps.values()], stretch)
+    for came, steps in orders:
+        visits, outside = [], 0.0
         lengths = {
             name: fmean([m.mean * stretch[m.machine] for m in step.modes] or [0]) for name, step in steps.items()
         }
         path = _longest_path(steps, lengths)
         for name, step in steps.items():
-            for station, mean, sd in step.modes:
+            for (station, mean, sd), share in zip(step.modes, shares, strict=False):
                 if station in group_of:
-                    visits.append(Visit(group_of[station], mean, sd, name in path, 1 / len(step.modes)))
+                    visits.append(Visit(group_of[station], mean, sd, name in path, share))
                 elif name in path:
                     outside += lengths[name]
         jobs.append(Job(came, visits, outside))
     return Workload(jobs, groups)
+
+
+def _shares(steps: Sequence[Step], stretch: Sequence[float]) -> Iterator[float]:
+    """For each mode in turn. Even shares would overload a slow or busy machine that a plan would spare."""
+    step = np.repeat(np.arange(len(steps)), [len(own.modes) for own in steps])
+    machine = np.array([mode.machine for own in steps for mode in own.modes], np.int64)
+    time = np.maximum(1.0, [mode.mean for own in steps for mode in own.modes]) * np.take(stretch, machine)
+    share, slowness = 1 / time, time ** (1 / POWER)
+    for _ in range(ROUNDS):
+        share /= np.bincount(machine, share * time)[machine] * slowness
+        share /= np.bincount(step, share)[step]
+    return map(float, share)
 
 
 def _longest_path(steps: Mapping[str, Step], lengths: Mapping[str, float]) -> set[str]:

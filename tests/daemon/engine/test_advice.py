@@ -111,3 +111,37 @@ def test_the_command_reads_the_store_while_it_is_in_use(tmp_path):
         found = json.loads(replan("capacity", "--config", config, "--cost", "mill=9", "--json").stdout)
     assert answer["advice"][1] in text
     assert found["enterprises"]["test"]["front"] == answer["front"]
+
+
+def test_work_that_several_machines_can_do_spares_a_slow_or_busy_one():
+    slow = ask(with_history({"id": "cut", "machines": {"saw": 2, "mill": 12}}))
+    assert max(groups(slow, "utilization").values()) == pytest.approx(RATE / (1 / 2 + 1 / 12), rel=0.05)
+    busy = ask(with_history(op("cut", "saw", 5), {"id": "trim", "machines": {"saw": 3, "mill": 3}}))
+    assert groups(busy, "utilization") == pytest.approx({"saw": 5 * RATE, "mill": 3 * RATE}, rel=0.02)
+
+
+def test_unequal_machines_of_a_group_have_the_capacity_that_they_add_up_to():
+    answer = ask(with_history({"id": "turn", "machines": {"lathe-1": 3, "lathe-2": 24}}))
+    assert groups(answer, "utilization")["lathes"] == pytest.approx(RATE / (1 / 3 + 1 / 24), rel=0.06)
+
+
+def test_orders_from_long_before_the_rest_do_not_thin_out_the_load():
+    plain, early = (ask(with_history(*ROUTE, hours=[*before, *HOURS])) for before in ([], [-8000, -5000]))
+    assert early["groups"] == plain["groups"]
+
+
+@pytest.mark.parametrize("days", [1, 5, 12])
+def test_a_few_days_of_orders_are_not_taken_to_go_on_by_night(days):
+    hours = [24 * day + 6 + n / 4 for day in range(days) if day % 7 < 5 for n in range(32)]
+    shop = with_history(op("cut", "saw", "12m"), hours=hours, **shifts(("mon-fri", "06:00", "14:00")))
+    assert groups(ask(shop), "utilization")["saw"] == pytest.approx(0.8, rel=0.02)
+
+
+def test_a_further_machine_never_lengthens_the_lead_time():
+    assert min(groups(ask(with_history(*ROUTE)), "one_more_saves").values()) == 0
+
+
+def test_it_says_when_outages_or_bursts_are_behind_its_figures():
+    assert "Outages took 99% of the time of saw" in str(ask(with_history(*ROUTE, more=[down(0, "saw")]))["advice"])
+    assert "bursts" in ask(with_history(*ROUTE, hours=[24 * (n // 5) for n in range(100)]))["advice"][-1]
+    assert len(ask(with_history(*ROUTE))["advice"]) == 2
