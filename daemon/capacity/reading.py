@@ -79,6 +79,14 @@ def _chain(study: Study) -> Faults:
         yield ("parts", NOTHING), "is the name of the option that takes nothing; give the part another"
     for name in (name for name, customer in study.customers.items() if NOTHING in customer.demand):
         yield ("customers", name, "demand", NOTHING), "is the option that takes nothing; name a part"
+    for name in (name for name, supplier in study.suppliers.items() if NOTHING in supplier.materials):
+        yield ("suppliers", name, "materials", NOTHING), "is the option that takes nothing; give it another name"
+    for name, enterprise in study.enterprises.items():
+        for w, own in enumerate(enterprise.workstations):
+            costs = [own.machine_cost if k.machine_cost is None else k.machine_cost for k in own.technologies or [own]]
+            if own.max_machines is None and 0 in costs:
+                fault = "its machines cost nothing, so the chain would take any number; add `max_machines`, or a cost"
+                yield ("enterprises", name, "workstations", w), fault
 
 
 def _places(study: Study) -> Faults:

@@ -88,11 +88,15 @@ def _front(
 
 
 def _chain(chain: Json) -> Iterator[RenderableType]:
-    def interval(key: str) -> str:
-        return "{mean:,.0f} ± {margin:,.0f}".format(**chain[key])
+    fit, rounds, planned_on = chain["surrogate"], chain["rounds"], chain["planned_on"]
+    # Money may be counted in thousands or millions.
+    size = max(abs(chain["profit"]["mean"]), chain["profit"]["margin"])
+    money = f"z,.{sum(1e-6 < size < 10**n for n in range(-2, 4))}f"
 
-    fit, rounds = chain["surrogate"], chain["rounds"]
-    yield f"The chain, planned on {chain['planned_on']:,} scenarios and judged on {chain['judged_on']:,}"
+    def interval(key: str) -> str:
+        return f"{chain[key]['mean']:{money}} ± {chain[key]['margin']:{money}}"
+
+    yield f"The chain, planned on {planned_on:,} scenario{'s' * (planned_on > 1)} and judged on {chain['judged_on']:,}"
     yield f"Profit in a period: {interval('profit')} (95% confidence)"
     yield f"Gain over the plan for mean values: {interval('advantage')}"
     yield f"Demand accepted: {chain['demand_accepted']:.1%}"
@@ -104,9 +108,9 @@ def _chain(chain: Json) -> Iterator[RenderableType]:
         ((*map(r.get, ("what", "item", "place")), f"{r['units']:,.1f}") for r in flows),
     )
     yield ""
-    yield f"Profit by regression on machine counts (R² {fit['r_squared']:.2f}, error {fit['error']:,.0f})"
+    yield f"Profit by regression on machine counts (R² {fit['r_squared']:.2f}, error {fit['error']:{money}})"
     terms = (
-        (name, workstation, f"{term['coefficient']:+,.0f}", f"{term['from']} to {term['to']}")
+        (name, workstation, f"{term['coefficient']:+{money}}", f"{term['from']} to {term['to']}")
         for name, own in fit["terms"].items()
         for workstation, term in own.items()
         if term["from"] < term["to"]

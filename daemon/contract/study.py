@@ -127,6 +127,12 @@ class Offer(Model):
     limit: Amount | None = None
     cv: Cv = 0
 
+    @model_validator(mode="after")
+    def _has_a_limit_to_vary(self) -> Self:
+        if self.cv and self.limit is None:
+            raise ValueError("its cv is that of a limit, not of the price; add `limit`, or leave `cv` out")
+        return self
+
 
 class Supplier(Model):
     materials: dict[Id, Offer] = Field(min_length=1, description="like steel = { price = 4, limit = 500 }")
@@ -138,7 +144,7 @@ class Route(Model):
 
 
 class Part(Model):
-    """One that nobody makes or subcontracts only groups others."""
+    """One that nobody makes only groups others."""
 
     all_of: dict[Item, Positive] = {}
     one_of: Annotated[dict[Item, Number], AfterValidator(_options)] = {}

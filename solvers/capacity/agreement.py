@@ -12,7 +12,7 @@ from solvers.capacity.flows import flows
 from solvers.capacity.front import Front, Method, Point, front
 from solvers.capacity.investment import Investment
 from solvers.capacity.network import Network
-from solvers.capacity.problem import Enterprise, Problem, Unservable
+from solvers.capacity.problem import MOST_MACHINES, Enterprise, Problem, Unservable
 from solvers.capacity.queueing import Line, Load, least_machines, perform
 from solvers.capacity.scenarios import Scenarios
 from solvers.compiled import Floats, Ints
@@ -124,15 +124,22 @@ def front_of(e: int, line: Line, method: Method, seed: int = 0) -> Front:
         raise Unservable(fault.workstation, fault.machines, None, e) from None
 
 
-def quick_enough(e: int, line: Line, found: Front, limit: float) -> Point:
-    """The cheapest point that is."""
+def quick_enough(e: int, line: Line, found: Front, limit: float, method: Method) -> Point:
+    """The cheapest point that is. Without `max_machines` a front ends while jobs still wait, so it may lie beyond."""
     for point in found.points:
         if point.cycle_time <= limit:
             return point
-    waits = perform(line, point.machines, point.technologies).wait
+    best = perform(line, point.machines, point.technologies)
+    if best.raw_time < limit and any(own.max_machines is None for own in line.workstations):
+        wider = [
+            own._replace(max_machines=min(MOST_MACHINES, 2 * count + 10)) if own.max_machines is None else own
+            for own, count in zip(line.workstations, point.machines, strict=True)
+        ]
+        line = line._replace(workstations=wider)
+        return quick_enough(e, line, front_of(e, line, method), limit, method)
     times = [
         load.weight * (wait + load.process_time / own.technologies[k].speed)
-        for load, wait, own, k in zip(line.loads, waits, line.workstations, point.technologies, strict=True)
+        for load, wait, own, k in zip(line.loads, best.wait, line.workstations, point.technologies, strict=True)
     ]
     raise Unservable(int(np.argmax(times)), None, point.cycle_time, e)
 
@@ -150,5 +157,5 @@ def _answer(
     line, pairs = line._replace(floors=floors), zip(line.workstations, kinds, strict=True)
     if keep:
         line = line._replace(workstations=[own._replace(technologies=[own.technologies[k]]) for own, k in pairs])
-    point = quick_enough(e, line, front_of(e, line, method), enterprise.max_cycle_time)
+    point = quick_enough(e, line, front_of(e, line, method), enterprise.max_cycle_time, method)
     return point._replace(technologies=kinds) if keep else point

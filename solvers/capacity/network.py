@@ -7,6 +7,9 @@ import numpy as np
 from solvers.capacity.problem import Problem
 from solvers.compiled import Floats, Ints
 
+#: A machine that never rests has an endless queue, so the chain leaves it this much short of that.
+FULLEST = 0.999
+
 
 class Network(NamedTuple):
     """Its columns are the activities, then the working time of each *kind*: a workstation with one technology.
@@ -43,14 +46,15 @@ def network_of(problem: Problem) -> Network:
     stocks = 1 + max(stock for activity in problem.activities for stock in (*activity.stocks, *activity.options))
     columns, choosing, count = list[list[tuple[int, float]]](), [], 0
     for activity in problem.activities:
-        own = list(activity.stocks.items())
+        # HiGHS takes one entry for a row, so what is taken both always and as an option goes into the option's.
+        own = [(stock, units) for stock, units in activity.stocks.items() if stock not in activity.options]
         if activity.enterprise is not None:
             first_row = stocks + problem.span(activity.enterprise).start
             own += [(first_row + w, time) for w, time in activity.times.items() if time]
         if activity.choice is not None:
             choosing.append((activity.choice, count + len(own)))
-            shares = problem.choices[activity.choice].probabilities
-            own += [(stock, -share) for stock, share in zip(activity.options, shares, strict=True)]
+            shares = zip(activity.options, problem.choices[activity.choice].probabilities, strict=True)
+            own += [(stock, activity.stocks.get(stock, 0.0) - share) for stock, share in shares]
         columns.append(own)
         count += len(own)
     kinds = [(w, own, kind) for w, own in enumerate(problem.workstations) for kind in own.technologies]
@@ -67,6 +71,6 @@ def network_of(problem: Problem) -> Network:
         workstation=np.array([w for w, *_ in kinds]),
         machine_cost=np.array([kind.machine_cost for *_, kind in kinds], float),
         speed=np.array([kind.speed for *_, kind in kinds], float),
-        usable=np.array([problem.period * own.max_utilization for _, own, _ in kinds]),
+        usable=np.array([problem.period * min(own.max_utilization, FULLEST) for _, own, _ in kinds]),
         choosing=choosing,
     )

@@ -65,7 +65,7 @@ def sample(problem: Problem, network: Network, count: int, rng: np.random.Genera
     entries[:, is_time] *= np.maximum(SHORTEST, 1 + time_cv * special.ndtri(uniform(len(time_cv))))
     shares = [rng.multinomial(units, np.divide(odds, sum(odds)), count) / units for odds, units in problem.choices]
     for choice, first in network.choosing:
-        entries[:, first : first + shares[choice].shape[1]] = -shares[choice]
+        entries[:, first : first + shares[choice].shape[1]] += problem.choices[choice].probabilities - shares[choice]
     return Scenarios(np.full(count, 1 / count), limits, entries)
 
 

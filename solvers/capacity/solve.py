@@ -71,9 +71,8 @@ def _standing_alone(problem: Problem, method: Method, seed: int, executor: Execu
     lines, sites = list(map(alone, problem.enterprises)), []
     for e, found in enumerate(spread(executor, front_of, [(e, line, method, seed) for e, line in enumerate(lines)])):
         limit = problem.enterprises[e].max_cycle_time
-        sites.append(
-            _site(lines[e], found, found.knee if math.isinf(limit) else quick_enough(e, lines[e], found, limit))
-        )
+        plan = found.knee if math.isinf(limit) else quick_enough(e, lines[e], found, limit, method)
+        sites.append(_site(lines[e], found, plan))
     return sites
 
 

@@ -48,6 +48,12 @@ def test_the_example_is_printed_and_drawn(study, tmp_path):
     assert "foundry" in (tmp_path / "front.svg").read_text()
 
 
+def test_money_that_is_counted_in_millions_keeps_its_decimals(study):
+    pots = "parts.pot.made_by.E1 = {}\ncustomers.C.demand.pot = { quantity = 100, price = 0.004 }"
+    text = study(f"period = 100\n{pots}{SMALLEST.replace('100', '0.05')}", "--workers", 1).stdout
+    assert ("Profit in a period: 0.2500 ± 0.0000" in text, "on 1 scenario and" in text) == (True, True)
+
+
 def test_processes_and_a_dask_cluster_give_what_one_core_does(study):
     text = model_text(**chain(0, 2, 2))
     alone = study(text, "--json", "--workers", 1).stdout
@@ -92,6 +98,10 @@ def test_a_missing_extra_is_named(study, monkeypatch, module, options, extra):
         (EXAMPLE, "{ iron = 0.5 }", "{ bar = 0.5 }", 'scenarios.supply[1].factors: "bar" is no supplier or material'),
         (EXAMPLE, "period = 320", "", "period: missing"),
         (EXAMPLE, 'to = "works"', 'to = "drives"', "transport[0]: nothing goes from foundry to drives"),
+        (EXAMPLE, "cost = 2600", "cost = 0", "enterprises.foundry.workstations[0]: its machines cost nothing"),
+        (EXAMPLE, "cost = 5600", "cost = 0", "enterprises.works.workstations[0]: its machines cost nothing"),
+        (EXAMPLE, "limit = 520, ", "", "suppliers.drives.materials.small-motor: its cv is that of a limit"),
+        (EXAMPLE, "bar = {", "none = { price = 1 }\nbar = {", "suppliers.ironworks.materials.none: is the option"),
         (example_config("flow"), "", "", "give it with --config"),
     ],
     ids=lambda value: "" if "\n" in value else value[:30],

@@ -126,3 +126,22 @@ def test_decomposed_it_earns_what_it_does_in_one_piece(seed):
     whole, decomposed = flows(network, scenarios, plans, None).margin @ scenarios.weight - plans @ network.machine_cost
     assert decomposed == pytest.approx(whole, rel=GAP)
     assert investment.gap <= 2 * GAP * whole
+
+
+def test_an_item_may_be_taken_both_always_and_as_an_option():
+    part = {"all_of": {"lid": 1}, "one_of": {"lid": 0.25, "none": 0.75}}
+    found = studied(one_plant(part=part, suppliers={"S": {"materials": {"lid": {"price": 2}}}}))[0].chain
+    assert found.profit.mean == pytest.approx(2000 - 600 - 1.25 * 200 * 2, abs=2 * found.profit.margin)
+
+
+@pytest.mark.parametrize("limit", [{}, {"max_machines": 1}])
+def test_a_machine_that_may_be_fully_loaded_is_loaded_nearly_so(limit):
+    [site], found = solve(problem_of(**one_plant({"max_utilization": 1, "machine_cost": 1000, **limit})))
+    assert (site.plan.machines, found.profit.mean) == ((1,), pytest.approx(250, rel=0.01))
+
+
+@pytest.mark.parametrize("tables", [{}, {"parts": {}, "customers": {}}])
+def test_a_cycle_time_is_met_beyond_the_end_of_an_open_front(tables):
+    enterprise = {"throughput": 1.6, "arrival_cv": 3, "max_cycle_time": 1.001}
+    [site], _ = solve(problem_of(**one_plant(enterprise=enterprise, **tables)))
+    assert site.plan.cycle_time <= 1.001 < site.front.points[-1].cycle_time
