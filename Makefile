@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test check env pin schemas
+.PHONY: demo test check check-page env pin schemas
 
 demo: env
 	@$(BIN)/replan demo $(ARGS)
@@ -15,6 +15,10 @@ check: env
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Needs Node.js. Pass ARGS=--write to format.
+check-page:
+	cd daemon/web && npx --yes @biomejs/biome@2.6.11 check --error-on-warnings $(ARGS)
 
 env: $(VENV)/.installed $(VENV)/.kernels
 

@@ -1,5 +1,6 @@
 """The options, failures and look that commands share."""
 
+import io
 import json
 import os
 import sys
@@ -28,7 +29,9 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON instead of 
 
 
 def console() -> Console:
-    """Users' text is never read as markup, and a pipe gets whole lines."""
+    """Users' text is never read as markup, and a pipe gets whole lines. A sign that the locale lacks becomes ?."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors != "replace":
+        sys.stdout.reconfigure(errors="replace")
     return Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 400)
 
 

@@ -1,5 +1,6 @@
 """replan demo"""
 
+import secrets
 import signal
 import tempfile
 from contextlib import suppress
@@ -13,8 +14,11 @@ from daemon.cli.common import console, fail
 from daemon.cli.examples import example_config
 from daemon.cli.init import known_kind
 from daemon.contract.config import parse_config
-from daemon.contract.service import Http
+from daemon.contract.secrets import Secret
+from daemon.contract.service import Http, Listener
 from daemon.service.broker import BrokerError, free_port
+
+PAGE_PORT = 8080
 
 
 def demo(
@@ -34,7 +38,9 @@ def demo(
     with tempfile.TemporaryDirectory(prefix="replan-demo-") as folder, suppress(KeyboardInterrupt):
         config = on_event_time(parse_config(text, Path(folder)), solve_budget=0.1)
         url = config.mqtt.url._replace(port=free_port(config.mqtt.url.port))
+        listen, token = Listener("127.0.0.1", free_port(PAGE_PORT)), Secret(secrets.token_urlsafe(12))
+        http = Http.model_construct(listen=listen, token=token)
         try:
-            perform(replace(config, mqtt=config.mqtt.model_copy(update={"url": url}), http=Http(listen="off")), seconds)
+            perform(replace(config, mqtt=config.mqtt.model_copy(update={"url": url}), http=http), seconds)
         except BrokerError as error:
             fail(error)

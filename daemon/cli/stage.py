@@ -4,6 +4,7 @@ import json
 import logging
 import math
 import time
+from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from datetime import datetime
@@ -29,14 +30,15 @@ from daemon.simulation.stories import STORIES
 
 def perform(config: Config, seconds: float | None) -> None:
     logging.getLogger("daemon").setLevel(logging.ERROR)  # the story tells of its alerts
-    daemon = Daemon(config)
+    daemon, posted = Daemon(config), deque[bytes]()
+    daemon.overhear = posted.append
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(daemon.run)
         try:
             while not daemon.online.wait(0.05):
                 _watch(running)
             with Visitor(config.mqtt, f"{config.topics.prefix}/#") as visitor:
-                Stage(config, visitor, running).play(seconds)
+                Stage(config, visitor, running, posted).play(seconds)
         finally:
             daemon.stop()
         running.result()
@@ -49,8 +51,8 @@ def _watch(running: Future[None]) -> None:
 
 
 class Stage:
-    def __init__(self, config: Config, visitor: Visitor, running: Future[None]) -> None:
-        self._config, self._visitor, self._running = config, visitor, running
+    def __init__(self, config: Config, visitor: Visitor, running: Future[None], posted: deque[bytes]) -> None:
+        self._config, self._visitor, self._running, self._posted = config, visitor, running, posted
         [(self._shop, settings)] = config.shops.items()
         self._settings, self._story = settings, STORIES[settings.kind](self._shop, settings)
         self._plan: Plan | None = None
@@ -74,10 +76,12 @@ class Stage:
 
     def _introduce(self, beat: float, endless: bool) -> None:
         url, topics = self._config.mqtt.url._replace(scheme="mqtt"), self._config.topics
+        http = self._config.http
         breakdown = json.dumps({"type": "machine.down", "machine": self._story.mishap})
         self._out.print(
             f"\n{self._story.setting} every {beat:.2g} s.{' Ctrl-C stops it.' * endless}"
-            " Join in from another terminal:\n\n"
+            f"\n\nThe planner's page: http://{http.listen}/#/?token={http.token and http.token.reveal()}\n\n"
+            "Or join in from another terminal:\n\n"
             f"  mosquitto_sub -h {url.host} -p {url.port} -v -t '{topics.below(self._shop, 'promises')}'\n"
             f"  replan plan --url {url}\n"
             f"  replan send --url {url} '{breakdown}'\n",
@@ -102,6 +106,8 @@ class Stage:
         raise BrokerError("the daemon has not answered for 30 s")
 
     def _hear(self, heard: Heard) -> None:
+        while self._posted:
+            self._hear_visitor(self._posted.popleft())
         channel = self._config.topics.levels(heard.topic)[1:2]
         with suppress(ValueError):  # anybody may publish anything here
             if channel == ["plan"]:
@@ -121,9 +127,12 @@ class Stage:
                 if receipt.error:
                     self._tell(f"An event was rejected: {receipt.error.message}", "red")
             elif channel == ["events"]:
-                for item in unpack(heard.payload, self._settings.limits):
-                    if isinstance(item, dict) and item.get("source") != SOURCE:
-                        self._tell_event(self._story.hear(item), "From you: ")
+                self._hear_visitor(heard.payload)
+
+    def _hear_visitor(self, payload: bytes) -> None:
+        for item in unpack(payload, self._settings.limits):
+            if isinstance(item, dict) and item.get("source") != SOURCE:
+                self._tell_event(self._story.hear(item), "From you: ")
 
     def _tell_event(self, event: object, lead: str = "") -> None:
         if isinstance(event, Event) and (lead or not event.routine or isinstance(event, LineMounted)):

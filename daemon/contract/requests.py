@@ -4,6 +4,9 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from daemon.contract.assembly import AssemblyPlan
+from daemon.contract.flow import FlowPlan
+from daemon.contract.lines import LinesPlan
 from daemon.contract.messages import Error, Promise
 from daemon.contract.values import Deadline, Id, Instant, Level, Model, Number, Occurrence
 
@@ -24,6 +27,7 @@ class Quote(Request):
 
 class WhatIf(Request):
     events: list[Any] = Field(min_length=1, description="a list of events")
+    include_plan: bool = False
 
 
 class Capacity(Request):
@@ -67,6 +71,8 @@ class WhatIfAnswer(Answer):
     promises: list[Promise]
     #: These could never be made, and their cost is not counted.
     unplanned: list[str]
+    #: As it would be, if it was asked for.
+    plan: AssemblyPlan | FlowPlan | LinesPlan | None
     delays: list[Delay]
 
 

@@ -57,13 +57,13 @@ def schemas(home: str = "#/definitions/") -> dict[str, Json]:
         event = _tagged("type", models.events, home)
         found[f"{kind}-event"] = event
         found[f"{kind}-plan"], found[f"{kind}-dispatch"] = (
-            _published(home, models.plan),
-            _published(home, models.dispatch),
+            published(home, models.plan),
+            published(home, models.dispatch),
         )
     for model in (Receipt, Promise, Record, Alert, Status):
-        found[model.__name__.lower()] = _published(home, model)
+        found[model.__name__.lower()] = published(home, model)
     found["request"] = _tagged("type", {str(name): model for name, model in REQUESTS.items()}, home)
-    found["response"] = _published(home, QuoteAnswer, WhatIfAnswer, CapacityAnswer, Refusal)
+    found["response"] = published(home, QuoteAnswer, WhatIfAnswer, CapacityAnswer, Refusal)
     found["config"], found["capacity-model"] = _config(home), _closed(*_root(home, Study))
     return {name: {"$schema": DRAFT, "title": name, **schema} for name, schema in found.items()}
 
@@ -74,7 +74,7 @@ def _generate(home: str, generator: type[_Generator], *models: type[BaseModel]) 
     return [links[model, "validation"] for model in models], whole["$defs"]
 
 
-def _published(home: str, *models: type[BaseModel]) -> Json:
+def published(home: str, *models: type[BaseModel]) -> Json:
     links, definitions = _generate(home, _Published, *models)
     return {"anyOf": links, "definitions": definitions}
 

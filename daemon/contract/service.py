@@ -69,6 +69,12 @@ def _listener(value: Any) -> Listener | None:
     raise ValueError(f'{show(value)} is not an address; write it like "127.0.0.1:8080", or "off"')
 
 
+def _host_name(name: str) -> str:
+    if not re.fullmatch(r"[\w-]+(\.[\w-]+)*", name, re.ASCII):
+        raise ValueError(f'{show(name)} is not a host name; write it like "plan.example.com", without a port')
+    return name.lower()
+
+
 class Mqtt(Model):
     url: Annotated[BrokerUrl, PlainValidator(parse_broker_url), TEXT] = BrokerUrl("embedded", "127.0.0.1", 1883)
     prefix: Annotated[str, AfterValidator(parse_prefix)] = "replan"
@@ -105,6 +111,7 @@ class Store(Model):
 class Http(Model):
     listen: Annotated[Listener | None, PlainValidator(_listener), TEXT] = Listener("127.0.0.1", 8080)
     token: SecretValue | None = None
+    hosts: list[Annotated[str, AfterValidator(_host_name)]] = Field([], description='like ["plan.example.com"]')
 
 
 class Log(Model):

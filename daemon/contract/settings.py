@@ -101,6 +101,11 @@ class ShopSettings(Model):
         """The seconds after which a search or an answer is taken to hang."""
         return self.solve_timeout or (60 + 10 * self.solve_budget + 0.1 * (self.solve_iterations or 0))
 
+    @property
+    def doubtful(self) -> float:
+        """A promise is at risk below this chance, which is twice the risk that it was made with."""
+        return 1 - 2 * (1 - self.promise_level)
+
     def order_costs(self, terms: OrderTerms) -> tuple[float, float]:
         """Earliness and tardiness, per second."""
         early = self.defaults.earliness_cost if terms.earliness_cost is None else terms.earliness_cost

@@ -165,6 +165,7 @@ class Inquiry:
             delays=delays,
             promises=promises,
             unplanned=after.plan.unplanned,
+            plan=after.plan.model_copy(update={"promises": promises}) if request.include_plan else None,
         )
 
     def _capacity(self, request: Capacity) -> Answer:

@@ -20,6 +20,8 @@ from daemon.service.timers import Timers
 from daemon.service.vitals import Supervisor, Vitals
 from daemon.store import Store, StoreUnavailable
 from daemon.web.app import Site
+from daemon.web.board import Board
+from daemon.web.calls import Look, Post
 from daemon.web.health import Health
 from daemon.web.metrics import Metrics
 from daemon.web.server import serving
@@ -41,7 +43,10 @@ class Daemon:
         self._config, self._reread, self._supervisor = config, reread, supervisor
         self._inbox, self._health, self._vitals = Inbox(), Health(), Vitals()
         self._metrics = Metrics(self._health, config.store)
-        self._site = Site(config, self._health, self._metrics)
+        self._board = Board()
+        self._site = Site(config, self._health, self._metrics, self._board, self._call)
+        #: Is told of events that come over HTTP, which no client of the broker sees.
+        self.overhear: Callable[[bytes], None] = lambda payload: None
         self._stopping = self._reloading = False
         self._repair_took = 0.0
         self.online = threading.Event()
@@ -73,8 +78,11 @@ class Daemon:
         config, tell, vitals = self._config, self._inbox.put, self._vitals
         self._store = stack.enter_context(Store(config.store))
         vitals.need("The HTTP server", stack.enter_context(serving(config.http, self._site.app)))
+        stack.callback(self._health.hinder, "stopping", "The daemon is stopping")
         log.info("Loading the store and the solvers. A first start compiles them, which takes a while")
         self._desk = Desk(config, self._store, tell, self._witness, beat=self._beat)
+        for name, engine in self._desk.shops.engines.items():
+            self._board.shops[name].plan, self._board.shops[name].settled = engine.planner.plan, engine.planner.settled
         gc.freeze()  # or each full collection walks all of numba, and holds up a repair for 70 ms
         gc.set_threshold(20_000)  # the default of 700 costs a tenth of the time of an event
         vitals.need("The embedded broker", stack.enter_context(embedded_broker(config.mqtt.url)))
@@ -147,6 +155,12 @@ class Daemon:
     def _witness(self, messages: list[Message]) -> None:
         logs.tell_of(messages)
         self._metrics.count(messages)
+        self._board.hear(messages)
+
+    def _call(self, call: Post | Look) -> None:
+        if isinstance(call, Post) and call.channel == "events":
+            self.overhear(call.payload)
+        self._inbox.put(call)
 
     def _raise_alarm(self, news: str) -> None:
         for name in self._config.shops:

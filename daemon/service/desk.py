@@ -7,9 +7,10 @@ from functools import partial
 
 from daemon.contract.config import Config
 from daemon.contract.faults import Rejection
-from daemon.contract.messages import Status
+from daemon.contract.messages import Receipt, Status
 from daemon.contract.topics import Message
 from daemon.engine import ShopEngine
+from daemon.engine.clock import CALENDAR
 from daemon.engine.inquiry import refusal
 from daemon.engine.parsing import Submission, unpack
 from daemon.engine.planner import Search
@@ -21,6 +22,8 @@ from daemon.service.searches import Searches
 from daemon.service.shops import Shops
 from daemon.service.workers import Spawn, Workers, on_a_thread
 from daemon.store import Store
+from daemon.web.access import Refused
+from daemon.web.calls import Look, Post, Reply
 
 
 class Desk:
@@ -47,6 +50,8 @@ class Desk:
         self._had_session = self.stale
         #: Searches wait for `replan`, since settling one takes a repair.
         self._ended: list[Ended] = []
+        #: These wait for the commit.
+        self._replies: list[tuple[Reply, object]] = []
         self.unfinished: list[Item] = [Tick(name, refresh=True) for name in config.shops]
 
     @property
@@ -65,7 +70,7 @@ class Desk:
 
     def handle(self, items: list[Item]) -> None:
         self.unfinished += [*items, *(ended for workers in self.workers for ended in workers.overdue())]
-        heard = any(isinstance(item, Delivery) for item in self.unfinished)
+        heard, self._replies = any(isinstance(item, Delivery | Post) for item in self.unfinished), []
         with self.shops.transaction():
             for item in [Tick(name, refresh=False) for name in self._config.shops if heard] + self.unfinished:
                 self._react(item)
@@ -76,6 +81,8 @@ class Desk:
                 self._had_session = True
             elif isinstance(item, Delivery):
                 item.acknowledge()
+        for reply, value in self._replies:
+            reply(value)
         self._send()
 
     def replan(self) -> None:
@@ -106,6 +113,14 @@ class Desk:
                 self.courier.confirm(mid)
             case Delivery():
                 self._receive(item)
+            case Post(name, _, _, reply) | Look(name, _, reply) if name not in engines:
+                reply(Refused(404, "unknown_shop", "the shop has just been taken out of the config"))
+            case Post(name, "events", payload, reply):
+                self._replies.append((reply, self._take_events(name, payload, retained=False)))
+            case Post(name, _, payload, reply):
+                self._replies += [(reply, refused.payload) for refused in self._take_requests(name, payload, reply)]
+            case Look():
+                shops.attempt(item.shop, partial(_show, item), partial(_unseen, item))
             case Tick(name, refresh) if name in engines:
                 shops.attempt(name, lambda engine: engine.tick(time.time(), refresh), _planning_failed)
             case Ended(Search()):
@@ -124,12 +139,28 @@ class Desk:
         # An old session may still bring another shop's events. An empty message clears a retained one.
         if not delivery.payload or name not in self.shops.engines:
             return
-        for item in unpack(delivery.payload, self._config.shops[name].limits):
+        if below == ["requests"]:
+            self._take_requests(name, delivery.payload, None)
+        else:
+            self._take_events(name, delivery.payload, delivery.retained)
+
+    def _take_events(self, name: str, payload: bytes, retained: bool) -> list[Receipt]:
+        """Each one's receipt, which follows those of the shift ends that it passes."""
+        found = []
+        for item in unpack(payload, self._config.shops[name].limits):
             self._beat()
-            if below == ["requests"]:
-                self.shops.attempt(name, partial(self._inquiries.submit, item=item), partial(_unanswerable, item))
-            else:
-                self.shops.attempt(name, partial(_take, item, delivery.retained), partial(_untakeable, item))
+            sent = self.shops.attempt(name, partial(_take, item, retained), partial(_untakeable, item))
+            found.append(next(r for _, r in sent if isinstance(r, Receipt) and (r.source != CALENDAR or r.error)))
+        return found
+
+    def _take_requests(self, name: str, payload: bytes, reply: Reply | None) -> list[Message]:
+        """The refusals of those that will not be answered."""
+        refusals = []
+        for item in unpack(payload, self._config.shops[name].limits):
+            self._beat()
+            submit = partial(self._inquiries.submit, item=item, reply=reply)
+            refusals += self.shops.attempt(name, submit, partial(_unanswerable, item))
+        return refusals
 
     def _go_online(self, news: Subscribed) -> None:
         config = self._config
@@ -156,6 +187,16 @@ def _untakeable(item: object, engine: ShopEngine, error: Exception) -> list[Mess
 
 def _unanswerable(item: object, engine: ShopEngine, error: Exception) -> list[Message]:
     return [refusal(engine.name, item, _fault(error))]
+
+
+def _show(look: Look, engine: ShopEngine) -> list[Message]:
+    look.reply(look.see(engine))
+    return []
+
+
+def _unseen(look: Look, engine: ShopEngine, error: Exception) -> list[Message]:
+    look.reply(Refused(500, "internal_error", _fault(error).message))
+    return []
 
 
 def _planning_failed(engine: ShopEngine, error: Exception) -> list[Message]:

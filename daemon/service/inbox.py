@@ -6,6 +6,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple, Protocol
 
+from daemon.web.calls import Look, Post
+
 #: A transaction takes no further item once it has so many, or so many bytes.
 BATCH, BATCH_BYTES = 1000, 250_000
 #: Beyond either, no more is read from the broker until the loop has caught up.
@@ -61,7 +63,7 @@ class Announcement(NamedTuple):
     shop: str | None = None
 
 
-Item = Delivery | Subscribed | Confirmed | Lost | Tick | Ended | Announcement
+Item = Delivery | Post | Look | Subscribed | Confirmed | Lost | Tick | Ended | Announcement
 
 
 class Inbox:
@@ -70,7 +72,7 @@ class Inbox:
         self._room, self._messages, self._bytes, self._closed = threading.Condition(), 0, 0, False
 
     def put(self, item: Item) -> None:
-        if isinstance(item, Delivery):
+        if isinstance(item, Delivery | Post):
             with self._room:
                 self._room.wait_for(
                     lambda: self._closed or (self._messages < MOST_MESSAGES and self._bytes < MOST_BYTES)
@@ -94,7 +96,7 @@ class Inbox:
             item = self._items.get(timeout=wait)
             while item is not None:
                 found.append(item)
-                if isinstance(item, Delivery):
+                if isinstance(item, Delivery | Post):
                     messages, total = messages + 1, total + len(item.payload)
                 item = self._items.get_nowait() if len(found) < BATCH and total < BATCH_BYTES else None
         with self._room:

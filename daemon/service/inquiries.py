@@ -8,11 +8,12 @@ from daemon.engine import ShopEngine
 from daemon.engine.inquiry import Inquiry, refusal
 from daemon.service.inbox import Ended
 from daemon.service.workers import Workers
+from daemon.web.calls import Reply
 
 
 class _Question:
-    def __init__(self, shop: str, inquiry: Inquiry) -> None:
-        self.shop, self.inquiry = shop, inquiry
+    def __init__(self, shop: str, inquiry: Inquiry, reply: Reply | None) -> None:
+        self.shop, self.inquiry, self.reply = shop, inquiry, reply
         self.answer: Message | None = None
 
     @property
@@ -31,12 +32,12 @@ class Inquiries:
     def __init__(self, workers: Workers) -> None:
         self.workers, self._waiting = workers, Counter[str]()
 
-    def submit(self, engine: ShopEngine, item: object) -> list[Message]:
-        """Returns the refusal if too many wait."""
+    def submit(self, engine: ShopEngine, item: object, reply: Reply | None = None) -> list[Message]:
+        """Returns the refusal if too many wait. `reply` gets any other response, besides its topic."""
         if self._waiting[engine.name] >= (most := engine.settings.limits.requests):
             fault = f"{most} requests are waiting; ask again shortly, or raise limits.requests"
             return [refusal(engine.name, item, Rejection("busy", fault))]
-        self.workers.submit(_Question(engine.name, engine.inquiry(item)), engine.settings.patience)
+        self.workers.submit(_Question(engine.name, engine.inquiry(item), reply), engine.settings.patience)
         self._waiting[engine.name] += 1
         return []
 
@@ -46,4 +47,7 @@ class Inquiries:
             return []
         self._waiting[question.shop] -= 1
         late = Rejection("solver_hung", "no answer was found within solve_timeout; ask for less, or raise that")
-        return [question.inquiry.refuse(late) if ended.hung or question.answer is None else question.answer]
+        answer = question.inquiry.refuse(late) if ended.hung or question.answer is None else question.answer
+        if question.reply:
+            question.reply(answer.payload)
+        return [answer]

@@ -21,5 +21,5 @@ def applicable(old: Config, new: Config) -> Config:
         log.warning("A change to %s takes effect at the next start", " or ".join(keys))
     # Another broker's password must not go to this one.
     mqtt = old.mqtt if moved["mqtt.url"] else new.mqtt.model_copy(update={"prefix": old.mqtt.prefix})
-    http = old.http.model_copy(update={"token": new.http.token})
+    http = new.http.model_copy(update={"listen": old.http.listen})
     return replace(new, name=old.name, mqtt=mqtt, store=old.store, http=http)

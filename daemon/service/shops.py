@@ -50,14 +50,17 @@ class Shops:
         self._store.outbox.post(messages)
         self._posted += messages
 
-    def attempt(self, name: str, action: Action, instead: Callable[[ShopEngine, Exception], list[Message]]) -> None:
+    def attempt(
+        self, name: str, action: Action, instead: Callable[[ShopEngine, Exception], list[Message]]
+    ) -> list[Message]:
         """A fault in replan's own code undoes this one action. Raised, it would come back at every start."""
         try:
             with self._store.transaction():
-                self.post(action(self.engines[name]))
+                self.post(messages := action(self.engines[name]))
         except StoreError:
             raise
         except Exception as error:
             log.exception("%s: a fault in replan", name, extra={"shop": name})
             self.engines[name] = ShopEngine(name, self._config.shops[name], self._store.journal)
-            self.post(instead(self.engines[name], error))
+            self.post(messages := instead(self.engines[name], error))
+        return messages

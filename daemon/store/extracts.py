@@ -1,12 +1,14 @@
 """What an operator may take out of a store while the daemon runs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from sqlite_utils import Database
 
+from daemon.contract.messages import Promise
 from daemon.contract.record import Learned, Record
 from daemon.contract.text import parse_json
+from daemon.contract.topics import Address
 from daemon.contract.values import stamp
 from daemon.engine.clock import CALENDAR
 from daemon.engine.journal import Row
@@ -37,8 +39,36 @@ def history(db: Database, shop: str, kind: str) -> list[Row]:
 
 
 def learned(db: Database, shop: str) -> Learned | None:
-    found = db.execute("SELECT payload FROM retained WHERE shop = ? AND channel = 'record'", (shop,)).fetchone()
-    return Record.model_validate_json(found[0]).learned if found else None
+    text = retained(db, Address(shop, "record"))
+    return Record.model_validate_json(text).learned if text else None
+
+
+def latest(db: Database, shop: str, count: int) -> list[tuple[int, float, str, str]]:
+    """The seq, time, state and body of each, oldest first. The index is by state, so each is asked for by itself."""
+    query = "SELECT seq, at, state, body FROM journal WHERE shop = ? AND state = ? ORDER BY seq DESC LIMIT ?"
+    rows = (row for state in ("applied", "parked", "retired") for row in db.execute(query, (shop, state, count)))
+    return sorted(rows)[-count:]
+
+
+def latest_rejections(db: Database, shop: str, count: int) -> list[tuple[float | None, str, str]]:
+    """The time, receipt and text of each, oldest first."""
+    query = "SELECT at, receipt, text FROM rejections WHERE shop = ? ORDER BY number DESC LIMIT ?"
+    return db.execute(query, (shop, count)).fetchall()[::-1]
+
+
+def retained(db: Database, address: Address, leave_out: Sequence[str] = ()) -> str | None:
+    """A topic's newest payload, with those lists emptied."""
+    payload = f"json_replace(payload{', ?, json_array()' * len(leave_out)})" if leave_out else "payload"
+    query = f"SELECT {payload} FROM retained WHERE shop = ? AND channel = ? AND key = ?"
+    found = db.execute(query, (*(f"$.{name}" for name in leave_out), *address)).fetchone()
+    return found[0] if found else None
+
+
+def closed_promises(db: Database, shop: str) -> list[Promise]:
+    """The latest first."""
+    closed = "shop = ? AND channel = 'promises' AND json_extract(payload, '$.status') != 'open'"
+    query = f"SELECT payload FROM retained WHERE {closed} ORDER BY json_extract(payload, '$.closed_at') DESC"
+    return [Promise.model_validate_json(text) for (text,) in db.execute(query, (shop,))]
 
 
 def rejections(db: Database, shop: str | None) -> Iterator[Json]:

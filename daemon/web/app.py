@@ -1,47 +1,76 @@
-"""The routes, and who may use them."""
+"""The whole site: probes, metrics, the API and the page."""
 
-import hmac
-from contextlib import suppress
+from collections.abc import Callable
+from hashlib import sha256
+from pathlib import Path
 
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.applications import Starlette
-from starlette.requests import Request
-from starlette.responses import JSONResponse, Response
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
 from starlette.routing import Route
 
 from daemon.contract.config import Config
-from daemon.contract.service import is_loopback
+from daemon.web.access import Refused, check_host, check_reader, guarded, may_read
+from daemon.web.api import Api, as_json
+from daemon.web.board import Board
+from daemon.web.calls import Look, Post
 from daemon.web.health import Health
 from daemon.web.metrics import Metrics
 
+PAGE = Path(__file__).parent / "page"
+#: Not guessed, as a system's own table may have scripts as plain text, which a browser would not run.
+TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+
 
 class Site:
-    def __init__(self, config: Config, health: Health, metrics: Metrics) -> None:
+    def __init__(
+        self, config: Config, health: Health, metrics: Metrics, board: Board, tell: Callable[[Post | Look], None]
+    ) -> None:
         self.config, self._health, self._metrics = config, health, metrics
-        routes = {"/healthz": self._healthz, "/readyz": self._readyz, "/metrics": self._scrape}
-        self.app = Starlette(routes=[Route(path, endpoint) for path, endpoint in routes.items()])
+        files = (path for path in PAGE.rglob("*") if path.suffix in TYPES)
+        #: Read once, so that an upgrade on disk does not give this daemon the next one's page.
+        self._files = {f"/{path.relative_to(PAGE).as_posix()}": path.read_bytes() for path in files}
+        own = {"/healthz": self._healthz, "/readyz": self._readyz, "/metrics": self._scrape}
+        own |= dict.fromkeys(("/", *self._files), self._file)
+        routes = [*(Route(*route) for route in own.items()), *Api(lambda: self.config, health, board, tell).routes]
+        handlers = dict.fromkeys((Refused, HTTPException, ClientDisconnect), _refuse)
+        (app := Starlette(routes=routes, exception_handlers=handlers)).router.redirect_slashes = False
+        self.app = guarded(app)
 
     async def _healthz(self, request: Request) -> Response:
         alive = self._health.is_alive
-        return JSONResponse({"alive": alive}, 200 if alive else 503)
+        return as_json({"alive": alive}, 200 if alive else 503)
 
     async def _readyz(self, request: Request) -> Response:
         ready, obstacles = self._health.is_ready, self._health.obstacles.copy()
-        reasons = obstacles if self._may_read(request) else dict.fromkeys(obstacles, "see the log")
-        return JSONResponse({"ready": ready, "obstacles": reasons}, 200 if ready else 503)
+        reasons = obstacles if may_read(request, self.config.http) else dict.fromkeys(obstacles, "see the log")
+        return as_json({"ready": ready, "obstacles": reasons}, 200 if ready else 503)
 
     async def _scrape(self, request: Request) -> Response:
-        if not self._may_read(request):
-            error = {"code": "unauthorized", "message": "send http.token in a header: Authorization: Bearer TOKEN"}
-            return JSONResponse({"error": error}, 401, {"WWW-Authenticate": "Bearer"})
+        """A scraper with the token may call the daemon by any name."""
+        if not may_read(request, self.config.http):
+            check_host(request, self.config.http)
+            check_reader(request, self.config.http)
         return Response(generate_latest(self._metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
-    def _may_read(self, request: Request) -> bool:
-        http = self.config.http
-        if http.listen and is_loopback(http.listen.host):
-            return True
-        scheme, _, given = request.headers.get("authorization", "").partition(" ")
-        with suppress(ValueError):
-            if http.token and scheme.lower() == "bearer":
-                return hmac.compare_digest(given.strip().encode("latin-1"), http.token.reveal().encode())
-        return False
+    async def _file(self, request: Request) -> Response:
+        """These hold nothing of the plant, so they need no token."""
+        check_host(request, self.config.http)
+        name = "/index.html" if request.scope["path"] == "/" else request.scope["path"]
+        headers = {"ETag": f'"{sha256(self._files[name]).hexdigest()[:16]}"', "Cache-Control": "no-cache"}
+        if request.headers.get("if-none-match") == headers["ETag"]:
+            return Response(None, 304, headers)
+        return Response(self._files[name], 200, headers, TYPES[Path(name).suffix])
+
+
+async def _refuse(request: Request, error: Exception) -> Response:
+    if not isinstance(error, Refused):
+        status = error.status_code if isinstance(error, HTTPException) else 400
+        error = Refused(
+            status, "no_route", f"nothing here takes that {request.method}; /api/openapi.json lists the routes"
+        )
+    response = as_json({"error": {"code": error.code, "message": error.message}}, error.status)
+    response.headers.update({"WWW-Authenticate": "Bearer"} if error.status == 401 else {})
+    return response

@@ -79,7 +79,7 @@ class Metrics:
         self._outbox.set(outbox)
         for name, engine in engines.items():
             plan, settled, now = engine.planner.plan, engine.planner.settled, time.monotonic()
-            promises, doubtful = settled.promises if settled else [], 1 - 2 * (1 - engine.settings.promise_level)
+            promises, doubtful = settled.promises if settled else [], engine.settings.doubtful
             values = {
                 "plan_version": plan.version if plan else 0,
                 "unsettled_seconds": now - self._awaited.get(name, (0, now))[1],

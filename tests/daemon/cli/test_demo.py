@@ -11,6 +11,7 @@ from daemon.contract.messages import Alert, Plan, Promise, Receipt
 from daemon.contract.service import parse_broker_url
 from daemon.simulation.gearboxes import ACT, GearboxStory
 from daemon.simulation.replay import Replay, on_event_time
+from tests.support.browser import Served
 from tests.support.plant import REPLAN, Watcher
 
 
@@ -20,11 +21,16 @@ def test_the_demo_runs_over_mqtt_takes_a_visitors_event_and_stops_cleanly():
         def until(words):
             return next(line for line in demo.stdout if words in line)
 
+        listen, token = re.search(r"http://(\S+)/#/\?token=(\S+)", until("planner's page")).groups()
         url = parse_broker_url(re.search(r"mqtt://\S+", until("replan send"))[0])
         until("rush order")
         with Watcher(url, topics=()) as visitor:
             visitor.publish("replan/gearboxes/events", json.dumps({"type": "machine.down", "machine": "lathe-1"}))
             until("From you: lathe-1 went down")
+        Served(listen, url, demo).post(
+            "/api/shops/gearboxes/events", {"type": "machine.up", "machine": "lathe-1"}, token
+        )
+        until("From you: lathe-1 came back")
         demo.send_signal(signal.SIGTERM)
         assert "Promised" in demo.stdout.read()
     assert demo.returncode == 0

@@ -1,0 +1,94 @@
+"""The HTTP API as an OpenAPI 3.1 document."""
+
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import NamedTuple
+
+from daemon.contract import api
+from daemon.contract.kinds import KINDS
+from daemon.contract.requests import REQUESTS
+from daemon.contract.schemas import Json, published, schemas
+
+HOME = "#/components/schemas/"
+_MODELS = api.Overview, api.Floor, api.Moves, api.Structure, api.FeedItem, api.Failure
+_QUERIES: dict[str, Json] = {
+    "brief": {"schema": {"type": "boolean"}, "description": "Leave `operations` and `production` empty"},
+    "machine": {"schema": {"type": "string"}, "required": True, "description": "A machine, group or line"},
+    "order": {"schema": {"type": "string"}, "required": True},
+    "from": {"schema": {"type": "string"}, "description": "ISO 8601; now if left out"},
+    "until": {"schema": {"type": "string"}, "description": "ISO 8601; a week later if left out, ten years at most"},
+    "demand": {"schema": {"type": "number"}, "description": "A factor on the rate of orders"},
+}
+_FAILURES = {
+    "400": "The Host header is not known, or a parameter or the body cannot be read",
+    "401": "The token is missing or wrong",
+    "404": "There is no such shop, plan, machine or order",
+    "503": "The daemon is starting, is too busy, or cannot write its store",
+}
+
+
+class _Route(NamedTuple):
+    summary: str
+    #: Of a schema, where * stands for each kind of shop, [] for an array, and [?] for one or an array.
+    gives: str
+    queries: tuple[str, ...] = ()
+    takes: str | None = None
+
+
+_ROUTES: Mapping[str, Mapping[str, _Route]] = {
+    "/api/status": {"get": _Route("The daemon and its shops. Poll this, and watch each `revision`", "Overview")},
+    "/api/shops": {"get": _Route("The shops", "ShopSummary[]")},
+    "/api/shops/{shop}/plan": {"get": _Route("The plan in force", "*-plan", ("brief",))},
+    "/api/shops/{shop}/promises": {"get": _Route("The open promises, then those that closed lately", "promise[]")},
+    "/api/shops/{shop}/dispatch": {"get": _Route("A machine's next work", "*-dispatch", ("machine",))},
+    "/api/shops/{shop}/record": {"get": _Route("How promises have been kept", "record")},
+    "/api/shops/{shop}/floor": {"get": _Route("Machines, products and working time", "Floor", ("from", "until"))},
+    "/api/shops/{shop}/moves": {"get": _Route("What an assembly shop's last replan moved", "Moves")},
+    "/api/shops/{shop}/structure": {"get": _Route("An assembly order and its critical path", "Structure", ("order",))},
+    "/api/shops/{shop}/capacity": {"get": _Route("What more machines would do", "response", ("demand",))},
+    "/api/shops/{shop}/events": {
+        "get": _Route("The latest events, rejections and alerts, newest first", "FeedItem[]"),
+        "post": _Route("Send an event or an array of them, and get their receipts", "receipt[?]", takes="*-event[?]"),
+    },
+    "/api/shops/{shop}/requests": {"post": _Route("Ask a question that changes nothing", "response", takes="request")},
+}
+
+
+def openapi() -> Json:
+    definitions = published(HOME, *_MODELS)["definitions"]
+    for name, schema in schemas(HOME).items():
+        if name not in ("config", "capacity-model", "status", "alert"):
+            definitions |= schema["definitions"] | {name: {k: schema[k] for k in ("oneOf", "anyOf") if k in schema}}
+    for model in REQUESTS.values():
+        definitions[model.__name__]["required"].remove("id")  # the response needs no topic to find its way
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "replan", "version": version("replan")},
+        "paths": {path: {verb: _operation(path, verb, own[verb]) for verb in own} for path, own in _ROUTES.items()},
+        "components": {"schemas": definitions, "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}},
+    }
+
+
+def _operation(path: str, verb: str, route: _Route) -> Json:
+    shop = [{"name": "shop", "in": "path", "required": True, "schema": {"type": "string"}}] * ("{shop}" in path)
+    responses = {"200": {"description": "Done", **_content(route.gives)}}
+    responses |= {status: {"description": meaning, **_content("Failure")} for status, meaning in _FAILURES.items()}
+    if route.takes:
+        responses["413"] = {"description": "The body is over limits.payload_size", **_content("Failure")}
+        responses["422"] = {"description": "The request, or every event, was refused", **_content(route.gives)}
+    return {
+        "operationId": f"{verb}_{path.rpartition('/')[2]}",
+        "summary": route.summary,
+        "security": [{"token": []}] + [{}] * (not route.takes),
+        "parameters": [*shop, *({"name": name, "in": "query", **_QUERIES[name]} for name in route.queries)],
+        **({"requestBody": {"required": True, **_content(route.takes)}} if route.takes else {}),
+        "responses": responses,
+    }
+
+
+def _content(spec: str) -> Json:
+    name, _, shape = spec.partition("[")
+    links = [{"$ref": HOME + own} for own in dict.fromkeys(name.replace("*", kind) for kind in KINDS)]
+    one: Json = {"anyOf": links} if len(links) > 1 else links[0]
+    many = {"type": "array", "items": one}
+    return {"content": {"application/json": {"schema": {"": one, "]": many, "?]": {"oneOf": [one, many]}}[shape]}}}

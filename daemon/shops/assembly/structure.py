@@ -1,0 +1,34 @@
+"""An order's operations as a graph, with its critical path under a plan."""
+
+from daemon.contract import api
+from daemon.contract.assembly import AssemblyPlan, Row
+from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.orders import Order
+
+
+def structure(floor: Floor, order: Order, plan: AssemblyPlan) -> api.Structure:
+    """The path runs back from the operation that ends last, each time through the input that ends last."""
+    name, ends, behind, last = order.terms.order, dict[str, int](), dict[str, api.Task](), dict[str | None, Row]()
+    for row in plan.operations:
+        if row.order == name and row.operation in order.steps:
+            ends[row.operation] = row.end
+            ready = max([row.release, *(ends.get(before, 0) for before in order.steps[row.operation].after)])
+            if row.state == "planned" and (ahead := last.get(row.machine)) and ahead.end > ready:
+                behind[row.operation] = api.Task(order=ahead.order, operation=ahead.operation)
+        if row.machine and row.state != "done":
+            last[row.machine] = row
+    path, among = set(), tuple(reversed(order.steps))
+    while among:
+        path.add(latest := max(among, key=lambda step: ends.get(step, 0)))
+        among = order.steps[latest].after
+    steps = [
+        api.Step(
+            operation=step.id,
+            after=list(step.after),
+            machines=[machine for mode in step.modes if (machine := floor.stations[mode.machine].machine)],
+            critical=step.id in path,
+            behind=behind.get(step.id),
+        )
+        for step in order.steps.values()
+    ]
+    return api.Structure(order=name, steps=steps)

@@ -1,0 +1,27 @@
+// When an order is likely to be complete, beside the date that it was promised for and the one it is due.
+
+import { svg } from "../dom.js";
+import { HOUR, ms } from "../format.js";
+
+const WIDTH = 130;
+
+/** The promise stands at the same place in every row, and the scale is a share of the time that is left until then. */
+export function range(promise, now) {
+  const promised = ms(promise.promised);
+  const reach = Math.max(
+    4 * HOUR,
+    0.4 * (promised - now),
+    ...[promise.p50, promise.p90].map((date) => Math.abs(ms(date) - promised)),
+  );
+  const x = (date) => Math.max(5, Math.min(WIDTH - 5, WIDTH * (0.6 + (0.55 * (ms(date) - promised)) / reach)));
+  return svg(
+    "svg",
+    { class: "range", width: WIDTH, height: 20, "aria-hidden": "true" },
+    svg("path", { class: "track", d: `M0 10H${WIDTH}` }),
+    svg("rect", { x: x(promise.p50) - 2, y: 6, width: x(promise.p90) - x(promise.p50) + 4, height: 8, rx: 3 }),
+    svg("path", { class: "promised", d: `M${x(promised)} 1V19` }),
+    promise.due &&
+      promise.due !== promise.promised &&
+      svg("path", { class: "due", d: `M${x(promise.due)} 5l5 5l-5 5l-5 -5z` }),
+  );
+}

@@ -1,0 +1,229 @@
+// Rows of bars along a time axis, to be zoomed and panned by mouse, touch or keyboard.
+
+import { button, fill, h } from "../dom.js";
+import { DAY, HOUR, ms } from "../format.js";
+import { FONT, FOOT, HEAD, Painter } from "./painter.js";
+
+const [NARROWEST, WIDEST] = [HOUR / 2, 3660 * DAY];
+/** So many can be taller, and still all be in view. */
+export const FEW_ROWS = 14;
+
+/** A resource's time off shift, and its outages, as a row has them. */
+export function availability(resource, floor, plan, clock) {
+  const worked = (floor.calendars[resource.calendar] ?? []).map((shift) => shift.map(ms));
+  const outages = plan.outages
+    .filter(({ machine }) => machine === resource.name)
+    .map((outage) => ({
+      start: ms(outage.from),
+      end: ms(outage.until),
+      tip: () => [
+        `${resource.name} is down`,
+        clock.between(outage.from, outage.until),
+        outage.assumed && "The end is assumed",
+      ],
+    }));
+  const isDown = outages.some(({ start }) => start <= ms(plan.as_of));
+  const off = worked.slice(1).map(([opens], n) => [worked[n][1], opens]);
+  return { off, outages, isDown, label: (isDown ? "✕ " : "") + resource.name };
+}
+
+export const legend = (entries) =>
+  h(
+    "ul",
+    { class: "legend" },
+    entries.map(([kind, label]) => h("li", {}, h("i", { class: `swatch ${kind}` }), label)),
+  );
+
+export class Timeline {
+  /** What the user has zoomed or panned to. Until then, the view follows the plan. */
+  #chosen = null;
+  #pointers = new Map();
+  #dragged = 0;
+  #frame = null;
+  onpick = () => {};
+  onview = () => {};
+
+  constructor(shop, mark, ...tools) {
+    this.shop = shop;
+    const keys = "Arrow keys move, plus and minus zoom, 0 shows all, and N goes to now.";
+    this.canvas = h("canvas", { tabindex: 0, role: "img", "aria-label": `The plan over time. ${keys}` });
+    this.painter = new Painter(this.canvas, shop.clock);
+    this.tip = h("div", { class: "tip", hidden: true });
+    this.sheet = h("div", {}, this.canvas);
+    this.scroller = h("div", { class: "scroller", tabindex: -1, onscroll: () => this.#later() }, this.sheet);
+    const bar = h(
+      "div",
+      { class: "toolbar" },
+      button("←", () => this.#pan(-0.4), { "aria-label": "Earlier" }),
+      button("→", () => this.#pan(0.4), { "aria-label": "Later" }),
+      button("−", () => this.#zoom(1.6), { "aria-label": "Zoom out" }),
+      button("+", () => this.#zoom(1 / 1.6), { "aria-label": "Zoom in" }),
+      button("Now", () => this.#toNow()),
+      button("Whole plan", () => this.#toWhole()),
+      tools,
+    );
+    this.node = h("div", { class: "timeline", "data-chart": mark }, bar, this.scroller, this.tip);
+    this.#listen();
+    new ResizeObserver(() => this.#later()).observe(this.scroller);
+  }
+
+  /** `rows` of bars; `whole` and `usual`, two spans of time; `frozenUntil`; perhaps `links` and `marks`. */
+  set(model) {
+    this.model = model;
+    this.painter.pen.font = FONT;
+    const widest = model.rows.reduce(
+      (most, { label }) => Math.max(most, this.painter.pen.measureText(label).width),
+      40,
+    );
+    [this.left, this.rowHeight] = [Math.min(150, Math.ceil(widest) + 18), model.rows.length > FEW_ROWS ? 24 : 38];
+    this.sheet.style.height = `${HEAD + model.rows.length * this.rowHeight + FOOT}px`;
+    this.draw();
+  }
+
+  get span() {
+    return this.#chosen ?? this.model.usual;
+  }
+
+  /** Null goes back to following the plan. */
+  look(span) {
+    this.#chosen = span;
+    this.#later();
+  }
+
+  draw() {
+    const { clientWidth: width, clientHeight: height, scrollTop: top } = this.scroller;
+    if (!this.model || width <= this.left) return;
+    Object.assign(this.canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
+    Object.assign(this.canvas.style, { width: `${width}px`, height: `${height}px` });
+    this.painter.pen.scale(devicePixelRatio, devicePixelRatio);
+    const [from, to] = this.span;
+    const view = { from, to, width, height, top, left: this.left, rowHeight: this.rowHeight };
+    this.node.dataset.bars = this.painter.paint({ ...this.model, now: this.shop.now }, view);
+  }
+
+  #later() {
+    cancelAnimationFrame(this.#frame);
+    this.#frame = requestAnimationFrame(() => this.draw());
+  }
+
+  #choose(span) {
+    const isNear = span === null || Math.abs(span[0] - this.shop.now) < 2 * WIDEST;
+    if (!isNear) return;
+    this.tip.hidden = true;
+    this.look(span);
+    this.onview(span);
+  }
+
+  #toNow() {
+    const length = this.span[1] - this.span[0];
+    const follows = this.model.usual[0] <= this.shop.now && this.shop.now <= this.model.usual[1] && !this.model.marks;
+    this.#choose(follows ? null : [this.shop.now - 0.1 * length, this.shop.now + 0.9 * length]);
+  }
+
+  #toWhole() {
+    this.#choose(padded(this.model.whole));
+  }
+
+  #pan(share) {
+    const [from, to] = this.span;
+    this.#choose([from + share * (to - from), to + share * (to - from)]);
+  }
+
+  #zoom(factor, about = 0.5) {
+    const [from, to] = this.span;
+    const [fixed, length] = [from + about * (to - from), Math.max(NARROWEST, Math.min(WIDEST, factor * (to - from)))];
+    this.#choose([fixed - about * length, fixed + (1 - about) * length]);
+  }
+
+  #share = (pixels) => pixels / (this.scroller.clientWidth - this.left);
+
+  /** The bar or outage under the pointer, allowing a few pixels for thin ones. */
+  #under({ offsetX, offsetY }) {
+    const row = this.model?.rows[Math.floor((offsetY - HEAD + this.scroller.scrollTop) / this.rowHeight)];
+    if (!row || offsetX < this.left || offsetY < HEAD) return null;
+    const within = (slack) => (bar) =>
+      this.painter.x(bar.setup ?? bar.start) - slack <= offsetX && offsetX <= this.painter.x(bar.end) + slack;
+    return row.outages.find(within(0)) ?? row.bars.find(within(0)) ?? row.bars.find(within(4));
+  }
+
+  #hover(event) {
+    const bar = this.#under(event);
+    this.tip.hidden = !bar;
+    this.canvas.style.cursor = bar?.order ? "pointer" : "grab";
+    if (!bar) return;
+    const [title, ...lines] = bar.tip().filter(Boolean);
+    fill(
+      this.tip,
+      h("strong", {}, title),
+      lines.map((line) => h("div", {}, line)),
+    );
+    this.tip.style.left = `${Math.max(0, Math.min(event.clientX + 12, innerWidth - this.tip.offsetWidth - 20))}px`;
+    this.tip.style.top = `${Math.min(event.clientY + 16, innerHeight - this.tip.offsetHeight - 4)}px`;
+  }
+
+  #move(event) {
+    const last = this.#pointers.get(event.pointerId);
+    if (!last) return this.#hover(event);
+    const [other] = [...this.#pointers].filter(([id]) => id !== event.pointerId).map(([, place]) => place);
+    const [dx, dy] = [event.clientX - last.clientX, event.clientY - last.clientY];
+    this.#pointers.set(event.pointerId, event);
+    this.#dragged += Math.abs(dx) + Math.abs(dy);
+    if (this.#dragged < 5) return;
+    if (other) {
+      const apart = (from) => Math.max(20, Math.abs(from.clientX - other.clientX));
+      this.#zoom(apart(last) / apart(event), this.#share(other.offsetX - this.left));
+    } else {
+      this.#pan(-this.#share(dx));
+      if (event.pointerType === "mouse") this.scroller.scrollTop -= dy;
+    }
+  }
+
+  #listen() {
+    const { canvas, scroller } = this;
+    const keys = {
+      ArrowLeft: () => this.#pan(-0.15),
+      ArrowRight: () => this.#pan(0.15),
+      ArrowUp: () => (scroller.scrollTop -= 2 * this.rowHeight),
+      ArrowDown: () => (scroller.scrollTop += 2 * this.rowHeight),
+      "+": () => this.#zoom(1 / 1.4),
+      "=": () => this.#zoom(1 / 1.4),
+      "-": () => this.#zoom(1.4),
+      0: () => this.#toWhole(),
+      n: () => this.#toNow(),
+      N: () => this.#toNow(),
+      Escape: () => this.onpick(null),
+    };
+    canvas.onkeydown = (event) => {
+      if (event.ctrlKey || event.metaKey || event.altKey || !keys[event.key]) return;
+      event.preventDefault();
+      keys[event.key]();
+    };
+    canvas.onpointerdown = (event) => {
+      canvas.setPointerCapture(event.pointerId);
+      this.#pointers.set(event.pointerId, event);
+      this.#dragged = 0;
+    };
+    canvas.onpointermove = (event) => this.#move(event);
+    canvas.onpointerup = canvas.onpointercancel = (event) => this.#pointers.delete(event.pointerId);
+    canvas.onpointerleave = () => (this.tip.hidden = true);
+    canvas.onclick = (event) => {
+      if (this.#dragged >= 5) return;
+      this.#hover(event);
+      this.onpick(this.#under(event)?.order ?? null);
+    };
+    const wheel = (event) => {
+      const sideways = event.shiftKey || Math.abs(event.deltaX) > Math.abs(event.deltaY);
+      if (event.ctrlKey || event.metaKey)
+        this.#zoom(Math.exp(event.deltaY / 300), this.#share(event.offsetX - this.left));
+      else if (sideways) this.#pan(this.#share(event.deltaX || event.deltaY));
+      else return;
+      event.preventDefault();
+    };
+    canvas.addEventListener("wheel", wheel, { passive: false });
+  }
+}
+
+export function padded([from, to]) {
+  const margin = Math.max(0.04 * (to - from), NARROWEST / 2);
+  return [from - margin, to + margin];
+}

@@ -1,0 +1,83 @@
+// Builds and updates the page. Strings only ever become text nodes, so no name can become markup.
+
+function build(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes ?? {})) {
+    if (name.startsWith("on")) node[name] = value;
+    else if (name === "style")
+      node.style.cssText = value; // the content security policy refuses the attribute
+    else if (value != null && value !== false) node.setAttribute(name, value === true ? "" : value);
+  }
+  for (const child of children.flat(Infinity)) if (child || child === 0) node.append(child);
+  return node;
+}
+
+export const h = (tag, attributes, ...children) => build(document.createElement(tag), attributes, children);
+
+export const svg = (tag, attributes, ...children) =>
+  build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+/** Gives a node new content by changing only what differs, so that focus, scrolling and selection survive. */
+export function fill(node, ...children) {
+  adopt(node, h("div", {}, children));
+}
+
+function adopt(node, model) {
+  const have = [...node.childNodes];
+  const want = [...model.childNodes];
+  want.forEach((child, n) => {
+    const old = have[n];
+    if (!old) node.append(child);
+    else if (old.nodeName !== child.nodeName) old.replaceWith(child);
+    else if (old.nodeType !== Node.TEXT_NODE) update(old, child);
+    else if (old.data !== child.data) old.data = child.data;
+  });
+  for (const old of have.slice(want.length)) old.remove();
+}
+
+function update(old, model) {
+  for (const name of old.getAttributeNames()) if (!model.hasAttribute(name)) old.removeAttribute(name);
+  for (const { name, value } of model.attributes) {
+    if (name === "style") old.style.cssText = value;
+    else if (old.getAttribute(name) !== value) old.setAttribute(name, value);
+  }
+  old.onclick = model.onclick;
+  adopt(old, model);
+}
+
+/** A heading that starts with # is that of a column of numbers. Each row is its cells, or a finished `tr`. */
+export function table(headings, rows, attributes = {}) {
+  const kind = (n) => (String(headings[n]).startsWith("#") ? "number" : null);
+  const heading = (text, n) => h("th", { scope: "col", class: kind(n) }, kind(n) ? text.slice(1) : text);
+  const row = (cells) =>
+    h(
+      "tr",
+      {},
+      cells.map((cell, n) => h("td", { class: kind(n) }, cell)),
+    );
+  const body = h(
+    "tbody",
+    {},
+    rows.map((cells) => (Array.isArray(cells) ? row(cells) : cells)),
+  );
+  return h(
+    "div",
+    { class: "scrolls" },
+    h("table", attributes, h("thead", {}, h("tr", {}, headings.map(heading))), body),
+  );
+}
+
+export const card = (title, ...content) => h("section", { class: "card" }, title && h("h2", {}, title), content);
+
+export const quiet = (...content) => h("p", { class: "quiet" }, content);
+
+export const button = (label, onclick, attributes) => h("button", { type: "button", onclick, ...attributes }, label);
+
+export function grouped(items, keyOf) {
+  const groups = new Map();
+  for (const item of items) {
+    const key = keyOf(item);
+    if (groups.has(key)) groups.get(key).push(item);
+    else groups.set(key, [item]);
+  }
+  return groups;
+}

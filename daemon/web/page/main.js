@@ -1,0 +1,174 @@
+// Follows the address and the daemon, and keeps the view that they call for on the page.
+
+import { call, Refused, token } from "./api.js";
+import { button, card, fill, h, quiet } from "./dom.js";
+import { sentence } from "./format.js";
+import { daemon } from "./forms/form.js";
+import { Shop } from "./shop.js";
+import { attention } from "./views/attention.js";
+import { breakdown } from "./views/breakdown.js";
+import { capacity } from "./views/capacity.js";
+import { dispatch } from "./views/dispatch.js";
+import { events } from "./views/events.js";
+import { pin } from "./views/pin.js";
+import { plan } from "./views/plan.js";
+import { quote } from "./views/quote.js";
+import { signIn } from "./views/sign-in.js";
+import { whatIf } from "./views/what-if.js";
+
+const POLL = 1000;
+
+// A view is made from its shop and the address, and gives `node`, `refresh(address)` and perhaps `tick()`.
+const VIEWS = new Map([
+  ["", ["Attention", attention]],
+  ["plan", ["Plan", plan]],
+  ["dispatch", ["Dispatch", dispatch]],
+  ["events", ["Events", events]],
+  ["capacity", ["Capacity", capacity]],
+  ["quote", ["Quote", quote]],
+  ["what-if", ["What if", whatIf]],
+  ["breakdown", ["Breakdown", breakdown]],
+  ["pin", ["Pin", pin, "assembly"]],
+]);
+
+const [main, trouble] = ["main", "#trouble"].map((selector) => document.querySelector(selector));
+let status = null;
+let shop = null;
+let shown = { key: null };
+let heardAt = null;
+let lost = false;
+
+function decoded(text) {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
+function address() {
+  const [path, search] = location.hash.slice(1).split(/\?(.*)/s);
+  const [name, view = "", key] = path.split("/").slice(2).map(decoded);
+  const query = new URLSearchParams(search);
+  if (query.has("token")) {
+    token.set(query.get("token"));
+    query.delete("token");
+    history.replaceState(null, "", `#${path}${String(query) && `?${query}`}`);
+  }
+  return { name, view, key, query };
+}
+
+function mount(key, title, make) {
+  if (shown.key === key) return;
+  shown = { key, ...make() };
+  document.title = `${title} · replan`;
+  main.replaceChildren(shown.node);
+}
+
+const notice = (title, ...text) => mount(`${title} ${text}`, title, () => ({ node: card(title, quiet(text)) }));
+
+function show() {
+  const place = address();
+  if (!status) return;
+  const summary = place.name ? status.shops.find(({ name }) => name === place.name) : status.shops[0];
+  const identity = (of) => of && [of.name, of.kind, of.timezone].join();
+  if (summary && identity(summary) === identity(shop)) shop.update(summary);
+  else shop = summary && new Shop(summary);
+  const views = [...VIEWS].filter(([, [, , kind]]) => shop && (kind ?? shop.kind) === shop.kind);
+  frame(place, views);
+  const [title, make] = new Map(views).get(place.view) ?? [];
+  if (!shop) return notice("No such shop", `This daemon has no shop “${place.name}”. Choose one above.`);
+  if (!make) return notice("No such view", "Choose one above.");
+  if (status.obstacles.starting) return shown.refresh || notice("Starting", "The first start takes about a minute.");
+  mount(`${identity(shop)}/${place.view}`, `${title} · ${shop.name}`, () => make(shop, place));
+  refresh(shown, place);
+}
+
+/** One at a time, so that a large plan is drawn as often as the device can manage and no more. */
+async function refresh(view, place) {
+  const wanted = shop.revision + location.hash;
+  if (view.busy || view.has === wanted) return view.tick?.();
+  view.busy = true;
+  try {
+    await view.refresh(place);
+    Object.assign(view, { has: wanted, fault: null, busy: false });
+    if (view === shown) show();
+  } catch (error) {
+    Object.assign(view, { fault: error.message, busy: false });
+    if (!(error instanceof Refused || lost)) console.warn(error);
+  }
+  tellTrouble();
+}
+
+function signOut() {
+  token.forget();
+  location.reload();
+}
+
+function frame(place, views) {
+  const tab = (href, current, ...label) => h("a", { href, "aria-current": current && "page" }, label);
+  const shopTab = ({ name, promises_at_risk: n }) =>
+    tab(`#/shops/${encodeURIComponent(name)}`, name === shop?.name, name, n > 0 && h("small", {}, `${n} at risk`));
+  fill(document.querySelector("#shops"), status.shops.map(shopTab));
+  fill(
+    document.querySelector("#views"),
+    views.map(([view, [title]]) => tab(shop.link(view), view === place.view, title)),
+  );
+  fill(
+    document.querySelector("#clock"),
+    shop && h("span", {}, `${shop.clock.at(shop.now)} `, h("small", {}, shop.timezone)),
+    token.get() && button("Sign out", signOut, { class: "plain" }),
+  );
+}
+
+function tellTrouble() {
+  const since = heardAt && (shop ? shop.clock.time(heardAt) : new Date(heardAt).toLocaleTimeString());
+  const headlines = {
+    starting: "The daemon is starting.",
+    broker: "The daemon has lost its broker, so it hears nothing from the floor, and the plan may be out of date.",
+    store: "The daemon cannot write its store, so it takes no events.",
+    loop: "The daemon is stuck.",
+  };
+  const obstacles = Object.entries(status?.obstacles ?? {}).filter(
+    ([part]) => part === "starting" || !status.obstacles.starting,
+  );
+  const lines = lost
+    ? [["This page has lost the daemon.", `${since ? `What you see is from ${since}. ` : ""}It keeps trying.`]]
+    : obstacles.map(([part, why]) => [headlines[part] ?? "The daemon is not ready.", sentence(why)]);
+  if (shown.fault && !lines.length) lines.push(["This view could not be brought up to date.", sentence(shown.fault)]);
+  fill(
+    trouble,
+    lines.map(([headline, detail]) => h("p", {}, h("strong", {}, `⚠ ${headline}`), " ", detail)),
+  );
+  document.body.classList.toggle("stale", lost);
+}
+
+async function poll() {
+  try {
+    const fresh = await call("status", { seconds: 5 });
+    if (status && fresh.version !== status.version) return location.reload();
+    [status, heardAt, lost, daemon.takesPosts] = [fresh, Date.now(), false, fresh.takes_posts];
+  } catch (error) {
+    lost = error.status !== 401;
+    if (!lost) {
+      status = null;
+      mount(error.code, "Sign in", () => signIn(error, poll));
+    }
+  }
+  if (!lost) show();
+  tellTrouble();
+}
+
+async function keepPolling() {
+  try {
+    await poll();
+  } finally {
+    setTimeout(keepPolling, document.hidden ? 10 * POLL : POLL);
+  }
+}
+
+document.querySelector("#skip").onclick = () => main.focus();
+addEventListener("hashchange", show);
+document.addEventListener("visibilitychange", () => document.hidden || poll());
+address();
+keepPolling();

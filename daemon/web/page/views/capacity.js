@@ -1,0 +1,86 @@
+// What more machines would do for the lead time.
+
+import { frontChart } from "../charts/front.js";
+import { button, card, fill, h, quiet, table } from "../dom.js";
+import { count, percent, sentence, span, UNITS } from "../format.js";
+
+const DEMANDS = [
+  ["0.8", "20% fewer orders"],
+  [null, "As they have come"],
+  ["1.2", "20% more"],
+  ["1.5", "50% more"],
+];
+const MOST_ROWS = 8;
+
+function answered(answer, shop) {
+  const time = (value) => span(value * UNITS[answer.time_unit]);
+  const has = new Map(answer.groups.map(({ group, machines }) => [group, machines]));
+  const points = answer.front.map((point) => {
+    const more = Object.entries(point.machines)
+      .map(([group, n]) => [group, n - has.get(group)])
+      .filter(([, n]) => n);
+    return {
+      more,
+      added: more.reduce((sum, [, n]) => sum + n, 0),
+      time: point.cycle_time,
+      isKnee: point.cost === answer.knee.cost,
+    };
+  });
+  const plans = points
+    .filter((point, n) => n < MOST_ROWS || point.isKnee)
+    .map(({ more, time: lead, isKnee }) => [
+      [more.map(([group, n]) => `${group} +${n}`).join(", ") || "nothing", isKnee && h("b", {}, " (knee)")],
+      time(lead),
+    ]);
+  const meter = (share) => h("div", { class: "meter" }, h("i", { style: `width: ${Math.min(100, 100 * share)}%` }));
+  const groups = answer.groups.map((own) => [
+    own.group,
+    own.machines,
+    percent(own.utilization),
+    meter(own.utilization),
+    time(own.wait),
+    time(own.one_more_saves),
+  ]);
+  return [
+    answer.advice.map((line) => h("p", {}, line)),
+    h("div", { class: "pair" }, frontChart(points, answer.time_unit), table(["Add", "#Lead time"], plans)),
+    table(["Group", "#Machines", "#Load", "", "#Wait for each visit", "#One more saves"], groups),
+    quiet(
+      `From ${count(answer.orders, "order")}, ${shop.clock.day(answer.since)} to ${shop.clock.day(answer.until)}, by queueing formulas that suppose each order is released at once. Past the knee, machines gain little.`,
+    ),
+  ];
+}
+
+export function capacity(shop) {
+  const node = h("div");
+  let asked = null;
+
+  /** Only when asked, since it takes the daemon a moment and changes slowly. */
+  async function refresh({ query }) {
+    const demand = query.get("demand");
+    if (asked === `${demand}`) return;
+    const answer = await shop.get("capacity", demand ? { demand } : undefined);
+    asked = `${demand}`;
+    const option = ([value, label]) =>
+      h("a", { href: shop.link("capacity", { demand: value }), "aria-current": value === demand && "true" }, label);
+    const again = button(
+      "Work it out again",
+      () => {
+        asked = null;
+        refresh({ query });
+      },
+      { class: "plain" },
+    );
+    const options = h("nav", { class: "filters", "aria-label": "Demand" }, DEMANDS.map(option), again);
+    fill(
+      node,
+      card(
+        "Which machine to buy",
+        options,
+        answer.error ? h("p", {}, `${sentence(answer.error.message)}.`) : answered(answer, shop),
+      ),
+    );
+  }
+
+  return { node, refresh };
+}

@@ -1,0 +1,60 @@
+// The order that is picked in a plan: its promise and, in an assembly shop, its structure and critical path.
+
+import { structureChart } from "../charts/structure.js";
+import { card, h, quiet, table } from "../dom.js";
+import { chance, number } from "../format.js";
+import { badge, LEVELS, levelOf, likely } from "../risk.js";
+
+/** Of a larger order, only the critical path is shown. */
+const MOST_STEPS = 300;
+
+function operations(shop, plan, { order, steps }) {
+  const rows = new Map(plan.operations.filter((row) => row.order === order).map((row) => [row.operation, row]));
+  const path = steps.filter((step) => step.critical);
+  const listed = [...path, ...steps.filter((step) => !step.critical && steps.length <= MOST_STEPS)].slice(
+    0,
+    MOST_STEPS,
+  );
+  const cells = ({ operation, after, behind, critical }) => {
+    const row = rows.get(operation);
+    return [
+      critical ? h("b", {}, operation) : operation,
+      critical && "● critical",
+      row && (row.machine ? h("a", { href: shop.link("dispatch", {}, row.machine) }, row.machine) : "outside"),
+      row?.state ?? "done",
+      row && shop.clock.between(row.start, row.end),
+      after.slice(0, 8).join(", ") + (after.length > 8 ? ", …" : ""),
+      behind && [`${behind.operation} of `, h("a", { href: shop.link("plan", { order: behind.order }) }, behind.order)],
+      row?.state === "planned" &&
+        h("a", { href: shop.link("pin", { order, operation }), "aria-label": `Pin ${operation}` }, "Pin"),
+    ];
+  };
+  return [
+    steps.length <= MOST_STEPS
+      ? structureChart(steps, rows)
+      : quiet(`It has ${number(steps.length)} operations. This is its critical path.`),
+    table(["Operation", "Path", "Machine", "State", "Planned", "After", "Queues behind", ""], listed.map(cells)),
+    quiet("The critical path runs back from the last operation, each time through the input that ends last."),
+  ];
+}
+
+export function orderCard(shop, plan, order, structure) {
+  const { clock } = shop;
+  const promise = plan.promises.find((own) => own.order === order);
+  const fact = (term, value) => h("div", {}, h("dt", {}, term), h("dd", {}, value));
+  const facts = promise && [
+    fact("Risk", badge(LEVELS[levelOf(promise, shop)])),
+    fact("Due", clock.deadline(promise.due)),
+    fact("Promised", clock.deadline(promise.promised)),
+    fact("Likely complete", likely(promise, clock)),
+    fact("Chance", chance(promise.promise_probability)),
+  ];
+  return card(
+    [`Order ${order} `, h("a", { class: "aside", href: shop.link("plan") }, "Show all orders")],
+    promise
+      ? h("dl", {}, facts)
+      : quiet(structure ? "It has no promise yet." : "It has no promise: it is closed, not known, or not planned yet."),
+    promise?.reason && h("p", {}, `Why: ${promise.reason}`),
+    structure && operations(shop, plan, structure),
+  );
+}

@@ -1,0 +1,43 @@
+// Holds an operation to a machine or a start, and lets it go again.
+
+import { button, card, fill, h, quiet } from "../dom.js";
+import { form, sendEvents } from "../forms/form.js";
+import { pinning } from "../forms/parts.js";
+
+export function pin(shop, { query }) {
+  const [fields, list] = [pinning(shop, query), h("div")];
+  const report = form("Pin it", fields.node, () => {
+    const event = fields.value();
+    return event.machine || event.start
+      ? sendEvents(shop, [event], "It is pinned.")
+      : h("p", { class: "error" }, "✕ Choose a machine, a start, or both.");
+  });
+
+  function line({ order, operation, machine, start, held }) {
+    const where = [machine && `on ${machine}`, start && `at ${shop.clock.at(start)}`].filter(Boolean).join(" ");
+    const unpin = () =>
+      report.run(() => sendEvents(shop, [{ type: "operation.unpinned", order, operation }], "It is free again."));
+    const text = [
+      `${operation} of `,
+      h("a", { href: shop.link("plan", { order }) }, order),
+      ` ${where}`,
+      !held && h("b", { class: "error" }, " ▲ cannot start then"),
+    ];
+    return h("li", {}, h("span", {}, text), button("Unpin", unpin, { "aria-label": `Unpin ${operation} of ${order}` }));
+  }
+
+  async function refresh() {
+    const [plan] = await Promise.all([shop.plan(true), fields.refresh()]);
+    fill(
+      list,
+      card("Pinned", plan?.pins.length ? h("ul", { class: "actions" }, plan.pins.map(line)) : quiet("Nothing.")),
+    );
+  }
+
+  const intro = quiet(`Every plan keeps to a pin as far as the facts allow. Times are in ${shop.timezone}.`);
+  return {
+    node: h("div", { class: "pair" }, card("Pin an operation", intro, report.node), list),
+    refresh,
+    tick: report.tick,
+  };
+}
