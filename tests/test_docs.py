@@ -24,8 +24,10 @@ from daemon.contract import (
 )
 from daemon.contract.config import parse_config
 from daemon.contract.kinds import KINDS
+from daemon.contract.openapi import openapi
 from daemon.simulation.replay import Replay
 from daemon.tables.columns import LAYOUTS
+from daemon.web.api import READS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -105,6 +107,16 @@ def test_every_error_code_and_command_is_documented():
     assert [name for name in names if f"`replan {name}" not in page("commands.md")] == []
 
 
+def test_every_route_and_refusal_of_the_api_is_documented():
+    routes = [
+        f"{verb.upper()} {path}".replace("{shop}", "SHOP") for path, own in openapi()["paths"].items() for verb in own
+    ]
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "daemon").rglob("*.py"))
+    codes = re.findall(r'Refused\(\s*\w+, "(\w+)"', source)
+    assert [name for name in (*routes, *codes) if f"`{name}" not in page("http.md")] == []
+    assert {route.rpartition("/")[2] for route in routes} >= set(READS)
+
+
 def test_every_column_of_a_table_is_documented():
     rows = {line.split("`")[1]: line for line in page("tables.md").splitlines() if line.startswith("| `")}
     for kind, layout in LAYOUTS.items():
@@ -116,7 +128,7 @@ def test_every_column_of_a_table_is_documented():
 def test_the_examples_work():
     for text in blocks("configuration.md", "toml"):
         parse_config(text)
-    for text in blocks("deployment.md", "toml"):
+    for text in blocks("deployment.md", "toml") + blocks("page.md", "toml"):
         parse_config(text, needs_shops=False)
     parse_study(*blocks("capacity.md", "toml"))
     for text in (text for name in ("assembly", "flow", "lines", "capacity") for text in blocks(f"{name}.md", "python")):
@@ -131,5 +143,5 @@ def test_the_examples_work():
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
 def test_links_lead_somewhere(path):
     for target, anchor in re.findall(r"\]\(([^)#:]+)(?:#([^)]+))?\)", path.read_text("utf-8")):
-        headings = re.findall(r"^#+ (.*)", (path.parent / target).read_text("utf-8"), re.MULTILINE)
+        headings = re.findall(r"^#+ (.*)", (path.parent / target).read_text("utf-8", "replace"), re.MULTILINE)
         assert not anchor or anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

@@ -50,14 +50,14 @@ export function gantt(shop, mark) {
   const marks = [
     ["moved", "Moved"],
     ["critical", "Critical path"],
-    ["none", "▶ running  ‖ paused  ✓ done  ◆ pinned"],
+    ["none", "▶ running  ‖ paused  ✓ done  ⚑ pinned"],
   ];
   timeline.node.append(legend([...entries, ...marks]), caption);
   let shown = null;
 
   function barOf(row, { picked, critical, moves, pinned }) {
     const [key, was] = [keyOf(row), moves.get(keyOf(row))];
-    const sign = SIGNS[row.state] + (pinned.has(key) ? "◆ " : "");
+    const sign = SIGNS[row.state] + (pinned.has(key) ? "⚑ " : "");
     return {
       key,
       order: row.order,

@@ -144,7 +144,7 @@ export class Painter {
     }
     const start = Math.max(x, this.view.left) + 3;
     if (length > 14)
-      this.text(bar.labels, start, y + height / 2 + 1, Math.min(end, this.view.width) - start - 2, INK, length > 60);
+      this.text(bar.labels, start, y + height / 2 + 1, Math.min(end, this.view.width) - start - 2, INK, length > 40);
   }
 
   link({ from, to, bold }) {
