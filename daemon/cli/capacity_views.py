@@ -101,6 +101,8 @@ def _chain(chain: Json) -> Iterator[RenderableType]:
     yield f"Gain over the plan for mean values: {interval('advantage')}"
     yield f"Demand accepted: {chain['demand_accepted']:.1%}"
     yield f"The levels agreed after {rounds} round{'s' * (rounds > 1)}"
+    if chain["gap"] > 0.01 * size:
+        yield f"It is not proved best: another plan may earn up to {chain['gap']:{money}} more"
     yield ""
     flows = (row for row in chain["flows"] if row["units"] > 1e-6 or row["what"] == "sell")
     yield table(

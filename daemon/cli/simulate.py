@@ -1,8 +1,6 @@
 """replan simulate"""
 
-import time
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import Annotated, TypeVar
 
 import typer
 
@@ -12,16 +10,10 @@ from daemon.cli.common import (
     ConfigOption,
     JsonOption,
     config_faults,
-    console,
     fail,
-    fail_with_list,
-    print_json,
-    table,
 )
-from daemon.cli.event_files import documents, read_source
 from daemon.cli.executors import ClusterOption, WorkersOption, executor_for
-from daemon.cli.pictures import PlotOption, save_picture
-from daemon.cli.progress import counter
+from daemon.cli.pictures import PlotOption
 from daemon.cli.remote import ShopOption, choose_shop
 from daemon.contract.assembly import AssemblySettings
 from daemon.contract.config import load_config
@@ -29,23 +21,7 @@ from daemon.contract.lines import LinesSettings
 from daemon.contract.settings import ShopSettings
 from daemon.contract.values import parse_duration, unit_name
 
-if TYPE_CHECKING:
-    from daemon.simulation.trials.comparison import Estimate
-
 S = TypeVar("S", bound=ShopSettings)
-#: By figure: its heading, and how it is written.
-ROWS = {
-    "cost": ("Cost", ",.0f"),
-    "holding": ("  holding", ",.0f"),
-    "earliness": ("  earliness", ",.0f"),
-    "tardiness": ("  tardiness", ",.0f"),
-    "of_best_rule": ("Of the best rule's", ".2f"),
-    "on_time": ("On time", ".0%"),
-    "promises_kept": ("First promises kept", ".0%"),
-    "padding": ("  padded by", ".0%"),
-    "promises_moved": ("Promises moved, per order", ".2f"),
-    "operations_moved": ("Plan changes, per operation", ".1f"),
-}
 
 
 def simulate(
@@ -114,40 +90,12 @@ def simulate(
         fail(
             "an assembly shop needs orders to simulate; give a file of events, such as `replan import` makes", BAD_INPUT
         )
-    runs, variants = runs or 5, _variants(_searching(settings, budget, "50ms"), frozen_window or [])
-    items = [item for line in documents(read_source(book), book) for item in line or ()]
+    variants = _variants(_searching(settings, budget, "50ms"), frozen_window or [])
 
-    from daemon.shops.assembly.floor import Floor
-    from daemon.simulation.trials import comparison
-    from daemon.simulation.trials.book import read_book
-    from daemon.simulation.trials.scenario import Demand, Scenario, usual_work
-    from solvers.assembly.warm_up import warm_up
+    from daemon.cli.simulate_assembly import Draws, simulate_assembly
 
-    jobs, faults, warnings = read_book(items, name, settings, int(time.time()))
-    if faults:
-        fail_with_list(f"{book} has {len(faults)} fault{'s' * (len(faults) > 1)}:", faults, BAD_INPUT)
-    if not jobs:
-        fail(f"{book} holds no order.created event for {name}; `replan import` makes them from tables", BAD_INPUT)
-    floor = Floor(settings)
-    if load and not usual_work(floor, jobs).any():
-        fail(f"no order of {book} needs a machine, so none can be loaded; leave --load out", BAD_INPUT)
-    for warning in warnings[:10]:
-        typer.echo(warning, err=True)
-    demand = Demand(jobs, load, orders or 60 if load else len(jobs))
-    scenarios = [Scenario(floor, demand, seed + run) for run in range(runs)]
-    warm_up()  # once, rather than in every worker
-    with executor_for(workers, cluster) as executor, counter("Simulating", runs * (len(variants) + 1)) as tick:
-        policies = comparison.compare(scenarios, variants, executor, tick)
-    title = f"{name}: {runs} run{'s' * (runs > 1)} of {demand.orders} orders" + (f" at {load:.0%} load" if load else "")
-    if as_json:
-        figures = {policy: {key: found._asdict() for key, found in row.items()} for policy, row in policies.items()}
-        print_json({"shop": name, "runs": runs, "orders": demand.orders, "load": load, "policies": figures})
-    else:
-        _show(title, policies, settings)
-    if plot:
-        from daemon.simulation.trials.plot import plot as draw
-
-        save_picture(plot, lambda: draw({title: policies}))
+    with executor_for(workers, cluster) as executor:
+        simulate_assembly(name, variants, book, Draws(load, orders, runs or 5), seed, plot, as_json, executor)
 
 
 def _seconds(option: str, text: str, unit: float | None) -> float:
@@ -172,19 +120,3 @@ def _variants(settings: AssemblySettings, windows: list[str]) -> dict[str, Assem
         f"replan, frozen {length / unit:g}{unit_name(unit)}": settings.model_copy(update={"frozen_window": length})
         for length in lengths
     }
-
-
-def _show(title: str, policies: Mapping[str, Mapping[str, "Estimate"]], settings: AssemblySettings) -> None:
-    def cell(found: "Estimate | None", form: str) -> str | None:
-        return found and format(found.mean, form) + ("" if found.margin is None else f" ± {found.margin:{form}}")
-
-    rows = (
-        (heading, *(cell(row.get(key), form) for row in policies.values())) for key, (heading, form) in ROWS.items()
-    )
-    notes = "Means over the runs, with 95% confidence intervals. The rules are tuned with hindsight: each has its\n"
-    notes += (
-        f"cheapest lead times, and pads the lead time asked for by just enough to keep {settings.promise_level:.0%}."
-    )
-    if not settings.expect.time_between_failures:
-        notes += "\nNo machine broke down; set expect.time_between_failures in the config to have that."
-    console().print(title, "", table(("", *policies), rows), "", notes, sep="\n")

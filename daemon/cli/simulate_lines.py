@@ -13,12 +13,11 @@ from daemon.cli.common import BAD_INPUT, console, fail, fail_with_list, print_js
 from daemon.cli.event_files import documents, read_source
 from daemon.cli.pictures import save_picture
 from daemon.cli.progress import counter
-from daemon.contract.events import Entry
 from daemon.contract.faults import Rejection
 from daemon.contract.lines import LinesSettings
 from daemon.contract.values import name_in, unit_name
-from daemon.engine.parsing import parse
 from daemon.shops.lines import LinesShop
+from daemon.simulation.facts import Facts
 from daemon.simulation.shifts.experiment import Experiment, Jobs
 from daemon.simulation.shifts.report import STATISTICS, report, starred
 from solvers import Budget
@@ -79,18 +78,15 @@ def simulate_lines(
 def _read_backlog(book: str, name: str, settings: LinesSettings) -> tuple[int, Jobs]:
     """What is open after all its events, and the time of the last."""
     shop, faults, now = LinesShop(name, settings), [], 0
-    items = (item for line in documents(read_source(book), book) for item in line or ())
+    facts, items = (
+        Facts(name, settings, shop),
+        (item for line in documents(read_source(book), book) for item in line or ()),
+    )
     for number, item in enumerate(items, 1):
         if name_in(item, "shop") not in (None, name):
             continue
         try:
-            if isinstance(event := parse(item, name, settings).outcome, Rejection):
-                raise event
-            if missing := shop.missing(event):
-                raise missing
-            now = max(now, int(at := event.at or now or time.time()))
-            shop.admit(event, at, None)
-            shop.apply(Entry(number, at, event))
+            now = max(now, int(facts.take(item, now or time.time(), None).at))
         except Rejection as rejection:
             faults.append(f"event {number}: {rejection.message}")
     if faults:

@@ -102,6 +102,8 @@ def parse_config(text: str, folder: Path = Path(), needs_shops: bool = True) -> 
 def _syntax_mend(text: str, error: str) -> str:
     number = re.search(r"at line (\d+)", error)
     line = text.split("\n")[int(number[1]) - 1] if number else ""
+    if line.startswith("```"):
+        return "that line is a Markdown fence; take it out"
     if "\\" in line:
         return "put a Windows path in single quotes, like 'C:\\replan\\replan.db'"
     if re.search("[\u2018-\u201e\u00a0]", line.split("#")[0]):

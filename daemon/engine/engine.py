@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from daemon.contract.config import Config, ConfigError
 from daemon.contract.faults import spell
-from daemon.contract.messages import Alert, Receipt
+from daemon.contract.messages import Receipt
 from daemon.contract.settings import ShopSettings
 from daemon.contract.topics import Address, Message
 from daemon.contract.values import FIRST_YEAR
@@ -14,6 +14,7 @@ from daemon.engine.intake import Intake
 from daemon.engine.journal import Journal
 from daemon.engine.parsing import Submission, parse
 from daemon.engine.planner import Planner, Search
+from daemon.engine.publisher import error_alert
 from daemon.shops import open_shop
 
 #: A wall clock before this has not been set, and the shop's time stands still until it is.
@@ -79,8 +80,7 @@ class ShopEngine:
 
     def alert(self, code: str, message: str) -> Message:
         """About the daemon, not about the shop's work."""
-        alert = Alert(shop=self.name, at=self.now, code=code, severity="error", message=message)
-        return Message(Address(self.name, "alerts"), alert)
+        return error_alert(self.name, self.now, code, message)
 
     def _sent(self, receipts: Iterable[Receipt]) -> list[Message]:
         return [Message(Address(self.name, "receipts"), receipt) for receipt in receipts]

@@ -9,11 +9,11 @@ from daemon.contract.messages import Plan, Promise, Receipt
 from daemon.contract.text import parse_json
 from daemon.shops.protocol import Notes
 
-#: An event as it is stored: its seq, its time and its JSON.
-Row = tuple[int, float, str]
+#: Its seq, its time and its JSON.
+StoredEvent = tuple[int, float, str]
 
 
-def entries(kind: str, rows: Iterable[Row]) -> list[Entry]:
+def entries(kind: str, rows: Iterable[StoredEvent]) -> list[Entry]:
     bodies = ((seq, at, parse_json(body)) for seq, at, body in rows)
     return [Entry(seq, at, KINDS[kind].events[body["type"]].model_validate(body)) for seq, at, body in bodies]
 
@@ -43,7 +43,7 @@ class Memory(NamedTuple):
 class Journal(Protocol):
     def recall(self, shop: str, kind: str) -> Memory: ...
 
-    def history(self, shop: str, kind: str) -> list[Row]:
+    def history(self, shop: str, kind: str) -> list[StoredEvent]:
         """The latest events about orders and machines, retired or not, oldest first."""
 
     def find(self, shop: str, source: str, identity: str) -> tuple[int, str] | None:

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from daemon.contract.events import Entry
-from daemon.contract.messages import Alert, Plan, Stage
+from daemon.contract.messages import Plan, Stage
 from daemon.contract.settings import ShopSettings
-from daemon.contract.topics import Address, Message
+from daemon.contract.topics import Message
 from daemon.engine.journal import Journal, Memory
 from daemon.engine.promises import SET_BACK
-from daemon.engine.publisher import Publisher
+from daemon.engine.publisher import Publisher, error_alert
 from daemon.shops.calendar import Calendars
 from daemon.shops.protocol import Abandoned, Brief, Draft, Shop, Situation
 from solvers import Budget
@@ -171,15 +171,13 @@ class Planner:
             if isinstance(outcome, Attempt):
                 self._latest = outcome
                 return alerts, outcome
-            alerts.append(self._alert(outcome, now))
+            alerts.append(error_alert(self._name, now, *outcome))
         return alerts, None
 
     def _or_else(self, outcome: Attempt | Failure | None, fallback: Attempt, now: int) -> tuple[list[Message], Attempt]:
-        return ([self._alert(outcome, now)], fallback) if isinstance(outcome, Failure) else ([], outcome or fallback)
-
-    def _alert(self, failure: Failure, now: int) -> Message:
-        alert = Alert(shop=self._name, at=now, code=failure.code, severity="error", message=failure.message)
-        return Message(Address(self._name, "alerts"), alert)
+        if isinstance(outcome, Failure):
+            return [error_alert(self._name, now, *outcome)], fallback
+        return [], outcome or fallback
 
     def _publish(self, attempt: Attempt, stage: Stage) -> list[Message]:
         learned = self._shop.learn(attempt.draft.plan.as_of)

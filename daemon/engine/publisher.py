@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from daemon.contract.events import Entry
 from daemon.contract.kinds import KINDS
-from daemon.contract.messages import Plan, Stage
+from daemon.contract.messages import Alert, Plan, Stage
 from daemon.contract.record import Learned, Record
 from daemon.contract.settings import ShopSettings
 from daemon.contract.topics import Address, Message
@@ -14,6 +14,10 @@ from daemon.engine.journal import Journal, Memory
 from daemon.engine.promises import Promises, alert_for
 from daemon.engine.record import PromiseRecord
 from daemon.shops.protocol import Draft, Explanation, Situation
+
+
+def error_alert(shop: str, now: int | None, code: str, message: str) -> Message:
+    return Message(Address(shop, "alerts"), Alert(shop=shop, at=now, code=code, severity="error", message=message))
 
 
 class Publisher:

@@ -7,16 +7,15 @@ from typing import cast
 
 import numpy as np
 
-from daemon.contract.events import Entry, Event
+from daemon.contract.events import Event
 from daemon.contract.faults import Rejection
 from daemon.contract.lines import LinesPlan, LinesSettings
 from daemon.contract.messages import Plan
 from daemon.contract.values import stamp
-from daemon.engine.parsing import parse
 from daemon.shops.lines import LinesShop
 from daemon.shops.lines.layout import Layout, Shift, Standing
-from daemon.shops.protocol import Past
 from daemon.simulation.factory import SOURCE, Json
+from daemon.simulation.facts import Facts
 from solvers.lines import work
 
 HOUR = 3600
@@ -33,8 +32,9 @@ class ComputerStory:
     mishap = "L1"
 
     def __init__(self, name: str, settings: LinesSettings, seed: int = 0) -> None:
-        self._name, self._settings, self._layout = name, settings, Layout(settings)
+        self._settings, self._layout = settings, Layout(settings)
         self._shop, self._rng = LinesShop(name, settings), np.random.default_rng(seed)
+        self._facts = Facts(name, settings, self._shop)
         self._plan: LinesPlan | None = None
         self._seqs, self._orders, self._hour, self.now = count(1), count(1), 0, START
 
@@ -42,15 +42,10 @@ class ComputerStory:
         self._plan = cast(LinesPlan, plan)
 
     def hear(self, item: object) -> Event | None:
-        event = parse(item, self._name, self._settings).outcome
-        if isinstance(event, Rejection) or self._shop.missing(event):
-            return None
         try:
-            self._shop.admit(event, self.now, self._plan)
+            return self._facts.take(item, self.now, self._plan).event
         except Rejection:
             return None
-        self._shop.apply(Entry(next(self._seqs), self.now, event))
-        return event
 
     def opening(self) -> list[Json]:
         return [self._order("SO", self._usual_items(), ordered_at=stamp(self.now - age * HOUR)) for age in (9, 1)]
@@ -63,7 +58,7 @@ class ComputerStory:
             events.append(self._order("RUSH", {"rugged": 30}, due_in=4, tardiness_cost=200))
         if self._hour % (2 * ACT) == BREAKDOWN:
             events.append(self._say("machine.down", machine="L2", until=stamp(self.now + 4 * HOUR)))
-        self._shop.forget(Past(self.now - int(self._settings.keep_closed), next(self._seqs)), self._plan)
+        self._facts.forget(self.now, self._plan)
         return events
 
     def _work(self, until: int) -> list[Json]:

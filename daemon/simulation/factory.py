@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 
 from daemon.contract.assembly import AssemblyPlan, AssemblySettings, Row
-from daemon.contract.events import Entry, Event
+from daemon.contract.events import Event
 from daemon.contract.faults import Rejection
 from daemon.contract.values import stamp
-from daemon.engine.parsing import parse
 from daemon.shops import windows
 from daemon.shops.assembly import AssemblyShop
 from daemon.shops.assembly.availability import Availability
 from daemon.shops.assembly.orders import Order
-from daemon.shops.protocol import Past
+from daemon.simulation.facts import Facts
 from solvers.assembly import Mode
 
 Json = dict[str, Any]
@@ -26,32 +25,25 @@ class Factory:
     def __init__(self, name: str, settings: AssemblySettings, now: int, seed: int = 0) -> None:
         self.now = now
         self.plan: AssemblyPlan | None = None
-        self._settings, self._shop = settings, AssemblyShop(name, settings, {})
+        self._shop = AssemblyShop(name, settings, {})
+        self._facts = Facts(name, settings, self._shop)
         self._rng = np.random.default_rng(seed)
-        self._heard = 0
         #: The station of each operation that it has started, and the working time that it really takes.
         self._takes: dict[tuple[str, str], tuple[int, float]] = {}
 
     def say(self, kind: str, **fields: object) -> Json:
         """Makes something happen now, and returns the event that reports it."""
-        event = {"id": str(self._heard + 1), "source": SOURCE, "type": kind, "at": stamp(self.now), **fields}
+        event = {"id": str(self._facts.seq + 1), "source": SOURCE, "type": kind, "at": stamp(self.now), **fields}
         if self.hear(event) is None:
             raise ValueError(f"this cannot happen in the factory: {event}")
         return event
 
     def hear(self, item: object) -> Event | None:
         """Takes an event as fact, such as an order or a breakdown from outside, unless it makes no sense."""
-        event = parse(item, self._shop.name, self._settings).outcome
-        if isinstance(event, Rejection) or self._shop.missing(event):
-            return None
-        at = event.at or self.now
         try:
-            event = self._settings.complete(event)
-            self._shop.admit(event, at, self.plan)
+            _, at, event = self._facts.take(item, self.now, self.plan)
         except Rejection:
             return None
-        self._heard += 1
-        self._shop.apply(Entry(self._heard, at, event))
         self.now = max(self.now, int(at))
         return event
 
@@ -69,7 +61,7 @@ class Factory:
             machine = self._shop.floor.stations[station].machine
             reports.append(self.say(kind, order=row.order, operation=row.operation, machine=machine))
         self.now = max(self.now, until)
-        self._shop.forget(Past(self.now - int(self._settings.keep_closed), self._heard), self.plan)
+        self._facts.forget(self.now, self.plan)
         return reports
 
     def _luck(self, mode: Mode) -> float:

@@ -11,7 +11,7 @@ from daemon.contract.text import parse_json
 from daemon.contract.topics import Address
 from daemon.contract.values import stamp
 from daemon.engine.clock import CALENDAR
-from daemon.engine.journal import Row
+from daemon.engine.journal import StoredEvent
 
 Json = dict[str, Any]
 #: Events in a history. The daemon's loop waits while they are read.
@@ -30,7 +30,7 @@ def events(db: Database, shop: str | None, after: int = 0) -> Iterator[Json]:
         yield {"shop": name, **parse_json(body), **({"id": identity} if identity else {}), "at": stamp(at)}
 
 
-def history(db: Database, shop: str, kind: str) -> list[Row]:
+def history(db: Database, shop: str, kind: str) -> list[StoredEvent]:
     """A body starts with its type, which is far quicker to match than to parse."""
     known = "+shop = (SELECT name FROM shops WHERE name = ? AND kind = ?) AND +state != 'parked'"
     wanted = """body GLOB '{"type":"order.c*' OR body GLOB '{"type":"machine.*'"""

@@ -9,7 +9,7 @@ from daemon.contract.events import Entry, OrderCreated
 from daemon.contract.faults import show, spell
 from daemon.contract.kinds import KINDS
 from daemon.contract.messages import Promise, Receipt
-from daemon.engine.journal import Memory, Row, entries
+from daemon.engine.journal import Memory, StoredEvent, entries
 from daemon.shops.protocol import Notes
 from daemon.store import extracts
 
@@ -50,7 +50,7 @@ class SqliteJournal:
         query = "SELECT seq, at, body FROM journal WHERE shop = ? AND state = ? ORDER BY seq"
         return entries(kind, self._db.execute(query, (shop, state)))
 
-    def history(self, shop: str, kind: str) -> list[Row]:
+    def history(self, shop: str, kind: str) -> list[StoredEvent]:
         return extracts.history(self._db, shop, kind)
 
     def _retained(self, shop: str, channel: str) -> dict[str, str]:

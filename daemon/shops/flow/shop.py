@@ -13,10 +13,11 @@ from daemon.shops.flow.layout import Layout
 from daemon.shops.flow.ledger import Ledger, absorbed
 from daemon.shops.flow.situation import FURTHEST, FlowSituation
 from daemon.shops.flow.translation import Facts
+from daemon.shops.flow.workload import workload
 from daemon.shops.orders import OrderFile, admit_to, order_missing
 from daemon.shops.outages import over
 from daemon.shops.protocol import Brief, Closure, Notes, Past
-from daemon.shops.workload import Group, Job, Visit, Workload, past_orders
+from daemon.shops.workload import Workload
 from solvers.flow.solve import warm_up
 
 
@@ -119,22 +120,7 @@ class FlowShop:
         return [layout.end(cycle) for cycle in cycles if layout.end(cycle) <= last] or [last] * (first == last)
 
     def workload(self, history: Sequence[Entry], learned: Learned | None) -> Workload:
-        """Each item of an order is a lot, and its longest lot sets the order's time."""
-        settings, jobs, downs = self._settings, [], downtimes(history)
-        for came, terms in past_orders(history):
-            routes = [
-                (settings.products[name].route, n) for name, n in terms.items.items() if name in settings.products
-            ]
-            lots = sorted(
-                ([(s.group, n * s.duration) for s in route] for route, n in routes),
-                key=lambda lot: -sum(dict(lot).values()),
-            )
-            jobs.append(Job(came, [Visit(group, time, 0.0, lot is lots[0]) for lot in lots for group, time in lot]))
-        groups = {
-            name: Group([group.calendar or settings.calendar] * group.machines, [d for d in downs if d.machine == name])
-            for name, group in settings.groups.items()
-        }
-        return Workload(jobs, groups)
+        return workload(self._settings, history)
 
     def _ledger(self, plan: FlowPlan | None, now: int, seq: int) -> Ledger:
         files = self._files

@@ -11,10 +11,11 @@ from daemon.contract.record import Learned
 from daemon.shops.lines.layout import Layout
 from daemon.shops.lines.orders import JobsFile
 from daemon.shops.lines.situation import LinesSituation
+from daemon.shops.lines.workload import workload
 from daemon.shops.orders import admit_to, order_missing
 from daemon.shops.outages import Outages
 from daemon.shops.protocol import Brief, Notes, Past
-from daemon.shops.workload import Group, Job, Visit, Workload, past_orders, past_outages
+from daemon.shops.workload import Workload
 from solvers.lines.solve import warm_up
 
 
@@ -103,14 +104,7 @@ class LinesShop:
         return sorted({first, last, *islice(ends, 3)}) if first <= last else []
 
     def workload(self, history: Sequence[Entry], learned: Learned | None) -> Workload:
-        """The lines are one group, and an order is made in one piece on an average line."""
-        lines = self._settings.lines
-        pace = len(lines) / sum(line.rate for line in lines.values())
-        jobs = [
-            Job(came, [Visit("lines", pace * sum(o.items.values()), 0.0, True)]) for came, o in past_orders(history)
-        ]
-        calendars = [line.calendar or self._settings.calendar for line in lines.values()]
-        return Workload(jobs, {"lines": Group(calendars, [d for d in past_outages(history) if d.machine in lines])})
+        return workload(self._settings, history)
 
     def situation(self, brief: Brief) -> LinesSituation:
         downtimes = [down for down in self.outages.downtimes() if down.machine in self._settings.lines]
