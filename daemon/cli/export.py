@@ -17,7 +17,10 @@ from daemon.tables.exporting import as_csv, as_workbook, listings
 
 
 def export(
-    tables: Annotated[list[str] | None, typer.Argument(help="Any of plan, dispatch and promises.")] = None,
+    tables: Annotated[
+        list[str] | None,
+        typer.Argument(help="plan, dispatch, promises; in flow, deliveries, overtime; in lines, shares, backlog."),
+    ] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="A .xlsx or .csv file, or a folder for a CSV file of each.")
     ] = None,

@@ -43,6 +43,8 @@ def quote(
     with remote.visit(remote.topics.of(Address(name, "responses", str(body["id"])))) as visitor:
         visitor.publish(remote.topics.of(Address(name, "requests")), json.dumps(body))
         heard = next(visitor.listen(timeout), None)
+        if heard is None and visitor.connection.ended.is_set():
+            fail(f"{remote.mqtt.url} hung up before the answer came; check that nobody else is using this account")
     if heard is None:
         fail(f"no answer came in {timeout:g} s; check the shop's name, and `replan status`")
     response = json.loads(heard.payload)

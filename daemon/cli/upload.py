@@ -34,7 +34,8 @@ def upload(remote: Remote, name: str | None, events: list[Json], update: bool) -
         )
     receipts += exchange(remote, [(shop, event) for event in rest], PATIENCE)
     fates = Counter(receipt.status if receipt else "unanswered" for receipt in receipts)
-    typer.echo(f"Sent {len(events):,} events: {', '.join(f'{count:,} {fate}' for fate, count in fates.items())}")
+    outcome = ", ".join(f"{count:,} {fate}" for fate, count in fates.items())
+    typer.echo(f"Sent {len(events):,} event{'s' * (len(events) != 1)}: {outcome}")
     doubts = [
         f"{_named(event)}: {'; '.join(receipt.warnings) or 'is held until that order is created'}"
         for event, receipt in zip(known + rest, receipts, strict=True)

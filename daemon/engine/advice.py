@@ -21,6 +21,8 @@ FEWEST_ORDERS = 20
 OPENING = 0.01
 #: The front is over so many of the groups that would gain most, with up to so many more machines each.
 CANDIDATES, MOST_ADDED = 8, 3
+#: A dearer plan is on the front only if it saves this share of the time.
+NOTICEABLE = 0.001
 #: Above this utilisation, a small error in the load is a large one in the wait.
 SHAKY = 0.95
 #: Above this cv of the time between orders they come in bursts, which two moments do not describe.
@@ -158,7 +160,11 @@ def _front(line: solver.Line, counts: Any, candidates: Sequence[int]) -> solver.
         own._replace(min_machines=int(count), max_machines=int(count) + MOST_ADDED * (w in candidates))
         for w, (own, count) in enumerate(zip(line.workstations, counts, strict=True))
     ]
-    return solver.front(line._replace(workstations=workstations), "exact")
+    first, *others = solver.front(line._replace(workstations=workstations), "exact").points
+    kept = [first]
+    for point in others:
+        kept += [point] * (kept[-1].cycle_time - point.cycle_time > NOTICEABLE * first.cycle_time)
+    return solver.Front(kept, is_exact=True)
 
 
 def _in_words(groups: Sequence[GroupAdvice], lead_time: float, unit: float) -> Iterator[str]:

@@ -4,7 +4,6 @@ import queue
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import NamedTuple, Self
 
 from paho.mqtt.client import MQTTMessage
@@ -41,11 +40,16 @@ class Visitor:
         self.connection.publish(topic, payload, qos=1)
 
     def listen(self, seconds: float, quiet: float | None = None) -> Iterator[Heard]:
-        """For that long, or until nothing has come for `quiet` seconds."""
-        deadline = time.monotonic() + seconds
-        with suppress(queue.Empty):
-            while (left := deadline - time.monotonic()) > 0:
-                yield self._heard.get(timeout=min(left, quiet or left))
+        """For that long, until nothing has come for `quiet` seconds, or until the broker has hung up."""
+        deadline, last = time.monotonic() + seconds, time.monotonic()
+        while (left := min(deadline, last + (quiet or seconds)) - time.monotonic()) > 0:
+            is_over = self.connection.ended.is_set()
+            try:
+                yield self._heard.get(timeout=min(left, 0.2))
+                last = time.monotonic()
+            except queue.Empty:
+                if is_over:
+                    return
 
     def __enter__(self) -> Self:
         return self

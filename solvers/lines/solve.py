@@ -32,7 +32,10 @@ def solve(
         raise ValueError(f"no procedure {procedure!r}; use one of {', '.join(PROCEDURES)}")
     meter, rng = Meter(budget), np.random.default_rng(seed)
     if procedure == "balanced":
-        return evaluate(problem, _balanced(problem, meter, start, rng), meter.iterations)
+        schedule = _balanced(problem, meter, start, rng)
+        if start is None and meter.iterations < _mending(problem):  # too few to have filled the lanes
+            schedule = repair(problem, seed=seed).schedule
+        return evaluate(problem, schedule, meter.iterations)
     # In a large plant, HiGHS may have no time to find a line for every family.
     quick, shares = repair(problem, start, seed=seed).schedule.shares, assign(problem, meter.part(0.85))
     shares = quick if shares is None or shares.sum() < quick.sum() - 0.5 else shares
@@ -50,7 +53,7 @@ def repair(problem: Problem, start: Schedule | None = None, given_up: Collection
     if start and unrouted <= set(given_up) and is_workable(problem, start):
         return evaluate(problem, start)
     annealer = Annealer(problem, Design.of(problem, start) if start else Design.blank(problem))
-    annealer.run(Meter(Budget(iterations=8 + MENDING * len(problem.families))), np.random.default_rng(seed), hot=0)
+    annealer.run(Meter(Budget(iterations=_mending(problem))), np.random.default_rng(seed), hot=0)
     return evaluate(problem, annealer.schedule)
 
 
@@ -72,6 +75,10 @@ def is_workable(problem: Problem, schedule: Schedule) -> bool:
     return bool((served == schedule.shares).all())
 
 
+def _mending(problem: Problem) -> int:
+    return 8 + MENDING * len(problem.families)
+
+
 def _balanced(problem: Problem, meter: Meter, start: Schedule | None, rng: np.random.Generator) -> Schedule:
     """Each annealing ends in another valley, so a few short ones beat a long one."""
     first = best = Annealer(problem, Design.of(problem, start) if start else Design.blank(problem))
@@ -91,4 +98,4 @@ def _balanced(problem: Problem, meter: Meter, start: Schedule | None, rng: np.ra
 def warm_up() -> None:
     """Compiles every kernel ahead of the first real problem."""
     problem = Problem(8, 0.1, [Line(1, 1, 1)], [Family("a", 1), Family("b", 1)])
-    work(problem, solve(problem, Budget(iterations=1)).schedule, np.zeros(1, np.int64), np.zeros(1), np.zeros((1, 1)))
+    work(problem, solve(problem, Budget(iterations=10)).schedule, np.zeros(1, np.int64), np.zeros(1), np.zeros((1, 1)))

@@ -79,6 +79,11 @@ def test_with_too_little_history_it_says_so(hours):
     assert ask(with_history(*ROUTE, hours=hours))["error"]["code"] == "too_little_history"
 
 
+def test_the_front_buys_nothing_that_saves_no_time():
+    shop = with_history(op("mill", "mill", 4), more=[order("odd", 999, op("cut", "saw", 0.1), when=HOURS[-1])])
+    assert {point["machines"]["saw"] for point in ask(shop)["front"]} == {1}
+
+
 def test_machine_costs_price_the_front():
     shop = with_history(*ROUTE)
     assert ask(shop, machine_costs={"mill": 50})["front"][0]["cost"] == 53

@@ -195,3 +195,8 @@ def test_equal_seeds_and_iterations_give_equal_schedules():
 def test_with_no_time_for_the_assignment_every_family_still_gets_a_line():
     result = solve(problem_of(electronics(1, lines=12, families=70)), Budget(seconds=0.01), procedure="lanes")
     assert result.schedule.shares.sum(axis=0) == pytest.approx(1)
+
+
+def test_with_no_time_at_all_the_lanes_are_still_filled():
+    problem = Problem(8, 0.1, [Line(2, 4, 10)], [Family({"board"}, 6), Family({"panel"}, 1)])
+    assert solve(problem, Budget(seconds=0)).schedule.slots[0][0].families == {0, 1}
