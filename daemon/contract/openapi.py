@@ -17,12 +17,13 @@ _QUERIES: dict[str, Json] = {
     "order": {"schema": {"type": "string"}, "required": True},
     "from": {"schema": {"type": "string"}, "description": "ISO 8601; now if left out"},
     "until": {"schema": {"type": "string"}, "description": "ISO 8601; a week later if left out, ten years at most"},
-    "demand": {"schema": {"type": "number"}, "description": "A factor on the rate of orders"},
+    "demand": {"schema": {"type": "number"}, "description": "A factor on the rate of orders, from 0.01 to 100"},
 }
 _FAILURES = {
     "400": "The Host header is not known, or a parameter or the body cannot be read",
     "401": "The token is missing or wrong",
     "404": "There is no such shop, plan, machine or order",
+    "500": "A fault in replan",
     "503": "The daemon is starting, is too busy, or cannot write its store",
 }
 

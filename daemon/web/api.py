@@ -34,9 +34,16 @@ from daemon.web.health import SILENCE, Health
 from daemon.web.reading import ShopReader
 
 Endpoint = Callable[[Request], Awaitable[Response]]
+#: Each is a method of ShopReader.
 READS = "plan", "promises", "dispatch", "record", "floor", "moves", "events", "capacity"
 #: By a refusal's code, if it is not the request that is at fault.
 STATUSES = {"busy": 503, "solver_hung": 503, "solver_failed": 500, "internal_error": 500}
+UNANSWERED = (
+    "the daemon is stopping or too busy, and may or may not have taken this; "
+    "send it again with the same id, and it counts once"
+)
+#: What may stand before a JSON value in any of the encodings that are read: a byte-order mark, zeros and white space.
+PREAMBLE = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
 _version = cache(partial(version, "replan"))
 
 
@@ -71,7 +78,10 @@ class Api:
     async def _checked(self, check: Callable[..., None], endpoint: Endpoint, request: Request) -> Response:
         check_host(request, http := self._config().http)
         check(request, http)
-        return await endpoint(request)
+        try:
+            return await endpoint(request)
+        except asyncio.CancelledError:  # the server is stopping, and has waited long enough
+            raise Refused(503, "busy", UNANSWERED) from None
 
     async def _document(self, request: Request) -> Response:
         return as_json(await run_in_threadpool(_openapi))
@@ -110,7 +120,7 @@ class Api:
     async def _events(self, request: Request) -> Response:
         payload = await _body(request, shop := self._shop(request))
         receipts = await self._ask(partial(Post, shop.name, "events", payload), SILENCE)
-        is_array = payload.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"[")
+        is_array = payload.lstrip(PREAMBLE).startswith(b"[")
         none_taken = receipts and all(receipt.status == "rejected" for receipt in receipts)
         return as_json(receipts if is_array else receipts[0], 422 if none_taken else 200)
 
@@ -118,8 +128,8 @@ class Api:
         payload = await _body(request, shop := self._shop(request))
         if len(items := unpack(payload, shop.settings.limits)) != 1:
             raise Refused(400, "invalid_request", f"this holds {len(items)} requests; post one at a time")
-        if isinstance(items[0], dict) and "id" not in items[0]:
-            payload = json.dumps({"id": uuid.uuid4().hex[:12], **items[0]}).encode()
+        if isinstance(items[0], dict) and items[0].get("id") is None:
+            payload = to_json(items[0] | {"id": uuid.uuid4().hex[:12]})
         answer = await self._ask(partial(Post, shop.name, "requests", payload), SILENCE + shop.settings.patience)
         return as_json(answer, STATUSES.get(answer.error.code, 422) if isinstance(answer, Refusal) else 200)
 
@@ -139,8 +149,7 @@ class Api:
                 if isinstance(answer := await asyncio.wait_for(replies.get(), 0.25), Refused):
                     raise answer
                 return answer
-        mend = "send it again with the same id, and it counts once"
-        raise Refused(503, "busy", f"the daemon is stopping or too busy, and may or may not have taken this; {mend}")
+        raise Refused(503, "busy", UNANSWERED)
 
 
 @cache

@@ -9,7 +9,7 @@ from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
-from starlette.routing import Route
+from starlette.routing import Match, Route
 
 from daemon.contract.config import Config
 from daemon.web.access import Refused, check_host, check_reader, guarded, may_read
@@ -28,16 +28,27 @@ class Site:
     def __init__(
         self, config: Config, health: Health, metrics: Metrics, board: Board, tell: Callable[[Post | Look], None]
     ) -> None:
-        self.config, self._health, self._metrics = config, health, metrics
+        self._config, self._health, self._metrics, self._board = config, health, metrics, board
         files = (path for path in PAGE.rglob("*") if path.suffix in TYPES)
         #: Read once, so that an upgrade on disk does not give this daemon the next one's page.
         self._files = {f"/{path.relative_to(PAGE).as_posix()}": path.read_bytes() for path in files}
         own = {"/healthz": self._healthz, "/readyz": self._readyz, "/metrics": self._scrape}
         own |= dict.fromkeys(("/", *self._files), self._file)
         routes = [*(Route(*route) for route in own.items()), *Api(lambda: self.config, health, board, tell).routes]
-        handlers = dict.fromkeys((Refused, HTTPException, ClientDisconnect), _refuse)
+        handlers = dict.fromkeys((Refused, HTTPException, ClientDisconnect, Exception), _refuse)
         (app := Starlette(routes=routes, exception_handlers=handlers)).router.redirect_slashes = False
         self.app = guarded(app)
+
+    @property
+    def config(self) -> Config:
+        return self._config
+
+    @config.setter
+    def config(self, config: Config) -> None:
+        """A reload may change a shop's machines without a plan that would tell of it."""
+        self._config = config
+        for name in config.shops:
+            self._board.shops[name].touch()
 
     async def _healthz(self, request: Request) -> Response:
         alive = self._health.is_alive
@@ -66,11 +77,23 @@ class Site:
 
 
 async def _refuse(request: Request, error: Exception) -> Response:
-    if not isinstance(error, Refused):
-        status = error.status_code if isinstance(error, HTTPException) else 400
-        error = Refused(
-            status, "no_route", f"nothing here takes that {request.method}; /api/openapi.json lists the routes"
-        )
-    response = as_json({"error": {"code": error.code, "message": error.message}}, error.status)
-    response.headers.update({"WWW-Authenticate": "Bearer"} if error.status == 401 else {})
+    refused = _as_refusal(request, error)
+    response = as_json({"error": {"code": refused.code, "message": refused.message}}, refused.status)
+    if refused.status == 401:
+        response.headers["WWW-Authenticate"] = "Bearer"
+    elif refused.status == 405:
+        routes = (route for route in request.app.routes if route.matches(request.scope)[0] != Match.NONE)
+        response.headers["Allow"] = ", ".join(sorted({method for route in routes for method in route.methods}))
     return response
+
+
+def _as_refusal(request: Request, error: Exception) -> Refused:
+    match error:
+        case Refused():
+            return error
+        case HTTPException():
+            fault = f"nothing here takes that {request.method}; /api/openapi.json lists the routes"
+            return Refused(error.status_code, "no_route", fault)
+        case ClientDisconnect():
+            return Refused(400, "invalid_request", "the body broke off; send it again")
+    return Refused(500, "internal_error", "this is a fault in replan; report it with the log")

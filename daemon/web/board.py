@@ -60,6 +60,10 @@ class ShopBoard:
             self.plan = payload
             if payload.stage == "settled":
                 self._settle(payload)
+        self.touch()
+
+    def touch(self) -> None:
+        """Gives it a new revision."""
         self._heard += 1
 
     def moves(self) -> Moves:

@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeVar
 
 from pydantic import BaseModel
@@ -61,7 +61,7 @@ class ShopReader:
         )
 
     def plan(self) -> str:
-        brief = self._query.get("brief", "false").lower() not in ("false", "0")
+        brief = "brief" in self._query and self.parameter("brief", _flag)
         return self._retained("plan", leave_out=("operations", "production") if brief else ())
 
     def record(self) -> str:
@@ -82,11 +82,10 @@ class ShopReader:
         return [promise for promise in (plan.promises if plan else ()) if promise.order not in over] + closed
 
     def floor(self) -> Floor:
-        def instant(text: str) -> float:
-            return parse_instant(text, self.settings.timezone)
-
+        instant = partial(parse_instant, zone=self.settings.timezone)
+        deadline = partial(instant, end_of_day=True)
         start = self.parameter("from", instant) if "from" in self._query else self.summary.now or time.time()
-        end = self.parameter("until", instant) if "until" in self._query else start + 7 * DAY
+        end = self.parameter("until", deadline) if "until" in self._query else start + 7 * DAY
         return floor(self.settings, start, max(start, min(end, start + LONGEST_DURATION)))
 
     def moves(self) -> Moves:
@@ -99,11 +98,14 @@ class ShopReader:
     def capacity(self) -> BaseModel | None:
         settings, item = self.settings, {"type": "capacity", "id": "capacity", "demand": self._query.get("demand", 1)}
         header = {"id": "capacity", **self.summary.model_dump(include={"timezone", "time_unit"}), "warnings": []}
+        try:
+            request = validated(Capacity, item, settings, [], "invalid_request")
+        except Rejection as rejection:
+            raise Refused(400, rejection.code, rejection.message) from None
         with _ADVISING:
             with self._store() as db:
                 history, learned = extracts.history(db, self.name, settings.kind), extracts.learned(db, self.name)
             try:
-                request = validated(Capacity, item, settings, [], "invalid_request")
                 workload = open_shop(self.name, settings, {}).workload(entries(settings.kind, history), learned)
                 return advise(workload, settings, request, header)
             except Rejection as rejection:
@@ -130,3 +132,10 @@ class ShopReader:
                 yield db
         except StoreError:
             raise Refused(503, "store_unavailable", "the store cannot be read; see the daemon's log") from None
+
+
+def _flag(text: str) -> bool:
+    """A name without a value is true."""
+    if text.lower() not in ("true", "1", "", "false", "0"):
+        raise ValueError(f"{show(text)} will not do; write true or false")
+    return text.lower() not in ("false", "0")

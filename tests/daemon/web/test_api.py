@@ -46,6 +46,7 @@ def test_each_event_gets_its_own_receipt_among_those_of_shift_ends_and_parked_ev
         ("events", b" " * 100_001, 413, "too_large"),
         ("requests", {"type": "qoute"}, 422, "unknown_type"),
         ("requests", {"type": "capacity"}, 422, "too_little_history"),
+        ("requests", {"type": "capacity", "id": None}, 422, "too_little_history"),
         ("requests", b"{", 422, "invalid_json"),
         ("requests", [], 400, "invalid_request"),
         ("plan", {}, 405, "no_route"),
@@ -64,6 +65,8 @@ def test_a_faulty_post_says_why(daemon, odd, route, body, status, code):
         ("/api/shops/shifts/dispatch?machine=sow", 404, "no machine"),
         ("/api/shops/shifts/dispatch", 400, "machine: missing"),
         ("/api/shops/shifts/floor?from=soon", 400, "is not a date"),
+        ("/api/shops/shifts/plan?brief=no", 400, "true or false"),
+        ("/api/shops/shifts/capacity?demand=much", 400, "demand: "),
         ("/api/shops/shifts/structure?order=none", 404, "no assembly order"),
         ("/../app.py", 404, "openapi.json"),
     ],
@@ -101,6 +104,12 @@ def test_every_response_has_the_strict_policy(daemon, path):
     assert "unsafe" not in policy
 
 
+def test_a_wrong_method_is_told_the_right_ones(daemon):
+    with closing(HTTPConnection(daemon.listen)) as connection:
+        connection.request("PUT", "/api/shops/shifts/events")
+        assert connection.getresponse().getheader("Allow") == "GET, HEAD, POST"
+
+
 def test_the_feed_says_what_each_event_changed(daemon, shop):
     daemon.settle(order("SO-1", 14, *ROUTE), shop=shop)
     daemon.settle(down(0.5, "mill", until=30), order("SO-2", 99, op("cut", "saw", 1), when=0.5), shop=shop)
@@ -127,6 +136,8 @@ def test_an_orders_structure_has_its_critical_path_and_whom_it_queues_behind(dae
 def test_the_floor_gives_working_time_in_the_span(daemon):
     floor = daemon.get("/api/shops/shifts/floor?from=2027-01-08T10:00&until=2027-01-11T07:00")[1]
     assert floor["calendars"] == {"week": [[at(105), at(109)], [at(173), at(174)]]}
+    one_day = daemon.get("/api/shops/shifts/floor?from=2027-01-08&until=2027-01-08")[1]
+    assert one_day["calendars"] == {"week": [[at(101), at(109)]]}
 
 
 def test_every_route_answers_as_the_openapi_document_says(daemon, shop):
