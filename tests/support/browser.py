@@ -7,7 +7,7 @@ import time
 from contextlib import closing, contextmanager, suppress
 from http.client import HTTPConnection
 
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from daemon.service.broker import free_port
 from tests.support.brokers import wait_until
@@ -17,6 +17,7 @@ _FOUND = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "g
 #: One that is named must be there.
 CHROMIUM = (shutil.which(_named) or _named) if (_named := os.environ.get("REPLAN_TEST_BROWSER")) else _FOUND
 TOKEN = "sesame"
+expect.set_options(timeout=30_000)
 
 
 @contextmanager
@@ -28,6 +29,10 @@ def chromium():
             playwright.chromium.launch(executable_path=CHROMIUM, args=[closed, "--no-proxy-server"])
         ) as browser:
             yield browser
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
 
 
 class Served:

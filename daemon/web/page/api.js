@@ -36,8 +36,9 @@ export const token = {
 
 /** Throws Refused for what the daemon will not do, and another error if it is not reached. */
 export async function call(path, { query, body, seconds = 30 } = {}) {
+  const sent = token.get();
   // A header holds bytes, and the daemon compares UTF-8.
-  const bytes = String.fromCharCode(...new TextEncoder().encode(token.get() ?? ""));
+  const bytes = String.fromCharCode(...new TextEncoder().encode(sent ?? ""));
   const response = await fetch(`api/${path}${query ? `?${new URLSearchParams(query)}` : ""}`, {
     method: body === undefined ? "GET" : "POST",
     headers: {
@@ -48,7 +49,8 @@ export async function call(path, { query, body, seconds = 30 } = {}) {
     signal: AbortSignal.timeout(1000 * seconds),
   });
   const answer = await response.json();
-  if (response.status === 401) token.forget();
+  // The user may have entered another while this was under way.
+  if (response.status === 401 && sent === token.get()) token.forget();
   if (!response.ok && answer.error) throw new Refused(response.status, answer.error);
   return answer;
 }

@@ -16,22 +16,35 @@ export const h = (tag, attributes, ...children) => build(document.createElement(
 export const svg = (tag, attributes, ...children) =>
   build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-/** Gives a node new content by changing only what differs, so that focus, scrolling and selection survive. */
+/**
+ * Gives a node new content by changing only what differs, so that focus, scrolling and selection survive.
+ * An item of a list needs a `data-key`, or the focus would stay at its place and so pass to another item.
+ */
 export function fill(node, ...children) {
   adopt(node, h("div", {}, children));
 }
 
+const identity = (node) => `${node.nodeName} ${node.getAttribute?.("data-key")}`;
+
 function adopt(node, model) {
-  const have = [...node.childNodes];
-  const want = [...model.childNodes];
-  want.forEach((child, n) => {
-    const old = have[n];
-    if (!old) node.append(child);
-    else if (old.nodeName !== child.nodeName) old.replaceWith(child);
-    else if (old.nodeType !== Node.TEXT_NODE) update(old, child);
-    else if (old.data !== child.data) old.data = child.data;
+  const spare = grouped([...node.childNodes].reverse(), identity);
+  const children = [...model.childNodes].map((child) => {
+    const old = spare.get(identity(child))?.pop();
+    if (old?.nodeType === Node.ELEMENT_NODE) update(old, child);
+    else if (old && old.data !== child.data) old.data = child.data;
+    return old ?? child;
   });
-  for (const old of have.slice(want.length)) old.remove();
+  for (const old of [...spare.values()].flat()) old.remove();
+  arrange(node, children);
+}
+
+/** Moving a node takes its focus away, so the others move round the one that has it. */
+function arrange(node, children) {
+  let next = node.firstChild;
+  for (const child of children) {
+    if (child === next || child.contains(document.activeElement)) next = child.nextSibling;
+    else node.insertBefore(child, next);
+  }
 }
 
 function update(old, model) {
@@ -65,6 +78,13 @@ export function table(headings, rows, attributes = {}) {
     h("table", attributes, h("thead", {}, h("tr", {}, headings.map(heading))), body),
   );
 }
+
+export const keyedRow = (key, cells) =>
+  h(
+    "tr",
+    { "data-key": key },
+    cells.map((cell) => h("td", {}, cell)),
+  );
 
 export const card = (title, ...content) => h("section", { class: "card" }, title && h("h2", {}, title), content);
 

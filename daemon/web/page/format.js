@@ -3,6 +3,8 @@
 export const MINUTE = 60_000;
 export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
+/** The daemon takes no date outside these. */
+export const [FIRST, LAST] = [Date.UTC(1990, 0, 1), Date.UTC(2199, 11, 31)];
 export const UNITS = { ms: 1, s: 1000, m: MINUTE, h: HOUR, d: DAY, w: 7 * DAY };
 export const UNIT_NAMES = { ms: "millisecond", s: "second", m: "minute", h: "hour", d: "day", w: "week" };
 
@@ -22,6 +24,12 @@ export const chance = (share) => (share > 0.99 && share < 1 ? "99%" : percent(sh
 export const count = (n, thing) => `${number(n)} ${thing}${n === 1 ? "" : "s"}`;
 
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+/** Cut in the middle, since names that begin alike differ at their ends. */
+export function shortened(text, most) {
+  const [letters, tail] = [[...text], (most - 1) >> 1];
+  return letters.length > most ? [...letters.slice(0, most - 1 - tail), "…", ...letters.slice(-tail)].join("") : text;
+}
 
 export function span(length) {
   if (length >= 2 * DAY) return `${number(length / DAY, 1)} d`;
@@ -45,7 +53,21 @@ export function clockOf(zone, now) {
 
   /** A date whose UTC fields are what the shop's wall clock shows. */
   const wall = (instant) => new Date(ms(instant) + offset(ms(instant)));
-  const time = (instant) => wall(instant).toISOString().slice(11, 16);
+  const reading = (instant) => wall(instant).toISOString().slice(11, 16);
+
+  /** When the wall clock shows this: twice as the clocks go back. What they skip counts as if they had not. */
+  function instants(shown) {
+    const either = new Set([shown - offset(shown - DAY), shown - offset(shown + DAY)]);
+    const real = [...either].filter((instant) => instant + offset(instant) === shown);
+    return real.length ? real : [...either].slice(0, 1);
+  }
+
+  /** One that comes twice in a night says which it is. */
+  function time(instant) {
+    if (instants(+wall(instant)).length === 1) return reading(instant);
+    const hours = offset(ms(instant)) / HOUR;
+    return `${reading(instant)} (UTC${hours < 0 ? "−" : "+"}${Math.abs(hours)})`;
+  }
 
   function day(instant) {
     const date = wall(instant);
@@ -57,6 +79,8 @@ export function clockOf(zone, now) {
 
   return {
     wall,
+    instants,
+    reading,
     time,
     day,
     at,
@@ -65,7 +89,6 @@ export function clockOf(zone, now) {
     deadline: (instant) =>
       instant != null && time(instant) === "00:00" ? `${day(ms(instant) - MINUTE)} 24:00` : at(instant),
     between: (from, to) => `${at(from)} – ${day(from) === day(to) ? time(to) : at(to)}`,
-    fromWall: (reading) => reading - offset(reading - offset(reading)),
     /** For a date field. */
     date: (instant) => wall(instant).toISOString().slice(0, 10),
   };

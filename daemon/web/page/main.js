@@ -2,7 +2,7 @@
 
 import { call, Refused, token } from "./api.js";
 import { button, card, fill, h, quiet } from "./dom.js";
-import { sentence } from "./format.js";
+import { MINUTE, sentence } from "./format.js";
 import { daemon } from "./forms/form.js";
 import { Shop } from "./shop.js";
 import { attention } from "./views/attention.js";
@@ -19,16 +19,17 @@ import { whatIf } from "./views/what-if.js";
 const POLL = 1000;
 
 // A view is made from its shop and the address, and gives `node`, `refresh(address)` and perhaps `tick()`.
+// One that is `prefilled` reads the address only as it is made, so another address makes it anew.
 const VIEWS = new Map([
-  ["", ["Attention", attention]],
-  ["plan", ["Plan", plan]],
-  ["dispatch", ["Dispatch", dispatch]],
-  ["events", ["Events", events]],
-  ["capacity", ["Capacity", capacity]],
-  ["quote", ["Quote", quote]],
-  ["what-if", ["What if", whatIf]],
-  ["breakdown", ["Breakdown", breakdown]],
-  ["pin", ["Pin", pin, "assembly"]],
+  ["", { title: "Attention", make: attention }],
+  ["plan", { title: "Plan", make: plan }],
+  ["dispatch", { title: "Dispatch", make: dispatch }],
+  ["events", { title: "Events", make: events }],
+  ["capacity", { title: "Capacity", make: capacity }],
+  ["quote", { title: "Quote", make: quote }],
+  ["what-if", { title: "What if", make: whatIf }],
+  ["breakdown", { title: "Breakdown", make: breakdown, prefilled: true }],
+  ["pin", { title: "Pin", make: pin, prefilled: true, kind: "assembly" }],
 ]);
 
 const [main, trouble] = ["main", "#trouble"].map((selector) => document.querySelector(selector));
@@ -71,22 +72,24 @@ function show() {
   const place = address();
   if (!status) return;
   const summary = place.name ? status.shops.find(({ name }) => name === place.name) : status.shops[0];
-  const identity = (of) => of && [of.name, of.kind, of.timezone].join();
+  const identity = (of) => of && [of.name, of.kind, of.timezone, of.time_unit].join();
   if (summary && identity(summary) === identity(shop)) shop.update(summary);
   else shop = summary && new Shop(summary);
-  const views = [...VIEWS].filter(([, [, , kind]]) => shop && (kind ?? shop.kind) === shop.kind);
+  const views = [...VIEWS].filter(([, { kind }]) => shop && (kind ?? shop.kind) === shop.kind);
   frame(place, views);
-  const [title, make] = new Map(views).get(place.view) ?? [];
+  const { title, make, prefilled } = new Map(views).get(place.view) ?? {};
   if (!shop) return notice("No such shop", `This daemon has no shop “${place.name}”. Choose one above.`);
   if (!make) return notice("No such view", "Choose one above.");
   if (status.obstacles.starting) return shown.refresh || notice("Starting", "The first start takes about a minute.");
-  mount(`${identity(shop)}/${place.view}`, `${title} · ${shop.name}`, () => make(shop, place));
+  const key = `${identity(shop)}/${place.view}?${prefilled ? place.query : ""}`;
+  mount(key, `${title} · ${shop.name}`, () => make(shop, place));
   refresh(shown, place);
 }
 
 /** One at a time, so that a large plan is drawn as often as the device can manage and no more. */
 async function refresh(view, place) {
-  const wanted = shop.revision + location.hash;
+  // Time alone changes a view too, as when planned maintenance begins.
+  const wanted = [shop.revision, Math.floor(shop.now / MINUTE), location.hash].join();
   if (view.busy || view.has === wanted) return view.tick?.();
   view.busy = true;
   try {
@@ -112,7 +115,7 @@ function frame(place, views) {
   fill(document.querySelector("#shops"), status.shops.map(shopTab));
   fill(
     document.querySelector("#views"),
-    views.map(([view, [title]]) => tab(shop.link(view), view === place.view, title)),
+    views.map(([view, { title }]) => tab(shop.link(view), view === place.view, title)),
   );
   fill(
     document.querySelector("#clock"),
@@ -147,6 +150,7 @@ async function poll() {
   try {
     const fresh = await call("status", { seconds: 5 });
     if (status && fresh.version !== status.version) return location.reload();
+    if (lost) shown.has = null; // it may have missed something that it asked for meanwhile
     [status, heardAt, lost, daemon.takesPosts] = [fresh, Date.now(), false, fresh.takes_posts];
   } catch (error) {
     lost = error.status !== 401;

@@ -20,11 +20,14 @@ export function levelOf(promise, shop) {
 export const badge = ({ name, sign, word }) =>
   h("span", { class: `badge ${name}` }, h("span", { "aria-hidden": "true" }, `${sign} `), word);
 
+const unbroken = (pieces) => pieces.map((piece, n) => [n > 0 && " ", h("span", { class: "whole" }, piece)]);
+
+/** In a narrow column, the line breaks before the time and nowhere else. */
+export const dayAndTime = (text) => unbroken(text.split(/ (?=\d\d:)/));
+
 /** From even odds to nine in ten. A line breaks only between the two. */
-export function likely({ p50, p90 }, clock) {
-  const ends = p50 === p90 ? [clock.deadline(p50)] : clock.between(p50, p90).split(/(?<=–) /);
-  return ends.map((end) => [h("span", { class: "whole" }, end), " "]);
-}
+export const likely = ({ p50, p90 }, clock) =>
+  unbroken(p50 === p90 ? [clock.deadline(p50)] : clock.between(p50, p90).split(/(?<=–) /));
 
 export function byRisk(promises, shop) {
   const ranked = promises.map((promise) => ({ promise, level: levelOf(promise, shop), date: ms(promise.promised) }));

@@ -1,7 +1,7 @@
 // One shop as the views see it: its summary, its clock, its links and its part of the API.
 
 import { call } from "./api.js";
-import { clockOf, DAY, ms } from "./format.js";
+import { clockOf, DAY, FIRST, LAST, ms } from "./format.js";
 
 export class Shop {
   #cache = new Map();
@@ -13,7 +13,7 @@ export class Shop {
 
   update(summary) {
     if (summary.revision !== this.revision) this.#cache.clear();
-    Object.assign(this, summary, { now: ms(summary.now) ?? Date.now() });
+    Object.assign(this, summary, { now: ms(summary.now) ?? Date.now(), knowsTime: summary.now != null });
   }
 
   /** What its machines are called. */
@@ -41,6 +41,11 @@ export class Shop {
     return call(`shops/${encodeURIComponent(this.name)}/${route}`, { body, seconds: 300 });
   }
 
+  /** A shop on event time that has heard nothing must be told the time, and a question does not set its clock. */
+  ask(request) {
+    return this.post("requests", this.knowsTime ? request : { at: new Date(this.now).toISOString(), ...request });
+  }
+
   /** Null until there is one. */
   async plan(brief = false) {
     return this.version == null ? null : this.get("plan", brief ? { brief } : undefined);
@@ -48,7 +53,8 @@ export class Shop {
 
   /** With the working time of a week either side of that span. */
   floor(from = this.now, to = from) {
-    const day = (instant, more) => new Date((Math.floor(instant / DAY) + more) * DAY).toISOString();
+    const taken = (instant) => new Date(Math.max(FIRST, Math.min(LAST, instant))).toISOString();
+    const day = (instant, more) => taken((Math.floor(instant / DAY) + more) * DAY);
     return this.get("floor", { from: day(from, -7), until: day(to, 8) });
   }
 }

@@ -9,10 +9,12 @@ from tests.support.browser import CHROMIUM, TOKEN, chromium, served
 from tests.support.shop import COSTS, shifts, shop_table
 
 #: Tests share one daemon, and each takes a shop of its own.
-SHOPS = 30
+SHOPS = 36
 ODD = 'Halle 1/<b>Süd & "Ost"'
 #: A refusal that the page deals with, and a test that reads pixels.
 HARMLESS = "Failed to load resource", "Canvas2D"
+#: The page's timers run at five times their speed, or most of a test would be spent waiting for the next poll.
+HASTE = "{ const wait = setTimeout; window.setTimeout = (then, ms, ...rest) => wait(then, ms / 5, ...rest); }"
 _taken = itertools.count()
 
 
@@ -55,6 +57,7 @@ def page(browser):
     """In another zone than any shop. It fails the test on a script's error, or on what the policy had to block."""
     context, faults = browser.new_context(timezone_id="America/New_York"), []
     context.set_default_timeout(30_000)
+    context.add_init_script(HASTE)
     page = context.new_page()
     page.on("pageerror", lambda error: faults.append(error.stack))
     page.on("console", lambda line: faults.append(line.text) if not line.text.startswith(HARMLESS) else None)

@@ -6,11 +6,10 @@ from playwright.sync_api import expect
 
 from daemon.service.broker import free_port
 from tests.support.brokers import start_broker
-from tests.support.browser import TOKEN, served
+from tests.support.browser import TOKEN, press, served
 from tests.support.plant import Watcher
 from tests.support.shop import ROUTE, at, down, event, op, order, shop_table
 
-expect.set_options(timeout=30_000)
 HOSTILE = "<img src=x onerror=alert(1)>"
 #: The share of the chart that has the red of an outage's hatching and flag.
 RED = """canvas => {
@@ -19,10 +18,6 @@ RED = """canvas => {
   for (let n = 0; n < data.length; n += 4) red += data[n] > data[n + 1] + 70 && data[n] > data[n + 2] + 70;
   return (4 * red) / data.length;
 }"""
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
 
 
 def test_a_breakdown_sent_over_mqtt_appears_without_a_reload(page, daemon, shop):
@@ -58,6 +53,14 @@ def test_a_quote_is_made_through_the_form(page, daemon, shop):
     page.get_by_label("Duration").press("Enter")
     expect(page.get_by_role("heading", name="Promise Fri 8 Jan 24:00")).to_be_visible()
     assert len(daemon.get(f"/api/shops/{shop}/promises")[1]) == 1
+
+
+def test_a_shop_that_has_not_heard_the_time_can_be_asked(page, daemon, shop):
+    page.goto(daemon.url(f"shops/{shop}/what-if?token={TOKEN}"))
+    page.get_by_label("Machine", exact=True).select_option("mill")
+    press(page, "Try it")
+    expect(page.locator('[data-chart="what-if"] canvas')).to_be_visible()
+    assert {own["name"]: own["now"] for own in daemon.get("/api/shops")[1]}[shop] is None
 
 
 def test_names_that_look_like_markup_show_as_text(page, daemon, odd):
@@ -111,6 +114,44 @@ def test_a_bar_tells_of_itself_and_picks_its_order(page, daemon, shop):
     expect(page.get_by_role("heading", name="Order SO-1")).to_be_visible()
 
 
+def test_a_cancelled_order_is_not_shown_as_done(page, daemon, shop):
+    daemon.settle(order("SO-1", 14, *ROUTE), event("order.cancelled", 1, order="SO-1"), shop=shop)
+    page.goto(daemon.url(f"shops/{shop}/plan?order=SO-1"))
+    expect(page.locator("main")).to_contain_text("It was cancelled on Mon 4 Jan 02:00")
+    assert page.locator(".structure").count() == 0
+
+
+def test_an_order_due_on_the_last_date_there_is_can_be_looked_at(page, daemon, shop):
+    daemon.settle(order("SO-1", 0, op("cut", "saw", 2)) | {"due": "2199-12-30"}, shop=shop)
+    page.goto(daemon.url(f"shops/{shop}/plan?order=SO-1"))
+    expect(page.locator('[data-chart="gantt"]')).to_have_attribute("data-bars", "1")
+    page.locator("canvas").press("-")
+    expect(page).to_have_url(re.compile("from=2199"))
+
+
+def test_long_names_fit_a_tablet_and_can_be_told_apart(page, daemon, shop):
+    name = "Stadtwerke_Musterhausen_Turbinengehaeuse_Revision_B_Los_1"
+    daemon.settle(order(name, 1, op(name, "saw", 2)), shop=shop)
+    page.set_viewport_size({"width": 768, "height": 900})
+    for view, table in (("", ".promises"), ("dispatch/saw", ".dispatch table")):
+        page.goto(daemon.url(f"shops/{shop}/{view}"))
+        assert page.locator(table).evaluate("({ parentNode: box }) => box.scrollWidth - box.clientWidth") == 0
+    assert page.evaluate("async (name) => (await import('/format.js')).shortened(name, 11)", name) == "Stadt…Los_1"
+
+
+def test_the_hour_that_comes_twice_is_told_apart_and_the_one_that_is_skipped_has_no_tick(page, daemon):
+    page.goto(daemon.url())
+    script = """async ([from, to]) => {
+      const clock = (await import("/format.js")).clockOf("Europe/Berlin", () => from);
+      const [, hours] = (await import("/charts/axis.js")).ticks(clock, Date.parse(from), Date.parse(to), 100);
+      return [clock.between(from, to), hours.filter(([at]) => at >= Date.parse(from)).map(([, label]) => label)];
+    }"""
+    autumn = page.evaluate(script, ["2027-10-31T00:30Z", "2027-10-31T01:30Z"])
+    assert autumn == ["Sun 31 Oct 02:30 (UTC+2) \N{EN DASH} 02:30 (UTC+1)", ["02:30", "02:00", "02:30"]]
+    spring = page.evaluate(script, ["2027-03-28T00:30Z", "2027-03-28T01:30Z"])
+    assert spring == ["Sun 28 Mar 01:30 \N{EN DASH} 03:30", ["01:30", "03:00", "03:30"]]
+
+
 def test_a_what_if_stands_beside_the_plan_and_changes_nothing_until_it_is_made(page, daemon, shop):
     version = daemon.settle(order("SO-1", 14, *ROUTE), shop=shop)["version"]
     page.goto(daemon.url(f"shops/{shop}/what-if?token={TOKEN}"))
@@ -156,6 +197,12 @@ def test_a_flow_shop_shows_its_load_by_group_and_cycle(page, daemon):
     expect(casting.locator("b").first).to_have_text(f"{made['quantity'] * 0.25 / 32 + 1e-9:.0%}")
     expect(page.locator('[data-chart="gantt"] tr', has_text="machining")).to_contain_text("overtime")
     expect(page.get_by_role("region", name="Orders")).to_contain_text("P-1")
+    daemon.settle(event("order.created", 0, order="P-2", due=at(24 * 450), items={"small": 1}), shop="pumps")
+    expect(page.locator(".deliveries a")).to_have_text(["P-1", "P-2"])
+    assert page.locator(".load thead th").count() < 30
+    daemon.settle(event("machine.down", 0, machine="machining", count=2), shop="pumps")
+    page.goto(daemon.url("shops/pumps/breakdown"))
+    expect(page.locator(".actions button")).to_have_text("2 of machining are back")
 
 
 def test_lines_show_their_lanes_and_the_age_of_the_backlog(page, daemon):

@@ -8,18 +8,20 @@ const FIRST_MONDAY = 4 * DAY;
 /** The least pixels between two labels. */
 const ROOM = 46;
 
-/** From the last at or before `from`. */
+/** From one at or before `from`. It starts an hour early, in case the clocks are about to go back. */
 function every(step, clock, from, to) {
   const origin = step === WEEK ? FIRST_MONDAY : 0;
   const found = [];
-  let reading = Math.floor((clock.wall(from) - origin) / step) * step + origin;
-  for (; clock.fromWall(reading) <= to; reading += step) found.push(clock.fromWall(reading));
-  return [...new Set(found)];
+  let reading = Math.floor((clock.wall(from) - HOUR - origin) / step) * step + origin;
+  for (; clock.instants(reading)[0] <= to + HOUR; reading += step) {
+    found.push(...clock.instants(reading).slice(0, step > HOUR ? 1 : 2));
+  }
+  return [...new Set(found)].filter((instant) => instant <= to).sort((a, b) => a - b);
 }
 
 function months(step, clock, from, to) {
   const [year, first] = [clock.wall(from).getUTCFullYear(), clock.wall(from).getUTCMonth()];
-  const start = (month) => clock.fromWall(Date.UTC(year, month));
+  const start = (month) => clock.instants(Date.UTC(year, month))[0];
   const found = [];
   for (let month = first - (first % step); start(month) <= to; month += step) found.push(start(month));
   return found;
@@ -31,7 +33,7 @@ export function ticks(clock, from, to, width) {
   const step = STEPS.find((length) => length >= least);
   const labelled = (instants, label) => instants.map((instant) => [instant, label(instant)]);
   if (step < DAY) {
-    return [labelled(every(DAY, clock, from, to), clock.day), labelled(every(step, clock, from, to), clock.time)];
+    return [labelled(every(DAY, clock, from, to), clock.day), labelled(every(step, clock, from, to), clock.reading)];
   }
   if (step) {
     const short = (instant) => clock.day(instant).split(" ").slice(0, 2).join(" ");

@@ -67,7 +67,8 @@ export function gantt(shop, mark) {
       setup: ms(row.setup_start),
       colour: row.state === "done" ? "#d9dde2" : colourOf(row.order),
       labels: [`${sign}${row.order} ${row.operation}`, sign + (row.order === picked ? row.operation : row.order)],
-      faded: picked != null && row.order !== picked,
+      sign: sign.trim(),
+      faded: critical.size > 0 && row.order !== picked,
       bold: critical.has(key),
       moved: Boolean(was),
       tip: () => [
@@ -100,7 +101,7 @@ export function gantt(shop, mark) {
     );
     let rows = [...grouped(floor.resources, ({ group, name }) => group ?? name).values()].flatMap((group) =>
       group.map((machine) => ({
-        ...availability(machine, floor, plan, clock),
+        ...availability(machine, floor, plan, shop),
         bars: byMachine.get(machine.name) ?? [],
         ghosts: former.get(machine.name)?.map((move) => ({ start: ms(move.start), end: ms(move.end) })),
         endsGroup: machine === group.at(-1),

@@ -71,7 +71,7 @@ export function lanes(shop, mark) {
       const floor = await shop.floor(...shift);
       const rows = floor.resources.flatMap((resource) => {
         const line = plan.lines.find((own) => own.line === resource.name) ?? { slots: [] };
-        const state = availability(resource, floor, plan, clock);
+        const state = availability(resource, floor, plan, shop);
         return stays(line.slots, resource.lanes).map((lane, n) => ({
           ...state,
           label: `${state.label} · ${n + 1}`,

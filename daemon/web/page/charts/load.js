@@ -5,6 +5,8 @@ import { DAY, ms, number, percent, UNIT_NAMES } from "../format.js";
 import { legend } from "./timeline.js";
 
 const [FEWEST_CYCLES, MOST_CYCLES] = [14, 400];
+/** More idle cycles in a row than this are folded into one column. */
+const LONGEST_GAP = 7;
 /** Of a cell's height: where a load of 100 % reaches. */
 const FULL = 0.6;
 
@@ -14,9 +16,24 @@ const overlap = (from, to, shifts) =>
 /** When a cycle of the plan begins. */
 export const cycleStart = (plan, floor, cycle) => ms(plan.cycle_ends) + (cycle - plan.cycle - 1) * 1000 * floor.cycle;
 
+const run = (first, length) => Array.from({ length }, (_, n) => first + n);
+
+/** The cycles to show, with null where idle ones are left out. */
+function cyclesOf(plan) {
+  const busy = [...new Set([...plan.production, ...plan.deliveries].map((row) => row.cycle))].sort((a, b) => a - b);
+  const cycles = run(busy[0] > plan.cycle + FEWEST_CYCLES ? busy[0] : plan.cycle, FEWEST_CYCLES);
+  for (const cycle of busy) {
+    const ahead = cycle - cycles.at(-1);
+    if (ahead > LONGEST_GAP + 1) cycles.push(null, cycle);
+    else if (ahead > 0) cycles.push(...run(cycles.at(-1) + 1, ahead));
+  }
+  return cycles;
+}
+
 export function load(shop, mark) {
   const { clock } = shop;
   const grid = h("div", { class: "scrolls", tabindex: 0, role: "group", "aria-label": "Load by group and cycle" });
+  const caption = h("p", { class: "quiet" });
   const entries = [
     ["frozen", "Frozen"],
     ["off", "Off shift"],
@@ -28,7 +45,7 @@ export function load(shop, mark) {
 
   function cell(plan, floor, group, cycle, made, overtime, price) {
     const [from, to] = [cycle, cycle + 1].map((n) => cycleStart(plan, floor, n));
-    const shifts = floor.calendars[group.calendar]?.map((shift) => shift.map(ms)) ?? [[from, to]];
+    const shifts = group.shifts ?? [[from, to]];
     const outages = plan.outages.filter(({ machine }) => machine === group.name);
     const lost = outages.reduce(
       (sum, o) => sum + o.count * overlap(Math.max(from, ms(o.from)), Math.min(to, ms(o.until)), shifts),
@@ -60,17 +77,17 @@ export function load(shop, mark) {
   }
 
   return {
-    node: h("div", { class: "load", "data-chart": mark }, grid, legend(entries), h("p", { class: "quiet" }, note)),
+    node: h("div", { class: "load", "data-chart": mark }, grid, legend(entries), caption),
     async show(plan, { picked = null } = {}) {
-      const planned = [...plan.production, ...plan.deliveries].map((row) => row.cycle);
-      const [first, last] = planned.reduce(([a, b], n) => [Math.min(a, n), Math.max(b, n)], [Infinity, 0]);
-      const start = planned.length && first > plan.cycle + FEWEST_CYCLES ? first : plan.cycle;
-      const cycles = Array.from(
-        { length: Math.min(MOST_CYCLES, Math.max(FEWEST_CYCLES, last - start + 1)) },
-        (_, n) => start + n,
-      );
+      const all = cyclesOf(plan);
+      const cycles = all.slice(0, MOST_CYCLES);
+      const across = (tag, make) =>
+        cycles.map((cycle) => (cycle === null ? h(tag, { class: "gap" }, "⋯") : make(cycle)));
       const sizes = await shop.floor();
-      const floor = await shop.floor(cycleStart(plan, sizes, start), cycleStart(plan, sizes, cycles.at(-1) + 1));
+      const floor = await shop.floor(
+        cycleStart(plan, sizes, cycles[0]),
+        cycleStart(plan, sizes, Math.max(...cycles) + 1),
+      );
       const [made, overtime, prices] = [plan.production, plan.overtime, plan.prices].map((rows) =>
         grouped(rows, (row) => `${row.cycle} ${row.group}`),
       );
@@ -87,23 +104,34 @@ export function load(shop, mark) {
           h("small", {}, state || `cycle ${cycle}`),
         );
       };
-      const row = (group) => {
-        const cells = cycles.map((cycle) => {
+      const row = (resource) => {
+        const group = { ...resource, shifts: floor.calendars[resource.calendar]?.map((shift) => shift.map(ms)) };
+        const cells = across("td", (cycle) => {
           const key = `${cycle} ${group.name}`;
           return cell(plan, floor, group, cycle, made.get(key) ?? [], overtime.get(key)?.[0], prices.get(key)?.[0]);
         });
         return h("tr", {}, h("th", { scope: "row" }, group.name, h("small", {}, `× ${group.machines}`)), cells);
       };
       const delivery = ({ order }) =>
-        h("a", { href: shop.link("plan", { order }), "aria-current": order === picked && "true" }, order);
-      const delivered = cycles.map((cycle) => h("td", { class: "deliveries" }, deliveries.get(cycle)?.map(delivery)));
+        h(
+          "a",
+          { href: shop.link("plan", { order }), "data-key": order, "aria-current": order === picked && "true" },
+          order,
+        );
+      const delivered = across("td", (cycle) => h("td", { class: "deliveries" }, deliveries.get(cycle)?.map(delivery)));
       const body = h(
         "tbody",
         {},
         floor.resources.map(row),
         h("tr", {}, h("th", { scope: "row" }, "Deliveries"), delivered),
       );
-      fill(grid, h("table", {}, h("thead", {}, h("tr", {}, h("th", {}, "Group"), cycles.map(heading))), body));
+      fill(grid, h("table", {}, h("thead", {}, h("tr", {}, h("th", {}, "Group"), across("th", heading))), body));
+      fill(
+        caption,
+        note,
+        cycles.includes(null) && " ⋯ stands for idle cycles.",
+        all.length > MOST_CYCLES && ` Only the first ${MOST_CYCLES} columns are shown.`,
+      );
     },
   };
 }

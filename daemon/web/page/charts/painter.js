@@ -1,5 +1,6 @@
 // Paints the part of a timeline that is in view. A canvas, since a plan may have tens of thousands of bars.
 
+import { shortened } from "../format.js";
 import { ticks } from "./axis.js";
 
 /** Pixels for the axis above the rows, and the flags below them. */
@@ -74,15 +75,16 @@ export class Painter {
     }
   }
 
-  /** The first of the texts that fits, or else as much as there is room for of the last. */
+  /** The first of the texts that fits, or else as much as there is room for of the last. Returns what it wrote. */
   text(texts, x, y, room, colour = INK, cut = false) {
     const fits = (text) => this.pen.measureText(text).width <= room;
     let text = texts.find(fits);
     for (let n = Math.min(40, texts.at(-1).length); cut && !text && n > 3; n--) {
-      text = [`${texts.at(-1).slice(0, n)}…`].find(fits);
+      text = [shortened(texts.at(-1), n + 1)].find(fits);
     }
     this.pen.fillStyle = colour;
     if (text) this.pen.fillText(text, x, y);
+    return text;
   }
 
   outline(colour, width, dashes, shape) {
@@ -143,8 +145,9 @@ export class Painter {
       this.pen.fill(new Path2D(`M${x + length} ${y}h${-side}l${side} ${side}z`));
     }
     const start = Math.max(x, this.view.left) + 3;
-    if (length > 14)
-      this.text(bar.labels, start, y + height / 2 + 1, Math.min(end, this.view.width) - start - 2, INK, length > 40);
+    const place = [start, y + height / 2 + 1, Math.min(end, this.view.width) - start - 2];
+    const cut = length > (bar.sign ? 70 : 40);
+    if (length > 14 && !this.text(bar.labels, ...place, INK, cut) && bar.sign) this.text([bar.sign], ...place);
   }
 
   link({ from, to, bold }) {

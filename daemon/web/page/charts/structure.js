@@ -1,10 +1,9 @@
 // An order's operations as a graph, from raw material on the left to the finished product on the right.
 
 import { h, svg } from "../dom.js";
+import { shortened } from "../format.js";
 
 const [WIDTH, HEIGHT, ACROSS, DOWN] = [96, 36, 116, 44];
-
-const cut = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 
 /** Each step stands just left of its first user, and level with its first input. */
 function placed(steps) {
@@ -52,9 +51,9 @@ export function structureChart(steps, rows) {
       svg(
         "text",
         { x: x + 6, y: y + 15 },
-        cut(({ done: "✓ ", running: "▶ " }[row?.state ?? "done"] ?? "") + operation, 12),
+        shortened(({ done: "✓ ", running: "▶ " }[row?.state ?? "done"] ?? "") + operation, 12),
       ),
-      svg("text", { x: x + 6, y: y + 29, class: "faint" }, cut(row ? (row.machine ?? "outside") : "", 13)),
+      svg("text", { x: x + 6, y: y + 29, class: "faint" }, shortened(row ? (row.machine ?? "outside") : "", 13)),
     );
   };
   const size = { width: deepest * ACROSS + WIDTH + 4, height: lanes * DOWN };

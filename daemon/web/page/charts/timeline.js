@@ -1,16 +1,27 @@
 // Rows of bars along a time axis, to be zoomed and panned by mouse, touch or keyboard.
 
 import { button, fill, h } from "../dom.js";
-import { DAY, HOUR, ms } from "../format.js";
+import { DAY, FIRST, HOUR, LAST, ms } from "../format.js";
 import { FONT, FOOT, HEAD, Painter } from "./painter.js";
 
 const [NARROWEST, WIDEST] = [HOUR / 2, 3660 * DAY];
 /** So many can be taller, and still all be in view. */
 export const FEW_ROWS = 14;
 
+const offShift = new WeakMap();
+
+/** Worked out once for each calendar, which may have years of shifts and hundreds of machines. */
+function gapsIn(shifts = []) {
+  if (!offShift.has(shifts))
+    offShift.set(
+      shifts,
+      shifts.slice(1).map(([opens], n) => [ms(shifts[n][1]), ms(opens)]),
+    );
+  return offShift.get(shifts);
+}
+
 /** A resource's time off shift, and its outages, as a row has them. */
-export function availability(resource, floor, plan, clock) {
-  const worked = (floor.calendars[resource.calendar] ?? []).map((shift) => shift.map(ms));
+export function availability(resource, floor, plan, { clock, now }) {
   const outages = plan.outages
     .filter(({ machine }) => machine === resource.name)
     .map((outage) => ({
@@ -22,8 +33,8 @@ export function availability(resource, floor, plan, clock) {
         outage.assumed && "The end is assumed",
       ],
     }));
-  const isDown = outages.some(({ start }) => start <= ms(plan.as_of));
-  const off = worked.slice(1).map(([opens], n) => [worked[n][1], opens]);
+  const isDown = outages.some(({ start }) => start <= now);
+  const off = gapsIn(floor.calendars[resource.calendar]);
   return { off, outages, isDown, label: (isDown ? "✕ " : "") + resource.name };
 }
 
@@ -80,6 +91,10 @@ export class Timeline {
     this.draw();
   }
 
+  get chosen() {
+    return this.#chosen;
+  }
+
   get span() {
     return this.#chosen ?? this.model.usual;
   }
@@ -107,8 +122,7 @@ export class Timeline {
   }
 
   #choose(span) {
-    const isNear = span === null || Math.abs(span[0] - this.shop.now) < 2 * WIDEST;
-    if (!isNear) return;
+    if (span && (span[1] < FIRST || span[0] > LAST)) return;
     this.tip.hidden = true;
     this.look(span);
     this.onview(span);
@@ -137,10 +151,11 @@ export class Timeline {
 
   #share = (pixels) => pixels / (this.scroller.clientWidth - this.left);
 
-  /** The bar or outage under the pointer, allowing a few pixels for thin ones. */
+  /** The name, bar or outage under the pointer, allowing a few pixels for thin ones. */
   #under({ offsetX, offsetY }) {
     const row = this.model?.rows[Math.floor((offsetY - HEAD + this.scroller.scrollTop) / this.rowHeight)];
-    if (!row || offsetX < this.left || offsetY < HEAD) return null;
+    if (!row || offsetY < HEAD) return null;
+    if (offsetX < this.left) return row.label ? { tip: () => [row.label] } : null;
     const within = (slack) => (bar) =>
       this.painter.x(bar.setup ?? bar.start) - slack <= offsetX && offsetX <= this.painter.x(bar.end) + slack;
     return row.outages.find(within(0)) ?? row.bars.find(within(0)) ?? row.bars.find(within(4));
@@ -209,7 +224,9 @@ export class Timeline {
     canvas.onclick = (event) => {
       if (this.#dragged >= 5) return;
       this.#hover(event);
-      this.onpick(this.#under(event)?.order ?? null);
+      const under = this.#under(event);
+      // A tap on a name or an outage only asks for its tip.
+      if (!under || under.order) this.onpick(under?.order ?? null);
     };
     const wheel = (event) => {
       const sideways = event.shiftKey || Math.abs(event.deltaX) > Math.abs(event.deltaY);

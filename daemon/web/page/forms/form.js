@@ -21,9 +21,11 @@ export const row = (...fields) => h("div", { class: "fields" }, fields);
 export function offer(select, options, wanted = select.value) {
   const pairs = options.map((option) => (Array.isArray(option) ? option : [option, option]));
   if (wanted && !pairs.some(([value]) => value === wanted)) pairs.push([wanted, wanted]);
-  if (select.dataset.options === JSON.stringify(pairs) || (select === document.activeElement && select.length)) return;
-  select.dataset.options = JSON.stringify(pairs);
-  select.replaceChildren(...pairs.map(([value, label]) => h("option", { value, selected: value === wanted }, label)));
+  fill(
+    select,
+    pairs.map(([value, label]) => h("option", { value, "data-key": value }, label)),
+  );
+  if (select.value !== wanted && pairs.some(([value]) => value === wanted)) select.value = wanted;
 }
 
 export function tokenFields() {

@@ -159,18 +159,17 @@ export function pinning(shop, chosen = new Map()) {
 
   async function refresh() {
     offer(order, await openOrders(shop), order.length ? order.value : chosen.get("order"));
-    const steps = order.value
-      ? await shop.get("structure", { order: order.value }).then(
-          (found) => found.steps,
-          () => [],
-        )
-      : [];
+    const asked = order.value;
+    const found = asked && (await shop.get("structure", { order: asked }).catch(() => null));
+    if (asked !== order.value) return; // a later choice has overtaken this one
+    const steps = found ? found.steps : [];
     offer(step, [CHOOSE, ...steps.map((own) => own.operation)], step.length ? step.value : chosen.get("operation"));
     offer(machine, [["", "Any"], ...(steps.find((own) => own.operation === step.value)?.machines ?? [])]);
   }
 
   order.onchange = () => {
-    [step.value, machine.value] = ["", ""];
+    offer(step, [CHOOSE], "");
+    machine.value = "";
     refresh();
   };
   step.onchange = () => {

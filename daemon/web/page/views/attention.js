@@ -3,7 +3,7 @@
 import { range } from "../charts/range.js";
 import { button, card, fill, h, quiet, table } from "../dom.js";
 import { chance, count, ms, number, percent, span } from "../format.js";
-import { badge, byRisk, LEVELS, likely } from "../risk.js";
+import { badge, byRisk, dayAndTime, LEVELS, likely } from "../risk.js";
 
 const [PAGE, MOST_CLOSED] = [50, 6];
 
@@ -15,6 +15,8 @@ export const noOrders = (shop) =>
     h("a", { href: shop.link("quote") }, "ask for a quote"),
     ".",
   );
+
+export const outageKey = ({ machine, from }) => `${machine}\n${from}`;
 
 export function outageText(outage, shop) {
   const { clock } = shop;
@@ -33,23 +35,28 @@ function promiseRows({ promise, level }, shop) {
   const cells = [
     h("td", {}, badge(LEVELS[level])),
     h("th", { scope: "row" }, h("a", { href: shop.link("plan", { order: promise.order }) }, promise.order)),
-    h("td", {}, clock.deadline(promise.due)),
-    h("td", {}, clock.deadline(promise.promised), late > 0 && h("small", {}, `${span(late)} after due`)),
-    h("td", { class: "likely" }, likely(promise, clock)),
+    h("td", {}, dayAndTime(clock.deadline(promise.due))),
+    h("td", {}, dayAndTime(clock.deadline(promise.promised)), late > 0 && h("small", {}, `${span(late)} after due`)),
+    h("td", {}, likely(promise, clock)),
     h("td", { class: "wide-only" }, range(promise, shop.now)),
     h("td", { class: "number" }, chance(promise.promise_probability)),
   ];
   const why =
     (first || promise.reason) &&
-    h("tr", { class: "reason" }, h("td"), h("td", { colspan: 6 }, first, promise.reason && `Why: ${promise.reason}`));
-  return [h("tr", { class: why ? "has-reason" : null }, cells), why].filter(Boolean);
+    h(
+      "tr",
+      { class: "reason", "data-key": `${promise.order}\nwhy` },
+      h("td"),
+      h("td", { colspan: 6 }, first, promise.reason && `Why: ${promise.reason}`),
+    );
+  return [h("tr", { class: why ? "has-reason" : null, "data-key": promise.order }, cells), why].filter(Boolean);
 }
 
 function outages(plan, shop) {
   const line = (outage) =>
     h(
       "li",
-      {},
+      { "data-key": outageKey(outage) },
       ms(outage.from) <= shop.now && h("span", { class: "error" }, "✕ "),
       h("a", { href: shop.link("dispatch", {}, outage.machine) }, outage.machine),
       ": ",

@@ -4,7 +4,7 @@ import { button, card, fill, h, quiet } from "../dom.js";
 import { ms } from "../format.js";
 import { form, sendEvents } from "../forms/form.js";
 import { outage } from "../forms/parts.js";
-import { outageText } from "./attention.js";
+import { outageKey, outageText } from "./attention.js";
 
 export function breakdown(shop, { query }) {
   const [fields, list] = [outage(shop, query.get("machine")), h("div")];
@@ -14,15 +14,15 @@ export function breakdown(shop, { query }) {
 
   function line(known) {
     const { machine, from, count } = known;
-    const isAhead = ms(from) > shop.now;
-    const event = { type: "machine.up", machine, ...(isAhead && { from }), ...(shop.kind === "flow" && { count }) };
-    const end = () =>
-      report.run(() => sendEvents(shop, [event], isAhead ? "The outage is called off." : `${machine} is back.`));
+    const [isAhead, isGroup] = [ms(from) > shop.now, shop.kind === "flow"];
+    const event = { type: "machine.up", machine, ...(isAhead && { from }), ...(isGroup && { count }) };
+    const back = isGroup ? `${count} of ${machine} ${count > 1 ? "are" : "is"} back` : `${machine} is back`;
+    const end = () => report.run(() => sendEvents(shop, [event], isAhead ? "The outage is called off." : `${back}.`));
     return h(
       "li",
-      {},
+      { "data-key": outageKey(known) },
       h("span", {}, h("b", {}, machine), `: ${outageText(known, shop)}`),
-      button(isAhead ? `Call off for ${machine}` : `${machine} is back`, end),
+      button(isAhead ? `Call off for ${machine}` : back, end),
     );
   }
 

@@ -59,7 +59,9 @@ export function capacity(shop) {
   async function refresh({ query }) {
     const demand = query.get("demand");
     if (asked === `${demand}`) return;
-    const answer = await shop.get("capacity", demand ? { demand } : undefined);
+    const answer = await shop
+      .get("capacity", demand ? { demand } : undefined)
+      .catch((error) => (error.status === 400 ? { error } : Promise.reject(error)));
     asked = `${demand}`;
     const option = ([value, label]) =>
       h("a", { href: shop.link("capacity", { demand: value }), "aria-current": value === demand && "true" }, label);

@@ -3,6 +3,7 @@
 import { cycleStart } from "../charts/load.js";
 import { button, card, fill, grouped, h, quiet, table } from "../dom.js";
 import { ms, number, sentence } from "../format.js";
+import { dayAndTime } from "../risk.js";
 import { outageText } from "./attention.js";
 
 const STATES = { running: "▶ Running", paused: "‖ Paused" };
@@ -13,11 +14,14 @@ function operations(work, shop, plan) {
   const counted = work.some((row) => row.quantity != null);
   const cells = (row, n) => [
     STATES[row.state] ?? (row === next ? "Next" : n + 1),
-    h("b", {}, row.order),
-    [row.operation, row.setup_start && h("small", {}, `Change over from ${clock.at(row.setup_start)}`)],
+    h("b", { class: "name" }, row.order),
+    [
+      h("span", { class: "name" }, row.operation),
+      row.setup_start && h("small", {}, `Change over from ${clock.at(row.setup_start)}`),
+    ],
     ...(counted ? [row.quantity != null && number(row.quantity)] : []),
     [
-      clock.at(row.start),
+      dayAndTime(clock.at(row.start)),
       row.state === "planned" &&
         h(
           "small",
@@ -27,7 +31,7 @@ function operations(work, shop, plan) {
             : "released",
         ),
     ],
-    clock.at(row.end),
+    dayAndTime(clock.at(row.end)),
   ];
   const rule = plan.dispatch_rule === "sequence" ? "Work in this order. Start each" : "Take the first that is ready:";
   return [
@@ -40,7 +44,7 @@ function lots(work, shop, plan, floor) {
   const cells = ([cycle, rows]) => [
     cycle === plan.cycle ? "Now" : cycle,
     shop.clock.at(cycleStart(plan, floor, cycle)),
-    rows.map((row) => h("div", {}, h("b", {}, row.product))),
+    rows.map((row) => h("div", {}, h("b", { class: "name" }, row.product))),
     rows.map((row) => h("div", {}, number(row.quantity))),
   ];
   return table(["Cycle", "From", "Product", "#Units"], [...grouped(work, (row) => row.cycle)].map(cells));

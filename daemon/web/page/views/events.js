@@ -1,6 +1,6 @@
 // What the daemon has heard lately, and what came of it.
 
-import { card, fill, h, quiet, table } from "../dom.js";
+import { card, fill, h, keyedRow, quiet, table } from "../dom.js";
 import { badge } from "../risk.js";
 
 const FATES = {
@@ -33,14 +33,15 @@ export function events(shop) {
     const filter = ([show, [label]]) =>
       h("a", { href: shop.link("events", { show }), "aria-current": show === chosen && "true" }, label);
     const origin = (item) => [item.source, item.id].filter(Boolean).join(" · ");
-    const cells = (item) => [
-      shop.clock.at(item.at),
-      badge(FATES[item.status]),
-      [h("div", { class: "lines" }, item.text), h("small", {}, origin(item)), item.sent && h("code", {}, item.sent)],
-      effect(item),
-    ];
+    const row = (item) =>
+      keyedRow(item.seq, [
+        shop.clock.at(item.at),
+        badge(FATES[item.status]),
+        [h("div", { class: "lines" }, item.text), h("small", {}, origin(item)), item.sent && h("code", {}, item.sent)],
+        effect(item),
+      ]);
     const list = items.length
-      ? table(["When", "Fate", "Event", "What it changed"], items.map(cells), { class: "feed" })
+      ? table(["When", "Fate", "Event", "What it changed"], items.map(row), { class: "feed" })
       : quiet("Nothing so far.");
     fill(
       node,

@@ -1,7 +1,7 @@
 // The order that is picked in a plan: its promise and, in an assembly shop, its structure and critical path.
 
 import { structureChart } from "../charts/structure.js";
-import { card, h, quiet, table } from "../dom.js";
+import { card, h, keyedRow, quiet, table } from "../dom.js";
 import { chance, number } from "../format.js";
 import { badge, LEVELS, levelOf, likely } from "../risk.js";
 
@@ -15,11 +15,11 @@ function operations(shop, plan, { order, steps }) {
     0,
     MOST_STEPS,
   );
-  const cells = ({ operation, after, behind, critical }) => {
+  const line = ({ operation, after, behind, critical }) => {
     const row = rows.get(operation);
-    return [
-      critical ? h("b", {}, operation) : operation,
-      critical && "● critical",
+    return keyedRow(operation, [
+      h(critical ? "b" : "span", { class: "name" }, operation),
+      critical && h("span", { class: "whole" }, "● critical"),
       row && (row.machine ? h("a", { href: shop.link("dispatch", {}, row.machine) }, row.machine) : "outside"),
       row?.state ?? "done",
       row && shop.clock.between(row.start, row.end),
@@ -27,18 +27,34 @@ function operations(shop, plan, { order, steps }) {
       behind && [`${behind.operation} of `, h("a", { href: shop.link("plan", { order: behind.order }) }, behind.order)],
       row?.state === "planned" &&
         h("a", { href: shop.link("pin", { order, operation }), "aria-label": `Pin ${operation}` }, "Pin"),
-    ];
+    ]);
   };
   return [
     steps.length <= MOST_STEPS
       ? structureChart(steps, rows)
       : quiet(`It has ${number(steps.length)} operations. This is its critical path.`),
-    table(["Operation", "Path", "Machine", "State", "Planned", "After", "Queues behind", ""], listed.map(cells)),
+    table(["Operation", "Path", "Machine", "State", "Planned", "After", "Queues behind", ""], listed.map(line)),
     quiet("The critical path runs back from the last operation, each time through the input that ends last."),
   ];
 }
 
-export function orderCard(shop, plan, order, structure) {
+/** Its `structure` while the plan has its operations, or its last promise once it is `closed`. */
+export async function aboutOrder(shop, plan, order) {
+  const isIts = (own) => own.order === order;
+  if (plan.operations?.some(isIts)) {
+    const unlessGone = (error) => (error.code === "order_unknown" ? null : Promise.reject(error));
+    return { structure: await shop.get("structure", { order }).catch(unlessGone) };
+  }
+  if (plan.promises.some(isIts)) return {};
+  return { closed: (await shop.get("promises")).find((own) => isIts(own) && own.status !== "open") };
+}
+
+function withoutPromise(closed, structure, clock) {
+  if (closed) return `It was ${closed.status} on ${clock.at(closed.closed_at)}.`;
+  return structure ? "It has no promise yet." : "It has no promise: it is closed, not known, or not planned yet.";
+}
+
+export function orderCard(shop, plan, order, { structure, closed }) {
   const { clock } = shop;
   const promise = plan.promises.find((own) => own.order === order);
   const fact = (term, value) => h("div", {}, h("dt", {}, term), h("dd", {}, value));
@@ -51,9 +67,7 @@ export function orderCard(shop, plan, order, structure) {
   ];
   return card(
     [`Order ${order} `, h("a", { class: "aside", href: shop.link("plan") }, "Show all orders")],
-    promise
-      ? h("dl", {}, facts)
-      : quiet(structure ? "It has no promise yet." : "It has no promise: it is closed, not known, or not planned yet."),
+    promise ? h("dl", {}, facts) : quiet(withoutPromise(closed, structure, clock)),
     promise?.reason && h("p", {}, `Why: ${promise.reason}`),
     structure && operations(shop, plan, structure),
   );

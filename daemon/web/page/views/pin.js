@@ -1,5 +1,6 @@
 // Holds an operation to a machine or a start, and lets it go again.
 
+import { keyOf } from "../charts/gantt.js";
 import { button, card, fill, h, quiet } from "../dom.js";
 import { form, sendEvents } from "../forms/form.js";
 import { pinning } from "../forms/parts.js";
@@ -23,7 +24,12 @@ export function pin(shop, { query }) {
       ` ${where}`,
       !held && h("b", { class: "error" }, " ▲ cannot start then"),
     ];
-    return h("li", {}, h("span", {}, text), button("Unpin", unpin, { "aria-label": `Unpin ${operation} of ${order}` }));
+    return h(
+      "li",
+      { "data-key": keyOf({ order, operation }) },
+      h("span", {}, text),
+      button("Unpin", unpin, { "aria-label": `Unpin ${operation} of ${order}` }),
+    );
   }
 
   async function refresh() {

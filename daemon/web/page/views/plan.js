@@ -6,7 +6,7 @@ import { card, fill, h, quiet } from "../dom.js";
 import { chance, count, ms, number } from "../format.js";
 import { byRisk, LEVELS } from "../risk.js";
 import { noOrders } from "./attention.js";
-import { orderCard } from "./order.js";
+import { aboutOrder, orderCard } from "./order.js";
 
 const MOST_LISTED = 1000;
 /** Browsers limit how often the address may be rewritten. */
@@ -20,6 +20,7 @@ function spanIn(query) {
 export function plan(shop) {
   const chart = planChart(shop, "gantt");
   const [headline, list, detail] = [h("p", { class: "quiet" }), h("ul"), h("div")];
+  list.addEventListener("keydown", ({ key }) => key === "Escape" && pick(null));
   const search = h("input", {
     type: "search",
     placeholder: "Find an order",
@@ -35,8 +36,7 @@ export function plan(shop) {
   let [current, picked, hash, timer] = [null, null, null, null];
 
   if (chart.timeline) {
-    chart.timeline.onpick = (order) =>
-      (location.hash = shop.link("plan", { order, ...(order && dates(chart.timeline.span)) }));
+    chart.timeline.onpick = pick;
     chart.timeline.onview = (span) => {
       clearTimeout(timer);
       const remember = () => {
@@ -45,6 +45,12 @@ export function plan(shop) {
       };
       timer = setTimeout(() => location.hash === hash && remember(), SETTLE);
     };
+  }
+
+  /** The chart stays where it is, unless it was following the order that is let go. */
+  function pick(order) {
+    const span = order ? chart.timeline.span : chart.timeline?.chosen;
+    if (order !== picked) location.hash = shop.link("plan", { order, ...(span && dates(span)) });
   }
 
   function dates(span) {
@@ -71,7 +77,7 @@ export function plan(shop) {
           { class: `sign ${level.name}`, title: level.word, role: "img", "aria-label": level.word },
           level.sign,
         );
-      return h("li", {}, h("a", link, swatch, h("b", {}, order), sign, h("small", {}, note)));
+      return h("li", { "data-key": order }, h("a", link, swatch, h("b", {}, order), sign, h("small", {}, note)));
     };
     const entries = [
       ...[...others].filter((order) => !promised.has(order)).map((order) => [order, null, "no promise yet"]),
@@ -91,24 +97,18 @@ export function plan(shop) {
   }
 
   async function refresh({ query }) {
-    const [order, asked] = [query.get("order"), location.hash];
+    const order = query.get("order");
+    // Before anything is awaited, since the user may go on zooming meanwhile.
+    if (location.hash !== hash) chart.timeline?.look(spanIn(query));
+    [hash, picked] = [location.hash, order];
     const isAssembly = shop.kind === "assembly" && shop.version != null;
-    const structureOf = () =>
-      shop
-        .get("structure", { order })
-        .catch((error) => (error.code === "order_unknown" ? null : Promise.reject(error)));
-    const [found, moved, structure] = await Promise.all([
-      shop.plan(),
-      isAssembly && shop.get("moves"),
-      isAssembly && order && structureOf(),
-    ]);
-    [current, picked] = [found, order];
-    if (asked !== hash) chart.timeline?.look(spanIn(query));
-    hash = asked;
+    const [found, moved] = await Promise.all([shop.plan(), isAssembly && shop.get("moves")]);
+    const about = found && order ? await aboutOrder(shop, found, order) : {};
+    current = found;
     chart.node.hidden = !current;
     if (current) {
       const news = moved?.version && `The replan of ${shop.clock.at(moved.as_of)}`;
-      await chart.show(current, { picked, structure: structure || null, moves: moved?.moves, news });
+      await chart.show(current, { picked, structure: about.structure, moves: moved?.moves, news });
     }
     const state = current?.stage === "repair" ? "a quick repair, being improved" : "settled";
     fill(
@@ -120,7 +120,7 @@ export function plan(shop) {
     fill(
       detail,
       current && picked
-        ? orderCard(shop, current, picked, structure)
+        ? orderCard(shop, current, picked, about)
         : isEmpty
           ? card(null, noOrders(shop))
           : shop.kind === "assembly" &&

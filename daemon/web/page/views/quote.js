@@ -53,7 +53,7 @@ export function quote(shop) {
   const asking = form("Get a quote", fields, async () => {
     const request = { type: "quote", ...what.value(), window: [from.value, to.value], level: level.value / 100 };
     fill(result);
-    fill(result, answered(await shop.post("requests", request), request.level, shop));
+    fill(result, answered(await shop.ask(request), request.level, shop));
   });
   const node = h(
     "div",

@@ -74,6 +74,8 @@ export function whatIf(shop) {
   };
   const changes = several("a change", () => either("Suppose that", kinds));
   const [summary, charts] = [h("div", { "aria-live": "polite" }), h("div", { class: "pair" })];
+  const outdated = h("p", { class: "warning" }, "The plan in force has changed since this was tried.");
+  let tried = null;
   const clear = () => {
     fill(summary);
     fill(charts);
@@ -102,22 +104,30 @@ export function whatIf(shop) {
     clear();
     const [before, answer] = await Promise.all([
       shop.plan(),
-      shop.post("requests", { type: "what_if", events, include_plan: true }),
+      shop.ask({ type: "what_if", events, include_plan: true }),
     ]);
-    const commit = () =>
-      asking.run(() =>
-        sendEvents(shop, events, "The change is made.").then((told) => {
-          clear();
-          return told;
-        }),
-      );
-    fill(summary, card("Outcome", comparison(before, answer, shop), button("Make this change for real", commit)));
+    async function commit() {
+      if (JSON.stringify(changes.value()) !== JSON.stringify(events)) {
+        return h("p", { class: "error" }, "✕ The form has changed since this was tried. Try it again first.");
+      }
+      const told = await sendEvents(shop, events, "The change is made.");
+      clear();
+      return told;
+    }
+
+    const make = button("Make this change for real", () => asking.run(commit));
+    summary.replaceChildren(card("Outcome", outdated, comparison(before, answer, shop), make));
+    tried = before?.version ?? null;
+    outdated.hidden = shop.version === tried;
     await draw(before, answer.plan);
   });
   const question = card("What if", quiet("Trying changes nothing."), asking.node);
   return {
     node: h("div", {}, h("div", { class: "pair" }, question, summary), charts),
-    refresh: changes.refresh,
+    refresh() {
+      outdated.hidden = shop.version === tried;
+      return changes.refresh();
+    },
     tick: asking.tick,
   };
 }
