@@ -103,8 +103,8 @@ class ShopSettings(Model):
 
     @property
     def doubtful(self) -> float:
-        """A promise is at risk below this chance, which is twice the risk that it was made with."""
-        return 1 - 2 * (1 - self.promise_level)
+        """A promise is at risk below this chance, which is twice the risk that it was made with, or even odds."""
+        return max(1 - 2 * (1 - self.promise_level), min(0.5, self.promise_level))
 
     def order_costs(self, terms: OrderTerms) -> tuple[float, float]:
         """Earliness and tardiness, per second."""
