@@ -15,7 +15,7 @@ from daemon.cli.stored import store_at
 from daemon.contract.config import load_config, read_text
 from daemon.contract.faults import Rejection, show
 from daemon.contract.requests import Capacity
-from daemon.contract.values import parse_id, parse_number, unit_name
+from daemon.contract.values import parse_id, parse_number
 
 if TYPE_CHECKING:
     from solvers.capacity.front import Method
@@ -104,23 +104,19 @@ def _terms(demand: float | None, costs: list[str] | None) -> Mapping[str, Any]:
 
 def _advice(config: Path, shop: str | None, request: Capacity) -> dict[str, Any]:
     from daemon.engine.advice import advise
-    from daemon.engine.journal import entries
-    from daemon.shops import open_shop
     from daemon.store import extracts
     from daemon.store.files import reading
 
-    with store_at(config, None) as path:
-        with config_faults(config):
-            shops = load_config(config).shops
-        settings = shops[name := choose_shop(shop, tuple(shops))]
+    with config_faults(config):
+        loaded = load_config(config)
+    settings = loaded.shops[name := choose_shop(shop, tuple(loaded.shops))]
+    with store_at(config, loaded.store) as path:
         if not path.exists():
             fail(f"{name} has too little history: there is no store at {path} yet; run the daemon, and send it orders")
         with reading(path) as db:
             history, learned = extracts.history(db, name, settings.kind), extracts.learned(db, name)
-    workload = open_shop(name, settings, {}).workload(entries(settings.kind, history), learned)
-    header = {"id": name, "timezone": settings.timezone.key, "time_unit": unit_name(settings.time_unit), "warnings": []}
     try:
-        found = advise(workload, settings, request, header).model_dump(mode="json", exclude={"id", "status"})
+        found = advise(name, settings, request, history, learned).model_dump(mode="json", exclude={"id", "status"})
     except Rejection as rejection:
         if rejection.code == "too_little_history":
             fail(f"{name}: {rejection.message}")

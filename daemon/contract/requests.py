@@ -1,5 +1,6 @@
 """Questions that change nothing, and their answers."""
 
+from collections.abc import Sequence
 from typing import Any, Literal
 
 from pydantic import Field
@@ -8,7 +9,8 @@ from daemon.contract.assembly import AssemblyPlan
 from daemon.contract.flow import FlowPlan
 from daemon.contract.lines import LinesPlan
 from daemon.contract.messages import Error, Promise
-from daemon.contract.values import Deadline, Id, Instant, Level, Model, Number, Occurrence
+from daemon.contract.settings import ShopSettings
+from daemon.contract.values import Deadline, Id, Instant, Level, Model, Number, Occurrence, unit_name
 
 
 class Request(Model):
@@ -58,6 +60,16 @@ class Answer(Model):
     timezone: str
     time_unit: str
     warnings: list[str]
+
+
+def header(name: str, settings: ShopSettings, warnings: Sequence[str]) -> dict[str, Any]:
+    """The fields that every Answer has."""
+    return {
+        "id": name,
+        "timezone": settings.timezone.key,
+        "time_unit": unit_name(settings.time_unit),
+        "warnings": warnings,
+    }
 
 
 class QuoteAnswer(Answer):

@@ -2,19 +2,22 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from daemon.contract.faults import Rejection, show, spell, suggest
-from daemon.contract.requests import Capacity, CapacityAnswer, FrontPoint, GroupAdvice
+from daemon.contract.record import Learned
+from daemon.contract.requests import Capacity, CapacityAnswer, FrontPoint, GroupAdvice, header
 from daemon.contract.settings import ShopSettings
 from daemon.contract.values import DAY, span
-from daemon.shops import windows
+from daemon.engine.journal import StoredEvent, entries
+from daemon.shops import open_shop, windows
 from daemon.shops.calendar import Calendars
-from daemon.shops.workload import Group, Job, Visit, Workload
+from daemon.shops.workload import Group, Job, Visit
 from solvers import capacity as solver
+from solvers.compiled import Ints
 
 FEWEST_ORDERS = 20
 #: Orders that came within this share of the history after the first are the book that the shop began with.
@@ -48,7 +51,15 @@ class Station(NamedTuple):
         return max(self.machines, math.floor(self.busy + 1e-9) + 1)
 
 
-def advise(workload: Workload, settings: ShopSettings, request: Capacity, header: Mapping[str, Any]) -> CapacityAnswer:
+def advise(
+    shop: str,
+    settings: ShopSettings,
+    request: Capacity,
+    history: Iterable[StoredEvent],
+    learned: Learned | None,
+    warnings: Sequence[str] = (),
+) -> CapacityAnswer:
+    workload = open_shop(shop, settings, {}).workload(entries(settings.kind, history), learned)
     for name in request.machine_costs.keys() - workload.groups.keys():
         fault = f"{spell(('machine_costs', name))}: no group {show(name)}; {suggest(name, workload.groups)}"
         raise Rejection("invalid_request", fault)
@@ -87,7 +98,7 @@ def advise(workload: Workload, settings: ShopSettings, request: Capacity, header
 
     keeps_up = all(group.needed == group.machines for group in groups)
     return CapacityAnswer(
-        **header,
+        **header(request.id, settings, warnings),
         orders=len(jobs),
         since=int(since),
         until=int(until),
@@ -155,7 +166,7 @@ def _stations(
         yield Station(name, machines, load, math.sqrt(max(0.0, scv)), throughput * load.visits * time, 1 - available)
 
 
-def _front(line: solver.Line, counts: Any, candidates: Sequence[int]) -> solver.Front:
+def _front(line: solver.Line, counts: Ints, candidates: Sequence[int]) -> solver.Front:
     workstations = [
         own._replace(min_machines=int(count), max_machines=int(count) + MOST_ADDED * (w in candidates))
         for w, (own, count) in enumerate(zip(line.workstations, counts, strict=True))

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from typing import Any, cast
+from typing import cast
 
 from daemon.contract.events import Entry, Event, OrderCreated
 from daemon.contract.faults import Rejection, show, suggest
@@ -19,12 +19,13 @@ from daemon.contract.requests import (
     Request,
     WhatIf,
     WhatIfAnswer,
+    header,
 )
 from daemon.contract.settings import ShopSettings
 from daemon.contract.topics import Address, Message
-from daemon.contract.values import name_in, stamp, unit_name
+from daemon.contract.values import name_in, stamp
 from daemon.engine.advice import advise
-from daemon.engine.journal import Journal, entries
+from daemon.engine.journal import Journal
 from daemon.engine.limits import check_shape
 from daemon.engine.parsing import parse, validated
 from daemon.engine.promises import Promises, chance, quantile
@@ -79,7 +80,9 @@ class Inquiry:
                 case WhatIf():
                     answer = self._what_if(self._request)
                 case Capacity():
-                    answer = self._capacity(self._request)
+                    answer = advise(
+                        self._name, self._settings, self._request, self._history, self._learned, self._warnings
+                    )
                 case Rejection():
                     raise self._request
         except Rejection as rejection:
@@ -148,7 +151,10 @@ class Inquiry:
         best = min(holding, key=lambda option: option.extra_cost, default=None)
         delays = self._delays(before, drafts[best.date]) if best else []
         return QuoteAnswer(
-            **self._header(request.id), promised=best.date if best else None, options=options, delays=delays
+            **header(request.id, self._settings, self._warnings),
+            promised=best.date if best else None,
+            options=options,
+            delays=delays,
         )
 
     def _what_if(self, request: WhatIf) -> Answer:
@@ -160,21 +166,13 @@ class Inquiry:
         promises, _ = Promises(self._name, self._settings, plan.promises if plan else []).settle(after, {}, causes)
         delays = self._delays(before, after)
         return WhatIfAnswer(
-            **self._header(request.id),
+            **header(request.id, self._settings, self._warnings),
             extra_cost=_extra_cost(before, after),
             delays=delays,
             promises=promises,
             unplanned=after.plan.unplanned,
             plan=after.plan.model_copy(update={"promises": promises}) if request.include_plan else None,
         )
-
-    def _capacity(self, request: Capacity) -> Answer:
-        shop, history = open_shop(self._name, self._settings, {}), entries(self._settings.kind, self._history)
-        return advise(shop.workload(history, self._learned), self._settings, request, self._header(request.id))
-
-    def _header(self, name: str) -> dict[str, Any]:
-        zone, unit = self._settings.timezone.key, unit_name(self._settings.time_unit)
-        return {"id": name, "timezone": zone, "time_unit": unit, "warnings": self._warnings}
 
     def _event(self, item: object, place: str = "") -> Event:
         """All is supposed to happen now. An outage that is given a later `at` is planned from then."""

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
 from daemon.contract.config import Config, ConfigError
-from daemon.contract.messages import Alert
 from daemon.contract.topics import Address, Message
+from daemon.engine.publisher import error_alert
 from daemon.service import logs
 from daemon.service.broker import embedded_broker
 from daemon.service.desk import Desk
@@ -164,9 +164,10 @@ class Daemon:
 
     def _raise_alarm(self, news: str) -> None:
         for name in self._config.shops:
-            alert = Alert(shop=name, at=None, code="store_unavailable", severity="error", message=news)
-            self._desk.courier.send_now(Address(name, "alerts"), alert.model_dump_json().encode())
-            self._witness([Message(Address(name, "alerts"), alert)])
+            address, alert = message = error_alert(name, None, "store_unavailable", news)
+            assert alert
+            self._desk.courier.send_now(address, alert.model_dump_json().encode())
+            self._witness([message])
 
     def _look_around(self) -> None:
         if not self._vitals.is_due(PULSE):

@@ -32,7 +32,7 @@ class Inquiries:
     def __init__(self, workers: Workers) -> None:
         self.workers, self._waiting = workers, Counter[str]()
 
-    def submit(self, engine: ShopEngine, item: object, reply: Reply | None = None) -> list[Message]:
+    def submit(self, engine: ShopEngine, item: object, reply: Reply | None) -> list[Message]:
         """Returns the refusal if too many wait. `reply` gets any other response, besides its topic."""
         if self._waiting[engine.name] >= (most := engine.settings.limits.requests):
             fault = f"{most} requests are waiting; ask again shortly, or raise limits.requests"

@@ -8,27 +8,27 @@ from daemon.contract.settings import ShopSettings
 from daemon.shops.calendar import Calendars
 
 
+def resources_of(settings: ShopSettings) -> list[Resource]:
+    usual = settings.calendar
+    if isinstance(settings, AssemblySettings):
+        return [Resource(name=n, group=m.group, calendar=settings.calendar_of(n)) for n, m in settings.machines.items()]
+    if isinstance(settings, FlowSettings):
+        return [Resource(name=n, machines=g.machines, calendar=g.calendar or usual) for n, g in settings.groups.items()]
+    assert isinstance(settings, LinesSettings)
+    return [Resource(name=n, lanes=own.lanes, calendar=own.calendar or usual) for n, own in settings.lines.items()]
+
+
 def floor(settings: ShopSettings, start: float, end: float) -> Floor:
-    usual, cycle, setup_time = settings.calendar, None, None
+    resources, cycle, setup_time = resources_of(settings), None, None
     products: dict[str, dict[str, float]]
     if isinstance(settings, AssemblySettings):
-        resources = [
-            Resource(name=n, group=m.group, calendar=m.calendar or usual) for n, m in settings.machines.items()
-        ]
         products = {name: {} for name in settings.products}
     elif isinstance(settings, FlowSettings):
-        resources = [
-            Resource(name=n, machines=g.machines, calendar=g.calendar or usual) for n, g in settings.groups.items()
-        ]
         products = {name: {step.group: step.duration for step in own.route} for name, own in settings.products.items()}
         cycle = settings.cycle
     else:
         assert isinstance(settings, LinesSettings)
-        resources = [
-            Resource(name=n, lanes=own.lanes, calendar=own.calendar or usual) for n, own in settings.lines.items()
-        ]
-        products = {name: {} for name in settings.families}
-        setup_time = settings.setup_time
+        products, setup_time = {name: {} for name in settings.families}, settings.setup_time
     calendars = Calendars(settings)
     worked = {
         name: [

@@ -20,15 +20,13 @@ from daemon.contract.topics import Address, Channel
 from daemon.contract.values import DAY, LONGEST_DURATION, parse_id, parse_instant, unit_name
 from daemon.engine.advice import advise
 from daemon.engine.inquiry import refusal
-from daemon.engine.journal import entries
 from daemon.engine.parsing import validated
-from daemon.shops import open_shop
 from daemon.store import StoreError, extracts
 from daemon.store.files import reading
 from daemon.web.access import Refused
 from daemon.web.board import Board
 from daemon.web.feed import feed
-from daemon.web.floors import floor
+from daemon.web.floors import floor, resources_of
 
 T = TypeVar("T")
 #: Advice takes a core for a moment, so it is worked out for one reader at a time.
@@ -69,7 +67,7 @@ class ShopReader:
 
     def dispatch(self) -> str:
         machine = self.parameter("machine", parse_id)
-        known = [resource.name for resource in floor(self.settings, *[time.time()] * 2).resources]
+        known = [resource.name for resource in resources_of(self.settings)]
         if machine not in known:
             raise Refused(404, "unknown_machine", f"no machine {show(machine)}; {suggest(machine, known)}")
         return self._retained("dispatch", machine)
@@ -97,7 +95,6 @@ class ShopReader:
 
     def capacity(self) -> BaseModel | None:
         settings, item = self.settings, {"type": "capacity", "id": "capacity", "demand": self._query.get("demand", 1)}
-        header = {"id": "capacity", **self.summary.model_dump(include={"timezone", "time_unit"}), "warnings": []}
         try:
             request = validated(Capacity, item, settings, [], "invalid_request")
         except Rejection as rejection:
@@ -106,8 +103,7 @@ class ShopReader:
             with self._store() as db:
                 history, learned = extracts.history(db, self.name, settings.kind), extracts.learned(db, self.name)
             try:
-                workload = open_shop(self.name, settings, {}).workload(entries(settings.kind, history), learned)
-                return advise(workload, settings, request, header)
+                return advise(self.name, settings, request, history, learned)
             except Rejection as rejection:
                 return refusal(self.name, item, rejection).payload
 

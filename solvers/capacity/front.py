@@ -1,7 +1,7 @@
 """An enterprise's trade-off between what its machines cost and how long a job takes."""
 
 import math
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from solvers.capacity.exact import exact
 from solvers.capacity.queueing import Line, follow, options
 
 Method = Literal["auto", "exact", "genetic"]
-METHODS: tuple[Method, ...] = get_args(Method)
 #: Partial plans that `auto` compares before it turns to the genetic search. They take a few seconds.
 MOST_COMPARED = 3_000_000
 

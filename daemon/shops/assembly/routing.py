@@ -1,6 +1,6 @@
 """An order's operations, resolved against the floor and put in an order in which they can be done."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from graphlib import TopologicalSorter
 from statistics import fmean
 from typing import NamedTuple
@@ -67,6 +67,15 @@ def resolve(terms: AssemblyOrderCreated, floor: Floor, lost: Callable[[str, int]
             operation.family,
         )
     return steps, min(units_after.values())
+
+
+def path_back(steps: Mapping[str, Step], ends: Mapping[str, float], among: Iterable[str]) -> set[str]:
+    """From the first of `among` that ends last, each time through the input that ends last."""
+    path = set()
+    while (latest := max(among, key=lambda name: ends.get(name, 0), default=None)) is not None:
+        path.add(latest)
+        among = steps[latest].after
+    return path
 
 
 def _modes(operation: Operation, floor: Floor, pieces: int, planned: int) -> tuple[tuple[Mode, ...], tuple[float, ...]]:

@@ -4,10 +4,10 @@ from daemon.contract import api
 from daemon.contract.assembly import AssemblyPlan, Row
 from daemon.shops.assembly.floor import Floor
 from daemon.shops.assembly.orders import Order
+from daemon.shops.assembly.routing import path_back
 
 
 def structure(floor: Floor, order: Order, plan: AssemblyPlan) -> api.Structure:
-    """The path runs back from the operation that ends last, each time through the input that ends last."""
     name, ends, behind, last = order.terms.order, dict[str, int](), dict[str, api.Task](), dict[str | None, Row]()
     for row in plan.operations:
         if row.order == name and row.operation in order.steps:
@@ -17,10 +17,7 @@ def structure(floor: Floor, order: Order, plan: AssemblyPlan) -> api.Structure:
                 behind[row.operation] = api.Task(order=ahead.order, operation=ahead.operation)
         if row.machine and row.state != "done":
             last[row.machine] = row
-    path, among = set(), tuple(reversed(order.steps))
-    while among:
-        path.add(latest := max(among, key=lambda step: ends.get(step, 0)))
-        among = order.steps[latest].after
+    path = path_back(order.steps, ends, reversed(order.steps))
     steps = [
         api.Step(
             operation=step.id,

@@ -92,6 +92,15 @@ export const quiet = (...content) => h("p", { class: "quiet" }, content);
 
 export const button = (label, onclick, attributes) => h("button", { type: "button", onclick, ...attributes }, label);
 
+/** A bar that is full at 1, with a mark at another share if one is given. */
+export const meter = (share, mark) =>
+  h(
+    "div",
+    { class: "meter" },
+    h("i", { style: `width: ${Math.min(100, 100 * share)}%` }),
+    mark && h("u", { style: `left: ${100 * mark}%` }),
+  );
+
 export function grouped(items, keyOf) {
   const groups = new Map();
   for (const item of items) {

@@ -3,7 +3,7 @@
 import { fill, grouped, h } from "../dom.js";
 import { count, DAY, HOUR, ms, sentence } from "../format.js";
 import { colourOf } from "./painter.js";
-import { availability, FEW_ROWS, legend, padded, Timeline } from "./timeline.js";
+import { availability, FEW_ROWS, inGroups, legend, padded, Timeline } from "./timeline.js";
 
 const SIGNS = { running: "▶ ", paused: "‖ ", done: "✓ ", planned: "" };
 /** Outside work has as many rows as overlap, up to this. */
@@ -41,18 +41,7 @@ export function gantt(shop, mark) {
   const ghosts = h("input", { type: "checkbox", onchange: () => draw() });
   const timeline = new Timeline(shop, mark, h("label", { class: "check" }, ghosts, "Show where moved work was"));
   const caption = h("p", { class: "quiet" });
-  const entries = [
-    ["frozen", "Frozen"],
-    ["off", "Off shift"],
-    ["outage", "Down"],
-    ["changeover", "Changeover"],
-  ];
-  const marks = [
-    ["moved", "Moved"],
-    ["critical", "Critical path"],
-    ["none", "▶ running  ‖ paused  ✓ done  ⚑ pinned"],
-  ];
-  timeline.node.append(legend([...entries, ...marks]), caption);
+  timeline.node.append(legend("changeover", "moved", "critical", "none"), caption);
   let shown = null;
 
   function barOf(row, { picked, critical, moves, pinned }) {
@@ -99,7 +88,7 @@ export function gantt(shop, mark) {
       moves.filter((move) => ghosts.checked && (picked ?? move.order) === move.order),
       (move) => move.machine,
     );
-    let rows = [...grouped(floor.resources, ({ group, name }) => group ?? name).values()].flatMap((group) =>
+    let rows = inGroups(floor).flatMap((group) =>
       group.map((machine) => ({
         ...availability(machine, floor, plan, shop),
         bars: byMachine.get(machine.name) ?? [],

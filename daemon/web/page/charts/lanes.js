@@ -1,6 +1,6 @@
 // A shift of mixed-model lines: the family on each lane, and the age of the backlog.
 
-import { card, fill, h, quiet, table } from "../dom.js";
+import { card, fill, h, meter, quiet, table } from "../dom.js";
 import { ms, number, percent, span } from "../format.js";
 import { colourOf } from "./painter.js";
 import { availability, legend, padded, Timeline } from "./timeline.js";
@@ -25,12 +25,16 @@ function backlog(plan) {
   const age = (row) => (row.oldest ? Math.max(0, ms(plan.as_of) - ms(row.oldest)) : 0);
   const rows = plan.backlog.filter((row) => row.jobs).sort((a, b) => age(b) - age(a));
   if (!rows.length) return quiet("No job is waiting.");
-  const meter = (row) =>
-    h("div", { class: "meter" }, h("i", { style: `width: ${(100 * age(row)) / (age(rows[0]) || 1)}%` }));
   const family = (row) => [row.family, plan.deferred.includes(row.family) && h("small", {}, " not in this shift")];
   return table(
     ["Family", "#Jobs waiting", "#Oldest", "", "#Left at the shift's end"],
-    rows.map((row) => [family(row), number(row.jobs), span(age(row)), meter(row), number(row.left)]),
+    rows.map((row) => [
+      family(row),
+      number(row.jobs),
+      span(age(row)),
+      meter(age(row) / (age(rows[0]) || 1)),
+      number(row.left),
+    ]),
   );
 }
 
@@ -38,13 +42,7 @@ export function lanes(shop, mark) {
   const { clock } = shop;
   const timeline = new Timeline(shop, mark);
   const [caption, waiting] = [h("p", { class: "quiet" }), h("div")];
-  const entries = [
-    ["frozen", "Frozen"],
-    ["off", "Off shift"],
-    ["outage", "Down"],
-    ["changeover", "Changeover"],
-  ];
-  timeline.node.append(legend(entries), caption);
+  timeline.node.append(legend("changeover"), caption);
 
   function barOf(line, floor, { family, slot, start, end }, isFirst) {
     const changes = slot.chassis_on.includes(family) && !slot.reported && !(isFirst && !slot.chassis_off.length);

@@ -34,13 +34,6 @@ export function load(shop, mark) {
   const { clock } = shop;
   const grid = h("div", { class: "scrolls", tabindex: 0, role: "group", "aria-label": "Load by group and cycle" });
   const caption = h("p", { class: "quiet" });
-  const entries = [
-    ["frozen", "Frozen"],
-    ["off", "Off shift"],
-    ["outage", "Down"],
-    ["regular", "Load"],
-    ["overtime", "Overtime"],
-  ];
   const note = `Load is of the regular time that is left after outages. A price is what more machine time would save, per ${UNIT_NAMES[shop.time_unit]}.`;
 
   function cell(plan, floor, group, cycle, made, overtime, price) {
@@ -77,7 +70,7 @@ export function load(shop, mark) {
   }
 
   return {
-    node: h("div", { class: "load", "data-chart": mark }, grid, legend(entries), caption),
+    node: h("div", { class: "load", "data-chart": mark }, grid, legend("regular", "overtime"), caption),
     async show(plan, { picked = null } = {}) {
       const all = cyclesOf(plan);
       const cycles = all.slice(0, MOST_CYCLES);

@@ -1,6 +1,6 @@
 // Rows of bars along a time axis, to be zoomed and panned by mouse, touch or keyboard.
 
-import { button, fill, h } from "../dom.js";
+import { button, fill, grouped, h } from "../dom.js";
 import { DAY, FIRST, HOUR, LAST, ms } from "../format.js";
 import { FONT, FOOT, HEAD, Painter } from "./painter.js";
 
@@ -38,12 +38,28 @@ export function availability(resource, floor, plan, { clock, now }) {
   return { off, outages, isDown, label: (isDown ? "✕ " : "") + resource.name };
 }
 
-export const legend = (entries) =>
+const SWATCHES = {
+  frozen: "Frozen",
+  off: "Off shift",
+  outage: "Down",
+  changeover: "Changeover",
+  moved: "Moved",
+  critical: "Critical path",
+  none: "▶ running  ‖ paused  ✓ done  ⚑ pinned",
+  regular: "Load",
+  overtime: "Overtime",
+};
+
+/** What every chart of a plan has, and then its own. */
+export const legend = (...own) =>
   h(
     "ul",
     { class: "legend" },
-    entries.map(([kind, label]) => h("li", {}, h("i", { class: `swatch ${kind}` }), label)),
+    ["frozen", "off", "outage", ...own].map((kind) => h("li", {}, h("i", { class: `swatch ${kind}` }), SWATCHES[kind])),
   );
+
+/** With the members of a group together, in the order of the config. */
+export const inGroups = (floor) => [...grouped(floor.resources, ({ group, name }) => group ?? name).values()];
 
 export class Timeline {
   /** What the user has zoomed or panned to. Until then, the view follows the plan. */

@@ -6,7 +6,7 @@ import { field, input, offer, row } from "./form.js";
 
 const select = (required = true) => h("select", { required });
 /** Without an offset, the daemon reads it in the shop's zone. */
-const moment = (attributes) => input("datetime-local", { max: "2199-12-31T00:00", ...attributes });
+const moment = () => input("datetime-local", { max: "2199-12-31T00:00" });
 const given = (control) => control.value || undefined;
 const CHOOSE = ["", "Choose…"];
 

@@ -1,7 +1,7 @@
 // What a planner must look at first: promises by risk, machines that are down, and the record.
 
 import { range } from "../charts/range.js";
-import { button, card, fill, h, quiet, table } from "../dom.js";
+import { button, card, fill, h, meter, quiet, table } from "../dom.js";
 import { chance, count, ms, number, percent, span } from "../format.js";
 import { badge, byRisk, dayAndTime, LEVELS, likely } from "../risk.js";
 
@@ -88,12 +88,7 @@ function track(record, promises, shop) {
       h("b", { class: "figure" }, percent(made.share_kept)),
       ` ${number(made.kept)} of ${count(made.orders, "first promise")}`,
     ),
-    h(
-      "div",
-      { class: "meter" },
-      h("i", { style: `width: ${100 * made.share_kept}%` }),
-      h("u", { style: `left: ${100 * made.level}%` }),
-    ),
+    meter(made.share_kept, made.level),
   ];
   return card(
     "Promises kept",

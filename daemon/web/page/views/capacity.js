@@ -1,7 +1,7 @@
 // What more machines would do for the lead time.
 
 import { frontChart } from "../charts/front.js";
-import { button, card, fill, h, quiet, table } from "../dom.js";
+import { button, card, fill, h, meter, quiet, table } from "../dom.js";
 import { count, percent, sentence, span, UNITS } from "../format.js";
 
 const DEMANDS = [
@@ -32,7 +32,6 @@ function answered(answer, shop) {
       [more.map(([group, n]) => `${group} +${n}`).join(", ") || "nothing", isKnee && h("b", {}, " (knee)")],
       time(lead),
     ]);
-  const meter = (share) => h("div", { class: "meter" }, h("i", { style: `width: ${Math.min(100, 100 * share)}%` }));
   const groups = answer.groups.map((own) => [
     own.group,
     own.machines,

@@ -1,6 +1,7 @@
 // One machine's next work, large enough for a tablet on the floor and plain enough for paper.
 
 import { cycleStart } from "../charts/load.js";
+import { inGroups } from "../charts/timeline.js";
 import { button, card, fill, grouped, h, quiet, table } from "../dom.js";
 import { ms, number, sentence } from "../format.js";
 import { dayAndTime } from "../risk.js";
@@ -73,7 +74,7 @@ function chooser(shop, plan, floor) {
       name,
       down.has(name) && h("small", { class: "error" }, "✕ down"),
     );
-  const tiles = [...grouped(floor.resources, ({ group, name }) => group ?? name).values()].flat().map(tile);
+  const tiles = inGroups(floor).flat().map(tile);
   return card(`Choose a ${shop.resource}`, h("div", { class: "tiles" }, tiles));
 }
 
