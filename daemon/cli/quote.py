@@ -65,7 +65,9 @@ def _show(answer: QuoteAnswer | WhatIfAnswer) -> None:
         )
         out.print(table(("Date", "Extra cost", "Chance", "Promises broken"), rows))
         best = local(answer.promised, zone, deadline=True)
-        out.print(f"\nBest: {best}" if best else "\nNone of these dates holds; try a later window")
+        earliest = local(answer.earliest, zone, deadline=True)
+        out.print(f"\nBest: {best}" if best else "\nNone of these dates holds")
+        out.print(f"Earliest: {earliest}" if earliest else "There is no date on which it could be delivered")
     else:
         out.print(views.promises(answer.promises, zone), f"\nExtra cost: {answer.extra_cost:,.2f}", sep="\n")
     for delay in answer.delays:

@@ -58,6 +58,6 @@ def _row(event: Json, receipt: Receipt | None) -> tuple[str | Text | None, ...]:
     if receipt is None:
         return *about, Text("no receipt", "red"), None
     notes = [receipt.error.message] if receipt.error else []
-    notes += ["held until its order or operation comes"] if receipt.status == "parked" else []
+    notes += ["it waits until its order, operation or event comes"] if receipt.status == "parked" else []
     notes += [f"warning: {warning}" for warning in receipt.warnings]
     return *about, Text(receipt.status, "red" if receipt.error else ""), Text("\n".join(notes))

@@ -77,7 +77,7 @@ def simulate_lines(
 
 def _read_backlog(book: str, name: str, settings: LinesSettings) -> tuple[int, Jobs]:
     """What is open after all its events, and the time of the last."""
-    shop, faults, now = LinesShop(name, settings), [], 0
+    shop, faults, now = LinesShop(name, settings, {}), [], 0
     facts, items = (
         Facts(name, settings, shop),
         (item for line in documents(read_source(book), book) for item in line or ()),
@@ -93,7 +93,7 @@ def _read_backlog(book: str, name: str, settings: LinesSettings) -> tuple[int, J
         fail_with_list(f"{book} has {len(faults)} fault{'s' * (len(faults) > 1)}:", faults, BAD_INPUT)
     number_of, orders = (
         {family: f for f, family in enumerate(settings.families)},
-        (f.order for f in shop.files.values()),
+        (f.order for f in shop.orders.values()),
     )
     lots = [(number_of[family], o.since, n) for o in orders if not o.closure for family, n in o.lacking.items()]
     if not 0 < sum(n for *_, n in lots) <= MOST_JOBS:

@@ -28,6 +28,11 @@ def headline(plan: Plan) -> Text:
         since = "" if outage.from_ <= plan.as_of else f" from {local(outage.from_, zone)}"
         until = f"until {local(outage.until, zone)}{' (assumed)' if outage.assumed else ''}"
         lines.append(f"{outage.machine} is down{since} {until}")
+    for shift in plan.added_shifts:
+        ends = local(shift.until, zone, deadline=True)
+        lines.append(f"{shift.machine or 'The shop'} has an added shift from {local(shift.from_, zone)} until {ends}")
+    if isinstance(plan, AssemblyPlan):
+        lines += [f"{own.order} is {own.short} short of its {own.ordered}" for own in plan.shortfalls]
     if isinstance(plan, FlowPlan):
         lines[1] += f"; no plan costs less than {plan.lower_bound:,.2f}"
         lines.append(f"Cycle {plan.cycle} ends {local(plan.cycle_ends, zone, deadline=True)}")
@@ -55,12 +60,16 @@ def promises(made: Sequence[Promise], zone: str) -> Group | Text:
                     local(promise.promised, zone, deadline=True) or "-",
                     "yellow" if promise.due and promise.promised != promise.due else "",
                 ),
-                f"{promise.promise_probability or 0:.0%}",
+                "on hold" if promise.held else f"{promise.promise_probability or 0:.0%}",
             )
             for promise in listed
         ),
     )
-    return Group(rows, *(Text(f"{p.order}: {p.reason}", "dim") for p in listed if p.reason))
+    notes = [Text(f"{p.order}: {p.reason}", "dim") for p in listed if p.reason]
+    for promise in (promise for promise in listed if promise.can_improve):
+        could = local(max(promise.achievable or 0, promise.due or 0), zone, deadline=True)
+        notes.append(Text(f"{promise.order} could now be promised for {could}: send promise.renewed", "cyan"))
+    return Group(rows, *notes)
 
 
 def record(of: Record) -> Text:

@@ -100,6 +100,8 @@ class FeedItem(Model):
     order: str | None = None
     #: A report or shift end, which seldom changes the plan.
     routine: bool = False
+    #: A retraction has taken it back, so it counts as never sent.
+    retracted: bool = False
     #: Empty until a settled plan covers it, and for what came before the daemon's start.
     changes: list[str] = []
     #: Of a rejection: the start of what was sent.

@@ -14,7 +14,19 @@ from daemon.contract.faults import Place, Rejection, show, suggest
 from daemon.contract.messages import Dispatch, Plan
 from daemon.contract.routings import Operation, Product, explode, flaws
 from daemon.contract.settings import OrderDefaults, Period, ShopSettings
-from daemon.contract.values import Count, Deadline, Duration, Id, Instant, Model, Number, Opening, Rate, Some
+from daemon.contract.values import (
+    Count,
+    Deadline,
+    Duration,
+    Id,
+    Instant,
+    Model,
+    Number,
+    Opening,
+    Rate,
+    Some,
+    WorkingDuration,
+)
 
 #: In a setup, any other family.
 ANY = "*"
@@ -31,6 +43,10 @@ Method = Literal[
 ]
 
 
+#: What a start on a machine that is at work does to the job that ran there.
+BusyStart = Literal["displace", "share"]
+
+
 class Setup(Model):
     from_: Id = Field(ANY, alias="from")
     to: Id = ANY
@@ -42,6 +58,7 @@ class Machine(Model):
     calendar: CalendarName | None = None
     repair_time: Period | None = None
     setups: list[Setup] = []
+    busy_start: BusyStart | None = None
 
     @model_validator(mode="after")
     def _times_each_changeover_once(self) -> Self:
@@ -76,6 +93,7 @@ class AssemblySettings(ShopSettings):
     distribution: Literal["lognormal", "normal", "gamma"] = "lognormal"
     method: Method = "auto"
     change_cost: Number | None = None
+    busy_start: BusyStart = "displace"
     solve_threads: int = Field(2, ge=1, le=64, strict=True)
     defaults: Defaults = Defaults()
     expect: Expect = Expect()
@@ -84,6 +102,18 @@ class AssemblySettings(ShopSettings):
 
     def calendar_of(self, machine: str) -> str | None:
         return self.machines[machine].calendar or self.calendar
+
+    def shares(self, machine: str) -> bool:
+        """Says whether several jobs may really run on the machine at once."""
+        return (self.machines[machine].busy_start or self.busy_start) == "share"
+
+    @property
+    def machine_calendars(self) -> dict[str, str | None]:
+        return {name: self.calendar_of(name) for name in self.machines}
+
+    @property
+    def machine_groups(self) -> dict[str, list[str]]:
+        return self.members
 
     @cached_property
     def members(self) -> dict[str, list[str]]:
@@ -160,6 +190,13 @@ class OperationStarted(OperationReport):
         return self._told("started")
 
 
+class OperationPaused(OperationEvent):
+    """The operation is taken off its machine, and keeps the work that it has had."""
+
+    def tell(self) -> str:
+        return self._told("was paused")
+
+
 class Tally(OperationReport):
     """Its counts are totals so far, so that a report that is lost or repeated does no harm."""
 
@@ -168,7 +205,7 @@ class Tally(OperationReport):
 
 
 class OperationProgress(Tally):
-    remaining: Duration | None = None
+    remaining: WorkingDuration | None = None
     until: Deadline | None = None
 
     @model_validator(mode="after")
@@ -211,6 +248,7 @@ EVENTS: dict[str, type[Event]] = {
     "order.created": AssemblyOrderCreated,
     "order.changed": AssemblyOrderChanged,
     "operation.started": OperationStarted,
+    "operation.paused": OperationPaused,
     "operation.progress": OperationProgress,
     "operation.completed": OperationCompleted,
     "operation.pinned": OperationPinned,
@@ -254,6 +292,14 @@ class Mounted(Model):
     since: Instant
 
 
+class Shortfall(Model):
+    """An order that will have fewer good units than were ordered."""
+
+    order: str
+    ordered: int
+    short: int
+
+
 class Moved(Model):
     """Since the last settled plan, of the work that has not started."""
 
@@ -271,6 +317,7 @@ class AssemblyPlan(Plan):
     operations: list[Row]
     pins: list[Pin] = []
     mounted: list[Mounted] = []
+    shortfalls: list[Shortfall] = []
 
 
 class AssemblyDispatch(Dispatch):

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from datetime import date, time, timedelta
+from statistics import median_high
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -94,6 +95,18 @@ class Shift(Model):
 class Calendar(Model):
     shifts: list[Shift] = Field(min_length=1, description='like [{ start = "06:00", end = "14:00" }]')
     closed: list[Annotated[tuple[date, date], BeforeValidator(_days_closed), TEXT]] = []
+
+    @property
+    def working_day(self) -> int:
+        """The working time of a usual day, in seconds: the median over the weekdays on which a shift starts."""
+        lengths = []
+        for day in {day for shift in self.shifts for day in shift.days}:
+            worked = reached = 0
+            for opens, closes in sorted(part for shift in self.shifts if day in shift.days for part in shift.stretches):
+                worked += max(0, closes - max(opens, reached))
+                reached = max(reached, closes)
+            lengths.append(worked)
+        return min(DAY, median_high(lengths))
 
     @model_validator(mode="after")
     def _shifts_differ(self) -> Self:

@@ -3,9 +3,9 @@
 import logging
 import re
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -18,6 +18,7 @@ from daemon.contract.settings import ShopSettings, parse_zone
 from daemon.contract.text import decode_saved
 from daemon.contract.topics import STATUS, Topics
 from daemon.contract.values import Id, Model, Reading, parse_duration, parse_id, parse_unit
+from daemon.contract.working_days import warning_about_days, warnings_about_days
 
 M = TypeVar("M", bound=BaseModel)
 T = TypeVar("T")
@@ -132,9 +133,28 @@ def _shop(name: str, table: object, faults: list[str]) -> ShopSettings | None:
         or_else(lambda cycle: parse_duration(cycle, unit), table.get("cycle"), None),
         {"calendars": [], **names},
     )
+    reading = _with_working_days(reading, kind, table)
     settings = validate(KINDS[kind].settings, {**table, "kind": kind}, place, reading, faults)
+    for warning in _warnings(table, reading, place) if settings else ():
+        logging.getLogger(__name__).warning("%s", warning)
     faults += [f"{spell((*place, *within))}: {fault}" for within, fault in (settings.faults() if settings else ())]
     return settings
+
+
+def _with_working_days(reading: Reading, kind: str, table: dict[str, Any]) -> Reading:
+    """Reads the calendars and machines first, since the times in the other tables may be in their working days."""
+    needs_them = ("frozen_window", "products") if kind == "assembly" else ("frozen_window",)
+    rest = {key: value for key, value in table.items() if key not in needs_them}
+    if (settings := validate(KINDS[kind].settings, {**rest, "kind": kind}, (), reading, [])) is None:
+        return reading
+    return replace(settings.reading, names=reading.names)
+
+
+def _warnings(table: dict[str, Any], reading: Reading, place: Place) -> Iterator[str]:
+    if warning := warning_about_days(table.get("frozen_window", 0), reading.working_day, reading):
+        yield f"{spell((*place, 'frozen_window'))}: {warning}"
+    for name, product in table.get("products", {}).items() if table.get("kind") == "assembly" else ():
+        yield from warnings_about_days(product["operations"], reading, (*place, "products", name, "operations"))
 
 
 def or_else(parse: Callable[[Any], T], value: object, fallback: T) -> T:

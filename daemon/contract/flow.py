@@ -1,5 +1,7 @@
 """The settings, events and plan of a flow shop."""
 
+from dataclasses import replace
+from functools import cached_property
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -82,9 +84,13 @@ class FlowSettings(ShopSettings):
     groups: dict[Id, Group] = Field(min_length=1, description="a table for each, like saws = { machines = 2 }")
     products: dict[Id, Product] = Field(min_length=1, description="a table for each, with its route")
 
-    @property
+    @cached_property
     def reading(self) -> Reading:
-        return Reading(self.time_unit, self.timezone, self.cycle)
+        return replace(super().reading, cycle=self.cycle)
+
+    @property
+    def machine_calendars(self) -> dict[str, str | None]:
+        return {name: group.calendar or self.calendar for name, group in self.groups.items()}
 
     @property
     def calendars_worked(self) -> set[str]:
@@ -179,7 +185,8 @@ class History(Model):
     since: Instant
     seq: int
     stock: list[Stock]
-    #: What was planned for them, and counts as done unless reported otherwise.
+    #: What was planned for them, and counts as done unless reported otherwise. Where the current cycle has had
+    #: reports, it also has what was planned before the first of those.
     production: list[Production]
     deliveries: list[Delivery]
 

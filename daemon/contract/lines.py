@@ -62,6 +62,10 @@ class LinesSettings(ShopSettings):
         calendars = self.calendars | {name: Calendar.model_construct(shifts=shifts)}
         return self.model_copy(update={"calendar": name, "calendars": calendars})
 
+    @property
+    def machine_calendars(self) -> dict[str, str | None]:
+        return {name: line.calendar or self.calendar for name, line in self.lines.items()}
+
     def faults(self) -> Iterator[tuple[Place, str]]:
         needs = {name: len(set(family.components)) for name, family in self.families.items()}
         bins, most = [line.bins for line in self.lines.values()], self.max_families_per_line or len(needs)

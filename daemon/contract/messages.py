@@ -25,12 +25,22 @@ class Receipt(Model):
     warnings: list[str] = []
 
 
+class TimeSpent(Model):
+    """How much of the time until an order is complete goes to one cause."""
+
+    #: The docs list the causes. It is text rather than an enum, so that later versions may add some.
+    cause: str
+    hours: float
+    #: The machine, group or line where most of that time is spent, if there is one.
+    machine: str | None = None
+
+
 class Promise(Model):
     order: str
     status: Literal["open", "delivered", "cancelled"]
     #: Null only in a shop of lines, whose orders need none.
     due: Instant | None
-    #: These two are null only for an order that was closed before any plan had settled it.
+    #: Both are null until a plan has settled the order. `promised` is also null while it has nothing to deliver.
     promised: Instant | None
     first_promised: Instant | None
     on_time_probability: float | None
@@ -41,6 +51,19 @@ class Promise(Model):
     #: Machines that it needs, which are down with no end known.
     assumed_repairs: list[str] = []
     closed_at: Instant | None = None
+    #: The earliest date that holds at the shop's level under the plan in force.
+    achievable: Instant | None = None
+    #: It is later than the due date, and `achievable` is much earlier than it.
+    can_improve: bool = False
+    #: The order is on hold with no end given, so nothing is forecast for it.
+    held: bool = False
+    #: The part of `reason` that says what set the date, that event's seq, and the last one that was known by then.
+    cause: str | None = None
+    cause_seq: int | None = None
+    since_seq: int = 0
+    #: For a promise that is later than due: where the order's time goes, and what would bring it forward.
+    time_spent: list[TimeSpent] = []
+    would_help: list[str] = []
 
 
 class Thawed(Model):
@@ -60,6 +83,15 @@ class Outage(Model):
     count: int = 1
 
 
+class AddedShift(Model):
+    """Working time that `shift.added` has given."""
+
+    #: A machine or group. Null for the whole shop.
+    machine: str | None
+    from_: Instant = Field(alias="from")
+    until: Instant
+
+
 class Plan(Model):
     """The part of a plan that every kind of shop has."""
 
@@ -77,6 +109,7 @@ class Plan(Model):
     promises: list[Promise] = []
     thawed: list[Thawed] = []
     outages: list[Outage] = []
+    added_shifts: list[AddedShift] = []
     #: Orders for which there will never be enough material or capacity.
     unplanned: list[str] = []
     #: The lists that are left empty here, because the whole plan is too large for the broker.

@@ -74,6 +74,8 @@ def header(name: str, settings: ShopSettings, warnings: Sequence[str]) -> dict[s
 
 class QuoteAnswer(Answer):
     promised: Instant | None
+    #: The first date that holds at the level, inside the window or not. Null if the order could never be made.
+    earliest: Instant | None = None
     options: list[Option]
     delays: list[Delay]
 

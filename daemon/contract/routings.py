@@ -22,6 +22,7 @@ from daemon.contract.values import (
     parse_id,
     reading,
 )
+from daemon.contract.working_days import working_days_in_seconds
 
 
 class Operation(Model):
@@ -34,6 +35,7 @@ class Operation(Model):
     per_piece: float | dict[str, float] | None = None
     per_unit: Some = 1
     quantity: Some | None = None
+    remake: bool | None = None
     sd: Duration | None = None
     cv: Number | None = Field(None, le=10)
     family: Id | None = None
@@ -42,6 +44,11 @@ class Operation(Model):
     holding_cost: Rate | None = None
     not_before: Opening | None = None
     service_level: Level | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_working_days_in_seconds(cls, raw: Any, info: ValidationInfo) -> Any:
+        return working_days_in_seconds(raw, reading(info)) if isinstance(raw, dict) else raw
 
     @field_validator("per_piece", mode="plain", json_schema_input_type=Duration | dict[Id, Duration] | None)
     @classmethod
@@ -66,6 +73,8 @@ class Operation(Model):
             raise ValueError("works to its machine's calendar; leave out `calendar`, which is for outside work")
         if self.sd is not None and self.cv is not None:
             raise ValueError("has both `sd` and `cv`; leave one out")
+        if self.remake and self.quantity is None:
+            raise ValueError("is a `remake`, but does not say of how many pieces; add its `quantity`")
         return self
 
     @property

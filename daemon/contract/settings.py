@@ -1,7 +1,7 @@
 """The settings that every kind of shop has."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, cached_property
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -23,6 +23,7 @@ from daemon.contract.values import (
     Size,
     Some,
     WallTime,
+    WorkingDuration,
     parse_unit,
 )
 
@@ -71,7 +72,7 @@ class ShopSettings(Model):
     time_unit: Annotated[float, BeforeValidator(parse_unit), TEXT] = 3600
     clock: Literal["wall", "events"] = "wall"
     max_clock_skew: Duration = 300
-    frozen_window: Duration = 0
+    frozen_window: WorkingDuration = 0
     solve_budget: WallTime = 2
     solve_iterations: int | None = Field(None, ge=0, strict=True)
     solve_timeout: Annotated[WallTime, AfterValidator(_above_zero)] | None = None
@@ -92,9 +93,31 @@ class ShopSettings(Model):
     calendar: CalendarName | None = None
     calendars: dict[Id, Calendar] = {}
 
-    @property
+    @cached_property
     def reading(self) -> Reading:
-        return Reading(self.time_unit, self.timezone)
+        """What the bare numbers, local times and working days in this shop's events mean."""
+        by_calendar = {name: calendar.working_day for name, calendar in self.calendars.items()}
+        by_machine = {name: by_calendar.get(calendar or "", DAY) for name, calendar in self.machine_calendars.items()}
+        for group, machines in self.machine_groups.items():
+            days = {by_machine[machine] for machine in machines}
+            by_machine |= {group: days.pop()} if len(days) == 1 else {}
+        return Reading(
+            self.time_unit,
+            self.timezone,
+            working_day=by_calendar.get(self.calendar or "", DAY),
+            machine_days=by_machine,
+            calendar_days=by_calendar,
+        )
+
+    @property
+    def machine_calendars(self) -> dict[str, str | None]:
+        """The calendar of each machine, flow group or line. None means round the clock."""
+        return {}
+
+    @property
+    def machine_groups(self) -> dict[str, list[str]]:
+        """The machines that each name in an event may stand for, be it a machine's own or a group's."""
+        return {name: [name] for name in self.machine_calendars}
 
     @property
     def patience(self) -> float:

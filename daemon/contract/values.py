@@ -43,6 +43,8 @@ _UNITS = {
     **dict.fromkeys(("d", "day", "days"), DAY),
     **dict.fromkeys(("w", "week", "weeks"), 7 * DAY),
 }
+#: A working day has no fixed length: it is as long as a day of the calendar that the work follows.
+WORKING_DAY_UNITS = "wd", "workday", "workdays"
 _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?"
 _TERM = re.compile(rf"({_NUMBER}) *([a-z]+) *")
 _EPOCH = re.compile(r" *(\d{10}(\.\d+)?|\d{13}|\d{16}|\d{19}) *")
@@ -65,6 +67,11 @@ class Reading:
     names: Mapping[str, list[str]] = field(default_factory=dict)
     #: Where relative paths start.
     folder: Path = _HERE
+    #: The working time in a day of the shop's calendar.
+    working_day: float = DAY
+    #: The same by machine or group, and by calendar. A group whose machines differ in this is left out.
+    machine_days: Mapping[str, float] = field(default_factory=dict)
+    calendar_days: Mapping[str, float] = field(default_factory=dict)
 
 
 class Model(BaseModel):
@@ -144,8 +151,16 @@ def unit_name(seconds: float) -> str:
     return next(name for name, length in _UNITS.items() if length == seconds)
 
 
-def parse_duration(value: Any, unit: float | None) -> float:
-    """Seconds. A bare number is in `unit`, and is refused if that is None."""
+def units_in(value: Any) -> set[str]:
+    """Returns the units that a duration is written with, such as {"h", "m"} for "1h 30m"."""
+    text = value.strip().lower() if isinstance(value, str) and len(value) < 64 else ""
+    if iso := _ISO_DURATION.fullmatch(text):
+        return {name for number, name in zip(iso.groups(), "wdhms", strict=True) if number}
+    return {name for _, name in _TERM.findall(text)}
+
+
+def parse_duration(value: Any, unit: float | None, working_day: float | None = None) -> float:
+    """Returns seconds. A bare number is in `unit`, and "1wd" is `working_day`. Either is refused if that is None."""
     text = value.strip().lower() if isinstance(value, str) and len(value) < 64 else ""
     seconds = math.nan
     if type(value) in (int, float) or re.fullmatch(_NUMBER, text):
@@ -155,7 +170,10 @@ def parse_duration(value: Any, unit: float | None) -> float:
     elif (iso := _ISO_DURATION.fullmatch(text)) and any(iso.groups()):
         seconds = sum(float(n or 0) * _UNITS[name] for n, name in zip(iso.groups(), "wdhms", strict=True))
     elif text and not _TERM.sub("", text):
-        seconds = sum(float(n) * _UNITS.get(name, math.nan) for n, name in _TERM.findall(text))
+        lengths = _UNITS | dict.fromkeys(WORKING_DAY_UNITS, working_day) if working_day else _UNITS
+        seconds = sum(float(n) * lengths.get(name, math.nan) for n, name in _TERM.findall(text))
+        if not working_day and units_in(text).intersection(WORKING_DAY_UNITS):
+            raise ValueError(f'{show(value)} is in working days, but this goes by the clock; write it like "3d"')
     if not seconds >= 0:
         raise ValueError(f'{show(value)} is not a duration; use a number from 0 up, "90m", "1.5d" or "PT4H"')
     if seconds > LONGEST_DURATION:
@@ -196,6 +214,18 @@ def parse_instant(value: Any, zone: tzinfo, end_of_day: bool = False) -> float:
     if not datetime(FIRST_YEAR, 1, 1, tzinfo=UTC) <= moment < datetime(LAST_YEAR + 1, 1, 1, tzinfo=UTC):
         raise ValueError(f"{show(value)} is out of range; use a year from {FIRST_YEAR} to {LAST_YEAR}")
     return moment.timestamp()
+
+
+def second_occurrence(value: Any, zone: tzinfo) -> float | None:
+    """Returns the later meaning of a local time that occurs twice because the clocks go back, and else None."""
+    try:
+        moment = datetime.fromisoformat(value.strip().upper()) if isinstance(value, str) and len(value) > 10 else None
+        if moment is None or moment.tzinfo:
+            return None
+        first, second = (moment.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
+    except (ValueError, OverflowError):
+        return None
+    return second if second > first else None
 
 
 def parse_level(value: Any) -> float:
@@ -267,6 +297,13 @@ Size = Annotated[int, BeforeValidator(parse_size), written("integer", "string", 
 File = Annotated[Path, BeforeValidator(lambda v, info: parse_path(v, reading(info).folder)), TEXT]
 Duration = Annotated[
     float, BeforeValidator(lambda v, info: parse_duration(v, reading(info).unit)), _AS_SECONDS, _DURATION
+]
+#: A duration of working time, which may also be given in working days of the shop's calendar.
+WorkingDuration = Annotated[
+    float,
+    BeforeValidator(lambda v, info: parse_duration(v, reading(info).unit, reading(info).working_day)),
+    _AS_SECONDS,
+    _DURATION,
 ]
 WallTime = Annotated[float, BeforeValidator(lambda v: parse_duration(v, None)), _AS_SECONDS, TEXT]
 Rate = Annotated[

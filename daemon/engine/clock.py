@@ -13,6 +13,8 @@ from daemon.shops.calendar import Calendars
 CALENDAR = "replan/calendar"
 #: Shift ends that were missed longer ago than this are not raised.
 CATCH_UP = 366 * DAY
+#: A report whose time is within so many seconds of the shop's is taken to have been sent at once.
+ABOUT_NOW = 900
 
 
 class Clock:
@@ -59,6 +61,16 @@ class Clock:
             fault = f"at: {stamp(event.at)} is ahead of now ({stamp(int(self.time))}) by more than max_clock_skew"
             raise Rejection("clock_skew", f"{fault} ({self._skew:g} s); correct the sender's clock or time zone")
         return event.at
+
+    def either(self, event: Event, first: float, second: float) -> float:
+        """Returns which of its two meanings a local time has in the night when the clocks go back.
+
+        It is the second if that is about now, or if only then does the event follow the last news of its subject.
+        """
+        if self.time is None or (self._on_wall and second > self.time + self._skew):
+            return first
+        heard = (entry.at for entry in self._live if _subject(entry.event) == _subject(event))
+        return second if abs(second - self.time) <= ABOUT_NOW or any(first < at <= second for at in heard) else first
 
     def _sort_out(self) -> None:
         self._latest = 0.0

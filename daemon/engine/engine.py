@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from daemon.contract.config import Config, ConfigError
+from daemon.contract.events import Entry
 from daemon.contract.faults import spell
 from daemon.contract.messages import Receipt
 from daemon.contract.settings import ShopSettings
@@ -16,6 +17,7 @@ from daemon.engine.parsing import Submission, parse
 from daemon.engine.planner import Planner, Search
 from daemon.engine.publisher import error_alert
 from daemon.shops import open_shop
+from daemon.shops.calendar_history import CALENDARS, config_update
 
 #: A wall clock before this has not been set, and the shop's time stands still until it is.
 EARLIEST = datetime(FIRST_YEAR, 1, 1, tzinfo=UTC).timestamp()
@@ -27,10 +29,17 @@ class ShopEngine:
     def __init__(self, name: str, settings: ShopSettings, journal: Journal) -> None:
         self.name, self.settings, self._journal = name, settings, journal
         memory = journal.recall(name, settings.kind)
-        self.shop = open_shop(name, settings, memory.notes)
+        self._update = config_update(settings, memory.notes, memory.clock)
+        journal.note(name, self._update.notes)
+        notes = {key: text for key, text in {**memory.notes, **self._update.notes}.items() if text is not None}
+        #: What a copy of the shop needs to know its working time.
+        self._calendar_notes = {key: text for key, text in notes.items() if key[0] == CALENDARS}
+        self.shop = open_shop(name, settings, notes)
         for entry in memory.applied:
             self.shop.apply(entry)
         self.planner = Planner(name, settings, self.shop, journal, memory)
+        if self._update.change:
+            self.planner.hear(Entry(memory.seq, memory.clock or 0.0, self._update.change))
         self._intake = Intake(name, settings, self.shop, journal, memory, self.planner)
 
     @property
@@ -40,6 +49,14 @@ class ShopEngine:
     @property
     def parked(self) -> int:
         return self._intake.parking.count
+
+    def config_faults(self) -> list[str]:
+        """Returns the reasons why the shop cannot go on under its settings, each with its remedy."""
+        mend = "undo that change to the config, and make it again once the order is closed or changed"
+        faults = [f"{misfit}; {mend}" for misfit in self.shop.misfits(self.planner.settled)]
+        if not faults and (removed := self._update.removed_machines):
+            faults = self.shop.left_behind(removed, bool(self._update.added_machines), self.now or 0)
+        return [f"{spell(('shops', self.name))}: {fault}" for fault in faults]
 
     def parse(self, item: object, retained: bool = False) -> Submission:
         return parse(item, self.name, self.settings, retained)
@@ -58,7 +75,9 @@ class ShopEngine:
         if not self.planner.stale or self.now is None:
             return []
         expired = self._intake.forget(self.now)
-        return self._sent(expired) + self.planner.repair(self.now)
+        messages = self._sent(expired) + self.planner.repair(self.now)
+        self._journal.note(self.name, self.shop.take_notes())
+        return messages
 
     def conclude(self, search: Search, patient: bool = False) -> list[Message]:
         assert self.now is not None
@@ -67,7 +86,8 @@ class ShopEngine:
     def inquiry(self, item: object) -> Inquiry:
         """A request with all that its answer needs, so that it can be worked out on another thread."""
         live = list(self._intake.live.values())
-        return Inquiry(self.name, self.settings, item, live, self.now, self.planner.brief, self._journal)
+        notes = {**self._calendar_notes, **self.shop.assumptions()}
+        return Inquiry(self.name, self.settings, item, live, notes, self.now, self.planner.brief, self._journal)
 
     def settle(self) -> list[Message]:
         """Repairs and searches in one go, for a driver that can wait."""
@@ -91,13 +111,7 @@ class Engine:
 
     def __init__(self, config: Config, journal: Journal) -> None:
         self.shops = {name: ShopEngine(name, settings, journal) for name, settings in config.shops.items()}
-        mend = "undo that change to the config, and make it again once the order is closed or changed"
-        faults = [
-            f"{spell(('shops', e.name))}: {f}; {mend}"
-            for e in self.shops.values()
-            for f in e.shop.misfits(e.planner.settled)
-        ]
-        if faults:
+        if faults := [fault for engine in self.shops.values() for fault in engine.config_faults()]:
             raise ConfigError(faults)
         for engine in self.shops.values():
             engine.shop.warm_up()

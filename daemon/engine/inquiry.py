@@ -1,18 +1,18 @@
 """Answers a request, on a copy of the shop."""
 
 import logging
-from collections.abc import Callable, Sequence
-from typing import cast
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
+from typing import NamedTuple, cast
 
-from daemon.contract.events import Entry, Event, OrderCreated
+from daemon.contract.events import Entry, Event, EventRetracted, OrderCreated
 from daemon.contract.faults import Rejection, show, suggest
-from daemon.contract.messages import Error
+from daemon.contract.messages import Error, Plan
 from daemon.contract.requests import (
     REQUESTS,
     Answer,
     Capacity,
     Delay,
-    Option,
     Quote,
     QuoteAnswer,
     Refusal,
@@ -23,14 +23,16 @@ from daemon.contract.requests import (
 )
 from daemon.contract.settings import ShopSettings
 from daemon.contract.topics import Address, Message
-from daemon.contract.values import name_in, stamp
+from daemon.contract.values import LONGEST_DURATION, name_in, stamp
+from daemon.engine import retractions
 from daemon.engine.advice import advise
 from daemon.engine.journal import Journal
 from daemon.engine.limits import check_shape
 from daemon.engine.parsing import parse, validated
-from daemon.engine.promises import Promises, chance, quantile
+from daemon.engine.promises import Promises, quantile
+from daemon.engine.quotation import Quotation, extra_cost
 from daemon.shops import open_shop
-from daemon.shops.protocol import Abandoned, Brief, Draft, Shop
+from daemon.shops.protocol import Abandoned, Brief, Draft, Shop, StoredNotes
 from solvers import Budget
 
 log = logging.getLogger(__name__)
@@ -45,6 +47,13 @@ def refusal(shop: str, item: object, rejection: Rejection) -> Message:
     return Message(Address(shop, "responses", answer.id or ""), answer)
 
 
+class Supposed(NamedTuple):
+    """An event that is taken to happen, and what it does if it is a retraction."""
+
+    event: Event
+    effect: retractions.Effect | None = None
+
+
 class Inquiry:
     """Takes what it needs when it is made. `answer` may then be called from any thread."""
 
@@ -54,11 +63,13 @@ class Inquiry:
         settings: ShopSettings,
         item: object,
         live: Sequence[Entry],
+        notes: StoredNotes,
         now: int | None,
         brief: Callable[[int], Brief],
         journal: Journal,
     ) -> None:
         self._name, self._settings, self._item, self._entries = shop, settings, item, live
+        self._notes = notes
         self._warnings: list[str] = []
         self.interrupted = False
         self._request: Request | Rejection
@@ -69,6 +80,8 @@ class Inquiry:
                 self._learned = brief(now).learned if now else None
             else:
                 self._brief = brief(self._moment(now, self._request.at))
+                #: What the events of a what-if do, in their order.
+                self._supposed = self._suppose(self._request, journal) if isinstance(self._request, WhatIf) else []
         except Rejection as rejection:
             self._request = rejection
 
@@ -128,7 +141,8 @@ class Inquiry:
         terms = self._event({**order, "due": stamp(request.window[1])} if request.window else order)
         assert isinstance(terms, OrderCreated)
         first, last = request.window or (terms.due, terms.due)
-        dates = self._copy([terms]).delivery_dates(max(first, self._brief.now), last)[: MOST_OPTIONS + 1]
+        shop, now = self._copy([Supposed(terms)], self._warnings)[0], self._brief.now
+        dates = shop.delivery_dates(max(first, now), last)[: MOST_OPTIONS + 1]
         if not 0 < len(dates) <= MOST_OPTIONS:
             fault = (
                 "more than 40 dates; narrow it"
@@ -136,43 +150,61 @@ class Inquiry:
                 else "no date still to come on which the shop delivers; widen it"
             )
             raise Rejection("invalid_request", f"window: it holds {fault}")
-        before = self._plan([], len(dates) + 1)
-        drafts = {date: self._plan([terms.model_copy(update={"due": date})], len(dates) + 1) for date in dates}
-        options = [
-            Option(
-                date=date,
-                extra_cost=_extra_cost(before, draft),
-                probability=chance(draft.outlooks[terms.order], date) if terms.order in draft.outlooks else 0.0,
-                breaks=sorted(self._broken(draft) - self._broken(before)),
-            )
-            for date, draft in drafts.items()
-        ]
-        holding = [o for o in options if o.probability >= level and not (o.breaks and self._settings.keep_promises)]
-        best = min(holding, key=lambda option: option.extra_cost, default=None)
-        delays = self._delays(before, drafts[best.date]) if best else []
+        # Besides the dates, there is a search without the order, one for its earliest date, and one to price that.
+        quotation = Quotation(terms, level, self._settings, self._brief, partial(self._plan_with, len(dates) + 3))
+        best, earliest, options = quotation.compare(dates, shop.delivery_dates(now, now + LONGEST_DURATION)[0])
         return QuoteAnswer(
             **header(request.id, self._settings, self._warnings),
             promised=best.date if best else None,
+            earliest=earliest,
             options=options,
-            delays=delays,
+            delays=self._delays(quotation.without, quotation.drafts[best.date]) if best else [],
         )
 
     def _what_if(self, request: WhatIf) -> Answer:
-        events = [self._event(item, f"events[{n}]: ") for n, item in enumerate(request.events)]
-        self._copy(events)
-        before, after = self._plan([], 2), self._plan(events, 2)
+        causes = self._copy(self._supposed, self._warnings, "events[{}]: ")[1]
         plan = self._brief.published
-        causes = [Entry(self._brief.seq + n, self._brief.now, event) for n, event in enumerate(events, 1)]
-        promises, _ = Promises(self._name, self._settings, plan.promises if plan else []).settle(after, {}, causes)
-        delays = self._delays(before, after)
+        promises = Promises(self._name, self._settings, plan.promises if plan else [])
+        before, after = self._plan([], 2), self._plan(self._supposed, 2, promises.dates(causes))
+        made, _ = promises.settle(after, {}, causes)
         return WhatIfAnswer(
             **header(request.id, self._settings, self._warnings),
-            extra_cost=_extra_cost(before, after),
-            delays=delays,
-            promises=promises,
+            extra_cost=extra_cost(before, after),
+            delays=self._delays(before, after),
+            promises=made,
             unplanned=after.plan.unplanned,
-            plan=after.plan.model_copy(update={"promises": promises}) if request.include_plan else None,
+            plan=after.plan.model_copy(update={"promises": made}) if request.include_plan else None,
         )
+
+    def _suppose(self, request: WhatIf, journal: Journal) -> list[Supposed]:
+        """Reads a what-if's events, and looks up what its retractions name while the journal is at hand."""
+        supposed = list[Supposed]()
+        for n, item in enumerate(request.events):
+            event, effect = self._event(item, f"events[{n}]: "), None
+            if isinstance(event, EventRetracted):
+                effect = self._effect_of(event, supposed, journal, f"events[{n}]: ")
+            supposed.append(Supposed(event, effect))
+        return supposed
+
+    def _effect_of(
+        self, retraction: EventRetracted, earlier: Sequence[Supposed], journal: Journal, place: str
+    ) -> retractions.Effect:
+        for seq, (event, _) in enumerate(earlier, self._brief.seq + 1):
+            if (event.source or "", event.id) == retraction.identity_of_target:
+                target = Entry(seq, self._at, event)
+                return retractions.Effect(target, withdrawn=target)
+        if recorded := retractions.find_target(journal, self._name, retraction):
+            effect = retractions.effect_of(journal, self._name, self._settings.kind, recorded)
+            if effect.restored and isinstance(effect.restored.event, EventRetracted):
+                return self._effect_of(effect.restored.event, earlier, journal, place)
+            return effect
+        unknown = retractions.unknown_target(journal, self._name, retraction)
+        raise Rejection(unknown.code, place + unknown.message)
+
+    @cached_property
+    def _at(self) -> float:
+        """When the supposed events happen: now, and after all that has been heard."""
+        return max([self._brief.now, *(entry.at for entry in self._entries)])
 
     def _event(self, item: object, place: str = "") -> Event:
         """All is supposed to happen now. An outage that is given a later `at` is planned from then."""
@@ -185,31 +217,40 @@ class Inquiry:
             raise Rejection(outcome.code, place + outcome.message)
         return self._settings.complete(outcome)
 
-    def _copy(self, events: Sequence[Event]) -> Shop:
-        shop = open_shop(self._name, self._settings, {})
-        for entry in self._entries:
+    def _copy(
+        self, supposed: Sequence[Supposed], warnings: list[str] | None = None, place: str = ""
+    ) -> tuple[Shop, list[Entry]]:
+        """Returns a copy of the shop after those events, and their entries. Their warnings go to `warnings`."""
+        shop, held, entries = open_shop(self._name, self._settings, self._notes), set[int](), list[Entry]()
+        for entry in sorted(self._entries, key=lambda entry: not isinstance(entry.event, OrderCreated)):
             shop.apply(entry)
-        at = max([self._brief.now, *(entry.at for entry in self._entries)])
-        for seq, event in enumerate(events, self._brief.seq + 1):
+            held.add(entry.seq)
+        for n, (event, effect) in enumerate(supposed):
+            entry = Entry(self._brief.seq + 1 + n, self._at, event)
             if missing := shop.missing(event):
                 raise missing
-            shop.admit(event, at, self._brief.settled)
-            shop.apply(Entry(seq, at, event))
-        return shop
+            if effect and isinstance(event, EventRetracted):
+                found = _retract(shop, held, effect, self._brief.settled)
+                entry = entry._replace(event=event.aimed_at(effect.target))
+            else:
+                found = shop.admit(entry, self._brief.settled)
+            if warnings is not None:
+                warnings += [place.format(n) + warning for warning in found]
+            shop.apply(entry)
+            held.add(entry.seq)
+            entries.append(entry)
+        return shop, entries
 
-    def _plan(self, events: Sequence[Event], searches: int) -> Draft:
+    def _plan_with(self, searches: int, order: OrderCreated | None) -> Draft:
+        return self._plan([Supposed(order)] if order else [], searches)
+
+    def _plan(self, supposed: Sequence[Supposed], searches: int, promised: Mapping[str, int] | None = None) -> Draft:
         """The shop without the events gets a search too, so that a search's own gains are not put down to them."""
-        settings = self._settings
+        settings, brief = self._settings, self._brief
         seconds = SHARE * settings.solve_budget / searches if settings.solve_iterations is None else None
-        situation = self._copy(events).situation(self._brief._replace(seq=self._brief.seq + len(events)))
+        brief = brief._replace(seq=brief.seq + len(supposed), promised=brief.promised if promised is None else promised)
+        situation = self._copy(supposed)[0].situation(brief)
         return situation.improve(Budget(seconds, settings.solve_iterations, lambda: self.interrupted))
-
-    def _broken(self, draft: Draft) -> set[str]:
-        promised, outlooks = self._brief.promised, draft.outlooks
-        missed = {
-            order for order in promised.keys() & outlooks.keys() if chance(outlooks[order], promised[order]) < 0.5
-        }
-        return missed | (promised.keys() & set(draft.plan.unplanned))
 
     def _delays(self, before: Draft, after: Draft) -> list[Delay]:
         moved = {
@@ -221,5 +262,18 @@ class Inquiry:
         return [Delay(order=order, by=round(moved[order] / self._settings.time_unit, 4)) for order in late]
 
 
-def _extra_cost(before: Draft, after: Draft) -> float:
-    return round(after.plan.cost["expected"] - before.plan.cost["expected"], 6)
+def _retract(shop: Shop, held: set[int], effect: retractions.Effect, settled: Plan | None) -> list[str]:
+    """Carries out a retraction on a copy of a shop that holds the events `held`, and returns the warnings."""
+    effect = effect._replace(revived=[entry for entry in effect.revived if entry.seq not in held])
+    if effect.withdrawn and effect.withdrawn.seq not in held and not effect.revived:
+        return effect._replace(was_retracted=True).warnings
+    warnings = retractions.admit(effect, shop, settled)
+    for entry in filter(None, (*effect.revived, effect.restored)):
+        if entry.seq not in held and not shop.missing(entry.event):
+            shop.apply(entry)
+            held.add(entry.seq)
+    if effect.withdrawn:
+        waiting = shop.withdraw(effect.withdrawn)
+        held.difference_update(entry.seq for entry in (effect.withdrawn, *waiting))
+        warnings += retractions.waiting_warning(waiting)
+    return warnings

@@ -5,17 +5,18 @@ from collections.abc import Iterator
 from itertools import accumulate, takewhile
 from typing import Any, cast
 
-from daemon.contract.events import Entry, Event, OrderTerms, ShiftEnded
+from daemon.contract.events import Entry, Event, EventRetracted, OrderTerms, ShiftEnded, subject_of
 from daemon.contract.faults import Rejection, show
 from daemon.contract.messages import Error, Receipt
 from daemon.contract.settings import ShopSettings
 from daemon.contract.text import parse_json
-from daemon.contract.values import stamp
+from daemon.contract.values import second_occurrence, stamp
+from daemon.engine import retractions
 from daemon.engine.clock import CALENDAR, Clock
-from daemon.engine.journal import Journal, Memory
+from daemon.engine.journal import Journal, Memory, Recorded
 from daemon.engine.limits import Room, past
-from daemon.engine.parking import Parking
-from daemon.engine.parsing import Submission, excerpt
+from daemon.engine.parking import Awaited, Parking
+from daemon.engine.parsing import Submission, excerpt, repeated_time_warning
 from daemon.engine.planner import Planner
 from daemon.shops.protocol import Past, Shop
 
@@ -42,12 +43,13 @@ class Intake:
     def take(self, submission: Submission) -> list[Receipt]:
         """Its receipt, among those of the shift ends that it passes and the parked events that it frees."""
         name, source, event, warnings, item = submission
+        local_at = item.get("at") if isinstance(item, dict) else None
         try:
             if isinstance(event, Rejection):
                 raise event
             if event.source == CALENDAR:
                 raise Rejection("invalid_event", f"source: {show(CALENDAR)} is the daemon's own; give another")
-            return self._take(event, warnings)
+            return self._take(event, warnings, second_occurrence(local_at, self._settings.timezone))
         except Rejection as rejection:
             return [self._reject(name, source, rejection, warnings, item)]
 
@@ -65,9 +67,10 @@ class Intake:
         before = now - int(settings.keep_closed)
         # What was heard later than now was heard before the clock was set back, and must not hold up the rest.
         heard_by_then = max(takewhile(lambda seq: not before <= heard[seq] <= now + 1, heard), default=0)
-        seqs, notes = self._shop.forget(Past(before, min(heard_by_then, settled.seq if settled else 0)), settled)
+        past = Past(before, min(heard_by_then, settled.seq if settled else 0))
+        seqs = self._shop.forget(past, settled)
         seqs += [e.seq for e in self.live.values() if isinstance(e.event, ShiftEnded) and e.at < before]
-        self._journal.note(self._name, notes)
+        seqs += [e.seq for e in self.live.values() if isinstance(e.event, EventRetracted) and past.covers(e)]
         self._journal.retire(seqs, now)
         self._pruned = self._journal.prune(self._name, now - settings.keep_journal) or self._pruned
         for seq in seqs:
@@ -75,36 +78,63 @@ class Intake:
             del heard[seq]
         self._room.count()
         expired = self.parking.expire(lambda entry: heard[entry.seq] < now - settings.keep_parked)
-        return [self._discard(entry, cast(Rejection, self._shop.missing(entry.event))) for entry in expired]
+        return [self._discard(entry, cast(Rejection, self._missing(entry.event))) for entry in expired]
 
-    def _take(self, event: Event, warnings: list[str]) -> list[Receipt]:
+    def _take(self, event: Event, warnings: list[str], second_at: float | None = None) -> list[Receipt]:
+        """`second_at` is the other meaning of its `at`, if that is a local time which occurs twice."""
         body, source = event.model_dump_json(exclude_unset=True), event.source or ""
         # Without an id, what happened and when is the event's identity.
         identity = event.id or (None if event.at is None else "sha256:" + hashlib.sha256(body.encode()).hexdigest())
         if identity and (seen := self._journal.find(self._name, source, identity)):
-            if _differ(parse_json(seen[1]), parse_json(body), event):
-                fault = f"id: {show(identity)} belongs to another event (seq {seen[0]}); give this one a new id"
-                raise Rejection("id_conflict", fault)
-            return [_receipt(event, seq=seen[0], status="duplicate", warnings=warnings)]
+            return [_duplicate(event, body, identity, seen, warnings)]
         at, complete = self.clock.when(event), self._settings.complete(event)
+        if second_at is not None:
+            at = self.clock.either(event, at, second_at)
+            warnings = [*warnings, repeated_time_warning("at", at, self._settings.timezone)]
         if complete is not event:
             event, body = complete, complete.model_dump_json(exclude_unset=True)
         if not event.routine:
             type(event).model_validate(parse_json(body))  # what could not be read back would stop every start
-        warnings = warnings + self._shop.admit(event, at, self._planner.settled)
+        missing, entry = self._missing(event), Entry(self._journal.next_seq(), at, event)
+        warnings = warnings + self._admit(entry)
         self._refuse_if_too_old(event)
-        self._claim_room(event, missing := self._shop.missing(event))
+        self._claim_room(event, missing)
         ahead = self._settings.clock == "events" and (self.clock.time is None or at > self.clock.time)
         receipts = self.advance(at) if ahead else []
-        entry = Entry(self._journal.append(self._name, source, identity, at, body, missing is not None), at, event)
+        entry = entry._replace(seq=self._journal.append(self._name, source, identity, at, body, missing is not None))
         self._heard[entry.seq] = self.clock.time or at
         if missing:
             self.parking.add(entry)
-            slip = [missing.message] if missing.code != "order_unknown" else []
-            return [*receipts, _receipt(event, seq=entry.seq, status="parked", warnings=warnings + slip)]
-        self._apply(entry)
-        receipts.append(_receipt(event, seq=entry.seq, status="accepted", warnings=warnings))
-        return [*receipts, *(self._unpark(event.order) if isinstance(event, OrderTerms) else ())]
+            warnings += [missing.message] if missing.code != "order_unknown" else []
+        else:
+            warnings += self._apply(entry)
+        if retracted := identity and self.parking.has_any_for((source, identity)):
+            warnings.append("id: a retraction of this event came before it, so it counts as never sent")
+        receipts.append(_receipt(event, seq=entry.seq, status="parked" if missing else "accepted", warnings=warnings))
+        receipts += self._unpark((source, identity or "")) if retracted else ()
+        return [*receipts, *self._unpark_after(entry)]
+
+    def _missing(self, event: Event) -> Rejection | None:
+        """Returns what the event has to wait for, as the rejection that it gets if that never comes."""
+        if isinstance(event, EventRetracted) and not retractions.find_target(self._journal, self._name, event):
+            return retractions.unknown_target(self._journal, self._name, event)
+        return self._shop.missing(event)
+
+    def _admit(self, entry: Entry) -> list[str]:
+        """Raises Rejection if the event cannot be taken, and else returns the warnings for its receipt."""
+        event, settled = entry.event, self._planner.settled
+        if not isinstance(event, EventRetracted):
+            return self._shop.admit(entry, settled)
+        if event.identity_of_target == (event.source or "", event.id):
+            raise Rejection("invalid_event", "event: that is this event's own id; name the event to take back")
+        effect = self._effect_of(event)
+        if effect and effect.restored and isinstance(effect.restored.event, EventRetracted):
+            return self._admit(effect.restored)
+        return retractions.admit(effect, self._shop, settled) if effect else []
+
+    def _effect_of(self, retraction: EventRetracted) -> retractions.Effect | None:
+        target = retractions.find_target(self._journal, self._name, retraction)
+        return target and retractions.effect_of(self._journal, self._name, self._settings.kind, target)
 
     def _refuse_if_too_old(self, event: Event) -> None:
         # No further than `keep_journal` allows, in case the journal was pruned while the clock was ahead.
@@ -120,24 +150,75 @@ class Intake:
             fault = f"it would have to wait for its order or operation, as {self.parking.count:,} events do"
             raise past(self._settings.limits, "parked", fault, "send those orders first", "shop_full")
 
-    def _apply(self, entry: Entry) -> None:
+    def _apply(self, entry: Entry) -> list[str]:
+        """Returns the warnings that only applying it shows."""
+        warnings = []
+        if isinstance(entry.event, EventRetracted) and (effect := self._effect_of(entry.event)):
+            warnings = self._retract(entry.seq, effect)
+            # One that changes nothing is no news of its target, though the journal records what it names.
+            aimed = effect.withdrawn or effect.restored
+            entry = entry._replace(event=entry.event.aimed_at(effect.target)) if aimed else entry
+        self._hold(entry)
+        self._planner.hear(entry)
+        return warnings
+
+    def _hold(self, entry: Entry) -> None:
         self._shop.apply(entry)
         self.live[entry.seq] = entry
         self.clock.hear(entry)
         self._room.hear(entry.event)
-        self._planner.hear(entry)
 
-    def _unpark(self, order: str) -> Iterator[Receipt]:
-        for entry in self.parking.release(order, self._shop.missing):
+    def _retract(self, seq: int, effect: retractions.Effect) -> list[str]:
+        """Carries out the retraction at `seq`, and returns a warning if it leaves other events waiting."""
+        journal, target, now = self._journal, effect.target, self.clock.time or 0.0
+        journal.set_target(seq, target.seq)
+        if effect.was_retracted:
+            return []
+        self._shop.unlearn([entry.seq for entry in effect.revived])
+        journal.set_state((entry.seq for entry in effect.revived), "applied")
+        for entry in effect.revived:
+            self._heard[entry.seq] = now
+            self._hold(entry)
+        if effect.was_parked:
+            self.parking.remove(target)
+        waiting = self._shop.withdraw(effect.withdrawn) if effect.withdrawn else []
+        for entry in (target, *waiting):
+            self.live.pop(entry.seq, None)
+            self._room.hear(entry.event)
+        self._heard.pop(target.seq, None)
+        journal.set_retracted(target.seq, seq, now)
+        if effect.still_retracted:
+            journal.set_retracted(*effect.still_retracted, now)
+        if restored := effect.restored:
+            self._heard[restored.seq] = now
+            if self._missing(restored.event):
+                waiting.append(restored)
+            else:
+                journal.set_state([restored.seq], "applied")
+                self._apply(restored)
+        journal.set_state((entry.seq for entry in waiting), "parked")
+        for entry in waiting:
+            self.parking.add(entry)
+        journal.note(self._name, self._shop.take_notes())
+        return retractions.waiting_warning(waiting)
+
+    def _unpark_after(self, entry: Entry) -> Iterator[Receipt]:
+        """An order or a change to it may be what parked events wait for, also when a retraction has restored it."""
+        if entry.seq in self.live and isinstance(event := subject_of(self.live[entry.seq]), OrderTerms):
+            yield from self._unpark(event.order)
+
+    def _unpark(self, awaited: Awaited) -> Iterator[Receipt]:
+        for entry in self.parking.release(awaited, self._missing):
             try:
-                self._shop.admit(entry.event, entry.at, self._planner.settled)
+                warnings = self._admit(entry)
                 self._room.claim(entry.event)
             except Rejection as rejection:
                 yield self._discard(entry, rejection)
             else:
-                self._journal.unpark(entry.seq)
-                self._apply(entry)
-                yield _receipt(entry.event, seq=entry.seq, status="accepted")
+                self._journal.set_state([entry.seq], "applied")
+                warnings += self._apply(entry)
+                yield _receipt(entry.event, seq=entry.seq, status="accepted", warnings=warnings)
+                yield from self._unpark_after(entry) if isinstance(entry.event, EventRetracted) else ()
 
     def _discard(self, entry: Entry, rejection: Rejection) -> Receipt:
         del self._heard[entry.seq]
@@ -154,10 +235,18 @@ class Intake:
         return receipt
 
 
-def _differ(stored: dict[str, Any], repeat: dict[str, Any], event: Event) -> bool:
-    """An export of the journal spells out an event's identity and time, and is the same event still."""
-    aside = {"id", *event.left_to_config, *(() if "at" in stored and "at" in repeat else ("at",))}
-    return any(stored.get(key, ...) != repeat.get(key, ...) for key in (stored.keys() | repeat.keys()) - aside)
+def _duplicate(event: Event, body: str, identity: str, seen: Recorded, warnings: list[str]) -> Receipt:
+    """Returns the receipt for an event whose identity is known. Raises Rejection if that is another event's."""
+    stored, repeat = parse_json(seen.body), parse_json(body)
+    # An export of the journal spells out an event's identity and time, and is the same event still.
+    aside = {"id", *event.left_to_config}
+    aside |= set() if "at" in stored and "at" in repeat and event.at != seen.at else {"at"}
+    if any(stored.get(key, ...) != repeat.get(key, ...) for key in (stored.keys() | repeat.keys()) - aside):
+        fault = f"id: {show(identity)} belongs to another event (seq {seen.seq}); give this one a new id"
+        raise Rejection("id_conflict", fault)
+    if seen.retracted_by:
+        warnings = [*warnings, "id: this event has been retracted, and stays so; to make it count, give it a new id"]
+    return _receipt(event, seq=seen.seq, status="duplicate", warnings=warnings)
 
 
 def _receipt(event: Event, **fields: Any) -> Receipt:

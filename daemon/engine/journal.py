@@ -1,7 +1,7 @@
 """What the engine needs of its store."""
 
 from collections.abc import Iterable
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 from daemon.contract.events import Entry
 from daemon.contract.kinds import KINDS
@@ -16,6 +16,23 @@ StoredEvent = tuple[int, float, str]
 def entries(kind: str, rows: Iterable[StoredEvent]) -> list[Entry]:
     bodies = ((seq, at, parse_json(body)) for seq, at, body in rows)
     return [Entry(seq, at, KINDS[kind].events[body["type"]].model_validate(body)) for seq, at, body in bodies]
+
+
+class Recorded(NamedTuple):
+    """An event as the journal has it, with what has become of it."""
+
+    seq: int
+    at: float
+    body: str
+    state: Literal["applied", "parked", "retired"]
+    #: The seq of the event that it names, if it is a retraction that has found that.
+    retracts: int | None
+    #: The seq of the retraction that is in force against it, if there is one. It then counts as retired.
+    retracted_by: int | None
+
+    def entry(self, kind: str) -> Entry:
+        """Returns the event, read as one of that kind of shop."""
+        return entries(kind, [self[:3]])[0]
 
 
 class Memory(NamedTuple):
@@ -46,13 +63,35 @@ class Journal(Protocol):
     def history(self, shop: str, kind: str) -> list[StoredEvent]:
         """The latest events about orders and machines, retired or not, oldest first."""
 
-    def find(self, shop: str, source: str, identity: str) -> tuple[int, str] | None:
-        """The seq and body of the event with that identity."""
+    def find(self, shop: str, source: str, identity: str) -> Recorded | None:
+        """Returns the event with that identity."""
+
+    def find_by_seq(self, shop: str, seq: int) -> Recorded | None:
+        """Returns the event at that place in the journal."""
+
+    def sources_with(self, shop: str, identity: str) -> list[str]:
+        """Returns the sources that have an event with that id. An empty one stands for none."""
+
+    def retractions_of(self, seq: int) -> list[int]:
+        """Returns the seqs of the retractions that name an event, and have not been retracted themselves."""
+
+    def retired_with(self, shop: str, seq: int, field: Literal["order", "machine"], name: str) -> list[StoredEvent]:
+        """Returns the events about an order that were retired with that one, or those about a machine since then."""
+
+    def next_seq(self) -> int:
+        """Returns the seq that the next event will get."""
 
     def append(self, shop: str, source: str, identity: str | None, at: float, body: str, parked: bool) -> int:
         """Returns the event's seq."""
 
-    def unpark(self, seq: int) -> None: ...
+    def set_state(self, seqs: Iterable[int], state: Literal["applied", "parked"]) -> None:
+        """These count, or wait, from now on, even if they had been retired or retracted."""
+
+    def set_target(self, retraction: int, target: int) -> None:
+        """Records which event a retraction names."""
+
+    def set_retracted(self, seq: int, by: int, now: float) -> None:
+        """Retires an event because of a retraction."""
 
     def discard(self, seq: int) -> None:
         """For a parked event that is rejected after all, which frees its id."""

@@ -1,26 +1,42 @@
-"""Events that wait for their order, or for an operation of it."""
+"""Events that wait for another: for their order, for an operation of it, or for the event that they retract."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from typing import cast
 
-from daemon.contract.events import Entry, Event, OrderEvent, OrderTerms
+from daemon.contract.events import Entry, Event, EventRetracted, OrderEvent, OrderTerms
+
+#: An order's id, or an event's source and id.
+Awaited = str | tuple[str, str]
 
 
 class Parking:
+    """The parked events of one shop, by what they wait for."""
+
     def __init__(self, entries: Iterable[Entry]) -> None:
-        self._by_order: dict[str, list[Entry]] = defaultdict(list)
+        self._waiting: dict[Awaited, list[Entry]] = defaultdict(list)
         self.count = 0
         for entry in entries:
             self.add(entry)
 
     def add(self, entry: Entry) -> None:
-        self._by_order[cast(OrderEvent, entry.event).order].append(entry)
+        """Parks an event."""
+        self._waiting[_awaited_by(entry.event)].append(entry)
         self.count += 1
 
-    def release(self, order: str, waits: Callable[[Event], object]) -> Iterator[Entry]:
+    def remove(self, entry: Entry) -> None:
+        """Takes out an event that has been retracted while it waited."""
+        awaited = _awaited_by(entry.event)
+        self._waiting[awaited] = [other for other in self._waiting[awaited] if other.seq != entry.seq]
+        self.count -= 1
+
+    def has_any_for(self, awaited: Awaited) -> bool:
+        """Says whether any event waits for that order or event."""
+        return bool(self._waiting.get(awaited))
+
+    def release(self, awaited: Awaited, waits: Callable[[Event], object]) -> Iterator[Entry]:
         """One at a time, as a change that was waiting may bring the operation that a report waits for."""
-        todo = sorted(self._by_order.pop(order, ()), key=lambda entry: entry.when, reverse=True)
+        todo = sorted(self._waiting.pop(awaited, ()), key=lambda entry: entry.when, reverse=True)
         passed: list[Entry] = []
         while todo:
             if waits((entry := todo.pop()).event):
@@ -31,11 +47,15 @@ class Parking:
             if isinstance(entry.event, OrderTerms):
                 todo, passed = todo + passed[::-1], []
         if passed:
-            self._by_order[order] = passed
+            self._waiting[awaited] += passed
 
     def expire(self, is_old: Callable[[Entry], bool]) -> list[Entry]:
-        """An order's events go together, once all are old."""
-        orders = [order for order, entries in self._by_order.items() if all(map(is_old, entries))]
-        expired = [entry for order in orders for entry in self._by_order.pop(order)]
+        """Takes out and returns the events that have waited too long. An order's go together, once all are old."""
+        over = [awaited for awaited, entries in self._waiting.items() if all(map(is_old, entries))]
+        expired = [entry for awaited in over for entry in self._waiting.pop(awaited)]
         self.count -= len(expired)
         return expired
+
+
+def _awaited_by(event: Event) -> Awaited:
+    return event.identity_of_target if isinstance(event, EventRetracted) else cast(OrderEvent, event).order

@@ -1,5 +1,7 @@
 """From what a sender wrote to an event, or to the reason why it is none."""
 
+from collections.abc import Iterator
+from datetime import datetime, tzinfo
 from itertools import islice
 from typing import NamedTuple, TypeVar
 
@@ -12,7 +14,8 @@ from daemon.contract.faults import Rejection, describe, show, suggest, unknown_k
 from daemon.contract.kinds import KINDS
 from daemon.contract.settings import Limits, ShopSettings
 from daemon.contract.text import decode, parse_json
-from daemon.contract.values import name_in
+from daemon.contract.values import name_in, second_occurrence
+from daemon.contract.working_days import warning_about_days, warnings_about_days
 from daemon.engine.limits import check_shape, past
 
 #: A receipt lists no more faults, and no more warnings, than this.
@@ -86,7 +89,26 @@ def _event(item: object, shop: str, settings: ShopSettings, warnings: list[str])
     event = validated(models[kind], item, settings, warnings)
     if event.shop not in (None, shop):
         raise Rejection("wrong_shop", f"shop: {show(event.shop)} is not this shop; write {show(shop)} or leave it out")
+    warnings += islice(_slips(item, event, settings), MOST_LISTED)
     return event
+
+
+def _slips(item: dict[str, object], event: Event, settings: ShopSettings) -> Iterator[str]:
+    """Yields a warning for each value that can be read, but may well not mean what its sender thinks."""
+    reading, given = settings.reading, event.model_fields_set
+    if "operations" in given:
+        yield from warnings_about_days(item["operations"], reading, ("operations",))
+    if "remaining" in given and (warning := warning_about_days(item["remaining"], reading.working_day, reading)):
+        yield f"remaining: {warning}"
+    for key, field in (("from", "from_"), ("until", "until")):
+        if field in given and second_occurrence(item[key], reading.zone):
+            yield repeated_time_warning(key, getattr(event, field), reading.zone)
+
+
+def repeated_time_warning(key: str, taken_as: float, zone: tzinfo) -> str:
+    """Returns the warning for a local time that occurs twice, which says how it was read."""
+    meaning = datetime.fromtimestamp(taken_as, zone).isoformat(timespec="seconds")
+    return f"{key}: that time occurs twice, as the clocks go back, and is read as {meaning}; give times with an offset"
 
 
 def _up_to_its_faults(model: type[BaseModel], item: object, settings: ShopSettings) -> object:

@@ -101,7 +101,7 @@ class Planner:
         publisher, window = self._publisher, self._settings.frozen_window
         until = self._calendars.after_work(self._settings.calendar, now, window)
         start = self._latest.draft.plan if self._latest else publisher.plan
-        known = publisher.promises.dates, publisher.record.correction, self._shop.learn(now)
+        known = publisher.promises.dates(self._causes), publisher.record.correction, self._shop.learn(now)
         # After the clock has been set back, a plan would hold all work until its own time has come again.
         start, settled = (None if plan and plan.as_of > now + SET_BACK else plan for plan in (start, publisher.settled))
         return Brief(now, self._seq, until, start, publisher.plan, settled, *known)

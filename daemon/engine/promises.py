@@ -1,21 +1,25 @@
 """Makes promises, holds them, and moves one only when it must."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from daemon.contract.events import Entry
+from daemon.contract.events import Entry, EventRetracted, subject_of
 from daemon.contract.messages import Alert, Promise
 from daemon.contract.settings import ShopSettings
 from daemon.contract.topics import Address, Message
 from daemon.contract.values import local
+from daemon.engine.reasons import Reason, cause_in_words
 from daemon.shops.protocol import Closure, Draft, Explanation, Outlook
 
 #: A promise is published again when a chance has changed by this much...
 MATERIAL_CHANCE = 0.05
 #: ...or a quantile by this share of the time left, and by a quarter of an hour.
 MATERIAL_SHARE, MATERIAL_SECONDS = 0.05, 900
+#: A promise that is later than due can improve if it could come forward by this share of the time left and by an hour,
+#: or by an hour and to its due date.
+IMPROVEMENT_SHARE, IMPROVEMENT_SECONDS = 0.2, 3600
 #: A plan from further in the future than this was made before the clock was set back.
 SET_BACK = 1800
 
@@ -29,85 +33,171 @@ def quantile(outlook: Outlook, level: float) -> int:
 
 
 class Promises:
+    """The promises of one shop, as they were last published."""
+
     def __init__(self, shop: str, settings: ShopSettings, published: Iterable[Promise], as_of: int = 0) -> None:
         self._shop, self._settings, self._as_of = shop, settings, as_of
         self._published = {promise.order: promise for promise in published}
 
-    @property
-    def dates(self) -> dict[str, int]:
-        return {order: p.promised for order, p in self._published.items() if p.promised and p.status == "open"}
+    def dates(self, causes: Sequence[Entry] = ()) -> dict[str, int]:
+        """Returns the date of each open promise, without those that were set by an event which `causes` retract."""
+        retracted = _retracted(causes)
+        standing = (p for p in self._published.values() if p.status == "open" and p.cause_seq not in retracted)
+        return {promise.order: promise.promised for promise in standing if promise.promised}
 
     def need_review(self, draft: Draft) -> bool:
+        """Says whether any order needs a first or a new promise, which only a searched plan may make."""
         return any(self._standing(order, draft) is None for order in draft.outlooks)
 
     def as_they_stand(self, draft: Draft) -> list[Promise]:
         """For a repair, which shows the odds but makes and moves nothing."""
-        known = ((self._published[order], draft.outlooks[order]) for order in self.dates if order in draft.outlooks)
-        return [_open(old.order, outlook, old.promised or 0, old, _why(old)) for old, outlook in known]
+        known = ((self._published[order], date) for order, date in self.dates().items() if order in draft.outlooks)
+        promises = [self._open(old.order, draft, date, Reason.of(old)) for old, date in known]
+        return promises + [self._stalled(order, draft) for order in draft.stalled if order in self._published]
+
+    def strike_out(self, order: str) -> None:
+        """Forgets what was promised for an order that counts as never sent. Its id may come again."""
+        if old := self._published.get(order):
+            self._published[order] = old.model_copy(update={"promised": None, "first_promised": None, "status": "open"})
+
+    def bring_back(self, order: str, closure: Closure, first_promised: int) -> None:
+        """Takes up the promise of an order that had been forgotten."""
+        if order not in self._published:
+            dates = {"promised": first_promised, "first_promised": first_promised}
+            self._published[order] = _closed(order, closure, None).model_copy(update=dates)
 
     def settle(
         self, draft: Draft, closed: Mapping[str, Closure], causes: Sequence[Entry]
     ) -> tuple[list[Promise], list[Message]]:
-        """The open promises under a settled plan, and the messages about those that changed."""
-        promises, messages = [], []
-        for order, outlook in draft.outlooks.items():
-            old = self._published.get(order)
-            if old and (promised := self._standing(order, draft)):
-                promise = _open(order, outlook, promised, old, _why(old))
-                alert = self._delivery_alert(order, draft, causes)
+        """Returns the open promises under a settled plan, and the messages about those that changed."""
+        promises, alerts, retracted = [], list[Alert](), _retracted(causes)
+        for order in draft.outlooks:
+            promised = self._standing(order, draft)
+            if promised and not self._rests_on(order, draft, retracted):
+                promises.append(self._keep(order, draft, promised, causes, alerts))
             else:
-                promise, alert = self._make(order, old, draft, causes)
-            promises.append(promise)
-            messages += [Message(Address(self._shop, "alerts"), alert)] if alert else []
+                promises.append(self._make(order, draft, causes, alerts))
+        promises += (self._stalled(order, draft) for order in draft.stalled)
+        alerts = [*self._reopened(promises, draft, causes), *alerts]
         self._as_of = draft.plan.as_of
         done = [_closed(order, closure, self._published.get(order)) for order, closure in closed.items()]
+        messages = (Message(Address(self._shop, "alerts"), alert) for alert in alerts)
         return promises, [*self._changes(promises + done, draft.plan.as_of), *messages]
 
     def _standing(self, order: str, draft: Draft) -> int | None:
         """The promised date, unless there is none yet, or it is void, or it is more likely missed than kept."""
         old, outlook = self._published.get(order), draft.outlooks[order]
-        if old is None or old.promised is None or old.status != "open" or outlook.revised:
+        if old is None or old.promised is None or outlook.revised or outlook.renewed:
             return None
         if old.promised > (outlook.due or 0) and self._set_back(draft):
             return None
         return old.promised if chance(outlook, old.promised) >= min(0.5, self._settings.promise_level) else None
 
+    def _rests_on(self, order: str, draft: Draft, retracted: Collection[int]) -> bool:
+        """Says whether a retracted event set the promise, or was known when it was set and has been holding it back."""
+        old, outlook = self._published[order], draft.outlooks[order]
+        if not retracted or (old.promised or 0) <= (outlook.due or 0):
+            return False
+        gain = min(old.achievable or 0, old.promised or 0) - quantile(outlook, self._settings.promise_level)
+        return old.cause_seq in retracted or (old.since_seq >= min(retracted) and gain >= MATERIAL_SECONDS)
+
     def _set_back(self, draft: Draft) -> bool:
         return self._as_of > draft.plan.as_of + SET_BACK
 
-    def _make(
-        self, order: str, old: Promise | None, draft: Draft, causes: Sequence[Entry]
-    ) -> tuple[Promise, Alert | None]:
-        outlook, was = draft.outlooks[order], old.promised if old else None
+    def _keep(self, order: str, draft: Draft, promised: int, causes: Sequence[Entry], alerts: list[Alert]) -> Promise:
+        """Returns a promise that stands. If it is later than due, its reason follows the plan."""
+        old, outlook, zone = self._published[order], draft.outlooks[order], self._settings.timezone
+        promise = self._open(order, draft, promised, reason := Reason.of(old))
+        was, planned = outlook.was_to_be, int(outlook.forecast[0])
+        if was is not None and was != planned:
+            why = draft.explain(order, causes)
+            news = f"The delivery of {order} moved from {self._local(was)} to {self._local(planned)}"
+            news += f", within its promise: {cause_in_words(why.event, zone)}"
+            alerts.append(alert_for(draft, order, why, "delivery_moved", news, warning=False))
+        if (reason.time_spent or (reason.cause and old.held)) and _forecast_differs(old, promise, draft.plan.as_of):
+            why, achievable = draft.explain(order, causes), promise.achievable or 0
+            reason = reason.with_account(why, draft.plan.as_of, achievable, zone)
+            promise = self._open(order, draft, promised, reason if promised > (outlook.due or 0) else Reason.of(old))
+        if promise.can_improve and not old.can_improve:
+            could = self._local(max(promise.achievable or 0, outlook.due or 0))
+            news = f"{order} is promised for {self._local(promised)}, but could now be promised for {could}"
+            news += "; to do so, send promise.renewed"
+            alerts.append(alert_for(draft, order, draft.explain(order, causes), "promise_can_improve", news, False))
+        return promise
+
+    def _make(self, order: str, draft: Draft, causes: Sequence[Entry], alerts: list[Alert]) -> Promise:
+        """Returns a new promise, and adds the alerts that tell of it."""
+        old, outlook, zone = self._published.get(order), draft.outlooks[order], self._settings.timezone
+        was, due, level = old.promised if old else None, outlook.due, self._settings.promise_level
+        promised = self._date_for(outlook)
+        is_late = due is not None and promised > due
+        newly_late = is_late and (old is None or was is None or old.due != due)
+        if promised == (was or promised) and not newly_late:
+            return self._open(order, draft, promised, Reason.of(old) if is_late else Reason.of(old).without_account())
+        why, note = draft.explain(order, causes), ""
+        forecast = quantile(outlook._replace(completions=outlook.forecast), level)
+        if forecast <= (was or due or 0) < promised:
+            note = f"the plan has it done by {self._local(forecast)}, but the shop's record is of later deliveries"
+            why = why._replace(machine=None, time_spent=(), would_help=())
+        cause = "the clock was set back" if was and self._set_back(draft) else cause_in_words(why.event, zone)
+        cause = f"the due date cannot be met at {level:.0%}: {cause}" if promised == (was or promised) else cause
+        reason = Reason(cause, cause, why.event.seq if why.event else None, draft.plan.seq)
+        if is_late or (due is None and promised > (was or promised)):
+            reason = reason.with_account(why, draft.plan.as_of, promised, zone, note)
+        promise = self._open(order, draft, promised, reason)
+        if was and promised != was:
+            news = f"The promise for {order} moved from {self._local(was)} to {self._local(promised)}: {promise.reason}"
+            alerts.append(alert_for(draft, order, why, "promise_moved", news, promised > max(due or 0, was)))
+        if newly_late and due:
+            news = f"{order} is promised for {self._local(promised)}, not {self._local(due)}: {promise.reason}"
+            alerts.append(alert_for(draft, order, why, "due_date_missed", news, warning=True))
+        return promise
+
+    def _date_for(self, outlook: Outlook) -> int:
         level, samples = self._settings.promise_level, len(outlook.completions)
         # A plan that aims at the due date must not lose it by seconds to the luck of the samples.
         doubt = math.sqrt(level * (1 - level) / samples) if self._settings.keep_promises and samples > 1 else 0
-        due = outlook.due or 0
-        promised = due if chance(outlook, due) >= level - doubt else quantile(outlook, level)
-        if promised == (was or due or promised):
-            return _open(order, outlook, promised, old, _why(old) if old else None), None
-        why = draft.explain(order, causes)
-        forecast = quantile(outlook._replace(completions=outlook.forecast), level)
-        if forecast <= (was or due) < promised:
-            holdup = f"the plan has it done by {self._local(forecast)}, but the shop's record is of later deliveries"
-            why = why._replace(machine=None, holdup=holdup)
-        if was is None:
-            code, reason = "due_date_missed", f"the due date cannot be met at {level:.0%}: {_cause(why)}; {why.holdup}"
-            news = f"{order} is promised for {self._local(promised)}, not {self._local(due)}"
-        else:
-            cause = "the clock was set back" if self._set_back(draft) else _cause(why)
-            code, reason = "promise_moved", cause + (f"; {why.holdup}" if promised > min(due or was, was) else "")
-            news = f"The promise for {order} moved from {self._local(was)} to {self._local(promised)}"
-        promise, later = _open(order, outlook, promised, old, reason), promised > max(due, was or 0)
-        return promise, alert_for(draft, order, why, code, f"{news}: {promise.reason}", later)
+        return (
+            outlook.due if outlook.due and chance(outlook, outlook.due) >= level - doubt else quantile(outlook, level)
+        )
 
-    def _delivery_alert(self, order: str, draft: Draft, causes: Sequence[Entry]) -> Alert | None:
-        was, now = draft.outlooks[order].was_to_be, int(draft.outlooks[order].forecast[0])
-        if was is None or was == now:
-            return None
-        why = draft.explain(order, causes)
-        news = f"The delivery of {order} moved from {self._local(was)} to {self._local(now)}, within its promise"
-        return alert_for(draft, order, why, "delivery_moved", f"{news}: {_cause(why)}", warning=False)
+    def _open(self, order: str, draft: Draft, promised: int, reason: Reason) -> Promise:
+        old, outlook = self._published.get(order), draft.outlooks[order]
+        achievable = quantile(outlook, self._settings.promise_level)
+        # Once it has been told, it takes a real setback to end it, so that sampling noise does not tell it again.
+        told = old is not None and old.can_improve and old.promised == promised
+        wanted = max(IMPROVEMENT_SECONDS, IMPROVEMENT_SHARE * (promised - draft.plan.as_of)) / (2 if told else 1)
+        is_late, due = outlook.due is not None and promised > outlook.due, outlook.due or 0
+        can_improve = promised - max(achievable, due) >= wanted or achievable <= due < promised - IMPROVEMENT_SECONDS
+        fields = {
+            "promised": promised,
+            "first_promised": (old and old.first_promised) or promised,
+            "on_time_probability": outlook.due and chance(outlook, outlook.due),
+            "promise_probability": chance(outlook, promised),
+            "p50": quantile(outlook, 0.5),
+            "p90": quantile(outlook, 0.9),
+            "achievable": achievable,
+            "can_improve": is_late and can_improve,
+        }
+        return _promise(order, "open", outlook.due, fields | reason.fields(outlook.assumed_repairs))
+
+    def _stalled(self, order: str, draft: Draft) -> Promise:
+        """A held order keeps the date that its customer was given. One with nothing to deliver has none."""
+        old, stalled = self._published.get(order), draft.stalled[order]
+        reason = Reason.of(old)._replace(text=stalled.reason, time_spent=(), would_help=())
+        fields = reason.fields() | {"first_promised": old and old.first_promised, "held": stalled.held}
+        if stalled.held:
+            return _promise(order, "open", stalled.due, fields | {"promised": old and old.promised})
+        return _promise(order, "open", stalled.due, fields | {"on_time_probability": 0.0, "promise_probability": 0.0})
+
+    def _reopened(self, promises: Sequence[Promise], draft: Draft, causes: Sequence[Entry]) -> Iterator[Alert]:
+        for order in (promise.order for promise in promises):
+            if (old := self._published.get(order)) and old.status != "open":
+                about = (entry for entry in reversed(causes) if getattr(subject_of(entry), "order", None) == order)
+                why = Explanation(next(about, None), None, "")
+                news = f"{order} counted as {old.status}, and is open again"
+                news += f": {cause_in_words(why.event, self._settings.timezone)}" if why.event else ""
+                yield alert_for(draft, order, why, "order_reopened", news, warning=True)
 
     def _changes(self, promises: Sequence[Promise], now: int) -> Iterator[Message]:
         for order in sorted(self._published.keys() - {promise.order for promise in promises}):
@@ -135,62 +225,39 @@ def alert_for(draft: Draft, order: str | None, why: Explanation, code: str, mess
     )
 
 
-def _cause(why: Explanation) -> str:
-    if why.event is None:
-        return "time has passed without the reports that were due"
-    return f"{why.event.event.tell()} (event {why.event.event.id or why.event.seq})"
+def _retracted(causes: Sequence[Entry]) -> set[int]:
+    """Returns the seqs of the events that any of those take back."""
+    return {e.event.target.seq for e in causes if isinstance(e.event, EventRetracted) and e.event.target}
 
 
-def _caveat(machines: Sequence[str]) -> str:
-    return f"nobody has said when {' or '.join(machines)} is back, so its repair time is assumed" if machines else ""
+_UNKNOWN = dict.fromkeys(("promised", "first_promised", "on_time_probability", "promise_probability", "p50", "p90"))
 
 
-def _why(promise: Promise) -> str | None:
-    """Its reason without the caveat, which lasts only as long as the outage."""
-    return (promise.reason or "").removesuffix(_caveat(promise.assumed_repairs)).removesuffix("; ") or None
-
-
-def _open(order: str, outlook: Outlook, promised: int, old: Promise | None, reason: str | None) -> Promise:
-    return Promise(
-        order=order,
-        status="open",
-        due=outlook.due,
-        promised=promised,
-        first_promised=(old and old.first_promised) or promised,
-        on_time_probability=outlook.due and chance(outlook, outlook.due),
-        promise_probability=chance(outlook, promised),
-        p50=quantile(outlook, 0.5),
-        p90=quantile(outlook, 0.9),
-        reason="; ".join(filter(None, (reason, _caveat(outlook.assumed_repairs)))) or None,
-        assumed_repairs=list(outlook.assumed_repairs),
-    )
+def _promise(order: str, status: str, due: int | None, fields: Mapping[str, object]) -> Promise:
+    return Promise.model_validate({"order": order, "status": status, "due": due, **_UNKNOWN, **fields})
 
 
 def _closed(order: str, closure: Closure, old: Promise | None) -> Promise:
     promised, at = old.promised if old else None, closure.at if closure.status == "delivered" else None
-    return Promise(
-        order=order,
-        status=closure.status,
-        due=closure.due,
-        promised=promised,
-        first_promised=old.first_promised if old else None,
-        on_time_probability=at and closure.due and float(at <= closure.due),
-        promise_probability=at and promised and float(at <= promised),
-        p50=at,
-        p90=at,
-        reason=_why(old) if old else None,
-        closed_at=closure.at,
-    )
+    fields = {
+        "promised": promised,
+        "first_promised": old and old.first_promised,
+        "on_time_probability": at and closure.due and float(at <= closure.due),
+        "promise_probability": at and promised and float(at <= promised),
+        "p50": at,
+        "p90": at,
+        "closed_at": closure.at,
+    }
+    return _promise(order, closure.status, closure.due, fields | Reason.of(old).without_account().fields())
 
 
 def _differs(old: Promise, new: Promise, now: int) -> bool:
-    if any(getattr(old, name) != getattr(new, name) for name in ("status", "due", "promised", "reason", "closed_at")):
-        return True
+    exact = "status", "due", "promised", "first_promised", "reason", "closed_at", "held"
+    return any(getattr(old, name) != getattr(new, name) for name in exact) or _forecast_differs(old, new, now)
+
+
+def _forecast_differs(old: Promise, new: Promise, now: int) -> bool:
     seconds = max(MATERIAL_SECONDS, MATERIAL_SHARE * ((new.p50 or now) - now))
-    limits = {
-        "on_time_probability": MATERIAL_CHANCE,
-        "promise_probability": MATERIAL_CHANCE,
-        "p50": seconds,
-        "p90": seconds,
-    }
+    limits = dict.fromkeys(("on_time_probability", "promise_probability"), MATERIAL_CHANCE)
+    limits |= dict.fromkeys(("p50", "p90", "achievable"), seconds) | {"can_improve": 1}
     return any(abs((getattr(old, name) or 0) - (getattr(new, name) or 0)) >= limit for name, limit in limits.items())

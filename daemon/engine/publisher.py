@@ -2,8 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from typing import cast
 
-from daemon.contract.events import Entry
+from daemon.contract.events import (
+    Entry,
+    EventRetracted,
+    OrderCancelled,
+    OrderChanged,
+    OrderCreated,
+    OrderEvent,
+    OrderHeld,
+    subject_of,
+)
 from daemon.contract.kinds import KINDS
 from daemon.contract.messages import Alert, Plan, Stage
 from daemon.contract.record import Learned, Record
@@ -36,9 +46,10 @@ class Publisher:
         """The plan comes last, so whoever has seen it has been sent all that goes with it."""
         messages: list[Message] = []
         if stage == "settled":
+            undone = self._undo_retracted(causes)
             promises, messages = self.promises.settle(draft, situation.closed, causes)
             now = draft.plan.as_of
-            self._journal.note(self._shop, self.record.follow(promises, draft.outlooks, situation.closed, now))
+            self._journal.note(self._shop, self.record.follow(promises, draft, situation.closed, undone))
             messages += self._record(learned, now)
             for order in sorted(set(draft.plan.unplanned) - set(self.settled.unplanned if self.settled else ())):
                 news = f"{order} cannot be planned, and has no promise: there will never be enough material or capacity"
@@ -56,6 +67,25 @@ class Publisher:
         if stage == "settled":
             self.settled = plan
         return [*messages, Message(Address(self._shop, "plan"), plan)]
+
+    def _undo_retracted(self, causes: Sequence[Entry]) -> set[str]:
+        """Takes what retracted events have left out of the promises and the record.
+
+        Returns the orders for which a change, hold or cancellation has been taken back.
+        """
+        undone = set()
+        for entry in (entry for entry in causes if isinstance(entry.event, EventRetracted)):
+            target, subject = cast(EventRetracted, entry.event).target, subject_of(entry)
+            if target and isinstance(target.event, OrderCreated):
+                self.promises.strike_out(target.event.order)
+                self._journal.note(self._shop, self.record.strike_out(target.event.order))
+            elif target and isinstance(subject, OrderEvent):
+                if forgotten := self.record.bring_back(subject.order):
+                    self.promises.bring_back(subject.order, *forgotten)
+                undone |= (
+                    {subject.order} if isinstance(target.event, OrderChanged | OrderHeld | OrderCancelled) else set()
+                )
+        return undone
 
     def _record(self, learned: Learned | None, now: int) -> Iterator[Message]:
         """When an order or outage has added to it, and else once a day."""

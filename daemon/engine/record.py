@@ -1,6 +1,6 @@
 """Follows every first promise to its delivery, and works out how far forecasts have been off."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from statistics import median
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from daemon.contract.messages import Promise
 from daemon.contract.record import TrackRecord
 from daemon.contract.settings import ShopSettings
 from daemon.shops.correction import LEVELS, Correction, Errors, FirstForecast
-from daemon.shops.protocol import Closure, Notes, Outlook
+from daemon.shops.protocol import Closure, Draft, Notes
 from solvers.compiled import Bools, Floats
 
 #: How many cases that are over are kept.
@@ -31,11 +31,13 @@ class Case(NamedTuple):
     promised: int
     #: At each of LEVELS, uncorrected.
     forecast: tuple[int, ...]
-    #: When it was delivered, or else cancelled or changed by the customer.
+    #: When it was delivered, or else cancelled or changed or held by the customer.
     ended: int | None = None
     delivered: bool = False
     #: The shop no longer has the order, so its id may come again.
     sealed: bool = False
+    #: False if the report that delivered it only recorded a click.
+    sound: bool = True
 
 
 _CASE = TypeAdapter(Case)
@@ -45,35 +47,61 @@ class PromiseRecord:
     def __init__(self, settings: ShopSettings, notes: Mapping[tuple[str, int], str], now: int) -> None:
         self._settings = settings
         self._cases = {n: _CASE.validate_json(text) for (on, n), text in sorted(notes.items()) if on == "promise"}
+        #: The cases that have been brought back since the last plan was followed.
+        self._unsaved: set[int] = set()
         self.correction = self._correction(now)
 
+    def strike_out(self, order: str) -> Notes:
+        """Drops the case of an order that counts as never sent."""
+        if (number := self._latest(order)) is None:
+            return {}
+        del self._cases[number]
+        return {("promise", number): None}
+
+    def bring_back(self, order: str) -> tuple[Closure, int] | None:
+        """Opens the case of a forgotten order again. Returns how the order was closed, and its first promise."""
+        if (number := self._latest(order)) is None or not (case := self._cases[number]).sealed:
+            return None
+        self._cases[number] = case._replace(sealed=False)
+        self._unsaved.add(number)
+        return Closure("delivered" if case.delivered else "cancelled", case.ended or case.made, case.due), case.promised
+
+    def _latest(self, order: str) -> int | None:
+        return max((number for number, case in self._cases.items() if case.order == order), default=None)
+
     def follow(
-        self, promises: Sequence[Promise], outlooks: Mapping[str, Outlook], closed: Mapping[str, Closure], now: int
+        self, promises: Sequence[Promise], draft: Draft, closed: Mapping[str, Closure], undone: Collection[str]
     ) -> Notes:
-        """Takes in a settled plan's promises."""
+        """Takes in a settled plan's promises. The `undone` orders have had a change, hold or cancellation retracted."""
+        now, outlooks, still_open = draft.plan.as_of, draft.outlooks, {promise.order for promise in promises}
         changed, latest = dict[int, Case](), {case.order: n for n, case in self._cases.items() if not case.sealed}
-        for order in latest.keys() - outlooks.keys() - closed.keys():
+        for order in latest.keys() - still_open - closed.keys():
             gone = self._cases[latest[order]]
             changed[latest[order]] = gone._replace(ended=gone.ended or now, sealed=True)
         for order, closure in closed.items():
             # A late report may still correct the moment of a delivery.
-            if (case := self._cases.get(latest.get(order, 0))) and (case.ended is None or case.delivered):
-                changed[latest[order]] = case._replace(ended=closure.at, delivered=closure.status == "delivered")
+            case, delivered = self._cases.get(latest.get(order, 0)), closure.status == "delivered"
+            if case and (case.ended is None or case.delivered or order in undone):
+                changed[latest[order]] = case._replace(ended=closure.at, delivered=delivered, sound=closure.sound)
         number = max(self._cases, default=0)
         for promise in promises:
-            outlook, case = outlooks[promise.order], self._cases.get(latest.get(promise.order, 0))
+            outlook, case = outlooks.get(promise.order), self._cases.get(latest.get(promise.order, 0))
             if case and case.promised == promise.first_promised:
-                if case.delivered or (outlook.revised and case.ended is None):
-                    ended = now if outlook.revised else None
-                    changed[latest[promise.order]] = case._replace(ended=ended, delivered=False)
-            elif promise.promised and promise.promised == promise.first_promised:
+                as_promised = promise.order in undone and (promise.due or case.due) == case.due
+                held = promise.held or bool(outlook and (outlook.held_until or 0) > now)
+                excused = held or bool(outlook and outlook.revised and not as_promised)
+                if case.delivered or as_promised or (excused and case.ended is None):
+                    changed[latest[promise.order]] = case._replace(ended=now if excused else None, delivered=False)
+            elif outlook and promise.promised and promise.promised == promise.first_promised:
                 forecast = tuple(map(int, np.quantile(outlook.forecast, LEVELS, method="inverted_cdf")))
                 number += 1
                 changed[number] = Case(promise.order, now, promise.due or now, promise.promised, forecast)
         changed = {n: case for n, case in changed.items() if case != self._cases.get(n)}
+        changed = {n: self._cases[n] for n in self._unsaved & self._cases.keys()} | changed
+        self._unsaved.clear()
         self._cases |= changed
         notes: Notes = {("promise", n): _CASE.dump_json(case).decode() for n, case in changed.items()}
-        over = [n for n, case in self._cases.items() if case.ended is not None and case.order not in outlooks]
+        over = [n for n, case in self._cases.items() if case.ended is not None and case.order not in still_open]
         # An order that was over before it was promised is history that came in late.
         void = [n for n in over if (self._cases[n].ended or 0) < self._cases[n].made]
         for n in {*void, *sorted(over, key=lambda n: self._cases[n].ended or 0)[:-MOST]}:
@@ -106,6 +134,8 @@ class PromiseRecord:
         forecast, delivered = np.array([case.forecast for case in cases], float), delivered > 0
         left, errors = np.maximum(1.0, forecast[:, LEVELS.index(0.5)] - made), reached[:, None] - forecast
         late = forecast[:, LEVELS.index(0.9)] > due
+        # A click may come before the work is really done, so it cannot show that a forecast was too cautious.
+        delivered &= np.array([case.sound for case in cases]) | (errors[:, LEVELS.index(0.5)] >= 0)
         pooled = _fit(errors, left, delivered) or Errors()
         in_time, overdue = (_fit(errors[own], left[own], delivered[own]) or pooled for own in (~late, late))
         firsts = map(FirstForecast, left.tolist(), late.tolist())

@@ -59,6 +59,8 @@ class Desk:
         return any(engine.planner.stale for engine in self.shops.engines.values())
 
     def reconfigure(self, config: Config) -> list[str]:
+        # A changed calendar takes over at the shop's time, so that has to be up to date.
+        self.handle([Tick(name, refresh=False) for name in self._config.shops])
         changed = self.shops.reconfigure(config)
         self._config = config
         self._limit.reset(config.mqtt.max_packet_size)

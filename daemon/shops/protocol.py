@@ -1,12 +1,13 @@
 """All that the engine knows about a kind of shop."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 
 from daemon.contract.events import Entry, Event
 from daemon.contract.faults import Rejection
-from daemon.contract.messages import Plan
+from daemon.contract.messages import Plan, TimeSpent
 from daemon.contract.record import Learned
 from daemon.shops.correction import Correction
 from solvers import Budget
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
 #: What a shop keeps beyond its events, as JSON by subject and number. None strikes one out.
 Notes = dict[tuple[str, int], str | None]
+#: The same as the store holds them.
+StoredNotes = Mapping[tuple[str, int], str]
 
 
 class Brief(NamedTuple):
@@ -40,9 +43,15 @@ class Brief(NamedTuple):
 class Explanation(NamedTuple):
     """Why an order ends when it does."""
 
+    #: The event that is most likely to blame, if any.
     event: Entry | None
     machine: str | None
+    #: The time until it is complete, in all and by cause, in words.
     holdup: str
+    #: Where the time until it is complete goes, the largest part first.
+    time_spent: Sequence[TimeSpent] = ()
+    #: What a planner could do to bring it forward, the most promising first.
+    would_help: Sequence[str] = ()
 
 
 class Outlook(NamedTuple):
@@ -52,7 +61,7 @@ class Outlook(NamedTuple):
     #: Samples of when it is complete, in rising order.
     completions: Floats
     #: The customer has changed it since the last settled plan, so its promise is void.
-    revised: bool
+    revised: bool = False
     #: When the last settled plan delivered it, in a shop whose plans set that date.
     was_to_be: int | None = None
     #: The machines that it needs, which are down with no end known.
@@ -60,11 +69,30 @@ class Outlook(NamedTuple):
     #: When it could be complete if it waited for nothing. Infinite in a shop whose plans set the date.
     soonest: float = math.inf
     uncorrected: Floats | None = None
+    #: A planner has asked for a new promise since the last settled plan.
+    renewed: bool = False
+    #: The end of a hold that has one.
+    held_until: int | None = None
 
     @property
     def forecast(self) -> Floats:
         """The samples as the plan gives them, before the shop's record corrected them."""
         return self.completions if self.uncorrected is None else self.uncorrected
+
+
+class Stalled(NamedTuple):
+    """An open order that has no forecast, because it is on hold or has nothing left to deliver."""
+
+    due: int | None
+    held: bool
+    #: Why it is stalled and what would end that, for its promise.
+    reason: str
+    cause: Entry | None
+
+    @classmethod
+    def on_hold(cls, due: int | None, cause: Entry) -> "Stalled":
+        """Returns the state of an order that is held with no end given."""
+        return cls(due, True, "it is on hold, and nothing is planned for it until order.released is sent", cause)
 
 
 class Notice(NamedTuple):
@@ -91,6 +119,8 @@ class Closure(NamedTuple):
     status: Literal["delivered", "cancelled"]
     at: int
     due: int | None
+    #: False if its last report only recorded a click, and so says little about how long the work took.
+    sound: bool = True
 
 
 class Draft(NamedTuple):
@@ -102,6 +132,8 @@ class Draft(NamedTuple):
     drift: float
     #: Given an order and the events that might be to blame.
     explain: Callable[[str, Sequence[Entry]], Explanation]
+    #: The open orders that have no outlook, but keep their promise's topic.
+    stalled: Mapping[str, Stalled] = MappingProxyType({})
 
     def corrected(self, by: Correction) -> "Draft":
         outlooks = {
@@ -146,13 +178,34 @@ class Shop(Protocol):
     def missing(self, event: Event) -> Rejection | None:
         """What the event is about and another must bring first, as the rejection that it gets if none does."""
 
-    def admit(self, event: Event, at: float, settled: Plan | None) -> list[str]:
+    def admit(self, entry: Entry, settled: Plan | None) -> list[str]:
         """Raises Rejection if the event cannot be applied, and otherwise returns warnings. Changes nothing."""
 
-    def apply(self, entry: Entry) -> None: ...
+    def admit_correction(
+        self, subject: Entry, restores: bool, revived: Sequence[Entry], settled: Plan | None
+    ) -> list[str]:
+        """Likewise, for taking `subject` back or, if `restores`, for applying it again after it was taken back.
 
-    def forget(self, past: Past, settled: Plan | None) -> tuple[list[int], Notes]:
-        """Drops what is over and lies wholly in the past. Returns the seqs let go, and what it keeps of them."""
+        `revived` are forgotten events about the same order or machine, which would be applied again first.
+        """
+
+    def apply(self, entry: Entry) -> None:
+        """Takes in an event. For a retraction, `withdraw` or `apply` has been called with its subject before."""
+
+    def withdraw(self, entry: Entry) -> list[Entry]:
+        """Takes out an event that it holds, and with it those that are now `missing` something. Returns the latter."""
+
+    def unlearn(self, seqs: Collection[int]) -> None:
+        """Drops what it has kept of forgotten events that are about to be applied again."""
+
+    def forget(self, past: Past, settled: Plan | None) -> list[int]:
+        """Drops what is over and lies wholly in the past. Returns the seqs of the events that it lets go."""
+
+    def take_notes(self) -> Notes:
+        """Returns the changes to its notes since the last call, for the store."""
+
+    def assumptions(self) -> StoredNotes:
+        """Returns the notes that a copy of the shop needs, besides its events, to be in the same state."""
 
     def learn(self, now: int) -> Learned | None:
         """What its plans should reckon with, if they hedge."""
@@ -162,6 +215,12 @@ class Shop(Protocol):
 
     def misfits(self, settled: Plan | None) -> list[str]:
         """Stored work that the present config has no place for."""
+
+    def left_behind(self, removed: Collection[str], renamed: bool, now: int) -> list[str]:
+        """What would be lost with the machines that have just left the config, each with its remedy.
+
+        `renamed` says that others have come at the same time, which may be the same machines under new names.
+        """
 
     def delivery_dates(self, first: int, last: int) -> list[int]:
         """The dates that a quote for that window should price."""

@@ -25,6 +25,11 @@ def without(windows: Floats, holes: Iterable[tuple[float, float]]) -> Floats:
     return (np.r_[edges[1:], np.inf] if edges[-1] < np.inf else edges[1:-1]).reshape(-1, 2)
 
 
+def overlap(spans: Iterable[tuple[float, float]], start: float, end: float) -> float:
+    """Returns how much of the time from `start` to `end` lies in any of the spans."""
+    return float(np.diff(np.clip(union(list(spans)), start, end)).sum())
+
+
 def worked(windows: Floats, until: ArrayLike) -> Floats:
     """The working time before each of the given moments."""
     lengths = windows[:, 1] - windows[:, 0]

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from daemon.contract.events import Entry, MachineEvent, OrderCreated, OrderEvent
-from daemon.shops.orders import OrderFile
+from daemon.contract.events import Entry, OrderCreated, OrderEvent
+from daemon.shops.orders import OrderHistory
 from daemon.shops.outages import Downtime, Outages
 
 
@@ -42,19 +42,19 @@ class Workload(NamedTuple):
 
 def past_orders(history: Iterable[Entry]) -> Iterator[tuple[float, Any]]:
     """When each came, and its last terms, unless it was cancelled. An id may have been used more than once."""
-    files, latest = list[tuple[float, OrderFile[Any]]](), dict[str, OrderFile[Any]]()
+    files, latest = list[tuple[float, OrderHistory[Any]]](), dict[str, OrderHistory[Any]]()
     for entry in history:
         if isinstance(entry.event, OrderCreated):
-            latest[entry.event.order] = OrderFile(entry)
+            latest[entry.event.order] = OrderHistory(entry)
             files.append((entry.at, latest[entry.event.order]))
         elif isinstance(entry.event, OrderEvent) and entry.event.order in latest:
             latest[entry.event.order].add(entry)
     return ((came, file.terms) for came, file in files if not (file.closure and file.closure.status == "cancelled"))
 
 
-def past_outages(history: Iterable[Entry]) -> list[Downtime]:
-    outages = Outages()
+def past_outages(history: Iterable[Entry], group_sizes: Mapping[str, int] | None = None) -> list[Downtime]:
+    """Returns the outages that those events report."""
+    outages = Outages(group_sizes)
     for entry in history:
-        if isinstance(entry.event, MachineEvent):
-            outages.report(entry.event.machine, entry)
+        outages.apply(entry)
     return outages.downtimes()

@@ -33,7 +33,7 @@ class ComputerStory:
 
     def __init__(self, name: str, settings: LinesSettings, seed: int = 0) -> None:
         self._settings, self._layout = settings, Layout(settings)
-        self._shop, self._rng = LinesShop(name, settings), np.random.default_rng(seed)
+        self._shop, self._rng = LinesShop(name, settings, {}), np.random.default_rng(seed)
         self._facts = Facts(name, settings, self._shop)
         self._plan: LinesPlan | None = None
         self._seqs, self._orders, self._hour, self.now = count(1), count(1), 0, START
@@ -67,7 +67,7 @@ class ComputerStory:
         events, shift = [], Shift(plan.shift_start, plan.shift_end)
         working = layout.working(self._shop.outages.downtimes(), began, shift.end)
         problem = layout.problem(shift, began, working, [Standing()] * len(working), [])
-        orders = (file.order for file in self._shop.files.values() if not file.order.closure)
+        orders = (file.order for file in self._shop.orders.values() if not file.order.closure)
         jobs = [(o, family) for o in orders for family, lacking in o.lacking.items() for _ in range(min(lacking, 999))]
         family = np.array([layout.family[name] for _, name in jobs], np.int64)
         since, draws = np.array([o.since - shift.start for o, _ in jobs], float), self._rng.random((1, len(jobs)))

@@ -71,21 +71,22 @@ class Factory:
     def _agenda(self) -> Iterator[tuple[int, str, Row, Mode]]:
         """When each machine, and each piece of outside work, next starts or completes something."""
         floor = self._shop.floor
-        orders = {name: file.order for name, file in self._shop.files.items() if not file.order.closure}
-        working = Availability(floor, list(orders.values()), self._shop.outages.downtimes(), self.now, self.now).windows
+        orders = {order.terms.order: order for order in self._shop.orders_at(self.now, self.plan) if not order.closure}
+        known = self._shop.working_time, list(orders.values()), self._shop.outages.downtimes()
+        working = Availability(floor, *known, self.now, self.now).windows
         rows = [(row, order) for row in (self.plan.operations if self.plan else ()) if (order := _open(orders, row))]
         taken: set[str | None] = set()
-        for row, order in sorted(rows, key=lambda pair: pair[0].operation not in pair[1].progress):
+        for row, order in sorted(rows, key=lambda pair: not pair[1].is_under_way(pair[0].operation)):
             step, progress = order.steps[row.operation], order.progress.get(row.operation)
             mode = next((m for m in step.modes if floor.stations[m.machine].machine == row.machine), step.modes[0])
-            if progress:
+            if progress and progress.is_under_way:
                 station, takes = self._takes.get((row.order, row.operation), mode[:2])
                 end = math.ceil(windows.after_work(working[station], progress.started, takes))
                 yield end, "operation.completed", row, mode
                 taken.add(floor.stations[station].machine)
             elif row.machine is None or row.machine not in taken:
                 taken.add(row.machine)
-                if not order.waits_for(step):
+                if step.id not in order.waiting_for:
                     ready = max(self.now, row.release, row.start if row.setup_start else 0)
                     start = int(windows.after_work(working[mode.machine], ready, 1)) - 1
                     yield start, "operation.started", row, mode
@@ -94,4 +95,5 @@ class Factory:
 def _open(orders: dict[str, Order], row: Row) -> Order | None:
     """The row's order, if the row is still to be done."""
     order = orders.get(row.order)
-    return order if order and row.operation in order.steps and not order.is_done(row.operation) else None
+    is_open = order and row.operation in order.steps and not order.is_done(row.operation)
+    return order if order and is_open and order.has_row(row.operation) else None

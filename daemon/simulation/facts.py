@@ -21,7 +21,7 @@ class Facts:
         if missing := self._shop.missing(event):
             raise missing
         entry = Entry(self.seq + 1, event.at or now, self._settings.complete(event))
-        self._shop.admit(entry.event, entry.at, plan)
+        self._shop.admit(entry, plan)
         self._shop.apply(entry)
         self.seq = entry.seq
         return entry

@@ -1,5 +1,6 @@
 """What an operator may take out of a store while the daemon runs."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from daemon.contract.text import parse_json
 from daemon.contract.topics import Address
 from daemon.contract.values import stamp
 from daemon.engine.clock import CALENDAR
-from daemon.engine.journal import StoredEvent
+from daemon.engine.journal import Recorded, StoredEvent
 
 Json = dict[str, Any]
 #: Events in a history. The daemon's loop waits while they are read.
@@ -24,15 +25,39 @@ def shops(db: Database) -> tuple[str, ...]:
 
 def events(db: Database, shop: str | None, after: int = 0) -> Iterator[Json]:
     """In the order of their arrival, each with its time and id. Shift ends that a replay raises again are left out."""
+    names = _names_of_retracted(db)
     wanted = "WHERE seq > ? AND source != ? AND +shop = coalesce(?, shop) ORDER BY seq"
-    query = f"SELECT shop, identity, at, body FROM journal {wanted}"
-    for name, identity, at, body in db.execute(query, (after, CALENDAR, shop)):
-        yield {"shop": name, **parse_json(body), **({"id": identity} if identity else {}), "at": stamp(at)}
+    query = f"SELECT seq, shop, identity, at, body FROM journal {wanted}"
+    for seq, name, identity, at, body in db.execute(query, (after, CALENDAR, shop)):
+        named = ({"id": identity} if identity else {}) | names.get(seq, {})
+        yield {"shop": name, **parse_json(body), **named, "at": stamp(at)}
+
+
+def _names_of_retracted(db: Database) -> dict[int, Json]:
+    """A seq means nothing in another store. So where a retraction names one, both events get the fields for an id."""
+    if not _has_retractions(db):
+        return {}
+    query = """
+        SELECT own.seq, target.seq, target.source, target.identity
+        FROM journal own JOIN journal target ON target.seq = own.retracts
+        WHERE own.retracts IS NOT NULL AND target.identity IS NOT json_extract(own.body, '$.event')
+    """
+    names: dict[int, Json] = defaultdict(dict)
+    for seq, target, source, identity in db.execute(query):
+        names[target]["id"] = identity or f"#{target}"
+        names[seq] |= {"event": names[target]["id"], "event_source": source}
+    return names
+
+
+def _has_retractions(db: Database) -> bool:
+    """A store is read as it is, and may be in a format from before there were any."""
+    return "retracts" in db["journal"].columns_dict
 
 
 def history(db: Database, shop: str, kind: str) -> list[StoredEvent]:
     """A body starts with its type, which is far quicker to match than to parse."""
     known = "+shop = (SELECT name FROM shops WHERE name = ? AND kind = ?) AND +state != 'parked'"
+    known += " AND retracted_by IS NULL" * _has_retractions(db)
     wanted = """body GLOB '{"type":"order.c*' OR body GLOB '{"type":"machine.*'"""
     query = f"SELECT seq, at, body FROM journal WHERE {known} AND ({wanted}) ORDER BY seq DESC LIMIT ?"
     return db.execute(query, (shop, kind, LONGEST_HISTORY)).fetchall()[::-1]
@@ -43,11 +68,12 @@ def learned(db: Database, shop: str) -> Learned | None:
     return Record.model_validate_json(text).learned if text else None
 
 
-def latest(db: Database, shop: str, count: int) -> list[tuple[int, float, str, str]]:
-    """The seq, time, state and body of each, oldest first. The index is by state, so each is asked for by itself."""
-    query = "SELECT seq, at, state, body FROM journal WHERE shop = ? AND state = ? ORDER BY seq DESC LIMIT ?"
+def latest(db: Database, shop: str, count: int) -> list[Recorded]:
+    """Returns the latest events, oldest first. The index is by state, so each state is asked for by itself."""
+    columns = "seq, at, body, state, retracts, retracted_by"
+    query = f"SELECT {columns} FROM journal WHERE shop = ? AND state = ? ORDER BY seq DESC LIMIT ?"
     rows = (row for state in ("applied", "parked", "retired") for row in db.execute(query, (shop, state, count)))
-    return sorted(rows)[-count:]
+    return [Recorded(*row) for row in sorted(rows)[-count:]]
 
 
 def latest_rejections(db: Database, shop: str, count: int) -> list[tuple[float | None, str, str]]:

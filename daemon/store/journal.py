@@ -1,15 +1,17 @@
 """The journal, and what a shop recalls from the store when it starts."""
 
 from collections.abc import Iterable
+from typing import Literal
 
 from sqlite_utils import Database
 
 from daemon.contract.config import ConfigError
-from daemon.contract.events import Entry, OrderCreated
+from daemon.contract.events import Entry, EventRetracted, OrderCreated
 from daemon.contract.faults import show, spell
 from daemon.contract.kinds import KINDS
 from daemon.contract.messages import Promise, Receipt
-from daemon.engine.journal import Memory, StoredEvent, entries
+from daemon.engine import retractions
+from daemon.engine.journal import Memory, Recorded, StoredEvent, entries
 from daemon.shops.protocol import Notes
 from daemon.store import extracts
 
@@ -48,7 +50,11 @@ class SqliteJournal:
 
     def _entries(self, shop: str, kind: str, state: str) -> list[Entry]:
         query = "SELECT seq, at, body FROM journal WHERE shop = ? AND state = ? ORDER BY seq"
-        return entries(kind, self._db.execute(query, (shop, state)))
+        return [self._with_target(shop, kind, entry) for entry in entries(kind, self._db.execute(query, (shop, state)))]
+
+    def _with_target(self, shop: str, kind: str, entry: Entry) -> Entry:
+        own = self.find_by_seq(shop, entry.seq) if isinstance(entry.event, EventRetracted) else None
+        return retractions.with_targets(self, shop, kind, own) if own else entry
 
     def history(self, shop: str, kind: str) -> list[StoredEvent]:
         return extracts.history(self._db, shop, kind)
@@ -57,10 +63,33 @@ class SqliteJournal:
         query = "SELECT key, payload FROM retained WHERE shop = ? AND channel = ? ORDER BY rowid"
         return dict(self._db.execute(query, (shop, channel)).fetchall())
 
-    def find(self, shop: str, source: str, identity: str) -> tuple[int, str] | None:
-        query = "SELECT seq, body FROM journal WHERE shop = ? AND source = ? AND identity = ?"
-        found: tuple[int, str] | None = self._db.execute(query, (shop, source, identity)).fetchone()
-        return found
+    def find(self, shop: str, source: str, identity: str) -> Recorded | None:
+        return self._recorded("shop = ? AND source = ? AND identity = ?", shop, source, identity)
+
+    def find_by_seq(self, shop: str, seq: int) -> Recorded | None:
+        return self._recorded("seq = ? AND +shop = ?", seq, shop)
+
+    def _recorded(self, condition: str, *values: object) -> Recorded | None:
+        query = f"SELECT seq, at, body, state, retracts, retracted_by FROM journal WHERE {condition}"
+        return Recorded(*row) if (row := self._db.execute(query, values).fetchone()) else None
+
+    def sources_with(self, shop: str, identity: str) -> list[str]:
+        query = "SELECT source FROM journal WHERE shop = ? AND identity = ? ORDER BY source"
+        return [source for (source,) in self._db.execute(query, (shop, identity))]
+
+    def retractions_of(self, seq: int) -> list[int]:
+        query = "SELECT seq FROM journal WHERE retracts = ? AND retracted_by IS NULL ORDER BY seq"
+        return [found for (found,) in self._db.execute(query, (seq,))]
+
+    def retired_with(self, shop: str, seq: int, field: Literal["order", "machine"], name: str) -> list[StoredEvent]:
+        then = f"retired {'=' if field == 'order' else '>='} (SELECT retired FROM journal WHERE seq = ?)"
+        about = "json_extract(body, ?) = ?" + " AND json_extract(body, '$.type') GLOB 'machine.*'" * (field != "order")
+        query = f"SELECT seq, at, body FROM journal WHERE shop = ? AND {then} AND retracted_by IS NULL AND {about}"
+        return sorted(self._db.execute(query, (shop, seq, f"$.{field}", name)))
+
+    def next_seq(self) -> int:
+        last = self._db.execute("SELECT seq FROM sqlite_sequence WHERE name = 'journal'").fetchone()
+        return int(last[0]) + 1 if last else 1
 
     def append(self, shop: str, source: str, identity: str | None, at: float, body: str, parked: bool) -> int:
         insert = "INSERT INTO journal (shop, source, identity, at, state, body) VALUES (?, ?, ?, ?, ?, ?)"
@@ -68,8 +97,17 @@ class SqliteJournal:
         assert seq is not None
         return seq
 
-    def unpark(self, seq: int) -> None:
-        self._db.execute("UPDATE journal SET state = 'applied' WHERE seq = ?", (seq,))
+    def set_state(self, seqs: Iterable[int], state: Literal["applied", "parked"]) -> None:
+        for seq in seqs:
+            update = "UPDATE journal SET state = ?, retired = NULL, retracted_by = NULL WHERE seq = ?"
+            self._db.execute(update, (state, seq))
+
+    def set_target(self, retraction: int, target: int) -> None:
+        self._db.execute("UPDATE journal SET retracts = ? WHERE seq = ?", (target, retraction))
+
+    def set_retracted(self, seq: int, by: int, now: float) -> None:
+        update = "UPDATE journal SET state = 'retired', retired = ?, retracted_by = ? WHERE seq = ?"
+        self._db.execute(update, (now, by, seq))
 
     def discard(self, seq: int) -> None:
         self._db.execute("DELETE FROM journal WHERE seq = ?", (seq,))

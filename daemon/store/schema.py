@@ -79,3 +79,14 @@ def _retention(db: Database) -> None:
         )""",
     ):
         db.execute(statement)
+
+
+@migrations(name="0004_retractions")
+def _retractions(db: Database) -> None:
+    for statement in (
+        # Of a retraction: the seq of the event that it names. Of an event: that of the retraction in force against it.
+        "ALTER TABLE journal ADD COLUMN retracts INTEGER",
+        "ALTER TABLE journal ADD COLUMN retracted_by INTEGER",
+        "CREATE INDEX journal_by_target ON journal (retracts) WHERE retracts IS NOT NULL",
+    ):
+        db.execute(statement)

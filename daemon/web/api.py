@@ -159,8 +159,8 @@ def _openapi() -> str:
 
 def _structure_of(order: str, engine: ShopEngine) -> Structure | None:
     shop, plan = engine.shop, engine.planner.plan
-    if isinstance(shop, AssemblyShop) and isinstance(plan, AssemblyPlan) and order in shop.files:
-        return structure(shop.floor, shop.files[order].order, plan)
+    if isinstance(shop, AssemblyShop) and isinstance(plan, AssemblyPlan) and order in shop.orders:
+        return structure(shop.floor, shop.orders[order].order, plan)
     return None
 
 

@@ -8,7 +8,7 @@ from sqlite_utils import Database
 
 from daemon.contract.api import FeedItem
 from daemon.contract.messages import Receipt
-from daemon.engine.journal import entries
+from daemon.engine.journal import Recorded, entries
 from daemon.store import extracts
 from daemon.web.board import Change, Note, ShopBoard
 
@@ -19,7 +19,7 @@ LONGEST_EXCERPT = 500
 
 def feed(db: Database, shop: str, kind: str, board: ShopBoard) -> list[FeedItem]:
     """Newest first. An event about an earlier time stands where it arrived."""
-    taken = [_item(kind, *row) for row in extracts.latest(db, shop, LENGTH)]
+    taken = [_item(kind, row) for row in extracts.latest(db, shop, LENGTH)]
     events, alerts = {item.seq: item for item in taken}, list[FeedItem]()
     for change in board.changes.copy():
         batch = [item for item in taken if change.after < (item.seq or 0) <= change.upto and item.status == "accepted"]
@@ -33,9 +33,10 @@ def feed(db: Database, shop: str, kind: str, board: ShopBoard) -> list[FeedItem]
     return [item for _, item in reversed(ordered)]
 
 
-def _item(kind: str, seq: int, at: float, state: str, body: str) -> FeedItem:
-    told = (_told if len(body) < 2**15 else _told.__wrapped__)(kind, body)
-    return told.model_copy(update={"seq": seq, "at": int(at), "status": "parked" if state == "parked" else "accepted"})
+def _item(kind: str, row: Recorded) -> FeedItem:
+    told = (_told if len(row.body) < 2**15 else _told.__wrapped__)(kind, row.body)
+    status, retracted = "parked" if row.state == "parked" else "accepted", row.retracted_by is not None
+    return told.model_copy(update={"seq": row.seq, "at": int(row.at), "status": status, "retracted": retracted})
 
 
 @lru_cache(maxsize=4 * LENGTH)

@@ -85,7 +85,7 @@ class Metrics:
                 "unsettled_seconds": now - self._awaited.get(name, (0, now))[1],
                 "open_orders": len(promises),
                 "orders_promised_late": sum((p.promised or 0) > p.due for p in promises if p.due),
-                "promises_at_risk": sum((promise.promise_probability or 0) < doubtful for promise in promises),
+                "promises_at_risk": sum((p.promise_probability or 0) < doubtful for p in promises if not p.held),
                 "expected_cost": settled.cost["expected"] if settled else 0,
                 "parked_events": engine.parked,
             }

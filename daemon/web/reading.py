@@ -45,7 +45,7 @@ class ShopReader:
     @cached_property
     def summary(self) -> ShopSummary:
         settings, revision, plan = self.settings, self.board.revision, self.board.plan
-        chances = (promise.promise_probability or 0 for promise in plan.promises) if plan else ()
+        chances = (promise.promise_probability or 0 for promise in plan.promises if not promise.held) if plan else ()
         return ShopSummary(
             name=self.name,
             kind=settings.kind,

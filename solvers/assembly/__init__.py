@@ -9,6 +9,7 @@ from solvers.assembly.network import Timetable
 from solvers.assembly.offsets import twkcp
 from solvers.assembly.problem import Machine, Mode, Operation, Order, Problem, Target
 from solvers.assembly.repair import repair
+from solvers.assembly.sampler import remaining_work
 from solvers.assembly.schedule import Schedule
 from solvers.assembly.solve import Method, Result, solve
 
@@ -31,6 +32,7 @@ __all__ = [
     "backward_loading",
     "forecast",
     "moved",
+    "remaining_work",
     "repair",
     "solve",
     "timetable",

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from solvers.assembly.problem import Distribution, Problem
+from solvers.assembly.problem import Distribution, Mode, Problem
 from solvers.assembly.schedule import modes
 from solvers.compiled import Floats, Ints
 
@@ -50,6 +50,16 @@ def mean_durations(problem: Problem, machine: Ints) -> Floats:
         if operation.elapsed:
             means[i] = _mean_remaining(problem.distribution, *operation.modes[0][1:], operation.elapsed)
     return means
+
+
+def remaining_work(distribution: Distribution, mode: Mode, elapsed: float) -> Mode:
+    """Returns the mean and sd of the work that is left of `mode`, given that `elapsed` was not enough to finish it."""
+    if not elapsed:
+        return mode
+    mean = _mean_remaining(distribution, mode.mean, mode.sd, elapsed)
+    is_certain = not mode.sd and elapsed <= mode.mean
+    sd = 0.0 if is_certain else float(_conditional(distribution, mode.mean, mode.sd, elapsed, _strata(64)).std())
+    return Mode(mode.machine, mean, sd)
 
 
 def sample_size(problem: Problem, cells: int, least: int, most: int) -> int:

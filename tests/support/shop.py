@@ -73,14 +73,51 @@ def down(when, machine, until=None):
     return event("machine.down", when, machine=machine, until=None if until is None else at(until))
 
 
+def paused(when, order, operation):
+    return event("operation.paused", when, order=order, operation=operation)
+
+
+def held(when, order, until=None):
+    return event("order.held", when, order=order, until=None if until is None else at(until))
+
+
+def released(when, order):
+    return event("order.released", when, order=order)
+
+
+def changed(when, order, **fields):
+    return event("order.changed", when, order=order, **fields)
+
+
+def up(when, machine, **fields):
+    return event("machine.up", when, machine=machine, **fields)
+
+
+def extra_shift(when, start, end, machine=None):
+    return event("shift.added", when, machine=machine, until=at(end), **{"from": at(start)})
+
+
+def retracted(when, other, **fields):
+    return event("event.retracted", when, event=other["id"], **fields)
+
+
+def tick(when):
+    return event("shift.ended", when)
+
+
+#: One shift of eight hours on weekdays.
+DAYS = shifts(("mon-fri", "08:00", "16:00"))
+#: The hour at which each day of the first week begins.
+MON, TUE, WED, THU, FRI, SAT, SUN, NEXT_MON = range(0, 8 * 24, 24)
 ROUTE = op("cut", "saw", 2), op("turn", "lathes", 3), op("mill", "mill", 4)
 COSTS = {"defaults": {"cv": 0.2, "earliness_cost": 1, "holding_cost": 0.1}}
 
 
 class Shop:
     def __init__(self, store=None, expect_errors=False, name="test", **settings):
-        self.store, self._expect_errors = store or Store(), expect_errors
-        self.engine = Engine(parse_config(shop_table(name, **settings)), self.store.journal).shops[name]
+        self.store, self._expect_errors, self._settings = store or Store(), expect_errors, settings
+        with self.store.transaction():
+            self.engine = Engine(parse_config(shop_table(name, **settings)), self.store.journal).shops[name]
         self.plan, self.messages = None, []
 
     def take(self, *events):
@@ -94,12 +131,36 @@ class Shop:
         self.store.outbox.post(messages)
         self.messages = [(address, payload and payload.model_dump(mode="json")) for address, payload in messages]
         self.plan = (self.on("plan") or [self.plan])[-1]
-        assert self._expect_errors or not [alert for alert in self.on("alerts") if alert["severity"] == "error"]
+        errors = [alert["message"] for alert in self.on("alerts") if alert["severity"] == "error"]
+        assert self._expect_errors or not errors, errors
         return self.plan
 
     def on(self, channel, key=None):
         """What the last batch published there."""
         return [body for address, body in self.messages if address.channel == channel and key in (None, address.key)]
+
+    @property
+    def receipts(self):
+        """Those of the last batch, without the ones for shift ends that the daemon raised itself."""
+        return [receipt for receipt in self.on("receipts") if receipt["source"] != "replan/calendar"]
+
+    @property
+    def warnings(self):
+        """All that the last batch's receipts warn of, as one text."""
+        return "\n".join(warning for receipt in self.receipts for warning in receipt["warnings"])
+
+    def alerts(self, code):
+        return [alert for alert in self.on("alerts") if alert["code"] == code]
+
+    def ask(self, kind, **fields):
+        """The answer to a request."""
+        return self.engine.inquiry({"type": kind, "id": "q", **fields}).answer().payload.model_dump(mode="json")
+
+    def restarted(self, **changes):
+        """The same shop as a new start, or a reload of its config with those changes, finds it."""
+        again = Shop(self.store, self._expect_errors, self.engine.name, **self._settings | changes)
+        again.__class__, again.plan = type(self), self.plan
+        return again
 
     @property
     def rows(self):

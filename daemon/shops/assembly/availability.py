@@ -4,38 +4,66 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 
+import numpy as np
+
 from daemon.contract.assembly import Row
 from daemon.contract.messages import Outage
+from daemon.contract.values import DAY
 from daemon.shops import windows
 from daemon.shops.assembly.floor import Floor
 from daemon.shops.assembly.orders import Order
 from daemon.shops.calendar import HORIZON
 from daemon.shops.outages import Downtime
+from daemon.shops.working_time import WorkingTime
 from solvers.assembly import Machine
 from solvers.compiled import Floats
 
 
 class Availability:
+    """The working time of every station, from the oldest start that still matters until all open work can be done."""
+
     def __init__(
-        self, floor: Floor, orders: Sequence[Order], downtimes: Sequence[Downtime], since: int, now: int
+        self,
+        floor: Floor,
+        working_time: WorkingTime,
+        orders: Sequence[Order],
+        downtimes: Sequence[Downtime],
+        since: int,
+        now: int,
     ) -> None:
         """Windows reach back to `since`, or to when any of the orders was started."""
-        self._floor, self._now = floor, now
+        self._floor, self.working_time, self._now = floor, working_time, now
         known = [(down, self._end(down)) for down in downtimes if down.end > down.start]
         #: Those that are not over.
         self.downtimes = [(down, end) for down, end in known if end > now]
-        holes: dict[str | None, list[tuple[int, int]]] = defaultdict(list)
+        self._outages: dict[str | None, list[tuple[Downtime, int]]] = defaultdict(list)
         for down, end in known:
-            holes[down.machine].append((down.start, end))
+            self._outages[down.machine].append((down, end))
         since = min([since, *(step.started for order in orders for step in order.progress.values())])
         names = {station.calendar for station in floor.stations}
         horizon = min(self._horizon(orders, names), now + HORIZON) if any(names) else now
-        shifts = {name: floor.calendars.windows(name, since, horizon) for name in names}
-        #: By station. Those without outages share their calendar's array.
-        self.windows = [
-            windows.without(shifts[calendar], holes[machine]) if machine in holes else shifts[calendar]
-            for machine, calendar in floor.stations
-        ]
+        #: By station: its shifts. They begin a little early, to show how long it had been closed at the first report.
+        self.shifts = floor.shifts_by_station(working_time, since - DAY, horizon)
+        #: The same without its outages. Stations that have none share their calendar's array.
+        self.open = [self._without_outages(n, shifts) for n, shifts in enumerate(self.shifts)]
+        #: The same without the time that is reserved, which is when new work can be planned.
+        self.windows = list(self.open)
+
+    def open_with(self, station: int, overtime: Sequence[tuple[float, float]], known_by: float = math.inf) -> Floats:
+        """Returns a station's shifts and that overtime, without the outages that had been reported by `known_by`."""
+        if not overtime and math.isinf(known_by):
+            return self.open[station]
+        shifts = windows.union(np.vstack((self.shifts[station], *overtime))) if overtime else self.shifts[station]
+        return self._without_outages(station, shifts, known_by)
+
+    def reserve(self, station: int, until: int) -> None:
+        """Keeps other work off a station from now until then."""
+        self.windows[station] = windows.without(self.windows[station], [(self._now, until)])
+
+    def _without_outages(self, station: int, shifts: Floats, known_by: float = math.inf) -> Floats:
+        outages = self._outages.get(self._floor.stations[station].machine, ())
+        holes = [(down.start, end) for down, end in outages if down.cause.at <= known_by]
+        return windows.without(shifts, holes) if holes else shifts
 
     def _end(self, down: Downtime) -> int:
         settings = self._floor.settings
@@ -44,12 +72,13 @@ class Availability:
     def _horizon(self, orders: Sequence[Order], calendars: set[str | None]) -> float:
         """Room for all the work, one step after another and with bad luck, after the last date that is named."""
         dates, work = [self._now, *(end for _, end in self.downtimes)], 0.0
+        dates += (shift.until for shift in self.working_time.published(self._now))
         longest_setup = max((max(setups.times.values()) for setups in self._floor.setups.values()), default=0.0)
         for order in orders:
-            dates += (order.terms.due, order.terms.not_before or 0, max(s.not_before for s in order.steps.values()))
+            dates += (order.terms.due, order.opens, max(s.not_before for s in order.steps.values()))
             dates += (step.pin.start or 0 for step in order.steps.values() if step.pin)
-            dates += (p.estimate[1].until or 0 for p in order.progress.values() if p.estimate)
-            work += sum(p.estimate[1].remaining or 0 for p in order.progress.values() if p.estimate)
+            dates += (p.estimate.until or 0 for p in order.progress.values() if p.estimate)
+            work += sum(p.estimate.remaining or 0 for p in order.progress.values() if p.estimate)
             work += longest_setup * len(order.steps)
             work += sum(step.modes[0].mean + step.modes[0].sd for step in order.steps.values() if step.modes)
         return max(dates) + work * max(map(self._floor.calendars.stretch, calendars))
@@ -79,6 +108,6 @@ class Availability:
         """By machine, the outages that a plan made at `seq` could not allow for."""
         news = defaultdict(list)
         for down, end in self.downtimes:
-            if max(down.reports) > seq or math.isinf(down.end):
+            if down.last_news > seq or math.isinf(down.end):
                 news[down.machine].append((down.start, end))
         return news

@@ -1,6 +1,6 @@
 """The family that each machine has on it, and how long it takes to change to another."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from daemon.contract.assembly import ANY, Mounted, Row
 from daemon.shops import windows
 from daemon.shops.assembly.floor import Floor, Setups
 from daemon.shops.assembly.orders import Key, Order
+from daemon.shops.assembly.progress import Progress
+from daemon.shops.assembly.routing import Step
 from solvers.assembly import Machine
 from solvers.compiled import Floats
 
@@ -27,7 +29,7 @@ class Tooling:
         self.families: dict[str | None, int] = {}
         if floor.setups:
             self._find_under_way(orders, before, self._find_mounted(orders, before))
-            named = {s.family for o in orders if not o.closure for s in o.steps.values() if s.id not in o.progress}
+            named = {s.family for o in orders if not o.closure for s in o.steps.values() if _is_to_plan(o, s.id)}
             self.families = {family: n for n, family in enumerate(sorted(filter(None, named)))}
 
     def _find_mounted(self, orders: Sequence[Order], before: Mapping[Key, Row]) -> dict[str, int]:
@@ -36,21 +38,28 @@ class Tooling:
         for order in orders:
             for name, progress in order.progress.items():
                 step, row = order.steps[name], before.get((order.terms.order, name))
-                only = self._floor.stations[step.modes[0].machine].machine if len(step.modes) == 1 else None
-                machine = progress.machine or (row.machine if row else only)
-                if machine is None or machine not in self._floor.setups:
-                    continue
-                ended = progress.ended or (order.closure.at if order.closure else self._now)
-                last_used[machine] = max(ended, last_used.get(machine, ended))
-                if step.family and (machine not in self.mounted or self.mounted[machine].since <= progress.started):
-                    self.mounted[machine] = Mounted(machine=machine, family=step.family, since=progress.started)
+                for machine, start, end in self._times_on_machines(step, progress, row):
+                    if machine in self._floor.setups:
+                        last_used[machine] = max(end, last_used.get(machine, end))
+                        if step.family and (machine not in self.mounted or self.mounted[machine].since <= start):
+                            self.mounted[machine] = Mounted(machine=machine, family=step.family, since=start)
         return last_used
+
+    def _times_on_machines(self, step: Step, progress: Progress, row: Row | None) -> Iterator[tuple[str, int, int]]:
+        """Work of which only the end is known was where that report says, or else where it was planned."""
+        stations = self._floor.stations
+        for run in progress.runs:
+            if run.station is not None:
+                yield stations[run.station].machine or "", run.start, self._now if run.end is None else run.end
+        if progress.finish and not progress.runs:
+            only = stations[step.modes[0].machine].machine if len(step.modes) == 1 else None
+            yield progress.machine or (row.machine if row else only) or "", progress.started, progress.finish.at
 
     def _find_under_way(self, orders: Sequence[Order], before: Mapping[Key, Row], last_used: Mapping[str, int]) -> None:
         open_orders, seen = {order.terms.order: order for order in orders if not order.closure}, set()
         for row in before.values():
             order = open_orders.get(row.order)
-            if row.machine is None or row.machine in seen or order is None or row.operation in order.progress:
+            if row.machine is None or row.machine in seen or order is None or not _is_to_plan(order, row.operation):
                 continue
             seen.add(row.machine)
             step = order.steps.get(row.operation)
@@ -82,3 +91,7 @@ class Tooling:
             if before in number and after in number and ANY not in (before, after):
                 table[number[before], number[after]] = time
         return table
+
+
+def _is_to_plan(order: Order, step: str) -> bool:
+    return not (order.is_held or order.is_done(step) or order.is_under_way(step))

@@ -19,25 +19,26 @@ def faults(
     plan: AssemblyPlan, settled: AssemblyPlan | None, orders: Sequence[Order], floor: Floor, working: Sequence[Floats]
 ) -> list[str]:
     by_name = {order.terms.order: order for order in orders}
-    wanted = {(name, step) for name, order in by_name.items() for step in order.steps}
+    wanted = {(name, step) for name, order in by_name.items() for step in order.steps if order.has_row(step)}
     listed = {(row.order, row.operation) for row in plan.operations}
     if listed != wanted or len(listed) != len(plan.operations):
         return [f"operations are missing, unknown or repeated: {sorted(listed ^ wanted)[:5]}"]
     found = [*_sequence(plan, by_name), *_durations(plan, by_name, floor, working), *_freeze(plan, settled)]
+    found += _under_way(plan, by_name, floor)
     found += _changeovers(plan, by_name, floor, working) if floor.setups else ()
     return [f"{row.operation} of {row.order} {fault}" for row, fault in found]
 
 
 def _sequence(plan: AssemblyPlan, orders: dict[str, Order]) -> Iterator[tuple[Row, str]]:
     ends: dict[str, dict[str, int]] = {name: {} for name in orders}
-    earliest = {name: max(plan.as_of, order.terms.not_before or 0) for name, order in orders.items()}
+    earliest = {name: max(plan.as_of, order.opens) for name, order in orders.items()}
     free: dict[str | None, int] = defaultdict(int)
     queued: set[str | None] = set()
     for row in plan.operations:
         order, ended, start = orders[row.order], ends[row.order], row.start
-        step, progress = order.steps[row.operation], order.progress.get(row.operation)
-        reported = ("planned",) if progress is None else ("running", "paused") if progress.ended is None else ("done",)
-        if row.state not in reported:
+        step = order.steps[row.operation]
+        reported = "done" if order.is_done(step.id) else "running" if order.is_under_way(step.id) else "planned"
+        if row.state.replace("paused", "running") != reported:
             yield row, f"is {row.state}, against the floor's reports"
         if row.state == "planned":
             if start < earliest[row.order] or start < row.release or start < step.not_before:
@@ -53,8 +54,23 @@ def _sequence(plan: AssemblyPlan, orders: dict[str, Order]) -> Iterator[tuple[Ro
         elif row.state != "done" and (row.end < plan.as_of or (row.machine and row.machine in queued)):
             yield row, "is under way, but ends in the past or is listed after planned work"
         ended[row.operation] = row.end
-        if row.end > free[row.machine]:
+        # Work that has run ahead of its inputs may be put aside while it waits for them.
+        if row.end > free[row.machine] and not (reported == "running" and step.id in order.waiting_for):
             free[row.machine] = row.end
+
+
+def _under_way(plan: AssemblyPlan, orders: dict[str, Order], floor: Floor) -> Iterator[tuple[Row, str]]:
+    if not (rows := [row for row in plan.operations if row.state in ("running", "paused")]):
+        return
+    ends, taken = {(row.order, row.operation): row.end for row in plan.operations}, set[str]()
+    for row in rows:
+        for name in orders[row.order].steps[row.operation].after:
+            if not orders[row.order].is_done(name) and row.end < ends.get((row.order, name), 0):
+                yield row, f"ends before its input {name} does"
+        if row.state == "running" and row.machine and not floor.settings.shares(row.machine):
+            if row.machine in taken:
+                yield row, f"runs beside other work on {row.machine}"
+            taken.add(row.machine)
 
 
 def _durations(
@@ -96,7 +112,8 @@ def _changeovers(
                 elif row.setup_start and plan.as_of <= row.setup_start < free - SLACK:
                     yield row, f"has its changeover while {machine} is at work"
                 family = own
-            free = max(free, row.end)
+            if row.state == "planned" or row.operation not in orders[row.order].waiting_for:
+                free = max(free, row.end)
 
 
 def _freeze(plan: AssemblyPlan, settled: AssemblyPlan | None) -> Iterator[tuple[Row, str]]:

@@ -1,12 +1,17 @@
 """What orders and outages leave to learn from, also once their events are retired."""
 
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from itertools import pairwise
 from typing import NamedTuple
 
 from pydantic import TypeAdapter
 
+from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.orders import AssemblyOrderHistory, Order
+from daemon.shops.assembly.progress import Basis
 from daemon.shops.outages import Downtime
-from daemon.shops.protocol import Notes
+from daemon.shops.protocol import Notes, StoredNotes
 
 #: How many of the retired ones are kept.
 MOST_ORDERS, MOST_OUTAGES = 200, 1000
@@ -31,6 +36,30 @@ class PastOrder(NamedTuple):
     work: dict[str, float]
     spells: list[Spell]
 
+    @classmethod
+    def of(cls, history: AssemblyOrderHistory) -> "PastOrder":
+        """Returns what there is to learn from an order so far."""
+        order, floor, work = history.order, history.floor, defaultdict[str, float](float)
+        for step in () if order.closure and order.closure.status == "cancelled" else order.steps.values():
+            for station, mean, _ in step.modes:
+                if machine := floor.stations[station].machine:
+                    work[machine] += mean / len(step.modes)
+        first_terms = history.versions[0][1]
+        return cls(int(history.created.at), first_terms.due, dict(work), list(_spells(order, floor)))
+
+
+def _spells(order: Order, floor: Floor) -> Iterator[Spell]:
+    """Only work that stayed on one station from its reported start to its reported end shows how long it takes."""
+    for name, progress in order.progress.items():
+        runs, finish = progress.runs, progress.finish
+        if not (runs and finish and runs[0].start_reported and runs[0].station is not None):
+            continue
+        reported = finish.basis in (Basis.COMPLETION, Basis.LAST_PIECE) and runs[0].start < finish.at == runs[-1].end
+        unbroken = all(run.end == after.start and run.station == after.station for run, after in pairwise(runs))
+        for _, mean, sd in order.steps[name].on(runs[0].station).modes if reported and unbroken else ():
+            if mean:
+                yield Spell(*floor.stations[runs[0].station], runs[0].start, finish.at, mean, sd)
+
 
 class PastOutage(NamedTuple):
     machine: str
@@ -49,7 +78,7 @@ _ORDER, _OUTAGE = TypeAdapter(PastOrder), TypeAdapter(PastOutage)
 class Experience:
     """By the seq of the event that each began with."""
 
-    def __init__(self, notes: Mapping[tuple[str, int], str]) -> None:
+    def __init__(self, notes: StoredNotes) -> None:
         self.orders = {seq: _ORDER.validate_json(text) for (on, seq), text in notes.items() if on == "order"}
         self.outages = {seq: _OUTAGE.validate_json(text) for (on, seq), text in notes.items() if on == "outage"}
 
@@ -65,6 +94,11 @@ class Experience:
             del self.outages[seq]
             notes["outage", seq] = None
         return notes
+
+    def drop(self, seqs: Collection[int]) -> Notes:
+        """Forgets the orders and outages that began with those events, and returns the notes to strike out."""
+        notes: Notes = {("order", seq): None for seq in seqs if self.orders.pop(seq, None)}
+        return notes | {("outage", seq): None for seq in seqs if self.outages.pop(seq, None)}
 
 
 def _oldest(seqs: Iterable[int], kept: int) -> list[int]:

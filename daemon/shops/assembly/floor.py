@@ -4,7 +4,10 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from daemon.contract.assembly import ANY, AssemblySettings
+from daemon.contract.values import DAY
 from daemon.shops.calendar import Calendars
+from daemon.shops.working_time import WorkingTime
+from solvers.compiled import Floats
 
 
 class Station(NamedTuple):
@@ -43,3 +46,13 @@ class Floor:
         for name, machine in settings.machines.items():
             if (setups := Setups({(setup.from_, setup.to): setup.duration for setup in machine.setups})).times:
                 self.setups[name] = next((known for known in self.setups.values() if known == setups), setups)
+
+    def longest_shift(self, calendar: str | None) -> int:
+        """Returns the length of that calendar's longest shift, or a day for a machine that works round the clock."""
+        shifts = self.settings.calendars[calendar].shifts if calendar else []
+        return max((shift.ends - shift.start for shift in shifts), default=DAY)
+
+    def shifts_by_station(self, working_time: WorkingTime, start: float, end: float) -> list[Floats]:
+        """Returns each station's working time from `start` to at least `end`, without taking off any outage."""
+        machines = working_time.of_machines(start, end)
+        return [machines[m] if m else working_time.of_calendar(calendar, start, end) for m, calendar in self.stations]

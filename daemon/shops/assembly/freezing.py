@@ -1,8 +1,10 @@
 """Which work is frozen, and which of it the facts have thawed."""
 
 from collections.abc import Mapping, Sequence
+from typing import cast
 
 from daemon.contract.assembly import AssemblyPlan, Row
+from daemon.contract.events import ShiftAdded
 from daemon.contract.messages import Thawed
 from daemon.shops.assembly import pins
 from daemon.shops.assembly.translation import Translation
@@ -27,15 +29,15 @@ class Freeze:
         self.thawed: dict[int, Thawed] = {}
         if settled is None:
             return
-        running = shop.problem.arrays.running
         for row in settled.operations:
             if row.start < until and row.state == "planned":
-                i = shop.index.get((row.order, row.operation))
-                if i is not None and not running[i]:
+                i = shop.to_plan((row.order, row.operation))
+                if i is not None:
                     self.frozen[i] = row
         for thawed in earlier:
             if (i := shop.index.get((thawed.order or "", thawed.operation))) in self.frozen:
                 self._thaw(i, thawed.reason)
+        self._thaw_all(self._could_be_sooner(settled.seq))
         self._thaw_all(pins.freed_by_new_pins(shop, self.frozen, settled))
         self._thaw_impossible(shop.availability.news_since(settled.seq))
         while self.frozen and (self._thaw_late() or self._thaw_all(pins.in_pinned_slots(shop, self.frozen))):
@@ -55,6 +57,24 @@ class Freeze:
             self._thaw(i, reason)
         return len(self.thawed) > before
 
+    def _could_be_sooner(self, since: int) -> pins.Thaws:
+        """Work is freed if its order is now wanted sooner, or its release would keep it out of a new shift."""
+        shop, working_time = self._shop, self._shop.availability.working_time
+        shifts = [cast(ShiftAdded, entry.event) for entry in working_time.added if entry.seq > since]
+        extra = [(shift.from_, working_time.machines_of(shift)) for shift in shifts if shift.until > shop.now]
+        for i, row in list(self.frozen.items()):
+            order = shop.by_name[row.order]
+            if order.news.expedited > since:
+                yield i, "its order is wanted sooner, or may start sooner"
+            elif any(row.machine in machines and max(begins, shop.now) < row.release for begins, machines in extra):
+                yield i, f"a shift was added for {row.machine}"
+
+    def _is_kept(self, i: int, kept: set[int]) -> bool:
+        """The rest of work that is under way stays where it is as long as its inputs do."""
+        shop = self._shop
+        continues = i not in kept and i in shop.continuations
+        return all(self._is_kept(n, kept) for n in shop.problem.operations[i].after) if continues else i in kept
+
     def _thaw_impossible(self, outages: Outages) -> None:
         shop = self._shop
         kept = {i for i, running in enumerate(shop.problem.arrays.running.tolist()) if running}
@@ -65,8 +85,8 @@ class Freeze:
             elif meets_outage(row, outages, shop.now):
                 self._thaw(i, f"{row.machine} is down")
             elif operation.not_before > max(0, row.start - shop.now):
-                self._thaw(i, "its material comes later")
-            elif loose := [before for before in operation.after if before not in kept]:
+                self._thaw(i, "its order is on hold" if shop.by_name[row.order].hold else "its material comes later")
+            elif loose := [before for before in operation.after if not self._is_kept(before, kept)]:
                 self._thaw(i, f"it needs {self._name(loose[0])}, which is being replanned")
             else:
                 kept.add(i)

@@ -11,6 +11,7 @@ from daemon.contract.record import Arrivals, Breakdowns, Durations, Learned, Mac
 from daemon.shops import windows
 from daemon.shops.assembly.experience import PastOrder, PastOutage, Spell
 from daemon.shops.assembly.floor import Floor
+from daemon.shops.working_time import WorkingTime
 from solvers.assembly import Unknowns
 from solvers.compiled import Floats
 
@@ -22,11 +23,18 @@ MEMORY = 8
 OPENING = 0.05
 #: A duration or repair that is off the usual by more than this factor is more likely a report that was forgotten.
 FURTHEST_OFF = 8
+#: A start and an end that are only so many seconds apart were booked together, unless the work really is that short.
+CLICK = 120
+#: A start that comes so many seconds before the shift still belongs to it.
+EARLY_START = 900
 
 
-def learn(floor: Floor, orders: Sequence[PastOrder], outages: Sequence[PastOutage], now: int) -> Learned:
+def learn(
+    floor: Floor, working_time: WorkingTime, orders: Sequence[PastOrder], outages: Sequence[PastOutage], now: int
+) -> Learned:
+    """Returns what the shop's plans should reckon with, from its past orders and outages."""
     since = min((order.came for order in orders), default=now)
-    calendar = Workdays(floor, outages, since, now)
+    calendar = Workdays(floor, working_time, outages, since, now)
     arrivals, load = _arrivals(floor, orders, since, now)
     breakdowns, rate = _breakdowns(floor, [o for o in outages if not o.planned and since <= o.start <= now], calendar)
     durations, factor = _durations(floor, [spell for order in orders for spell in order.spells], calendar)
@@ -64,22 +72,57 @@ def unknowns_of(floor: Floor, learned: Learned) -> Unknowns | None:
 class Workdays:
     """The working time that has been."""
 
-    def __init__(self, floor: Floor, outages: Sequence[PastOutage], since: int, now: int) -> None:
+    def __init__(
+        self, floor: Floor, working_time: WorkingTime, outages: Sequence[PastOutage], since: int, now: int
+    ) -> None:
         self._floor, self.span = floor, (since, now)
-        self._shifts = {
-            name: floor.calendars.windows(name, since, now) for name in {s.calendar for s in floor.stations}
-        }
+        self._shifts = floor.shifts_by_station(working_time, since, now)
         self._holes = defaultdict(list)
         for outage in outages:
             self._holes[outage.machine].append((outage.start, outage.end))
 
     def on_shift(self, machine: str, spans: Sequence[tuple[int, int]]) -> Floats:
-        return np.diff(windows.worked(self._shifts[self._floor.settings.calendar_of(machine)], spans)).ravel()
+        """Returns the machine's shift time in each span."""
+        return np.diff(windows.worked(self._shifts[self._floor.number[machine]], spans)).ravel()
 
-    def at_work(self, station: int, spans: Sequence[tuple[int, int]]) -> Floats:
-        machine, calendar = self._floor.stations[station]
-        working = windows.without(self._shifts[calendar], self._holes.get(machine or "", ()))
-        return np.diff(windows.worked(working, spans)).ravel()
+    def sound_spells(self, station: int, spells: Sequence[Spell]) -> list[tuple[float, Spell]]:
+        """Returns the spells that show how long work takes, each after the working time that it really had.
+
+        One that only records a click does not, and nor does one that began in overtime of an unknown length.
+        """
+        machine, shifts = self._floor.stations[station].machine, self._shifts[station]
+        working = windows.without(shifts, self._holes.get(machine or "", ()))
+        spells = sorted((spell for spell in spells if not _is_click(spell)), key=lambda spell: spell.started)
+        spans = windows.worked(working, np.reshape([(spell.started, spell.ended) for spell in spells], (-1, 2)))
+        exclusive = machine is not None and not self._floor.settings.shares(machine)
+        real = _own_time(spans.tolist()) if exclusive else np.diff(spans).ravel().tolist()
+        on_shift = (not machine or _begins_on_shift(shifts, spell.started) for spell in spells)
+        return [(time, spell) for time, spell, sound in zip(real, spells, on_shift, strict=True) if sound]
+
+
+def _is_click(spell: Spell) -> bool:
+    took = spell.ended - spell.started
+    return took < spell.mean / FURTHEST_OFF or (took <= CLICK and took < spell.mean / 2)
+
+
+def _begins_on_shift(shifts: Floats, started: int) -> bool:
+    return windows.is_open(shifts, started) or windows.is_open(shifts, started + EARLY_START)
+
+
+def _own_time(spans: Sequence[Sequence[float]]) -> list[float]:
+    """Returns how much of each span no later one overlaps. They must be sorted by their starts."""
+    own: list[float] = []
+    #: The later spans, merged, with the earliest last.
+    covered: list[tuple[float, float]] = []
+    for start, end in reversed(spans):
+        time, reach = end - start, end
+        while covered and covered[-1][0] <= end:
+            opens, closes = covered.pop()
+            time -= min(closes, end) - opens
+            reach = max(reach, closes)
+        covered.append((start, reach))
+        own.append(time)
+    return own[::-1]
 
 
 def _arrivals(floor: Floor, orders: Sequence[PastOrder], since: int, now: int) -> tuple[Arrivals | None, Floats]:
@@ -137,13 +180,13 @@ def _durations(floor: Floor, spells: Sequence[Spell], calendar: Workdays) -> tup
     for spell in spells:
         station = floor.number.get(spell.machine) if spell.machine else floor.outside.get(spell.calendar)
         if station is not None and spell.started >= calendar.span[0]:
-            by_station[station].append(spell[2:])
-    if (count := sum(map(len, by_station.values()))) < OPERATIONS:
+            by_station[station].append(spell)
+    sound = {station: calendar.sound_spells(station, own) for station, own in by_station.items()}
+    if (count := sum(map(len, sound.values()))) < OPERATIONS:
         return Durations(operations=0, factor=told, extra_cv=0) if told != 1 else None, np.full(size, told)
-    mean, sd = np.array([row[2:] for rows in by_station.values() for row in rows]).T
-    real = np.concatenate([calendar.at_work(n, [row[:2] for row in rows]) for n, rows in by_station.items()])
+    real, mean, sd = np.array([(time, spell.mean, spell.sd) for own in sound.values() for time, spell in own]).T
     real = np.clip(real, mean / FURTHEST_OFF, mean * FURTHEST_OFF)
-    place, prior = np.repeat(list(by_station), list(map(len, by_station.values()))), OPERATIONS * mean.mean()
+    place, prior = np.repeat(list(sound), list(map(len, sound.values()))), OPERATIONS * mean.mean()
     shop = (real.sum() + told * prior) / (mean.sum() + prior)
     own = (np.bincount(place, real, size) + shop * prior) / (np.bincount(place, mean, size) + prior)
     expected = own[place] * mean

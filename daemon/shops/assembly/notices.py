@@ -1,28 +1,92 @@
-"""What a planner must hear of an assembly shop besides its promises: pieces that are lost, and pins that give."""
+"""What a planner must hear of an assembly shop besides its promises.
+
+That is pieces that are lost, work that is stuck on a broken machine, and pins that cannot be held.
+"""
 
 from collections.abc import Iterator, Sequence
 
-from daemon.contract.assembly import AssemblyPlan, Pin, Row
-from daemon.contract.events import Entry
+from daemon.contract.assembly import AssemblyPlan, OperationStarted, Pin, Row, Shortfall, Tally
+from daemon.contract.events import Entry, MachineDown, OrderEvent, subject_of
 from daemon.contract.values import local
+from daemon.shops import windows
+from daemon.shops.assembly.machine_time import MachineTime
 from daemon.shops.assembly.orders import Order
 from daemon.shops.assembly.translation import Translation
 from daemon.shops.protocol import Notice
 
+#: Work is not worth moving to another machine to gain fewer seconds than this.
+WORTH_MOVING = 3600
+NOTHING_TO_DELIVER = (
+    "no good pieces are left, so there is nothing to deliver; add operations with a `quantity` to make them again, "
+    "retract the report if it was a mistake, or cancel the order"
+)
 
-def shortfalls(orders: Sequence[Order], causes: Sequence[Entry]) -> Iterator[Notice]:
-    """For each order whose scrap has risen with one of those events."""
-    reports = {entry.seq: entry for entry in causes}
-    for order in orders:
+
+def shortfalls(orders: Sequence[Order]) -> list[Shortfall]:
+    """Returns the orders that will be, or have been, delivered short."""
+    short = (o for o in orders if o.short and not (o.closure and o.closure.status == "cancelled"))
+    return [Shortfall(order=o.terms.order, ordered=o.terms.quantity or 1, short=o.short) for o in short]
+
+
+def new_shortfalls(orders: Sequence[Order], told: Sequence[Shortfall], causes: Sequence[Entry]) -> Iterator[Notice]:
+    """Yields a notice for each order that one of those events has left shorter than a plan has `told`."""
+    about = {event.order: entry for entry in causes if isinstance(event := subject_of(entry), OrderEvent)}
+    counted = {e.event.order: e for e in causes if isinstance(e.event, Tally) and _may_lose_pieces(e.event)}
+    known = {shortfall.order: shortfall.short for shortfall in told}
+    for order in (order for order in orders if order.terms.order in about):
         name, ordered = order.terms.order, order.terms.quantity
-        if cause := reports.get(order.scrapped):
-            counts = {step: done.lost(order.steps[step].pieces or 0) for step, done in order.progress.items()}
-            lost = ", ".join(f"{count} at {step}" for step, count in reversed(counts.items()) if count)
-            if ordered is None:
-                news = f"{name} has had pieces scrapped ({lost}), but gives no quantity, so its times stay as they are"
-            else:
-                news = f"{name} will be {ordered - order.units} short, with {order.units} of {ordered}; lost: {lost}"
-            yield Notice("shortfall", news, name, getattr(cause.event, "machine", None), cause)
+        cause = counted.get(name, about[name])
+        if order.closure and order.closure.status == "cancelled":
+            continue
+        if order.short > known.get(name, 0):
+            news = f"{name} will be {order.short} short, with {order.units} of {ordered or 1}; {_losses(order)}"
+            news += f"; {NOTHING_TO_DELIVER}" if not (order.units or order.closure) else ""
+        elif ordered is None and name in counted and getattr(cause.event, "scrap", None):
+            scrap = ", ".join(f"{own.scrap} at {step}" for step, own in order.progress.items() if own.scrap)
+            news = f"{name} has had pieces scrapped ({scrap}), but gives no quantity, so its times stay as they are"
+        else:
+            continue
+        yield Notice("shortfall", news, name, getattr(cause.event, "machine", None), cause)
+
+
+def _may_lose_pieces(report: Tally) -> bool:
+    return bool(report.scrap) or report.quantity_done is not None
+
+
+def _losses(order: Order) -> str:
+    """Says where the pieces went. Those that are missing from a count without being scrap were lost, or never made."""
+    scrapped, missing = [], []
+    for name, count in order.pieces.items():
+        lacks = min(count.received, order.steps[name].pieces or 0) - count.passed_on
+        scrapped += [f"{min(lacks, count.scrap)} at {name}"] if lacks > 0 and count.scrap else []
+        missing += [f"{lacks - count.scrap} at {name}"] if lacks > count.scrap else []
+    parts = (("lost", scrapped), ("neither finished nor reported as scrap", missing))
+    return (
+        "; ".join(f"{title}: {', '.join(steps)}" for title, steps in parts if steps) or "all its pieces were scrapped"
+    )
+
+
+def stranded_work(
+    shop: Translation, machine_time: MachineTime, plan: AssemblyPlan, causes: Sequence[Entry]
+) -> Iterator[Notice]:
+    """Yields a notice for each started step that a new outage holds up, if another machine could finish it sooner."""
+    news = {e.event.machine: e for e in causes if isinstance(e.event, MachineDown | OperationStarted)}
+    outages = {down.machine: end for down, end in shop.availability.downtimes if down.start <= shop.now}
+    stuck = (row for row in plan.operations if row.state == "paused" and row.machine in outages)
+    for row in (row for row in stuck if row.machine in news) if news.keys() & outages.keys() else ():
+        order, zone, options = shop.by_name[row.order], shop.floor.settings.timezone, []
+        for station, mean, _ in machine_time.rest_of(order, order.steps[row.operation]).modes:
+            machine = shop.floor.stations[station].machine
+            taken = (r.end for r in plan.operations if r.machine == machine and r.state in ("running", "paused"))
+            free = max(taken, default=shop.now)
+            options.append((round(windows.after_work(shop.availability.windows[station], free, mean)), machine))
+        end, machine = min(options)
+        if end + WORTH_MOVING <= row.end:
+            until = local(outages[row.machine or ""], zone, deadline=True)
+            stuck_on = f"{row.operation} of {row.order} is stuck on {row.machine}, which is down until {until}"
+            gain = f"On {machine} it could end {local(end, zone)} instead of {local(row.end, zone)}"
+            how = f"To move it, send operation.pinned with machine {machine}, or send operation.paused"
+            yield Notice("work_stranded", f"{stuck_on}. {gain}. {how}", row.order, row.machine, news[row.machine])
 
 
 def pins(shop: Translation, rows: Sequence[Row]) -> list[Pin]:
@@ -46,7 +110,11 @@ def missed_pins(shop: Translation, plan: AssemblyPlan, told: Sequence[Pin]) -> I
         if pin.start < shop.now:
             why = "that time has passed, and no start was reported"
         elif late or operation.not_before > pin.start - shop.now:
-            why = f"its input {late[0]} cannot be done by then" if late else "its material comes later"
+            why = (
+                f"its input {late[0]} cannot be done by then"
+                if late
+                else "its material comes later, or its order is on hold"
+            )
         else:
             why = f"{row.machine or 'its calendar'} is closed, down, changing over or taken by work that cannot move"
         news = (

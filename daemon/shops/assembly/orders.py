@@ -1,25 +1,24 @@
-"""An order's routing, and how far the floor has come with it."""
+"""An assembly order: its routing, and how far the floor has come with it."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Mapping, Sequence
+from copy import copy
+from itertools import pairwise
+from statistics import fmean
 from typing import NamedTuple
 
-from daemon.contract.assembly import (
-    AssemblyOrderChanged,
-    AssemblyOrderCreated,
-    OperationCompleted,
-    OperationPinned,
-    OperationReport,
-    OperationStarted,
-    OperationUnpinned,
-    Tally,
-)
-from daemon.contract.events import Entry, OrderChanged
-from daemon.shops.assembly.experience import PastOrder, Spell
+from daemon.contract.assembly import AssemblyOrderChanged, AssemblyOrderCreated, OperationEvent, OperationReport
+from daemon.contract.events import Entry, OrderChanged, OrderHeld
+from daemon.contract.routings import Operation, inputs_of
+from daemon.shops.assembly import inference
 from daemon.shops.assembly.floor import Floor
-from daemon.shops.assembly.progress import Progress, inferred, reported
-from daemon.shops.assembly.routing import Step, resolve
-from daemon.shops.orders import OrderFile
+from daemon.shops.assembly.pieces import Addition, PieceLedger
+from daemon.shops.assembly.plausibility import TooSoon, too_soon
+from daemon.shops.assembly.progress import Basis, PieceCount, Progress, Run
+from daemon.shops.assembly.reports import Reading, read_reports
+from daemon.shops.assembly.routing import Step, is_milestone, ordered_pieces, resized, resolve, stations_of
+from daemon.shops.orders import Hold, OrderHistory, OrderNews, When
 from daemon.shops.protocol import Closure
 
 #: An order and one of its operations.
@@ -27,120 +26,331 @@ Key = tuple[str, str]
 
 
 class Order(NamedTuple):
-    """An order as it stands. Never changed, so that a search can hold it."""
+    """An order as it stands. It is never changed, so that a search can hold it."""
 
     terms: AssemblyOrderCreated
     #: Inputs come before their users.
     steps: dict[str, Step]
-    #: Of the steps that have started.
+    #: Of the steps that have started, or are inferred to be done.
     progress: dict[str, Progress]
-    closure: Closure | None
-    #: The seq of the last change that voids its promise.
-    revised: int
-    #: How many of its quantity are left after scrap, and the seq of the last report that added to that.
+    #: Of the steps whose number of pieces is known. Empty until something has been reported.
+    pieces: dict[str, PieceCount]
+    #: How many good units it will have. An order without a quantity has one.
     units: int
-    scrapped: int
+    closure: Closure | None
+    hold: Hold | None
+    #: The moment before which none of its work may start, for its material or a hold.
+    opens: int
+    news: OrderNews
+    #: For each step that waits for any, the nearest steps upstream that are not done.
+    waiting_for: Mapping[str, tuple[str, ...]]
+    #: What each step's own reports say, before anything is inferred from other steps.
+    readings: Mapping[str, Reading]
+    #: The steps that make up for missing pieces.
+    remakes: frozenset[str]
+    #: Each pinned step as it would be without its pin.
+    unpinned: Mapping[str, Step]
+    #: The runs for which it is not known yet which of several machines they are on, each after its step's name.
+    unplaced: Sequence[tuple[str, Run]]
+
+    @property
+    def is_held(self) -> bool:
+        """Whether it is on hold with no end given."""
+        return self.hold is not None and self.hold.until is None
+
+    @property
+    def short(self) -> int:
+        """How many units it will lack."""
+        return (self.terms.quantity or 1) - self.units
 
     def is_done(self, step: str) -> bool:
-        return step in self.progress and self.progress[step].ended is not None
+        """Says whether the step is reported or inferred to be finished."""
+        return step in self.progress and self.progress[step].finish is not None
 
-    def waits_for(self, step: Step) -> list[str]:
-        """Its unfinished inputs, and those that a running input was started without."""
-        if not self.progress:
-            return list(step.after)
-        found = [name for name in step.after if not self.is_done(name)]
-        for name in found:
-            if name in self.progress:
-                found += [n for n in self.steps[name].after if not self.is_done(n) and n not in found]
-        return found
+    def is_under_way(self, step: str) -> bool:
+        """Says whether the step has been started, and has been neither paused nor finished since."""
+        return step in self.progress and self.progress[step].is_under_way
+
+    def has_row(self, step: str) -> bool:
+        """Says whether a plan lists the step. That of a held order does only if it is done or under way."""
+        return not self.is_held or self.is_done(step) or self.is_under_way(step)
+
+    def pieces_left(self, step: str) -> int | None:
+        """Returns how many pieces the step has still to make, or None if that is not known."""
+        return self.pieces[step].left if step in self.pieces else self.steps[step].pieces
 
 
-class RoutedFile(OrderFile[AssemblyOrderCreated]):
-    def __init__(self, created: Entry, floor: Floor) -> None:
-        super().__init__(created)
-        self._floor, self.seq, self._came = floor, created.seq, int(created.at)
-        #: Every operation that any version of it has had.
-        self.ever_had = {operation.id for operation in self.created.operations}
-        self._scrapped = 0
+class AssemblyOrderHistory(OrderHistory[AssemblyOrderCreated]):
+    """The events of one assembly order, from which its `order` is worked out when it is asked for."""
+
+    def __init__(self, created: Entry, floor: Floor, placements: Mapping[int, str]) -> None:
+        """`placements` has the machine that was assumed for each report that named none, by the report's seq."""
+        self.floor, self.placements = floor, placements
         self._order: Order | None = None
-        self._past: tuple[Order, PastOrder] | None = None
-
-    def add(self, entry: Entry) -> None:
-        event = entry.event
-        if isinstance(event, AssemblyOrderChanged):
-            self.ever_had.update(operation.id for operation in event.operations or ())
-        closes_short = isinstance(event, OperationCompleted) and event.quantity_done is not None
-        before = self._losses() if closes_short or (isinstance(event, Tally) and event.scrap) else None
-        super().add(entry)
-        self._order = None
-        if before is not None and self._losses() > before:
-            self._scrapped, self._order = entry.seq, None
-
-    def _losses(self) -> int:
-        return sum(done.lost(self.order.steps[name].pieces or 0) for name, done in self.order.progress.items())
-
-    def removes_started_work(self, change: AssemblyOrderChanged, at: float, terms: AssemblyOrderCreated) -> set[str]:
-        """The operations of `terms` that the change leaves out, though the floor had reported them by then."""
-        if change.operations is None:
-            return set()
-        begun = {e.event.operation for e in self.entries if isinstance(e.event, OperationReport) and e.at <= at}
-        return begun & {operation.id for operation in terms.operations} - {op.id for op in change.operations}
-
-    def stands(self, change: OrderChanged, at: float) -> bool:
-        assert isinstance(change, AssemblyOrderChanged)
-        return super().stands(change, at) and not self.removes_started_work(change, at, self.terms)
+        #: The shop's time as far as milestones go, and when the next of those will complete itself.
+        self._now, self._next_milestone = int(created.at), math.inf
+        #: The steps for the whole quantity, with the terms that they were worked out from.
+        self._routing: tuple[AssemblyOrderCreated, dict[str, Step]] | None = None
+        super().__init__(created)
 
     @property
     def order(self) -> Order:
+        """The order as all its events leave it."""
         if self._order is None:
-            reports = reported(self.entries)
-            steps, units = resolve(
-                self.terms, self._floor, lambda name, pieces: reports[name].lost(pieces) if name in reports else 0
-            )
-            progress = inferred(steps, reports, self._added())
-            for name, pin in self._pins().items():
-                if name in steps and not (name in progress and progress[name].machine):
-                    station = self._floor.number.get(pin.machine or "")
-                    steps[name] = (steps[name] if station is None else steps[name].on(station))._replace(pin=pin)
-            closure = self._closure(progress, len(steps))
-            self._order = Order(self.terms, steps, progress, closure, self.revised, units, self._scrapped)
-        return self._order
+            builder = _OrderBuilder(self, self._now)
+            self._order, self._next_milestone = builder.order(), builder.next_milestone
+        return self._order if self._order.news is self.news else self._order._replace(news=self.news)
 
     @property
-    def past(self) -> PastOrder:
-        """What there is to learn from it so far."""
-        if self._past is None or self._past[0] is not self.order:
-            order, work = self.order, defaultdict[str, float](float)
-            for step in () if order.closure and order.closure.status == "cancelled" else order.steps.values():
-                for station, mean, _ in step.modes:
-                    if machine := self._floor.stations[station].machine:
-                        work[machine] += mean / len(step.modes)
-            self._past = order, PastOrder(self._came, self.created.due, dict(work), list(self._spells()))
-        return self._past[1]
+    def is_worked_out(self) -> bool:
+        """Whether `order` is at hand, or would have to be worked out anew."""
+        return self._order is not None
 
-    def _spells(self) -> Iterator[Spell]:
-        begun = {(e.event.operation, int(e.at)) for e in self.entries if isinstance(e.event, OperationStarted)}
-        for name, done in self.order.progress.items():
-            step, station = self.order.steps[name], self._floor.number.get(done.machine or "")
-            modes = (step if station is None else step.on(station)).modes
-            timed = (name, done.started) in begun and done.ended == done.heard > done.started and not done.moved_from
-            if timed and len(modes) == 1 and modes[0].mean:
-                yield Spell(*self._floor.stations[modes[0].machine], done.started, done.heard, *modes[0][1:])
+    @property
+    def routing(self) -> dict[str, Step]:
+        """Its steps for the whole quantity, as if nothing had been reported."""
+        if self._routing is None or self._routing[0] is not self.terms:
+            self._routing = self.terms, resolve(self.terms, self.floor)
+        return self._routing[1]
 
-    def _added(self) -> dict[str, float]:
-        added = dict.fromkeys((operation.id for operation in self.created.operations), 0.0)
-        for _, at, event in self.entries:
-            if isinstance(event, AssemblyOrderChanged):
-                added = {operation.id: at for operation in event.operations or ()} | added
-        return added
+    @property
+    def closed_by(self) -> Entry | None:
+        if self.closing or self.order.closure is None:
+            return self.closing
+        reports = (progress.finish.report for progress in self.order.progress.values() if progress.finish)
+        return max(filter(None, reports), key=lambda entry: entry.when, default=self.created)
 
-    def _pins(self) -> dict[str, OperationPinned]:
-        events = (entry.event for entry in self.entries)
-        last = {event.operation: event for event in events if isinstance(event, OperationPinned | OperationUnpinned)}
-        return {name: event for name, event in last.items() if isinstance(event, OperationPinned)}
+    def add(self, entry: Entry) -> None:
+        super().add(entry)
+        self._order = None
 
-    def _closure(self, progress: dict[str, Progress], steps: int) -> Closure | None:
-        if self.closure:
-            return self.closure
-        ends = [done.ended for done in progress.values() if done.ended is not None]
-        return Closure("delivered", max(ends), self.terms.due) if len(ends) == steps else None
+    def remove(self, entry: Entry) -> None:
+        super().remove(entry)
+        self._order = None
+
+    def advance(self, now: int) -> None:
+        """Tells it the shop's time, which completes the milestones that waited only for that."""
+        if now > self._next_milestone or now < self._now:
+            self._order = None
+        self._now = now
+
+    def reconsider(self) -> None:
+        """Has `order` worked out anew, because a placement has been added."""
+        self._order = None
+
+    def with_event(self, entry: Entry) -> "AssemblyOrderHistory":
+        """Returns the history that it would be after one more event."""
+        trial = copy(self)
+        trial.entries = list(self.entries)
+        trial.add(entry)
+        return trial
+
+    def too_soon(self, step: str) -> TooSoon | None:
+        """Says why a step that its own reports have finished cannot have been finished by then, if it cannot."""
+        return too_soon(step, self.order.steps, self.order.readings, int(self.created.at), self.floor)
+
+    def removes_started_work(self, change: AssemblyOrderChanged, at: float, terms: AssemblyOrderCreated) -> list[Entry]:
+        """Returns the floor's reports, up to then, of the operations of `terms` that the change leaves out."""
+        if change.operations is None:
+            return []
+        removed = {operation.id for operation in terms.operations} - {op.id for op in change.operations}
+        reports = (e for e in self.entries if isinstance(e.event, OperationReport) and e.event.operation in removed)
+        return [entry for entry in reports if entry.at <= at]
+
+    def change_stands(self, change: OrderChanged, at: float, terms: AssemblyOrderCreated) -> bool:
+        assert isinstance(change, AssemblyOrderChanged)
+        return super().change_stands(change, at, terms) and not self.removes_started_work(change, at, terms)
+
+    def _fold(self) -> None:
+        super()._fold()
+        lists = (getattr(entry.event, "operations", None) or () for entry in self.entries)
+        #: Every operation that any version of it has had.
+        self.ever_had = {operation.id for operations in lists for operation in operations}
+
+
+class _OrderBuilder:
+    """Works out an `Order`: first each step's own reports and pieces, and then what follows from those."""
+
+    def __init__(self, history: AssemblyOrderHistory, now: int) -> None:
+        self.history, self._now, self.next_milestone = history, now, math.inf
+        self.operations = {operation.id: operation for operation in history.terms.operations}
+        self._steps = dict(history.routing)
+        self._additions = _additions(history.versions)
+        self._readings: dict[str, Reading] = {}
+        self._reported: dict[str, Progress] = {}
+        self._pieces: dict[str, PieceCount] = {}
+        #: For each step, from when until when it was reported as under way, or else the steps that feed it were.
+        self.under_way: dict[str, tuple[float, float]] = {}
+        self._remakes = frozenset[str]()
+
+    def order(self) -> Order:
+        history, steps = self.history, self._steps
+        units = self._read_reports()
+        added_at = {name: addition.at for name, addition in self._additions.items()}
+        progress = inference.with_inputs_done(steps, self._reported, added_at, self._is_doubtful)
+        if milestones := self._milestones(added_at):
+            progress, self.next_milestone = inference.with_milestones_done(steps, progress, milestones, self._now)
+        self._count_inferred_work(progress)
+        done = {name for name, own in progress.items() if own.finish}
+        closure = history.closure or (self._delivery(progress) if units and len(done) == len(steps) else None)
+        if history.closure:
+            progress = {name: own.stopped_at(history.closure.at) for name, own in progress.items()}
+        unpinned = self._pin(progress)
+        return Order(
+            *(history.terms, steps, progress, self._pieces, units, closure, history.hold, history.opens, history.news),
+            inference.unfinished_upstream(steps, done),
+            self._readings,
+            self._remakes,
+            unpinned,
+            [(name, run) for name, own in progress.items() for run in own.runs if run.station is None],
+        )
+
+    def _read_reports(self) -> int:
+        """Returns the good units that the order will have."""
+        history, quantity = self.history, self.history.terms.quantity
+        by_step, holds = defaultdict[str, list[Entry]](list), list[Entry]()
+        for entry in history.entries:
+            if isinstance(entry.event, OperationEvent):
+                by_step[entry.event.operation].append(entry)
+            elif isinstance(entry.event, OrderHeld):
+                holds.append(entry)
+        if not by_step:
+            return quantity or 1
+        was_lowered = any((terms.quantity or 0) > (quantity or 0) for _, terms in history.versions)
+        ledger = quantity and PieceLedger(quantity, self.operations, history.routing, self._additions, was_lowered)
+        for name, step in history.routing.items():
+            received = ledger.receives(name) if ledger else step.pieces
+            entries = sorted(by_step[name] + holds, key=lambda entry: entry.when) if name in by_step else []
+            self._read_step(step, entries, received)
+            if ledger:
+                ledger.book(name, self._pieces[name], name in self._reported and bool(self._reported[name].finish))
+        if not ledger:
+            lost_at = [own.last_report for name, own in self._reported.items() if self._readings[name].nothing_good]
+            return int(not lost_at or any(addition.at >= max(lost_at) for addition in self._additions.values()))
+        units = ledger.units_out(self._replaced())
+        self._remakes = frozenset(ledger.remakes)
+        return units
+
+    def _read_step(self, step: Step, entries: Sequence[Entry], received: int | None) -> None:
+        name, progress, count = step.id, None, None
+        if entries:
+            self._readings[name] = read_reports(entries, self.history.floor, _Circumstances(self, step, received))
+            progress, count = self._readings[name][:2]
+        if received is not None and step.pieces is not None:
+            count = count or PieceCount(received, 0, 0, min(received, step.pieces), received)
+            self._pieces[name] = count
+            # A step that has been reported on is real, even if its input's count says that nothing reached it.
+            if (lot := min(max(received, count.good + count.left), step.pieces)) < step.pieces and (
+                lot or not progress
+            ):
+                self._steps[name] = resized(step, self.operations[name], self.history.floor, lot)
+        if progress:
+            self._reported[name] = progress
+            if progress.runs:
+                self.under_way[name] = progress.started, progress.ended or math.inf
+        elif spans := [self.under_way[before] for before in step.after if before in self.under_way]:
+            self.under_way[name] = min(start for start, _ in spans), max(end for _, end in spans)
+
+    def _replaced(self) -> set[str]:
+        """The finished steps that fed others before the order was given new operations."""
+        if not self._additions:
+            return set()
+        first = inputs_of(self.history.versions[0][1].operations)
+        return {name for after in first.values() for name in after if name in self._reported}
+
+    def _is_doubtful(self, name: str) -> bool:
+        came, floor = int(self.history.created.at), self.history.floor
+        return too_soon(name, self._steps, self._readings, came, floor) is not None
+
+    def _count_inferred_work(self, progress: Mapping[str, Progress]) -> None:
+        """A step that is only inferred to be done has made the pieces that were ordered at the time."""
+        for name, count in self._pieces.items():
+            if (
+                name in progress
+                and (finish := progress[name].finish)
+                and finish.basis in (Basis.LATER_WORK, Basis.MILESTONE)
+            ):
+                terms = self.history.terms_at(finish.report.when) if finish.report else self.history.terms
+                asked = ordered_pieces(self.operations[name], terms)
+                good = max(count.good, min(count.good + count.left, asked or count.received))
+                self._pieces[name] = count._replace(good=good, left=0)
+
+    def _milestones(self, added_at: Mapping[str, float]) -> dict[str, int]:
+        """The moment before which each cannot be reached. Those of a held order wait for its release."""
+        history, found = self.history, {}
+        for name, step in history.routing.items() if not history.is_held else ():
+            if step.modes and not step.modes[0].mean and is_milestone(self.operations[name]):
+                pin = self._readings[name].pin if name in self._readings else None
+                gates = history.opens, step.not_before, (pin and pin.start) or 0
+                found[name] = int(max(*gates, added_at.get(name, 0), 0 if step.after else history.created.at))
+        return found
+
+    def _delivery(self, progress: Mapping[str, Progress]) -> Closure:
+        last = max(self._reported, key=lambda name: self._reported[name].ended or 0, default=None)
+        sound = last is None or self._reported[last].finish is None or not self._is_doubtful(last)
+        return Closure("delivered", max(own.ended or 0 for own in progress.values()), self.history.terms.due, sound)
+
+    def _pin(self, progress: Mapping[str, Progress]) -> dict[str, Step]:
+        """Ties each step that is still to be planned to its pin, and returns those steps as they were."""
+        unpinned = {}
+        for name, reading in self._readings.items():
+            own, step = progress.get(name), self._steps[name]
+            if reading.pin and step.pieces != 0 and not (own and (own.finish or own.is_under_way)):
+                station = self.history.floor.number.get(reading.pin.machine or "")
+                self._steps[name] = (step if station is None else step.on(station))._replace(pin=reading.pin)
+                unpinned[name] = step
+        return unpinned
+
+
+class _Circumstances:
+    """What `read_reports` needs to know of the rest of the order, for one step."""
+
+    def __init__(self, builder: _OrderBuilder, step: Step, received: int | None) -> None:
+        self._builder, self._history, self._step, self._received = builder, builder.history, step, received
+
+    def pieces(self, when: When | None) -> tuple[int, int] | None:
+        received, wanted = self._received, self._step.pieces
+        if received is None or wanted is None:
+            return None
+        asked = (when and ordered_pieces(*self._as_it_was(when))) or wanted
+        # Where all that is ordered now reaches it, so did all that was ordered then.
+        return (asked if received == wanted else min(received, asked) if asked < wanted else received), asked
+
+    def added_work(self, when: When) -> float:
+        now = self._builder.operations[self._step.id], self._history.terms
+        return _stated_work(*now) - _stated_work(*self._as_it_was(when))
+
+    def assumed_station(self, entry: Entry) -> int | None:
+        floor, (operation, terms) = self._history.floor, self._as_it_was(entry.when)
+        if (station := floor.number.get(self._history.placements.get(entry.seq, ""))) is not None:
+            return station
+        modes = [mode.machine for mode in self._step.modes]
+        stations = modes if terms is self._history.terms else stations_of(operation, floor) or modes
+        return stations[0] if len(stations) == 1 else None
+
+    def input_under_way(self, at: float) -> bool:
+        spans = (self._builder.under_way.get(name) for name in self._step.after)
+        return any(span and span[0] <= at and int(at) < span[1] for span in spans)
+
+    def _as_it_was(self, when: When) -> tuple[Operation, AssemblyOrderCreated]:
+        terms, present = self._history.terms_at(when), self._builder.operations[self._step.id]
+        if terms.operations is self._history.terms.operations:
+            return present, terms
+        return next((operation for operation in terms.operations if operation.id == present.id), present), terms
+
+
+def _stated_work(operation: Operation, terms: AssemblyOrderCreated) -> float:
+    pieces = ordered_pieces(operation, terms) or operation.per_unit
+    return fmean(fixed + each * pieces for fixed, each in operation.times.values())
+
+
+def _additions(versions: Sequence[tuple[When, AssemblyOrderCreated]]) -> dict[str, Addition]:
+    """The operations that the order did not have at first, with the change that first brought each."""
+    found: dict[str, Addition] = {}
+    first = {operation.id for operation in versions[0][1].operations} if len(versions) > 1 else set()
+    for (_, before), (when, after) in pairwise(versions):
+        if after.operations is not before.operations:
+            had, has = ({operation.id: operation.quantity for operation in t.operations} for t in (before, after))
+            splits = any(name not in has or (has[name] or math.inf) < (had[name] or math.inf) for name in had)
+            found = {name: Addition(*when, splits) for name in has.keys() - first} | found
+    return found

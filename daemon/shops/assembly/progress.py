@@ -1,93 +1,106 @@
-"""What the floor has reported of each operation, and what follows from that."""
+"""How far the floor has come with one operation, kept apart by what was reported and what replan inferred."""
 
-from collections.abc import Iterable, Mapping
+from enum import Enum, auto
 from typing import NamedTuple
 
-from daemon.contract.assembly import OperationCompleted, OperationProgress, OperationReport, Tally
 from daemon.contract.events import Entry
-from daemon.shops import windows
-from daemon.shops.assembly.routing import Step
-from solvers.assembly import Mode
-from solvers.compiled import Floats
+
+
+class Run(NamedTuple):
+    """A stretch of time for which the reports put an operation on one station.
+
+    It may not have had the station all that time: a later start there displaces it. See `machine_time`.
+    """
+
+    #: None until it is known which of several machines was used.
+    station: int | None
+    start: int
+    #: None while it goes on.
+    end: int | None
+    #: The seq of the report that opened it.
+    seq: int
+    #: Whether that report was `operation.started`, rather than news of work that had begun unreported.
+    start_reported: bool
+    #: Whether a report named the machine. If none did, the routing or the plan supplied it.
+    machine_reported: bool
+    #: The moments at which later reports said that the work was going on.
+    seen_working: tuple[int, ...] = ()
+
+
+class Estimate(NamedTuple):
+    """The floor's last word on the work that is left. With neither `remaining` nor `until`, it counted pieces."""
+
+    at: int
+    remaining: float | None
+    until: int | None
+    #: By how much changes to the order have lengthened the operation since. Below 0 if they shortened it.
+    added_work: float = 0.0
+
+
+class Basis(Enum):
+    """Why an operation counts as done. All but the first are inferences, which yield to a later report."""
+
+    COMPLETION = auto()
+    LAST_PIECE = auto()
+    LATER_WORK = auto()
+    MILESTONE = auto()
+
+
+class Finish(NamedTuple):
+    """When and why an operation counts as done."""
+
+    at: int
+    basis: Basis
+    #: The report that it rests on. A milestone has none.
+    report: Entry | None
+
+
+class PieceCount(NamedTuple):
+    """One operation's line in the ledger of pieces."""
+
+    #: The good pieces that reach it, which may be more than the order needs.
+    received: int
+    good: int
+    scrap: int
+    #: The pieces that it has still to make.
+    left: int
+    #: The good pieces that later operations can count on, spare ones included.
+    passed_on: int
 
 
 class Progress(NamedTuple):
+    """The state of an operation that has been reported on, or is inferred to be done."""
+
     started: int
-    ended: int | None = None
+    runs: tuple[Run, ...] = ()
+    #: The machine that the reports named last.
     machine: str | None = None
-    good: int = 0
+    estimate: Estimate | None = None
+    finish: Finish | None = None
+    #: When it was last reported on at all, and when a report last said that it was not finished.
+    last_report: float = 0.0
+    last_unfinished: float = 0.0
+    #: The scrap that was reported, which counts even where the order has no quantity.
     scrap: int = 0
-    #: When the floor last said how far it had come, and what it said.
-    estimate: tuple[int, OperationProgress] | None = None
-    #: When it was last reported on, and the good pieces that its completion stated, if it did.
-    heard: int = 0
-    came_through: int | None = None
-    #: Each machine that it has been taken off, and when.
-    moved_from: tuple[tuple[str, int], ...] = ()
 
-    def lost(self, pieces: int) -> int:
-        return max(self.scrap, 0 if self.came_through is None else pieces - self.came_through)
+    @property
+    def ended(self) -> int | None:
+        """When it was done, or None if it is not."""
+        return self.finish.at if self.finish else None
 
-    def pieces_left(self, step: Step) -> int | None:
-        return None if step.pieces is None else max(0, step.pieces - self.good - self.scrap)
+    @property
+    def station(self) -> int | None:
+        """Where it ran last, if that is known."""
+        return self.runs[-1].station if self.runs else None
 
+    @property
+    def is_under_way(self) -> bool:
+        """Whether it is on a station now. An operation that is neither under way nor done is paused."""
+        return self.finish is None and bool(self.runs) and self.runs[-1].end is None
 
-def reported(entries: Iterable[Entry]) -> dict[str, Progress]:
-    """The first start counts, and the last of everything else. Any report shows that the work has started."""
-    found: dict[str, Progress] = {}
-    for _, moment, event in entries:
-        if not isinstance(event, OperationReport):
-            continue
-        at = int(moment)
-        progress = found.get(event.operation, Progress(at))._replace(heard=at)
-        if event.machine and progress.machine not in (None, event.machine):
-            progress = progress._replace(moved_from=(*progress.moved_from, (progress.machine or "", at)))
-        progress = progress._replace(machine=event.machine or progress.machine)
-        if isinstance(event, Tally) and event.scrap is not None:
-            progress = progress._replace(scrap=event.scrap)
-        if isinstance(event, OperationCompleted):
-            progress = progress._replace(ended=at, came_through=event.quantity_done)
-        elif isinstance(event, OperationProgress):
-            progress = progress._replace(good=progress.good if event.quantity_done is None else event.quantity_done)
-            if event.quantity_done or event.remaining is not None or event.until is not None:
-                progress = progress._replace(estimate=(at, event))
-        found[event.operation] = progress
-    return found
-
-
-def inferred(
-    steps: dict[str, Step], reports: Mapping[str, Progress], added: Mapping[str, float]
-) -> dict[str, Progress]:
-    """A step is finished once all its pieces are reported, or a finished step needed it and it had been `added`."""
-    found: dict[str, Progress] = {}
-    needed: dict[str, int] = {}
-    for name, step in reversed(steps.items()):
-        progress = reports.get(name)
-        if progress and progress.ended is None and progress.good + progress.scrap and progress.pieces_left(step) == 0:
-            goes_on = progress.estimate and (progress.estimate[1].remaining or progress.estimate[1].until)
-            progress = progress if goes_on else progress._replace(ended=progress.heard)
-        if (progress is None or progress.ended is None) and needed.get(name, -1) >= added[name]:
-            progress = progress or Progress(needed[name])
-            progress = progress._replace(ended=max(needed[name], progress.heard))
-        if progress:
-            found[name] = progress
-            if progress.ended is not None:
-                needed.update({n: min(progress.started, needed.get(n, progress.started)) for n in step.after})
-    return found
-
-
-def work_ahead(step: Step, progress: Progress, working: Floats) -> tuple[int, Mode]:
-    """A moment, and the work that was then ahead of a step that is running on its one station."""
-    [mode], [per_piece] = step.modes, step.per_piece
-    if progress.estimate is None:
-        return progress.started, mode
-    at, report = progress.estimate
-    if report.remaining is not None:
-        mean = report.remaining
-    elif report.until is not None:
-        mean = max(0.0, windows.work_between(working, at, report.until))
-    elif step.pieces and (left := progress.pieces_left(step)) is not None:
-        mean = left * (per_piece or mode.mean / step.pieces)
-    else:
-        return progress.started, mode
-    return at, Mode(mode.machine, mean, mode.sd * mean / mode.mean if mode.mean else 0.0)
+    def stopped_at(self, moment: int) -> "Progress":
+        """Returns the same, with no run going on beyond that moment."""
+        if not self.runs or (self.runs[-1].end is not None and self.runs[-1].end <= moment):
+            return self
+        runs = (run._replace(end=min(moment, run.end or moment)) for run in self.runs if run.start <= moment)
+        return self._replace(runs=tuple(runs))

@@ -1,6 +1,6 @@
 """An order's operations, resolved against the floor and put in an order in which they can be done."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from graphlib import TopologicalSorter
 from statistics import fmean
 from typing import NamedTuple
@@ -13,12 +13,14 @@ from solvers.assembly import Mode
 
 
 class Step(NamedTuple):
+    """An operation of an order, with the stations that can do it and its time on each."""
+
     id: str
     #: Empty if the config has lost all its machines.
     modes: tuple[Mode, ...]
     #: By mode: the part of its mean that each piece takes.
     per_piece: tuple[float, ...]
-    #: How many reach it. None if nobody has said.
+    #: How many it is to work on. None if nobody has said.
     pieces: int | None
     after: tuple[str, ...]
     holding_cost: float
@@ -41,32 +43,49 @@ def check_routing(operations: Sequence[Operation], floor: Floor) -> None:
         raise Rejection(code, f"{spell(('operations', *place))}: {fault}")
 
 
-def resolve(terms: AssemblyOrderCreated, floor: Floor, lost: Callable[[str, int], int]) -> tuple[dict[str, Step], int]:
-    """Its steps, and how many of its units come through them all. A unit is lost with any piece that it needs.
-
-    `lost` says how many of the pieces that reach an operation do not leave it.
-    """
+def resolve(terms: AssemblyOrderCreated, floor: Floor) -> dict[str, Step]:
+    """Returns the order's steps for its whole quantity, with inputs before their users."""
     operations, inputs = {operation.id: operation for operation in terms.operations}, inputs_of(terms.operations)
     place = {name: n for n, name in enumerate(operations)}
     in_order = all(place[name] < place[user] for user in operations for name in inputs[user])
-    ordered, holding_cost = terms.quantity or 1, floor.settings.defaults.holding_cost
-    steps, units_after = {}, dict[str, int]()
+    holding_cost, steps = floor.settings.defaults.holding_cost, {}
     for name in operations if in_order else TopologicalSorter(inputs).static_order():
         operation = operations[name]
-        units = min((units_after[before] for before in inputs[name]), default=ordered)
-        pieces = operation.quantity or units * operation.per_unit
-        units_after[name] = max(0, units + -lost(name, pieces) // operation.per_unit) if terms.quantity else units
+        pieces = ordered_pieces(operation, terms)
         steps[name] = Step(
             name,
-            *_modes(operation, floor, pieces, operation.quantity or ordered * operation.per_unit),
-            pieces if terms.quantity or operation.quantity else None,
+            *_modes(operation, floor, pieces or operation.per_unit, pieces or operation.per_unit),
+            pieces,
             inputs[name],
             holding_cost if operation.holding_cost is None else operation.holding_cost,
             operation.not_before or 0,
             operation.service_level or 0.0,
             operation.family,
         )
-    return steps, min(units_after.values())
+    return steps
+
+
+def ordered_pieces(operation: Operation, terms: AssemblyOrderCreated) -> int | None:
+    """Returns how many pieces the order asks of an operation, or None if neither gives a quantity."""
+    return operation.quantity or (terms.quantity and terms.quantity * operation.per_unit)
+
+
+def resized(step: Step, operation: Operation, floor: Floor, pieces: int) -> Step:
+    """Returns the step for fewer pieces than were ordered. With none at all, it needs no machine and no time."""
+    if not pieces:
+        return step._replace(modes=(Mode(floor.outside[None], 0.0),), per_piece=(0.0,), pieces=0, family=None)
+    modes, per_piece = _modes(operation, floor, pieces, step.pieces or pieces)
+    return step._replace(modes=modes, per_piece=per_piece, pieces=pieces)
+
+
+def is_milestone(operation: Operation) -> bool:
+    """Says whether the operation takes no time anywhere."""
+    return not any(map(any, operation.times.values()))
+
+
+def stations_of(operation: Operation, floor: Floor) -> list[int]:
+    """Returns the stations that can do the operation."""
+    return [mode.machine for mode in _modes(operation, floor, 1, 1)[0]]
 
 
 def path_back(steps: Mapping[str, Step], ends: Mapping[str, float], among: Iterable[str]) -> set[str]:
@@ -83,7 +102,7 @@ def _modes(operation: Operation, floor: Floor, pieces: int, planned: int) -> tup
     named, times = operation.times, {}
     if None in named:
         times = {floor.outside[operation.calendar]: named[None]} if operation.calendar in floor.outside else {}
-    elif not any(map(any, named.values())):
+    elif is_milestone(operation):
         times = {floor.outside[None]: (0.0, 0.0)}  # a milestone waits for its inputs, not for a machine
     else:
         for name in sorted(named, key=floor.number.__contains__):  # a machine's own time beats its group's

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from daemon.contract.assembly import Moved, Row
-from daemon.shops import windows
 from daemon.shops.assembly.orders import Key
 from daemon.shops.assembly.translation import Translation
 from solvers.assembly import Baseline, Schedule, Timetable, moved
@@ -20,35 +19,37 @@ def whole_seconds(moments: Floats) -> Floats:
 
 def plan_rows(shop: Translation, schedule: Schedule, times: Timetable, frozen: Mapping[int, Row]) -> list[Row]:
     """Finished work, then what is running, then the rest by start."""
-    now, running = shop.now, shop.problem.arrays.running
-    rows = list(_done(shop))
-    order = np.lexsort((times.start[schedule.sequence], ~running[schedule.sequence]))
-    stations, is_running = schedule.machine.tolist(), running.tolist()
+    now, rows = shop.now, list(_done(shop))
+    # Of the work that is under way on one machine, that which has been displaced comes last.
+    rank = np.full(len(shop.keys), 2)
+    rank[[shop.index[key] for key in shop.under_way]] = [work.displaced for work in shop.under_way.values()]
+    order = np.lexsort((times.start[schedule.sequence], rank[schedule.sequence]))
+    stations = schedule.machine.tolist()
     releases, starts, ends, setup_starts = (
         (now + whole_seconds(moments)).astype(np.int64).tolist()
         for moments in (schedule.release, times.start, times.end, times.setup_start)
     )
-    under_way = dict(shop.tooling.under_way)
+    changeovers = dict(shop.tooling.under_way)
     for i in schedule.sequence[order].tolist():
         if (key := shop.keys[i]) is None:
             continue
-        machine, release, before = shop.floor.stations[stations[i]].machine, releases[i], shop.before.get(key)
-        step = shop.step(i)
-        if is_running[i]:
-            progress = shop.orders[shop.problem.operations[i].order].progress[step.id]
-            works = windows.is_open(shop.availability.windows[stations[i]], now)
-            rest = _kept(before, progress.started), progress.started, ends[i], None, progress.pieces_left(step)
-            rows.append(Row(key[0], key[1], machine, "running" if works else "paused", *rest))
+        own, before = shop.by_name[key[0]], shop.before.get(key)
+        step, pieces = own.steps[key[1]], own.pieces_left(key[1])
+        if work := shop.under_way.get(key):
+            machine, started = shop.floor.stations[work.mode.machine].machine, own.progress[step.id].started
+            rest = _kept(before, started), started, ends[i], None, pieces
+            rows.append(Row(key[0], key[1], machine, "running" if work.working else "paused", *rest))
             continue
+        machine, release = shop.floor.stations[stations[i]].machine, releases[i]
         if i in frozen:
             release = frozen[i].release
         elif release == now and before:
             release = min(before.release, now)  # released is released: the row need not change with the clock
         setup_start = setup_starts[i] if setup_starts[i] < starts[i] else None
-        if step.family and machine in under_way:
-            family, since = under_way.pop(machine)
+        if step.family and machine in changeovers:
+            family, since = changeovers.pop(machine)
             setup_start = since if family == step.family else setup_start
-        rows.append(Row(key[0], key[1], machine, "planned", release, starts[i], ends[i], setup_start, step.pieces))
+        rows.append(Row(key[0], key[1], machine, "planned", release, starts[i], ends[i], setup_start, pieces))
     return rows
 
 
@@ -57,14 +58,17 @@ def _kept(before: Row | None, started: int) -> int:
 
 
 def _done(shop: Translation) -> Iterator[Row]:
-    for order in shop.orders:
-        for name, step in order.steps.items() if order.progress else ():
-            if (progress := order.progress.get(name)) and progress.ended is not None:
-                before = shop.before.get((order.terms.order, name))
-                machine = progress.machine or (before.machine if before else None)
-                span = _kept(before, progress.started), progress.started, progress.ended
-                good = None if step.pieces is None else max(0, step.pieces - progress.lost(step.pieces))
-                yield Row(order.terms.order, name, machine, "done", *span, None, good)
+    for order in shop.by_name.values():
+        for name in order.steps if order.progress else ():
+            if (progress := order.progress.get(name)) and progress.finish:
+                before, station = shop.before.get((order.terms.order, name)), progress.station
+                modes = order.steps[name].modes
+                only = shop.floor.stations[modes[0].machine].machine if len(modes) == 1 else None
+                planned = before.machine if before else only
+                assumed = planned if station is None else shop.floor.stations[station].machine
+                span = _kept(before, progress.started), progress.started, progress.finish.at
+                good = order.pieces[name].good if name in order.pieces else order.steps[name].pieces
+                yield Row(order.terms.order, name, progress.machine or assumed, "done", *span, None, good)
 
 
 def movement(shop: Translation, schedule: Schedule, times: Timetable, baseline: Baseline) -> Moved:

@@ -1,159 +1,134 @@
-"""The state of an assembly shop, and the events that it refuses."""
+"""The state of an assembly shop."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from typing import cast
 
-from daemon.contract.assembly import (
-    AssemblyOrderChanged,
-    AssemblyOrderCreated,
-    AssemblySettings,
-    OperationEvent,
-    OperationPinned,
-    OperationProgress,
-    OperationStarted,
-)
-from daemon.contract.events import Entry, Event, MachineEvent, OrderEvent
+from daemon.contract.assembly import AssemblyPlan, AssemblySettings, OperationEvent, OperationReport
+from daemon.contract.events import Entry, Event, EventRetracted
 from daemon.contract.faults import Rejection, show, suggest
 from daemon.contract.messages import Plan
 from daemon.contract.record import Learned
-from daemon.contract.values import LONGEST_DURATION
+from daemon.shops.assembly import admission
 from daemon.shops.assembly.experience import Experience, PastOrder, PastOutage
 from daemon.shops.assembly.floor import Floor
 from daemon.shops.assembly.learning import learn
-from daemon.shops.assembly.orders import RoutedFile
-from daemon.shops.assembly.routing import check_routing
-from daemon.shops.assembly.situation import AssemblySituation
+from daemon.shops.assembly.orders import AssemblyOrderHistory, Order
+from daemon.shops.assembly.placements import Placements
+from daemon.shops.assembly.situation import AssemblySituation, ShopState
+from daemon.shops.assembly.warnings import Warnings
 from daemon.shops.assembly.workload import workload
-from daemon.shops.orders import admit_to, order_missing
-from daemon.shops.outages import Downtime, Outages
-from daemon.shops.protocol import Brief, Notes, Past
+from daemon.shops.base import BaseShop
+from daemon.shops.orders import OrderBook
+from daemon.shops.outages import Downtime
+from daemon.shops.protocol import Brief, Notes, Past, StoredNotes
 from daemon.shops.workload import Workload
 from solvers.assembly.warm_up import warm_up
 
 
-class AssemblyShop:
-    def __init__(self, name: str, settings: AssemblySettings, notes: Mapping[tuple[str, int], str]) -> None:
+class AssemblyShop(BaseShop[AssemblyOrderHistory]):
+    """Implements `Shop`, whose docstrings say what each method does."""
+
+    def __init__(self, name: str, settings: AssemblySettings, notes: StoredNotes) -> None:
         self.name = name
         self.floor = Floor(settings)
-        self.files: dict[str, RoutedFile] = {}
-        self.outages = Outages()
+        self._changed_notes: Notes = {}
+        self._placements = Placements(self.floor, notes, self._changed_notes)
+        orders = OrderBook(lambda created: AssemblyOrderHistory(created, self.floor, self._placements.machines))
+        super().__init__(settings, notes, orders)
         self._experience = Experience(notes)
+        #: What there is to learn from each order, with the state of the order that it was worked out from.
+        self._lessons: dict[str, tuple[Order, PastOrder]] = {}
         #: With the hour in which it was worked out. Routine reports are many, and wait for the next.
         self._learned: tuple[int, Learned] | None = None
+        #: The reports that have been retracted, each after the seq of its retraction, until a plan has settled that.
+        self._retracted: list[tuple[int, Entry]] = []
 
     def missing(self, event: Event) -> Rejection | None:
-        if not isinstance(event, OperationEvent) or not (file := self.files.get(event.order)):
-            return order_missing(self.files, event)
-        if event.operation in file.ever_had:
+        if not isinstance(event, OperationEvent) or not (history := self.orders.get(event.order)):
+            return super().missing(event)
+        if event.operation in history.ever_had:
             return None
         fault = f"operation: order {event.order} has no operation {show(event.operation)}"
-        return Rejection("unknown_operation", f"{fault}; {suggest(event.operation, file.order.steps)}")
+        return Rejection("unknown_operation", f"{fault}; {suggest(event.operation, history.routing)}")
 
-    def admit(self, event: Event, at: float, settled: Plan | None) -> list[str]:
-        if isinstance(event, MachineEvent | OperationEvent) and event.machine is not None:
-            self._admit_machine(event.machine)
-        admit_to(self.files, event, at)
-        if isinstance(event, AssemblyOrderCreated | AssemblyOrderChanged):
-            self._admit_terms(event, at)
-        return self._doubts(event, at) if isinstance(event, OrderEvent) else self.outages.doubts(event)
-
-    def _doubts(self, event: OrderEvent, at: float) -> list[str]:
-        file = self.files.get(event.order)
-        if isinstance(event, AssemblyOrderChanged) and file:
-            done = [name for name in file.order.steps if file.order.is_done(name)]
-            if done and (event.quantity or 0) > (file.terms.quantity or math.inf) and event.operations is None:
-                return [f"quantity: {done[0]} is done, and counts as done for them all; add operations for more pieces"]
-        if isinstance(event, OperationStarted) and event.machine and self.outages.is_down(event.machine, at):
-            return [f"machine: {event.machine} is reported down, so this counts as paused; send machine.up"]
-        if not isinstance(event, OperationProgress | OperationPinned) or file is None:
-            return []
-        step = file.order.steps.get(event.operation)
-        if isinstance(event, OperationProgress):
-            unsized = step and step.pieces is None and event.quantity_done and event.remaining is event.until is None
-            return ["quantity_done: the order has no `quantity`; give it one, or send `remaining`"] if unsized else []
-        if event.operation in file.order.progress:
-            return [f"operation: {event.operation} has started, so a pin changes nothing"]
-        listed = (name for op in file.terms.operations if op.id == event.operation for name in op.times)
-        if (
-            step
-            and event.machine
-            and not any(event.machine in self.floor.settings.members.get(n or "", ()) for n in listed)
-        ):
-            return [f"machine: {event.operation} does not list {event.machine}, so it is given its usual time there"]
-        return []
-
-    def _admit_machine(self, name: str) -> None:
-        if name in self.floor.number:
-            return
-        if members := self.floor.settings.members.get(name):
-            raise Rejection("unknown_machine", f"machine: {show(name)} is a group; use one of {', '.join(members)}")
-        raise Rejection("unknown_machine", f"machine: no machine {show(name)}; {suggest(name, self.floor.number)}")
-
-    def _admit_terms(self, event: AssemblyOrderCreated | AssemblyOrderChanged, at: float) -> None:
-        terms, file = event, self.files.get(event.order)
-        if event.operations:
-            check_routing(event.operations, self.floor)
-        if isinstance(event, AssemblyOrderChanged) and file:
-            if lost := file.removes_started_work(event, at, file.terms):
-                raise Rejection("work_started", f"operations: {show(min(lost))} has started; keep it in the list")
-            terms = file.terms.model_copy(update=event.changes)
-        for operation in terms.operations or ():
-            pieces = operation.quantity or (terms.quantity or 1) * operation.per_unit
-            if operation.per_piece and any(each * pieces > LONGEST_DURATION for _, each in operation.times.values()):
-                fault = f"quantity: {pieces} pieces would take {operation.id} more than ten years"
-                raise Rejection("invalid_event", f"{fault}; check it, and the unit of `per_piece`")
+    def admit(self, entry: Entry, settled: Plan | None) -> list[str]:
+        admission.check_machine(entry.event, self.floor)
+        common = super().admit(entry, settled)
+        admission.check_terms(entry, self.orders, self.floor)
+        return common or list(Warnings(self.floor, self.orders, self.outages, self.working_time).about(entry))
 
     def apply(self, entry: Entry) -> None:
-        event = entry.event
-        self._learned = self._learned if event.routine else None
-        if isinstance(event, AssemblyOrderCreated):
-            self.files[event.order] = RoutedFile(entry, self.floor)
-        elif isinstance(event, OrderEvent):
-            self.files[event.order].add(entry)
-        elif isinstance(event, MachineEvent):
-            self.outages.report(event.machine, entry)
+        self._learned = self._learned if entry.event.routine else None
+        super().apply(entry)
+        if isinstance(entry.event, EventRetracted) and (target := entry.event.target):
+            self._retracted += [(entry.seq, target)] if isinstance(target.event, OperationReport) else []
 
-    def forget(self, past: Past, settled: Plan | None) -> tuple[list[int], Notes]:
-        forgotten, oldest_running, orders = [], past.before, dict[int, PastOrder]()
-        for name, file in list(self.files.items()):
-            order = file.order
-            if order.closure is None:
-                running = (step.started for step in order.progress.values() if step.ended is None)
-                oldest_running = min(oldest_running, min(running, default=past.before))
-            elif all(map(past.covers, file.entries)):
-                forgotten += [entry.seq for entry in self.files.pop(name).entries]
-                orders[file.seq] = file.past
-        downtimes = self._downtimes()
-        over = self.outages.forget(past._replace(before=oldest_running))
-        outages = {down.cause.seq: PastOutage.of(down, int(down.end)) for down in downtimes if down.cause.seq in over}
-        return forgotten + over, self._experience.add(orders, outages) if orders or outages else {}
+    def withdraw(self, entry: Entry) -> list[Entry]:
+        self._placements.drop([entry.seq])
+        return super().withdraw(entry)
+
+    def unlearn(self, seqs: Collection[int]) -> None:
+        self._changed_notes |= self._experience.drop(seqs)
+        self._placements.drop(seqs)
+
+    def forget(self, past: Past, settled: Plan | None) -> list[int]:
+        self._retracted = [pair for pair in self._retracted if settled is None or pair[0] > settled.seq]
+        over, unfinished = [], dict[int | None, int]()
+        for history in self.orders.values():
+            if history.order.closure is None:
+                for run in (run for own in history.order.progress.values() if not own.finish for run in own.runs):
+                    unfinished[run.station] = min(run.start, unfinished.get(run.station, run.start))
+            elif history.lies_in(past):
+                over.append(history)
+        self._placements.forget(over, unfinished)
+        orders = {history.created.seq: PastOrder.of(self.orders.pop(history.terms.order)) for history in over}
+        # The outages and shifts since unfinished work began say how much time it has had.
+        downtimes, before = self._downtimes(), min([past.before, *unfinished.values()])
+        ended = set(self.forget_outages_and_shifts(past._replace(before=before)))
+        outages = {down.cause.seq: PastOutage.of(down, int(down.end)) for down in downtimes if down.cause.seq in ended}
+        if orders or outages:
+            self._changed_notes |= self._experience.add(orders, outages)
+        return [*(entry.seq for history in over for entry in history.entries), *sorted(ended)]
+
+    def take_notes(self) -> Notes:
+        notes = dict(self._changed_notes)
+        self._changed_notes.clear()
+        return notes
+
+    def assumptions(self) -> StoredNotes:
+        return self._placements.as_notes()
 
     def learn(self, now: int) -> Learned:
         if self._learned is None or self._learned[0] != now // 3600:
-            orders = [*self._experience.orders.values(), *(file.past for file in self.files.values())]
-            outages = [PastOutage.of(down, int(min(down.end, max(now, down.start)))) for down in self._downtimes()]
-            outages += self._experience.outages.values()
-            heeded = self.floor.settings.learn
-            self._learned = now // 3600, learn(self.floor, orders if heeded else (), outages if heeded else (), now)
+            orders, outages = list[PastOrder](), list[PastOutage]()
+            if self.floor.settings.learn:
+                orders += (*self._experience.orders.values(), *self._live_lessons())
+                outages += (PastOutage.of(down, int(min(down.end, max(now, down.start)))) for down in self._downtimes())
+                outages += self._experience.outages.values()
+            self._learned = now // 3600, learn(self.floor, self.working_time, orders, outages, now)
         return self._learned[1]
 
-    def _downtimes(self) -> list[Downtime]:
-        return [
-            down for down in self.outages.downtimes() if down.machine in self.floor.number and down.end > down.start
-        ]
-
     def open_work(self, order: str) -> int:
-        return len(file.terms.operations) if (file := self.files.get(order)) and not file.order.closure else 0
+        return len(own.terms.operations) if (own := self.orders.get(order)) and not own.order.closure else 0
 
-    def misfits(self, settled: Plan | None) -> list[str]:
-        return [
-            f"operation {op.id} of order {name} needs {' or '.join(op.machines or [op.machine or op.calendar or ''])}, "
-            "which the config no longer has"
-            for name, file in self.files.items()
-            if file.order.closure is None
-            for op in file.terms.operations
-            if not file.order.steps[op.id].modes and not file.order.is_done(op.id)
-        ]
+    def misfits_of(self, history: AssemblyOrderHistory) -> Iterator[str]:
+        for op in history.terms.operations:
+            if not history.routing[op.id].modes and not (history.order.closure or history.order.is_done(op.id)):
+                needs = " or ".join(op.machines or [op.machine or op.calendar or ""])
+                yield f"operation {op.id} of order {history.terms.order} needs {needs}, which the config no longer has"
+
+    def left_behind(self, removed: Collection[str], renamed: bool, now: int) -> list[str]:
+        found = super().left_behind(removed, renamed, now)
+        for name, history in self.orders.items():
+            order = history.order
+            for step, reading in order.readings.items() if order.closure is None else ():
+                own, gone = order.progress.get(step), "which has left the config"
+                machine = own and own.runs and self._placements.machines.get(own.runs[-1].seq, own.machine)
+                if order.is_under_way(step) and machine in removed:
+                    found.append(f"{step} of {name} is running on {machine}, {gone}; pause or complete it first")
+                elif reading.pin and reading.pin.machine in removed and not order.is_done(step):
+                    found.append(f"{step} of {name} is pinned to {reading.pin.machine}, {gone}; unpin it first")
+        return found
 
     def delivery_dates(self, first: int, last: int) -> list[int]:
         """The window's ends, and up to three dates evenly between, at least an hour apart."""
@@ -164,8 +139,33 @@ class AssemblyShop:
         return workload(self.floor, history, learned)
 
     def situation(self, brief: Brief) -> AssemblySituation:
-        orders = [file.order for file in self.files.values()]
-        return AssemblySituation(self.name, self.floor, orders, self._downtimes(), brief)
+        orders = self.orders_at(brief.now, cast(AssemblyPlan | None, brief.published))
+        retracted = {
+            int(entry.at) for seq, entry in self._retracted if not brief.published or seq > brief.published.seq
+        }
+        earlier_runs = self._placements.earlier_runs
+        state = ShopState(self.floor, self.working_time, orders, self._downtimes(), earlier_runs, retracted)
+        return AssemblySituation(self.name, state, brief)
+
+    def orders_at(self, now: int, plan: AssemblyPlan | None) -> list[Order]:
+        """Returns every order as it stands at that moment. `plan` says where the work is whose reports do not."""
+        for history in self.orders.values():
+            history.advance(now)
+        self._placements.place(self.orders.values(), plan)
+        return [history.order for history in self.orders.values()]
 
     def warm_up(self) -> None:
         warm_up()
+
+    def _downtimes(self) -> list[Downtime]:
+        return [
+            down for down in self.outages.downtimes() if down.machine in self.floor.number and down.end > down.start
+        ]
+
+    def _live_lessons(self) -> Iterator[PastOrder]:
+        known, self._lessons = self._lessons, {}
+        for name, history in self.orders.items():
+            order = history.order
+            is_current = name in known and known[name][0].progress is order.progress
+            self._lessons[name] = known[name] if is_current else (order, PastOrder.of(history))
+            yield self._lessons[name][1]

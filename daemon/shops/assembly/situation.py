@@ -1,10 +1,10 @@
 """An assembly shop at one moment, and the plans for it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -17,23 +17,44 @@ from daemon.shops.assembly.changeovers import Tooling
 from daemon.shops.assembly.floor import Floor
 from daemon.shops.assembly.freezing import Freeze, meets_outage
 from daemon.shops.assembly.learning import unknowns_of
+from daemon.shops.assembly.machine_time import MachineTime
 from daemon.shops.assembly.orders import Order
+from daemon.shops.assembly.progress import Run
 from daemon.shops.assembly.rows import drift, movement, plan_rows, whole_seconds, without_waiting
 from daemon.shops.assembly.translation import Translation
+from daemon.shops.assembly.waits import Waits
 from daemon.shops.assembly.warm_start import baseline_of, clear_of_frozen_work, schedule_from
+from daemon.shops.orders import with_news
 from daemon.shops.outages import Downtime
-from daemon.shops.protocol import Abandoned, Brief, Draft, Notice, Outlook
+from daemon.shops.protocol import Abandoned, Brief, Draft, Notice, Outlook, Stalled
+from daemon.shops.working_time import WorkingTime
 from solvers import Budget
 from solvers import assembly as solver
 from solvers.assembly.dispatching import Dispatcher
 from solvers.assembly.forecast import usual_samples
 from solvers.assembly.sampler import sample_size
+from solvers.compiled import Floats
+
+
+class ShopState(NamedTuple):
+    """All that the events say about an assembly shop at one moment. None of it is changed afterwards."""
+
+    floor: Floor
+    working_time: WorkingTime
+    #: Open, or lately closed.
+    orders: Sequence[Order]
+    downtimes: Sequence[Downtime]
+    #: Those of forgotten orders that may have displaced work which is still open.
+    earlier_runs: Sequence[Run]
+    #: The moments of the reports that have been retracted since the plan in force was made.
+    retracted_at: Collection[int]
 
 
 class AssemblySituation:
-    def __init__(
-        self, name: str, floor: Floor, orders: Sequence[Order], downtimes: Sequence[Downtime], brief: Brief
-    ) -> None:
+    """Implements `Situation`, whose docstrings say what each method does."""
+
+    def __init__(self, name: str, state: ShopState, brief: Brief) -> None:
+        floor, orders, now = state.floor, state.orders, brief.now
         self._name, self._settings, self._orders, self._brief = name, floor.settings, orders, brief
         self._start = cast(AssemblyPlan | None, brief.start)
         self._settled = cast(AssemblyPlan | None, brief.settled)
@@ -51,17 +72,13 @@ class AssemblySituation:
             for step in order.steps
             if (key := (order.terms.order, step)) in before
         }
-        since = self._settled.seq if self._settled else 0
-        self._revised = {order.terms.order for order in open_orders if order.revised > since}
-        promised = {name: date for name, date in brief.promised.items() if name not in self._revised}
-        tooling = Tooling(floor, orders, before, published.mounted if published else (), brief.now)
-        looks_back = min((begun for _, begun in tooling.under_way.values()), default=brief.now)
-        availability = Availability(floor, open_orders, downtimes, looks_back, brief.now)
+        mounted = [own for own in (published.mounted if published else ()) if own.since not in state.retracted_at]
+        tooling = Tooling(floor, orders, before, mounted, now)
+        looks_back = min((begun for _, begun in tooling.under_way.values()), default=now)
+        availability = Availability(floor, state.working_time, open_orders, state.downtimes, looks_back, now)
+        self._machine_time = MachineTime(floor, availability, orders, state.earlier_runs, now)
         self._unknowns = unknowns_of(floor, brief.learned) if brief.learned else None
-        busy = bool(brief.learned and brief.learned.arrivals)
-        self._shop = Translation(
-            floor, availability, tooling, open_orders, brief.now, promised, before, brief.correction, busy
-        )
+        self._shop = Translation(floor, availability, self._machine_time, tooling, open_orders, before, brief)
         self._thawed_earlier = self._start.thawed if self._start and self._start.stage == "repair" else []
         self._freeze = Freeze(self._shop, self._settled, brief.frozen_until, self._thawed_earlier)
 
@@ -87,7 +104,8 @@ class AssemblySituation:
 
     def faults(self, plan: Plan) -> list[str]:
         shop = self._shop
-        return check.faults(cast(AssemblyPlan, plan), self._settled, shop.orders, shop.floor, shop.availability.windows)
+        orders = list(shop.by_name.values())
+        return check.faults(cast(AssemblyPlan, plan), self._settled, orders, shop.floor, shop.availability.windows)
 
     def dispatch(self, plan: Plan) -> dict[str, list[Row]]:
         lists: dict[str, list[Row]] = {machine: [] for machine in self._settings.machines}
@@ -97,9 +115,12 @@ class AssemblySituation:
         return lists
 
     def notices(self, plan: Plan, earlier: Plan | None, causes: Sequence[Entry]) -> list[Notice]:
-        told = cast(AssemblyPlan, earlier).pins if earlier else []
-        missed = notices.missed_pins(self._shop, cast(AssemblyPlan, plan), told)
-        return [*notices.shortfalls(self._orders, causes), *missed]
+        plan, earlier = cast(AssemblyPlan, plan), cast(AssemblyPlan | None, earlier)
+        return [
+            *notices.new_shortfalls(self._orders, earlier.shortfalls if earlier else [], causes),
+            *notices.stranded_work(self._shop, self._machine_time, plan, causes),
+            *notices.missed_pins(self._shop, plan, earlier.pins if earlier else []),
+        ]
 
     @cached_property
     def _repaired(self) -> solver.Schedule:
@@ -110,6 +131,9 @@ class AssemblySituation:
             for key, row in shop.before.items():
                 if row.machine in outages and key in shop.index and meets_outage(row, outages, shop.now):
                     displaced[shop.index[key]] = True
+        for key, row in shop.before.items():
+            if row.state != "planned" and (reopened := shop.to_plan(key)) is not None:
+                displaced[reopened] = True
         for i in np.flatnonzero(shop.problem.pinned).tolist():
             planned = shop.before.get(shop.keys[i] or ("", ""))
             displaced[i] |= planned is not None and planned.start < shop.now + shop.problem.operations[i].not_before
@@ -154,19 +178,29 @@ class AssemblySituation:
             outages=shop.availability.outages(),
             dispatch_rule="earliest_planned_start" if schedule.by_release else "sequence",
             moved=movement(shop, schedule, times, self._baseline),
+            added_shifts=shop.availability.working_time.published(brief.now),
             operations=rows,
+            shortfalls=notices.shortfalls(self._orders),
             pins=notices.pins(shop, rows),
             mounted=[state for _, state in sorted(shop.tooling.mounted.items())],
         )
-        assumed = shop.availability.assumed_repairs(rows)
-        sampled = zip(
-            shop.orders, whole_seconds(np.sort(completions)) + brief.now, without_waiting(shop, times), strict=True
-        )
-        outlooks = {
-            terms.order: Outlook(
-                terms.due, ends, terms.order in self._revised, None, assumed.get(terms.order, ()), soonest
-            )
-            for (terms, *_), ends, soonest in sampled
-        }
         moved = math.inf if plan.thawed else drift(shop.before, plan.operations, self._just_closed)
-        return Draft(plan, outlooks, moved, partial(blame.explain, shop, schedule, times)).corrected(brief.correction)
+        explain = partial(blame.explain, shop, schedule, times, Waits(shop, schedule, times))
+        outlooks = dict(self._outlooks(rows, completions, times))
+        return Draft(plan, outlooks, moved, explain, dict(self._stalled())).corrected(brief.correction)
+
+    def _outlooks(self, rows: list[Row], completions: Floats, times: solver.Timetable) -> Iterator[tuple[str, Outlook]]:
+        shop, since = self._shop, self._settled.seq if self._settled else 0
+        assumed, sampled = shop.availability.assumed_repairs(rows), whole_seconds(np.sort(completions)) + shop.now
+        for order, ends, soonest in zip(shop.orders, sampled, without_waiting(shop, times), strict=True):
+            if order.units and not order.is_held:
+                name = order.terms.order
+                outlook = Outlook(order.terms.due, ends, assumed_repairs=assumed.get(name, ()), soonest=soonest)
+                yield name, with_news(outlook, order.news, order.hold, since)
+
+    def _stalled(self) -> Iterator[tuple[str, Stalled]]:
+        for name, order in self._shop.by_name.items():
+            if order.hold and order.is_held:
+                yield name, Stalled.on_hold(order.terms.due, order.hold.entry)
+            elif not order.units:
+                yield name, Stalled(order.terms.due, False, notices.NOTHING_TO_DELIVER, None)

@@ -1,4 +1,9 @@
-"""A shop's open orders as the solver's problem. Its times are seconds from now."""
+"""A shop's open orders as the solver's problem. Its times are seconds from now.
+
+The solver knows work that is running and work that is still to be planned. Two other states are put together from
+those. Work that a later start has displaced is an operation that is fixed as the next on its machine. And work that
+runs while one of its inputs is unfinished is split in two, so that its last piece comes after that input.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -7,10 +12,10 @@ from daemon.shops import windows
 from daemon.shops.assembly.availability import Availability
 from daemon.shops.assembly.changeovers import Tooling
 from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.machine_time import MachineTime, WorkLeft
 from daemon.shops.assembly.orders import Key, Order
-from daemon.shops.assembly.progress import Progress, work_ahead
 from daemon.shops.assembly.routing import Step
-from daemon.shops.correction import Correction
+from daemon.shops.protocol import Brief
 from solvers import assembly as solver
 from solvers.assembly.changeovers import NO_FAMILY
 
@@ -20,35 +25,55 @@ RISK = 0.5
 
 
 class Translation:
+    """Builds the solver's `problem`, and remembers which operation of which order each of its operations stands for."""
+
     def __init__(
         self,
         floor: Floor,
         availability: Availability,
+        machine_time: MachineTime,
         tooling: Tooling,
         orders: Sequence[Order],
-        now: int,
-        promised: Mapping[str, int],
         before: Mapping[Key, Row],
-        correction: Correction,
-        busy: bool,
+        brief: Brief,
     ) -> None:
-        self.floor, self.availability, self.orders, self.now = floor, availability, orders, now
-        self.tooling, self.by_name = tooling, {order.terms.order: order for order in orders}
+        self.floor, self.availability, self.tooling, self.now = floor, availability, tooling, brief.now
+        #: All open orders. A paused step has only the time that is left.
+        self.by_name = {order.terms.order: _with_work_left(order, machine_time) for order in orders}
+        #: Those that have an operation in the problem, as it numbers them.
+        self.orders: list[Order] = []
         #: The rows of the plan that this one starts from.
         self.before = before
-        #: By the problem's operation. None stands for a finished part that is still being held.
+        #: By the problem's operation: the row that ends with it. None for a finished part that is still being held,
+        #: and for the first part of work that is split.
         self.keys: list[Key | None] = []
+        #: The state of each step that is under way.
+        self.under_way = {
+            (order.terms.order, name): machine_time.work_left(order, order.steps[name])
+            for order in orders
+            for name, progress in order.progress.items()
+            if progress.is_under_way
+        }
         #: The holding cost that open orders have run up so far.
         self.held = 0.0
         self._operations: list[solver.Operation] = []
-        for number, order in enumerate(orders):
-            self._add(number, order)
+        self._displaced: dict[int, WorkLeft] = {}
+        self._last_pieces: list[int] = []
+        #: When each step that has its machine is expected to end.
+        self._ends: dict[Key, float] = {}
+        self._reserve_for_overtime()
+        for order in self.by_name.values():
+            self._add(order)
         self.index = {key: i for i, key in enumerate(self.keys) if key}
+        #: The operations that go on with work which is under way, in the order in which they come. They have no row of
+        #: their own in an earlier plan, so each is placed as soon as its inputs are.
+        self.continuations = sorted(self._displaced, key=lambda i: self._displaced[i].since, reverse=True)
+        self.continuations += self._last_pieces
         self.problem = solver.Problem(
             tooling.equip(availability.machines(), availability.windows),
-            [solver.Order(order.terms.due - now, *floor.settings.order_costs(order.terms)) for order in orders],
+            [solver.Order(o.terms.due - self.now, *floor.settings.order_costs(o.terms)) for o in self.orders],
             self._operations,
-            list(self._targets(promised, correction, busy)),
+            list(self._targets(brief)),
             floor.settings.distribution,
         )
 
@@ -61,80 +86,147 @@ class Translation:
         return None
 
     def step(self, i: int) -> Step:
+        """Returns the step whose row ends with operation i."""
         key = self.keys[i]
         assert key
-        return self.orders[self._operations[i].order].steps[key[1]]
+        return self.by_name[key[0]].steps[key[1]]
 
-    def _add(self, number: int, order: Order) -> None:
-        name, now, progress = order.terms.order, self.now, order.progress
-        not_before = order.terms.not_before or 0
-        held_until = self._held_until(order)
-        index: dict[str, int] = {}
+    def to_plan(self, key: Key) -> int | None:
+        """Returns the operation of a step that is still to be planned, and None for any other."""
+        return None if key in self.under_way else self.index.get(key)
+
+    def _reserve_for_overtime(self) -> None:
+        """Work that runs outside its calendar is timed by the clock, so its machine has to be kept for it."""
+        on_calendar = {w.mode.machine for w in self.under_way.values() if not (w.overtime_ends or w.displaced)}
+        for work in self.under_way.values():
+            station = work.mode.machine
+            if work.overtime_ends and self.floor.stations[station].machine and station not in on_calendar:
+                self.availability.reserve(station, work.overtime_ends)
+
+    def _add(self, order: Order) -> None:
+        number, name, size = len(self.orders), order.terms.order, len(self.keys)
+        held_until, index = _held_until(order), dict[str, int]()
+        has_work = any(not order.is_done(step) and order.has_row(step) for step in order.steps)
         for step in order.steps.values():
-            key, done = (name, step.id), progress.get(step.id)
+            progress = order.progress.get(step.id)
             holding_cost = 0.0 if step.id in held_until else step.holding_cost
-            if done is None:
-                after = step.after
-                if progress:
-                    after = tuple(dict.fromkeys((*(n for n in after if n in index), *order.waits_for(step))))
-                inputs, opens = [index[n] for n in after], max(not_before, step.not_before) - now
+            if progress and progress.finish:
+                self.held += step.holding_cost * max(0, held_until.get(step.id, self.now) - progress.finish.at)
+                if holding_cost and has_work:
+                    nowhere = solver.Mode(self.floor.outside[None], 0.0)
+                    index[step.id] = self._append(solver.Operation(number, [nowhere], (), holding_cost, elapsed=0.0))
+            elif (name, step.id) in self.under_way:
+                inputs = {n: index[n] for n in order.waiting_for.get(step.id, ()) if n in index}
+                index[step.id] = self._add_under_way(number, order, step, inputs, holding_cost)
+            elif not order.is_held:
+                after = dict.fromkeys((*(n for n in step.after if n in index), *order.waiting_for.get(step.id, ())))
                 pinned, family = step.pin and step.pin.start, self.tooling.families.get(step.family, NO_FAMILY)
-                opens = max(opens, pinned - now) if pinned else opens
+                opens = max(order.opens, step.not_before, pinned or 0) - self.now
                 operation = solver.Operation(
-                    number, step.modes, inputs, holding_cost, opens, step.service_level, None, family, bool(pinned)
+                    *(number, step.modes, [index[n] for n in after], holding_cost, opens, step.service_level),
+                    family=family,
+                    pinned=bool(pinned),
                 )
-            elif done.ended is None:
-                station = self._running_on(key, step, done.machine)
-                since, mode = work_ahead(step.on(station), done, self.availability.windows[station])
-                elapsed = self._worked(done, station, since)
-                operation = solver.Operation(number, [mode], (), holding_cost, elapsed=elapsed)
-            else:
-                self.held += step.holding_cost * max(0, held_until.get(step.id, now) - done.ended)
-                if not holding_cost:
-                    continue
-                nowhere = solver.Mode(self.floor.outside[None], 0.0)
-                operation = solver.Operation(number, [nowhere], (), holding_cost, elapsed=0.0)
-            index[step.id] = len(self.keys)
-            self.keys.append(None if done and done.ended is not None else key)
-            self._operations.append(operation)
+                index[step.id] = self._append(operation, (name, step.id))
+        if len(self.keys) > size:
+            self.orders.append(order)
 
-    def _worked(self, progress: Progress, station: int, since: int) -> float:
-        """Since that moment, on each machine that it has been on."""
-        total, earlier = 0.0, [(self.floor.number.get(name, station), left) for name, left in progress.moved_from]
-        for where, until in (*earlier, (station, self.now)):
-            if until > since:
-                total, since = total + windows.work_between(self.availability.windows[where], since, until), until
-        return total
+    def _add_under_way(self, number: int, order: Order, step: Step, inputs: dict[str, int], holding_cost: float) -> int:
+        """Returns the operation with which the step ends. `inputs` are those that are not finished."""
+        key = order.terms.order, step.id
+        work = self.under_way[key]
+        station, last_piece = work.mode.machine, 0.0
+        if inputs:
+            last_piece = min(work.mode.mean, self._time_after_inputs(order, step.on(station), inputs))
+            work = self._up_to_last_piece(order, step, work, last_piece)
+        left = solver.remaining_work(self.floor.settings.distribution, work.mode, work.elapsed)
+        if work.overtime_ends:
+            by_the_clock = max(0, work.overtime_ends - self.now - last_piece)
+            operation = solver.Operation(
+                number, [solver.Mode(self.floor.outside[None], by_the_clock, left.sd)], elapsed=0.0
+            )
+        elif work.displaced:
+            self._displaced[len(self.keys)] = work
+            operation = solver.Operation(number, [left])
+        else:
+            operation = solver.Operation(number, [work.mode], elapsed=work.elapsed)
+        if not work.displaced:
+            working = self.availability.open[station]
+            self._ends[key] = work.overtime_ends or windows.after_work(working, self.now, left.mean + last_piece)
+        if not inputs:
+            return self._append(operation._replace(holding_cost=holding_cost), key)
+        after = [*inputs.values(), self._append(operation)]
+        # Its machine waits for pieces that are being made. It is not kept idle for an input that has yet to be planned.
+        if not self._is_fed_now(order, step):
+            station = self.floor.outside[self.floor.stations[station].calendar]
+        self._last_pieces.append(len(self.keys))
+        return self._append(solver.Operation(number, [solver.Mode(station, last_piece)], after, holding_cost), key)
+
+    def _up_to_last_piece(self, order: Order, step: Step, work: WorkLeft, last_piece: float) -> WorkLeft:
+        """Returns the work before a step's last piece, which cannot go faster than the inputs that are feeding it."""
+        mode = work.mode._replace(mean=work.mode.mean - last_piece)
+        # Time that it has spent waiting for pieces is no sign that the work itself is overrunning.
+        left = solver.remaining_work(self.floor.settings.distribution, mode, min(work.elapsed, mode.mean))
+        if self._is_fed_now(order, step) and not work.displaced:
+            fed_until = max(self._ends.get((order.terms.order, n), self.now) for n in order.waiting_for[step.id])
+            paced = windows.work_between(self.availability.open[mode.machine], self.now, fed_until)
+            left = left._replace(mean=max(left.mean, paced))
+        return work._replace(mode=left, elapsed=0.0)
 
     @staticmethod
-    def _held_until(order: Order) -> dict[str, int]:
-        """For each step whose users have all started, when the last did."""
-        if not order.progress:
-            return {}
-        last: dict[str, int] = {}
-        wanted: set[str] = set()
-        for user in order.steps.values():
-            if user.id in order.progress:
-                last.update({n: max(last.get(n, 0), order.progress[user.id].started) for n in user.after})
-            else:
-                wanted.update(user.after)
-        return {name: moment for name, moment in last.items() if name not in wanted}
+    def _is_fed_now(order: Order, step: Step) -> bool:
+        """Says whether all the unfinished work upstream of a step is under way."""
+        upstream = list(order.waiting_for.get(step.id, ()))
+        for name in upstream:
+            upstream += (before for before in order.waiting_for.get(name, ()) if before not in upstream)
+        return all(map(order.is_under_way, upstream))
 
-    def _running_on(self, key: Key, step: Step, reported: str | None) -> int:
-        """Where the floor says it runs, else where it was planned."""
-        if reported in self.floor.number:
-            return self.floor.number[reported]
-        planned = self.floor.number.get((self.before[key].machine if key in self.before else None) or "")
-        return next((mode.machine for mode in step.modes if mode.machine == planned), step.modes[0].machine)
+    @staticmethod
+    def _time_after_inputs(order: Order, step: Step, inputs: Mapping[str, int]) -> float:
+        """The time for the last piece or, after an input that was paused, for all that it has still to make."""
+        if not inputs or not step.pieces:
+            return 0.0
+        paused = (name for name in inputs if name in order.progress and not order.is_under_way(name))
+        shares = ((order.pieces_left(name) or 0) / (order.steps[name].pieces or 1) for name in paused)
+        pieces = max(1.0, step.pieces * max(shares, default=0.0))
+        return pieces * (step.per_piece[0] or step.modes[0].mean / step.pieces)
 
-    def _targets(self, promised: Mapping[str, int], correction: Correction, busy: bool) -> Iterator[solver.Target]:
+    def _append(self, operation: solver.Operation, key: Key | None = None) -> int:
+        self.keys.append(key)
+        self._operations.append(operation)
+        return len(self.keys) - 1
+
+    def _targets(self, brief: Brief) -> Iterator[solver.Target]:
         """A promise that stands is firm. An order without one aims at its due date, after those."""
-        settings, now = self.floor.settings, self.now
+        settings, now, correction = self.floor.settings, self.now, brief.correction
+        busy, since = bool(brief.learned and brief.learned.arrivals), brief.settled.seq if brief.settled else 0
         for number, order in enumerate(self.orders):
             name, due, level = order.terms.order, order.terms.due, order.terms.service_level
+            if order.is_held or not order.units:
+                continue
             if level:
                 yield solver.Target(number, correction.aim(name, due, level, now) - now, level)
             if settings.keep_promises:
-                level, firm = settings.promise_level, name in promised
-                by = correction.aim(name, promised.get(name, due), level, now) - now
+                level, firm = settings.promise_level, name in brief.promised and not order.news.voids_promise(since)
+                by = correction.aim(name, brief.promised[name] if firm else due, level, now) - now
                 yield solver.Target(number, by, 1 - RISK * (1 - level) if busy and firm else level, firm)
+
+
+def _with_work_left(order: Order, machine_time: MachineTime) -> Order:
+    paused = [name for name, progress in order.progress.items() if not (progress.finish or progress.is_under_way)]
+    rests = {name: machine_time.rest_of(order, order.steps[name]) for name in paused}
+    return order._replace(steps=order.steps | rests) if rests else order
+
+
+def _held_until(order: Order) -> dict[str, int]:
+    """For each step whose users have all started, when the last did."""
+    if not order.progress:
+        return {}
+    last: dict[str, int] = {}
+    wanted: set[str] = set()
+    for user in order.steps.values():
+        if user.id in order.progress:
+            last.update({n: max(last.get(n, 0), order.progress[user.id].started) for n in user.after})
+        else:
+            wanted.update(user.after)
+    return {name: moment for name, moment in last.items() if name not in wanted}

@@ -11,7 +11,7 @@ from solvers.assembly import Baseline, Schedule, timetable
 
 
 def schedule_from(shop: Translation, rows: Iterable[Row], frozen: Mapping[int, Row]) -> Schedule:
-    stored = {i: row for row in rows if (i := shop.index.get((row.order, row.operation))) is not None}
+    stored = {i: row for row in rows if (i := shop.to_plan((row.order, row.operation))) is not None}
     if _queues(stored, frozen) == _queues(frozen, frozen):
         schedule = _schedule(shop, {**stored, **frozen}, frozen)
         if schedule.placed[schedule.frozen].all():
@@ -26,7 +26,9 @@ def baseline_of(shop: Translation, rows: Iterable[Row]) -> Baseline:
     known = [
         (i, row)
         for row in rows
-        if row.machine in number and (i := shop.index.get((row.order, row.operation))) is not None
+        if row.machine in number
+        and row.state == "planned"
+        and (i := shop.to_plan((row.order, row.operation))) is not None
     ]
     places = [i for i, _ in known]
     baseline.machine[places] = [number[row.machine or ""] for _, row in known]
@@ -40,7 +42,7 @@ def clear_of_frozen_work(
     """Work that a repair put into the window's idle time is taken out again if it has come to delay frozen work."""
     if not frozen:
         return schedule
-    rows = {i: row for key, row in shop.before.items() if (i := shop.index.get(key)) is not None}
+    rows = {i: row for key, row in shop.before.items() if (i := shop.to_plan(key)) is not None}
     settled = schedule_from(shop, (row for i, row in rows.items() if i in frozen or i in thawed), frozen)
     delays = timetable(shop.problem, schedule).start - timetable(shop.problem, settled).start
     if delays[schedule.frozen].max() < 1:
@@ -55,19 +57,37 @@ def _schedule(shop: Translation, rows: Mapping[int, Row], frozen: Iterable[int])
     """Leaves out a row that no longer fits its order, and all that depends on it, to be inserted anew."""
     operations, size = shop.problem.operations, len(shop.keys)
     placed: list[bool] = shop.problem.arrays.running.tolist()
-    sequence, stations = [], []
-    times: list[int] = []
+    is_frozen = shop.problem.arrays.running.copy()
+    is_frozen[list(frozen)] = True
+    sequence, stations, times = list[int](), list[int](), list[float]()
+    waiting: dict[int, list[int]] = defaultdict(list)
+
+    def place(i: int, station: int, *release_start_end: float) -> None:
+        placed[i] = True
+        sequence.append(i)
+        stations.append(station)
+        times.extend(release_start_end)
+
+    def continue_work(continuations: list[int]) -> None:
+        """Places each one whose inputs are placed. It is frozen if they all are."""
+        for i in continuations:
+            if unplaced := [before for before in operations[i].after if not placed[before]]:
+                waiting[unplaced[0]].append(i)
+            else:
+                is_frozen[i] = is_frozen[list(operations[i].after)].all()
+                place(i, operations[i].modes[0].machine, np.nan, np.nan, np.nan)
+                continuations += waiting.pop(i, ())
+
+    continue_work(list(shop.continuations))
     for i, row in rows.items():
-        if placed[i] or not all(map(placed.__getitem__, operations[i].after)):
-            continue
-        if (station := shop.station(i, row.machine)) is not None:
-            placed[i] = True
-            sequence.append(i)
-            stations.append(station)
-            times += row.release, row.start, row.end
-    machine, is_frozen, from_now = np.zeros(size, np.int64), np.zeros(size, bool), np.full((size, 3), np.nan)
-    machine[sequence], is_frozen[list(frozen)] = stations, True
+        if all(map(placed.__getitem__, operations[i].after)) and (station := shop.station(i, row.machine)) is not None:
+            place(i, station, row.release, row.start, row.end)
+            if i in waiting:
+                continue_work(waiting.pop(i))
+    machine, from_now = np.zeros(size, np.int64), np.full((size, 3), np.nan)
+    machine[sequence] = stations
     from_now[sequence] = np.reshape(times, (-1, 3)) - shop.now
+    is_frozen &= ~shop.problem.arrays.running
     return Schedule(np.array(sequence, np.int64), machine, np.fmax(0.0, from_now[:, 0]), is_frozen, from_now[:, 1:])
 
 

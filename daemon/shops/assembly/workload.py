@@ -31,7 +31,7 @@ def workload(floor: Floor, history: Sequence[Entry], learned: Learned | None) ->
     }
     group_of = {floor.number[name]: group for group, names in members.items() for name in names}
     stretch = [floor.calendars.stretch(station.calendar) for station in floor.stations]
-    orders = [(came, resolve(terms, floor, lambda *_: 0)[0]) for came, terms in past_orders(history)]
+    orders = [(came, resolve(terms, floor)) for came, terms in past_orders(history)]
     jobs, shares = [], _shares([step for _, steps in orders for step in steps.values()], stretch)
     for came, steps in orders:
         visits, outside = [], 0.0

@@ -1,5 +1,7 @@
 """The settled plan's frozen cycles, less what the facts have made impossible."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from daemon.shops.flow.translation import Translation
@@ -10,7 +12,8 @@ from solvers.flow.plant import SLACK, buffers, demand_of
 class Freeze:
     """A group's cycle that no longer holds its work is thawed whole, so that the solver chooses what gives way."""
 
-    def __init__(self, shop: Translation, planned: Schedule) -> None:
+    def __init__(self, shop: Translation, planned: Schedule, expedited: Sequence[bool]) -> None:
+        """An order that is `expedited` is now wanted sooner, or may start sooner, so its delivery is free to move."""
         self.planned, problem, layout = planned, shop.problem, shop.layout
         capacity, machines, time, _ = (problem.by_cycle([group[n] for group in problem.groups]) for n in range(4))
         #: `[group, cycle]`.
@@ -28,7 +31,7 @@ class Freeze:
         finished = buffers(problem, Schedule(production, overtime, deliveries))[problem.steps_at[1:] - 1]
         for k, units in sorted(enumerate(demand_of(problem)), key=lambda pair: planned.deliveries[pair[0]]):
             cycle = planned.deliveries[k]
-            if cycle >= problem.orders[k].not_before and (finished[:, cycle] >= units).all():
+            if cycle >= problem.orders[k].not_before and not expedited[k] and (finished[:, cycle] >= units).all():
                 deliveries[k] = cycle
                 finished[:, cycle:] -= units[:, None]
         self.frozen = Schedule(production, overtime, deliveries)

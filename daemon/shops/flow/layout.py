@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from daemon.contract.flow import FlowSettings, Group, Product, Production, Stock
-from daemon.shops.calendar import Calendars
 from solvers.compiled import Floats, Ints
 
 
 class Layout:
     def __init__(self, settings: FlowSettings) -> None:
-        self.settings, self.calendars = settings, Calendars(settings)
+        self.settings = settings
         self.group = {name: g for g, name in enumerate(settings.groups)}
         self.product = {name: i for i, name in enumerate(settings.products)}
         #: (product, group), product after product.

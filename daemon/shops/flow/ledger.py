@@ -1,7 +1,7 @@
 """The stock now: what there was when the recent cycles began, and what has been reported or assumed since."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from daemon.contract.events import Entry
 from daemon.contract.flow import (
@@ -18,13 +18,17 @@ from daemon.shops.flow.layout import Layout
 
 
 class Ledger:
-    """`entries` are reports of production, counts and deliveries. `orders` are those that are not cancelled."""
+    """`entries` are reports of production, counts and deliveries. `orders` are those that are not cancelled.
+
+    The `undelivered` orders have had news since `plan` which shows that they have not left, whatever it assumed.
+    """
 
     def __init__(
         self,
         layout: Layout,
         entries: Sequence[Entry],
         orders: Mapping[str, FlowOrderCreated],
+        undelivered: Collection[str],
         plan: FlowPlan | None,
         now: int,
         seq: int,
@@ -40,10 +44,14 @@ class Ledger:
             if (row.product, row.group) in layout.step:
                 self.stock[layout.step[row.product, row.group]] = row.quantity
         assumed = plan is not None and layout.settings.progress == "assumed"
-        production = [*past.production, *(r for r in plan.production if r.cycle < cycle)] if plan and assumed else []
+        # A plan's row takes in what was reported. The history has it as it was before, in case that is retracted.
+        rows = {(r.cycle, r.product, r.group): r for r in (*(plan.production if plan else ()), *past.production)}
+        production = [row for row in rows.values() if assumed and row.cycle < cycle]
         deliveries = [*past.deliveries, *(r for r in plan.deliveries if r.cycle < cycle)] if plan and assumed else []
         closed = {getattr(entry.event, "order", None) for entry in entries}
-        deliveries = [row for row in deliveries if row.order in orders]
+        deliveries = [r for r in deliveries if r.order in orders and (r.cycle < first or r.order not in undelivered)]
+        #: The cycles and steps whose production has been reported.
+        self.spoken_for: set[tuple[int, int | None]] = set()
         #: The orders that are taken to have been delivered, by cycle.
         self.delivered = {row.order: row.cycle for row in deliveries if row.cycle < first}
         by_cycle: dict[int, list[Entry]] = defaultdict(list)
@@ -61,6 +69,7 @@ class Ledger:
             opening = list(self.stock) if n == keep_from else opening
             self.reported = [0] * len(layout.steps)
             spoken_for = {self._hear(entry) for entry in by_cycle[n]}
+            self.spoken_for.update((n, s) for s in spoken_for)
             self._assume([row for row in production if row.cycle == n], spoken_for)
             for delivery in deliveries:
                 if (
@@ -71,6 +80,8 @@ class Ledger:
                     self.delivered[delivery.order] = n
             if n < cycle:
                 self.stock = self.on_hand
+        for key in ((cycle, *layout.steps[s]) for s in range(len(layout.steps)) if (cycle, s) in self.spoken_for):
+            production.append(rows.get(key) or Production(cycle=cycle, product=key[1], group=key[2], quantity=0))
         self.history = History(
             since=layout.end(keep_from - 1),
             seq=seq if keep_from > first else past.seq,
@@ -78,6 +89,21 @@ class Ledger:
             production=[row for row in production if row.cycle >= keep_from],
             deliveries=[Delivery(order=order, cycle=n) for order, n in self.delivered.items()],
         )
+
+    def without_retracted(self, plan: FlowPlan | None) -> FlowPlan | None:
+        """Returns a plan with each row of its current cycle as it was planned, if its reports have been retracted."""
+        step, own = self._layout.step, plan.history.production if plan else ()
+        before = {
+            (row.cycle, row.product, row.group): row
+            for row in own
+            if plan
+            and row.cycle == plan.cycle
+            and (row.cycle, step.get((row.product, row.group))) not in self.spoken_for
+        }
+        if plan is None or not before:
+            return plan
+        rows = (before.get((row.cycle, row.product, row.group), row) for row in plan.production)
+        return plan.model_copy(update={"production": [row for row in rows if row.quantity]})
 
     def _hear(self, entry: Entry) -> int | None:
         """Returns the step whose production it reports."""

@@ -1,52 +1,92 @@
 """The state of a flow shop, and the events that it refuses."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import cast
 
-from daemon.contract.events import Entry, Event, MachineEvent, OrderDelivered, OrderEvent
+from daemon.contract.events import Entry, MachineEvent, OrderCancelled, OrderDelivered, OrderEvent, OrderHeld
 from daemon.contract.faults import Rejection, show, spell, suggest
-from daemon.contract.flow import FlowOrderChanged, FlowOrderCreated, FlowPlan, FlowSettings, StockEvent
+from daemon.contract.flow import FlowOrderChanged, FlowOrderCreated, FlowPlan, FlowSettings, Produced, StockEvent
 from daemon.contract.messages import Plan
 from daemon.contract.record import Learned
-from daemon.shops.flow.capacity import downtimes
+from daemon.contract.values import local, span
+from daemon.shops.base import BaseShop
 from daemon.shops.flow.layout import Layout
 from daemon.shops.flow.ledger import Ledger, absorbed
 from daemon.shops.flow.situation import FURTHEST, FlowSituation
 from daemon.shops.flow.translation import Facts
 from daemon.shops.flow.workload import workload
-from daemon.shops.orders import OrderFile, admit_to, order_missing
-from daemon.shops.outages import over
-from daemon.shops.protocol import Brief, Closure, Notes, Past
+from daemon.shops.orders import PROMISED_ON, OrderBook, OrderHistory
+from daemon.shops.protocol import Brief, Closure, Past, StoredNotes
 from daemon.shops.workload import Workload
 from solvers.flow.solve import warm_up
 
+#: A report of more than so many times what a group can make in a cycle is taken for a slip.
+IMPLAUSIBLE = 2
 
-class FlowShop:
-    def __init__(self, name: str, settings: FlowSettings) -> None:
+
+class FlowShop(BaseShop[OrderHistory[FlowOrderCreated]]):
+    """Implements `Shop`, whose docstrings say what each method does."""
+
+    def __init__(self, name: str, settings: FlowSettings, notes: StoredNotes) -> None:
+        sizes = {group: own.machines for group, own in settings.groups.items()}
+        super().__init__(settings, notes, OrderBook(OrderHistory), sizes)
         self._name, self._settings, self._layout = name, settings, Layout(settings)
-        self._files: dict[str, OrderFile[FlowOrderCreated]] = {}
         self._stock_reports: list[Entry] = []
-        self._machine_reports: list[Entry] = []
 
-    def missing(self, event: Event) -> Rejection | None:
-        return order_missing(self._files, event)
-
-    def admit(self, event: Event, at: float, settled: Plan | None) -> list[str]:
-        admit_to(self._files, event, at)
+    def admit(self, entry: Entry, settled: Plan | None) -> list[str]:
+        event, settled = entry.event, cast(FlowPlan | None, settled)
+        if isinstance(event, MachineEvent) and event.machine not in self._settings.groups:
+            mend = suggest(event.machine, self._settings.groups)
+            raise Rejection("unknown_group", f"machine: no group {show(event.machine)}; {mend}")
+        warnings = super().admit(entry, settled)
         if isinstance(event, FlowOrderCreated | FlowOrderChanged):
             for product, units in (event.items or {}).items():
                 self._admit_product(product, spell(("items", product)))
-                self._admit_units(event.order, product, units, at, cast(FlowPlan | None, settled))
+                self._admit_units(event.order, product, units, entry.at, settled)
         elif isinstance(event, StockEvent):
             self._admit_product(event.product, "product")
             if (event.product, event.group) not in self._layout.step:
                 route = (step.group for step in self._settings.products[event.product].route)
                 fault = f"{show(event.group)} is not on the route of {event.product}"
                 raise Rejection("unknown_group", f"group: {fault}; {suggest(event.group, route)}")
-        elif isinstance(event, MachineEvent) and event.machine not in self._settings.groups:
-            mend = suggest(event.machine, self._settings.groups)
-            raise Rejection("unknown_group", f"machine: no group {show(event.machine)}; {mend}")
-        return []
+        return warnings or [*self._about_assumed_delivery(entry, settled), *self._about_production(entry)]
+
+    def admit_correction(
+        self, subject: Entry, restores: bool, revived: Sequence[Entry], settled: Plan | None
+    ) -> list[str]:
+        """The stock of long ago is kept only as a sum, so what went into it cannot be taken out again."""
+        moves_stock = isinstance(subject.event, StockEvent | OrderDelivered)
+        left = any(isinstance(entry.event, OrderDelivered) for entry in revived)
+        left |= bool(revived) and not any(isinstance(entry.event, OrderCancelled) for entry in revived)
+        if isinstance(settled, FlowPlan) and (
+            (moves_stock and absorbed(subject, settled.history)) or (left and isinstance(subject.event, OrderEvent))
+        ):
+            fault = f"event: {show(subject.name)} is older than keep_closed, and has gone into the stock of that time"
+            raise Rejection("too_old", f"{fault}; correct the stock with stock.counted, and create a lost order anew")
+        return super().admit_correction(subject, restores, revived, settled)
+
+    def _about_assumed_delivery(self, entry: Entry, settled: FlowPlan | None) -> Iterator[str]:
+        if settled is None or not isinstance(event := entry.event, FlowOrderChanged | OrderHeld):
+            return
+        history = settled.history
+        for row in (row for row in history.deliveries if row.order == event.order):
+            delivered = self._layout.end(row.cycle)
+            assumed = f"order: {event.order} was assumed delivered on {local(delivered, self._zone, deadline=True)}"
+            if delivered <= history.since:
+                yield f"{assumed}, which is too long ago to reopen it; create a new order instead"
+            elif isinstance(event, OrderHeld) or event.changes.keys() & set(PROMISED_ON):
+                yield f"{assumed}, and is open again; if it has left, send order.delivered"
+            else:
+                yield f"{assumed}, and stays so; if it has not left, send order.changed with a new `due`"
+
+    def _about_production(self, entry: Entry) -> Iterator[str]:
+        if isinstance(report := entry.event, Produced):
+            layout, group = self._layout, self._settings.groups[report.group]
+            each = layout.time[layout.group[report.group], layout.step[report.product, report.group]]
+            work = each * (report.quantity + report.scrap)
+            if work > IMPLAUSIBLE * self._settings.cycle * (group.machines + group.overtime_machines):
+                fault = f"that is {span(work)} of work, far more than {report.group} can do in a cycle"
+                yield f"quantity: {fault}; reports are increments, so if this is a total, {entry.how_to_retract}"
 
     def _admit_product(self, name: str, place: str) -> None:
         if name not in self._settings.products:
@@ -61,44 +101,41 @@ class FlowShop:
         supply = layout.by_cycle(self._settings.products[product], "supply", layout.current(at), 4 * FURTHEST)
         steps, stock, gone = layout.route[product], ledger.on_hand, ledger.delivered
         there = supply.sum() - min(supply[0], ledger.reported[steps[0]]) + sum(stock[s] for s in steps)
-        others = (f.terms for name, f in self._files.items() if name != order and name not in gone and not f.closing)
+        others = (f.terms for name, f in self.orders.items() if name != order and name not in gone and not f.closing)
         if units > (left := there - sum(terms.items.get(product, 0) for terms in others)):
             fault = f"stock and all the supply to come leave {max(0, left):.0f} units for this order, not {units}"
             raise Rejection("no_supply", f"{spell(('items', product))}: {fault}; raise its supply, or count its stock")
 
     def apply(self, entry: Entry) -> None:
-        event = entry.event
-        if isinstance(event, FlowOrderCreated):
-            self._files[event.order] = OrderFile(entry)
-        elif isinstance(event, OrderEvent):
-            self._files[event.order].add(entry)
-        elif isinstance(event, StockEvent):
+        super().apply(entry)
+        if isinstance(entry.event, StockEvent):
             self._stock_reports.append(entry)
-        elif isinstance(event, MachineEvent):
-            self._machine_reports.append(entry)
 
-    def forget(self, past: Past, settled: Plan | None) -> tuple[list[int], Notes]:
+    def withdraw(self, entry: Entry) -> list[Entry]:
+        if isinstance(entry.event, StockEvent):
+            self._stock_reports = [other for other in self._stock_reports if other.seq != entry.seq]
+        return super().withdraw(entry)
+
+    def forget(self, past: Past, settled: Plan | None) -> list[int]:
         if not isinstance(settled, FlowPlan):
-            return [], {}
+            return []
         history = settled.history
         past = past._replace(before=min(past.before, history.since))
         assumed = {row.order for row in history.deliveries if self._layout.end(row.cycle) <= history.since}
-        seqs = {entry.seq for entry in self._stock_reports if absorbed(entry, history)}
-        for name, file in list(self._files.items()):
-            gone = name in assumed or (file.closing and absorbed(file.closing, history))
-            if gone and all(map(past.covers, file.entries)):
-                seqs.update(entry.seq for entry in self._files.pop(name).entries)
-        seqs |= over(self._machine_reports, downtimes(self._machine_reports), past)
-        for reports in (self._stock_reports, self._machine_reports):
-            reports[:] = [entry for entry in reports if entry.seq not in seqs]
-        return sorted(seqs), {}
+        seqs = [entry.seq for entry in self._stock_reports if absorbed(entry, history)]
+        self._stock_reports = [entry for entry in self._stock_reports if not absorbed(entry, history)]
+        for name, order in list(self.orders.items()):
+            gone = name in assumed or (order.closing and absorbed(order.closing, history))
+            if gone and order.lies_in(past):
+                seqs += (entry.seq for entry in self.orders.pop(name).entries)
+        return sorted(seqs + self.forget_outages_and_shifts(past))
 
     def learn(self, now: int) -> None:
         """A flow shop's plans do not hedge."""
 
     def open_work(self, order: str) -> int:
         """An order that is only assumed delivered counts until it is forgotten."""
-        return len(file.terms.items) if (file := self._files.get(order)) and not file.closing else 0
+        return len(file.terms.items) if (file := self.orders.get(order)) and not file.closing else 0
 
     def misfits(self, settled: Plan | None) -> list[str]:
         if (
@@ -107,12 +144,11 @@ class FlowShop:
             and self._layout.end(settled.cycle) != settled.cycle_ends
         ):
             return [f"order {settled.deliveries[0].order} is planned in cycles that `start` and `cycle` no longer give"]
-        return [
-            f"order {name} needs {product}, which the config no longer has"
-            for name, file in self._files.items()
-            if not file.closing
-            for product in file.terms.items.keys() - self._settings.products.keys()
-        ]
+        return super().misfits(settled)
+
+    def misfits_of(self, history: OrderHistory[FlowOrderCreated]) -> Iterator[str]:
+        for product in () if history.closing else history.terms.items.keys() - self._settings.products.keys():
+            yield f"order {history.terms.order} needs {product}, which the config no longer has"
 
     def delivery_dates(self, first: int, last: int) -> list[int]:
         layout = self._layout
@@ -123,25 +159,43 @@ class FlowShop:
         return workload(self._settings, history)
 
     def _ledger(self, plan: FlowPlan | None, now: int, seq: int) -> Ledger:
-        files = self._files
-        shipped = {n: f.closing for n, f in files.items() if f.closing and isinstance(f.closing.event, OrderDelivered)}
-        wanted = {name: file.terms for name, file in files.items() if name in shipped or not file.closing}
-        return Ledger(self._layout, [*self._stock_reports, *shipped.values()], wanted, plan, now, seq)
+        orders, since = self.orders, plan.seq if plan else 0
+        shipped = {n: o.closing for n, o in orders.items() if o.closing and isinstance(o.closing.event, OrderDelivered)}
+        wanted = {name: order.terms for name, order in orders.items() if name in shipped or not order.closing}
+        undelivered = {n for n, o in orders.items() if max(o.news.revised, o.hold.entry.seq if o.hold else 0) > since}
+        return Ledger(self._layout, [*self._stock_reports, *shipped.values()], wanted, undelivered, plan, now, seq)
 
     def situation(self, brief: Brief) -> FlowSituation:
-        layout, files, published = self._layout, self._files, cast(FlowPlan | None, brief.published)
-        closed = {name: file.closure for name, file in files.items() if file.closure}
-        ledger = self._ledger(published, brief.now, brief.seq)
+        layout, orders = self._layout, self.orders
+        closed = {name: order.closure for name, order in orders.items() if order.closure}
+        ledger = self._ledger(cast(FlowPlan | None, brief.published), brief.now, brief.seq)
         for name, cycle in ledger.delivered.items():
-            due = files[name].terms.due
+            due = orders[name].terms.due
             closed.setdefault(name, Closure("delivered", layout.delivered_at(cycle, due), due))
-        revised = {name for name, file in files.items() if file.revised > (brief.settled.seq if brief.settled else 0)}
-        downs = [down for down in downtimes(self._machine_reports) if down.end > down.start]
-        ends = [(down, down.expected_end(brief.now, self._settings.repair_time)) for down in downs]
-        promised = {name: date for name, date in brief.promised.items() if name not in revised}
-        facts = Facts(layout, brief.now, ends, ledger.on_hand, ledger.reported, promised, published, brief.correction)
-        orders = [file.terms for name, file in files.items() if name not in closed]
-        return FlowSituation(self._name, facts, orders, closed, revised, ledger.history, brief)
+        plans = (cast(FlowPlan | None, plan) for plan in (brief.start, brief.published, brief.settled))
+        start, published, settled = map(ledger.without_retracted, plans)
+        brief = brief._replace(start=start, published=published, settled=settled)
+        news = {name: order.news for name, order in orders.items() if name not in closed}
+        downs = [down for down in self.outages.downtimes() if down.end > down.start]
+        facts = Facts(
+            layout,
+            self.working_time,
+            brief.now,
+            [(down, down.expected_end(brief.now, self._settings.repair_time)) for down in downs],
+            ledger.on_hand,
+            ledger.reported,
+            {
+                name: date
+                for name, date in brief.promised.items()
+                if name in news and not news[name].voids_promise(settled.seq if settled else 0)
+            },
+            published,
+            brief.correction,
+            {name: order.hold for name, order in orders.items() if order.hold},
+        )
+        return FlowSituation(
+            self._name, facts, [orders[name].terms for name in news], closed, news, ledger.history, brief
+        )
 
     def warm_up(self) -> None:
         warm_up()

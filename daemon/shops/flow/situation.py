@@ -13,7 +13,8 @@ from daemon.contract.messages import Plan, Thawed
 from daemon.shops.flow import blame, check
 from daemon.shops.flow.freezing import Freeze
 from daemon.shops.flow.translation import Facts, Translation
-from daemon.shops.protocol import Brief, Closure, Draft, Notice, Outlook
+from daemon.shops.orders import OrderNews, with_news
+from daemon.shops.protocol import Brief, Closure, Draft, Notice, Outlook, Stalled
 from solvers import Budget
 from solvers import flow as solver
 
@@ -34,12 +35,15 @@ class FlowSituation:
         facts: Facts,
         orders: Sequence[FlowOrderCreated],
         closed: Mapping[str, Closure],
-        revised: set[str],
+        news: Mapping[str, OrderNews],
         history: History,
         brief: Brief,
     ) -> None:
-        self._name, self._facts, self._orders, self._brief = name, facts, orders, brief
-        self.closed, self._revised, self._history = closed, revised, history
+        self._name, self._facts, self._brief = name, facts, brief
+        self.closed, self._news, self._history = closed, news, history
+        holds = ((order, facts.holds.get(order.order)) for order in orders)
+        self._stalled = {o.order: Stalled.on_hold(o.due, hold.entry) for o, hold in holds if hold and not hold.until}
+        self._orders = [order for order in orders if order.order not in self._stalled]
         self._layout, self._settings = facts.layout, facts.layout.settings
         self._start, self._settled = cast(FlowPlan | None, brief.start), cast(FlowPlan | None, brief.settled)
 
@@ -89,7 +93,8 @@ class FlowSituation:
         while True:
             shop = Translation(self._facts, orders, horizon)
             empty = solver.Schedule.empty(shop.problem)
-            freeze = Freeze(shop, shop.schedule_of(self._settled, frozen_cycles) if self._settled else empty)
+            planned = shop.schedule_of(self._settled, frozen_cycles) if self._settled else empty
+            freeze = Freeze(shop, planned, [self._is_expedited(order.order) for order in orders])
             start, prices = (
                 (shop.schedule_of(self._start, horizon), shop.prices_of(self._start)) if self._start else (None, None)
             )
@@ -101,6 +106,9 @@ class FlowSituation:
                 else:
                     del orders[self._gives_way(orders, short.order)]
                     horizon = usual
+
+    def _is_expedited(self, order: str) -> bool:
+        return self._settled is not None and self._news[order].expedited > self._settled.seq
 
     def _gives_way(self, orders: Sequence[FlowOrderCreated], named: int) -> int:
         """A promised order keeps its units as long as a newer one wants the same product."""
@@ -126,6 +134,7 @@ class FlowSituation:
             cost={part: round(value, 6) for part, value in parts.items()},
             thawed=self._thawed(schedule),
             outages=[down.published(end) for down, end in self._facts.downtimes if end > brief.now],
+            added_shifts=self._facts.working_time.published(brief.now),
             cycle=first,
             cycle_ends=layout.end(first),
             production=layout.production_rows(schedule.production + shop.made, first),
@@ -145,25 +154,23 @@ class FlowSituation:
             history=self._history,
         )
         settled = {row.order: row.cycle for row in self._settled.deliveries} if self._settled else {}
-        outlooks = {
-            o.order: Outlook(
-                o.due,
-                np.array([layout.delivered_at(cycles[o.order], o.due)], float),
-                o.order in self._revised,
-                layout.delivered_at(settled[o.order], o.due) if o.order in settled else None,
-                sorted(
-                    {
-                        down.machine
-                        for down in blame.outages_for(self._facts, o, cycles[o.order])
-                        if math.isinf(down.end)
-                    }
-                ),
-            )
-            for o in shop.orders
-        }
-        explain = partial(blame.explain, self._facts, self._orders, plan)
-        return Draft(plan, outlooks, 0.0 if self._went_to_plan(plan) else math.inf, explain).corrected(
-            self._facts.correction
+        outlooks = {order.order: self._outlook(order, cycles[order.order], settled) for order in shop.orders}
+        drift, explain = 0.0 if self._went_to_plan(plan) else math.inf, partial(blame.explain, shop, plan)
+        return Draft(plan, outlooks, drift, explain, self._stalled).corrected(self._facts.correction)
+
+    def _outlook(self, order: FlowOrderCreated, cycle: int, settled: Mapping[str, int]) -> Outlook:
+        """`settled` has the cycle in which the last settled plan delivered each order."""
+        name, layout = order.order, self._layout
+        outlook = Outlook(
+            order.due,
+            np.array([layout.delivered_at(cycle, order.due)], float),
+            was_to_be=layout.delivered_at(settled[name], order.due) if name in settled else None,
+            assumed_repairs=sorted(
+                {d.machine for d in blame.outages_for(self._facts, order, cycle) if d.end == math.inf}
+            ),
+        )
+        return with_news(
+            outlook, self._news[name], self._facts.holds.get(name), self._settled.seq if self._settled else 0
         )
 
     def _went_to_plan(self, plan: FlowPlan) -> bool:
@@ -185,5 +192,6 @@ class FlowSituation:
             found.append(Thawed(order=None, operation=f"{product} at {group} in cycle {shop.first + t}", reason=reason))
         for order, was, now in zip(shop.orders, freeze.planned.deliveries, schedule.deliveries, strict=True):
             if 0 <= was != now:
-                found.append(Thawed(order=order.order, operation="delivery", reason="its units will not be ready"))
+                reason = "it is wanted sooner, or may start sooner" if now < was else "its units will not be ready"
+                found.append(Thawed(order=order.order, operation="delivery", reason=reason))
         return found

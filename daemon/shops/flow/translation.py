@@ -9,13 +9,16 @@ from daemon.contract.flow import FlowOrderCreated, FlowPlan
 from daemon.shops.correction import Correction
 from daemon.shops.flow.capacity import Capacity
 from daemon.shops.flow.layout import Layout
+from daemon.shops.orders import Hold
 from daemon.shops.outages import Downtime
+from daemon.shops.working_time import WorkingTime
 from solvers import flow as solver
 from solvers.compiled import Floats
 
 
 class Facts(NamedTuple):
     layout: Layout
+    working_time: WorkingTime
     now: int
     downtimes: Sequence[tuple[Downtime, int]]
     #: By step: what waits after it, and what has been reported in the current cycle.
@@ -25,6 +28,13 @@ class Facts(NamedTuple):
     #: The plan in force.
     published: FlowPlan | None
     correction: Correction
+    #: The hold of each order that has one.
+    holds: Mapping[str, Hold]
+
+    def opens(self, terms: FlowOrderCreated) -> int:
+        """Returns the moment before which none of the order's work may start, for its material or a hold."""
+        hold = self.holds.get(terms.order)
+        return max(terms.not_before or 0, (hold and hold.until) or 0)
 
 
 class Translation:
@@ -34,7 +44,7 @@ class Translation:
         self.facts, self.orders, self.horizon = facts, orders, horizon
         self.layout = layout = facts.layout
         self.first = layout.current(facts.now)
-        self.capacity = Capacity(layout, facts.downtimes, facts.now, self.first, horizon)
+        self.capacity = Capacity(layout, facts.working_time, facts.downtimes, facts.now, self.first, horizon)
         #: What the reports have used of the current cycle: `[step, cycle]` and `[group, cycle]`.
         self.made = np.zeros((len(layout.steps), horizon), np.int64)
         self.made[:, 0] = facts.reported
@@ -98,7 +108,7 @@ class Translation:
             promised, firm = self._aim(terms, self.facts.promised[terms.order]), True
         # Its units are not told from others', so it is its delivery that waits for them to pass the route.
         lead = max(len(layout.route[product]) for product in terms.items)
-        opens = layout.current(terms.not_before) - self.first + lead - 1 if terms.not_before else 0
+        opens = layout.current(moment) - self.first + lead - 1 if (moment := self.facts.opens(terms)) else 0
         items = {layout.product[product]: units for product, units in terms.items.items()}
         return solver.Order(items, due, early, late, max(0, opens), promised, firm)
 

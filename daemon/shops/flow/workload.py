@@ -4,12 +4,11 @@ from collections.abc import Sequence
 
 from daemon.contract.events import Entry
 from daemon.contract.flow import FlowOrderCreated, FlowSettings
-from daemon.shops.flow.capacity import downtimes
-from daemon.shops.workload import Group, Job, Visit, Workload, past_orders
+from daemon.shops.workload import Group, Job, Visit, Workload, past_orders, past_outages
 
 
 def workload(settings: FlowSettings, history: Sequence[Entry]) -> Workload:
-    downs = downtimes(history)
+    downs = past_outages(history, {name: group.machines for name, group in settings.groups.items()})
     groups = {
         name: Group([group.calendar or settings.calendar] * group.machines, [d for d in downs if d.machine == name])
         for name, group in settings.groups.items()

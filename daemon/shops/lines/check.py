@@ -50,7 +50,7 @@ def _line(plan: LinesPlan, row: LinePlan, settings: LinesSettings, earlier: Line
         yield f"{name} is sent too many families"
     if earlier and not plan.thawed:
         kept = {(slot.start, frozenset(slot.families)) for slot in slots}
-        done = {frozenset(slot.families) for slot in slots if slot.start <= plan.as_of}
+        done = {frozenset(slot.families) for slot in slots if slot.start <= max(plan.as_of, plan.shift_start)}
         for slot in earlier.slots[1:]:
             families = frozenset(slot.families & settings.families.keys())
             if (

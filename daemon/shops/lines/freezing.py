@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple, cast
 
-from daemon.contract.events import Entry
+from daemon.contract.events import Entry, EventRetracted
 from daemon.contract.lines import LineMounted, LinesPlan
 from daemon.contract.messages import Thawed
 from daemon.contract.values import local
@@ -19,7 +19,7 @@ GRACE = 3600
 
 class Facts(NamedTuple):
     now: int
-    #: Of `line.mounted`.
+    #: Of `line.mounted`, and the retractions of such reports.
     reports: Sequence[Entry]
     downtimes: Sequence[Downtime]
     #: By line, from now on.
@@ -36,7 +36,11 @@ class Freeze:
         self._soonest = self._now + layout.setup_time
         self._until = max(self._soonest, until - shift.start) if self._same_shift else self._soonest
         seq, since = (settled.seq, min(settled.shift_start, settled.as_of) - GRACE) if settled else (0, 0)
-        self._latest = {cast(LineMounted, e.event).line: e for e in sorted(facts.reports, key=lambda e: e.when)}
+        reports = sorted(facts.reports, key=lambda entry: entry.when)
+        self._latest = {entry.event.line: entry for entry in reports if isinstance(entry.event, LineMounted)}
+        retractions = (e.event for e in reports if isinstance(e.event, EventRetracted) and e.seq > seq)
+        #: The reports that the settled plan has taken in, and that have been retracted since.
+        self._retracted = [own.target for own in retractions if own.target and own.target.seq <= seq]
         self._news = {name: entry for name, entry in self._latest.items() if entry.seq > seq and entry.at >= since}
         self._outages = [down for down in facts.downtimes if down.cause.seq > seq]
         self.thawed: list[Thawed] = []
@@ -65,12 +69,25 @@ class Freeze:
         """The settled plan's slots, as far as they have come true or still can."""
         rows = next((row.slots for row in self._settled.lines if row.line == name), []) if self._settled else []
         slots, report = self._layout.slots_of(rows, self._shift.start), self._news.get(name)
+        if len(kept := self._without_retracted(name, slots)) < len(slots):
+            self._thaw(
+                name, [s for s in slots[len(kept) :] if s.start > self._now], "a report of its lanes was retracted"
+            )
+            slots, report, self.surprised = kept, self._latest.get(name), True
         surprise = report if report and not self._agrees(slots, report) else None
         slots = self._without_missed(name, slots)
         if slots and not self._same_shift:
             slots = [Slot(0, _in_force(slots, self._now)[-1].families)]
         self.surprised |= surprise is not None
         return self._corrected(name, slots, surprise) if surprise else slots
+
+    def _without_retracted(self, name: str, slots: list[Slot]) -> list[Slot]:
+        """Cuts the slots off at the one that a retracted report put there."""
+        said = [self._read(entry) for entry in self._retracted if cast(LineMounted, entry.event).line == name]
+        for k, slot in enumerate(slots if self._same_shift else ()):
+            if any(slot.families == families and (not k or (slot.found and slot.start == at)) for families, at in said):
+                return slots[:k]
+        return slots
 
     def _agrees(self, slots: Sequence[Slot], report: Entry) -> bool:
         """Until a changeover has had twice its time, a line may be anywhere between before and after."""

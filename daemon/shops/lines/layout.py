@@ -9,8 +9,8 @@ import numpy as np
 from daemon.contract.lines import LinePlan, LinesSettings, Slot
 from daemon.contract.values import DAY
 from daemon.shops import windows
-from daemon.shops.calendar import Calendars
 from daemon.shops.outages import Downtime
+from daemon.shops.working_time import WorkingTime
 from solvers import lines as solver
 from solvers.compiled import Floats
 
@@ -28,28 +28,38 @@ class Standing(NamedTuple):
 
 
 class Layout:
-    def __init__(self, settings: LinesSettings) -> None:
-        self.settings, self._calendars, self.setup_time = settings, Calendars(settings), math.ceil(settings.setup_time)
+    def __init__(self, settings: LinesSettings, working_time: WorkingTime | None = None) -> None:
+        """Without `working_time`, the lines work to the config's calendars alone."""
+        self.settings, self.setup_time = settings, math.ceil(settings.setup_time)
+        self.working_time = working_time or WorkingTime(settings, {})
         self.names = list(settings.families)
         self.family = {name: f for f, name in enumerate(self.names)}
 
     def shifts(self, after: float) -> Iterator[Shift]:
-        """From the one that is under way, or else the next. Where two overlap, the later starts as the earlier ends."""
-        last = 0
-        for end in self._calendars.shift_ends(after - 2 * DAY):
-            if end.at > max(after, last):
-                yield Shift(max(end.began, last), end.at)
+        """Yields the shifts from the one that is under way, or else the next.
+
+        Where two overlap, the later starts as the earlier ends. Added time that follows a shift at once lengthens it,
+        and any other is a shift of its own.
+        """
+        added = windows.union([(own.from_, own.until) for own in self.working_time.published(int(after) - 2 * DAY)])
+        last, held_back = 0, None
+        for end in self.working_time.calendars.shift_ends(after - 2 * DAY):
+            between = np.clip(added, last, max(last, end.began)).astype(int).tolist()
+            extra = [Shift(start, until) for start, until in between if start < until]
+            if held_back and extra and extra[0].start == held_back.end and extra[0].end - held_back.start <= DAY:
+                held_back = held_back._replace(end=extra.pop(0).end)
+            days = (Shift(t, min(t + DAY, own.end)) for own in extra for t in range(own.start, own.end, DAY))
+            yield from (shift for shift in (held_back, *days) if shift and shift.end > after)
+            held_back = Shift(max(end.began, last), end.at) if end.at > last else None
             last = end.at
 
     def working(self, downtimes: Sequence[Downtime], now: int, until: int) -> list[Floats]:
         """By line, on the clock, from now to at least `until`."""
-        settings, found = self.settings, []
-        by_calendar = {line.calendar or settings.calendar for line in settings.lines.values()}
-        shifts = {name: self._calendars.windows(name, now, until) for name in by_calendar}
-        for name, line in settings.lines.items():
+        found = []
+        for name, shifts in self.working_time.of_machines(now, until).items():
             own = (down for down in downtimes if down.machine == name)
-            holes = [(down.start, down.expected_end(now, settings.repair_time)) for down in own]
-            found.append(windows.without(shifts[line.calendar or settings.calendar], holes))
+            holes = [(down.start, down.expected_end(now, self.settings.repair_time)) for down in own]
+            found.append(windows.without(shifts, holes))
         return found
 
     def problem(

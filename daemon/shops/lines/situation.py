@@ -17,8 +17,9 @@ from daemon.shops.lines.forecast import completions
 from daemon.shops.lines.freezing import Facts, Freeze
 from daemon.shops.lines.layout import Layout
 from daemon.shops.lines.orders import Order
+from daemon.shops.orders import with_news
 from daemon.shops.outages import Downtime
-from daemon.shops.protocol import Abandoned, Brief, Draft, Notice, Outlook
+from daemon.shops.protocol import Abandoned, Brief, Draft, Notice, Outlook, Stalled
 from solvers import Budget
 from solvers import lines as solver
 
@@ -42,11 +43,14 @@ class LinesSituation:
         self._name, self._layout, self._settings, self._brief = name, layout, layout.settings, brief
         self._all_orders, self._downtimes = orders, downtimes
         self.closed = {order.terms.order: order.closure for order in orders if order.closure}
-        self._orders, self._shift = [order for order in orders if not order.closure], next(layout.shifts(brief.now))
+        holds = ((order.terms, order.hold) for order in orders if not order.closure)
+        self._stalled = {t.order: Stalled.on_hold(t.due, hold.entry) for t, hold in holds if hold and not hold.until}
+        self._orders = [order for order in orders if not order.closure and order.terms.order not in self._stalled]
+        self._shift = next(layout.shifts(brief.now))
         start, published, settled = (cast(LinesPlan | None, p) for p in (brief.start, brief.published, brief.settled))
         self._start = start if start and start.shift_start == self._shift.start else None
         self._settled = settled or (published if published and published.stage == "settled" else None)
-        self._revised = {o.terms.order for o in self._orders if o.revised > (settled.seq if settled else 0)}
+        self._since = settled.seq if settled else 0
         self._working = layout.working(downtimes, brief.now, self._shift.end + 366 * DAY)
         facts = Facts(brief.now, mounted, downtimes, self._working)
         self._freeze = Freeze(layout, self._shift, facts, self._settled, brief.frozen_until)
@@ -57,9 +61,8 @@ class LinesSituation:
     def _lot(self, order: Order, family: str) -> solver.Lot:
         settings, brief, terms, zero = self._settings, self._brief, order.terms, self._shift.start
         date, cost = terms.due or math.inf, settings.order_costs(terms)[1]
-        promised = (
-            brief.promised.get(terms.order) if settings.keep_promises and terms.order not in self._revised else None
-        )
+        stands = settings.keep_promises and not order.news.voids_promise(self._since)
+        promised = brief.promised.get(terms.order) if stands else None
         if promised:
             date = brief.correction.aim(terms.order, promised, settings.promise_level, brief.now)
         if promised or terms.service_level:
@@ -97,7 +100,7 @@ class LinesSituation:
         if new := [
             row.family for row in plan.backlog if row.jobs and row.family in plan.deferred and row.family not in told
         ]:
-            cause = blame.explain(plan, {}, "", causes)
+            cause = blame.explain(self._layout, self._working, plan, {}, "", causes)
             news = f"No line has time for {', '.join(new)} in this shift, so those jobs wait for the next"
             yield Notice("family_deferred", news, None, cause.machine, cause.event)
 
@@ -114,6 +117,7 @@ class LinesSituation:
     def _basis(self) -> Basis | None:
         start, settings = self._start, self._settings
         same = start and start.procedure == settings.procedure and [r.line for r in start.lines] == list(settings.lines)
+        same = same and start and start.shift_end == self._shift.end
         return start.basis if start and same else None
 
     def _is_upset(self) -> bool:
@@ -122,11 +126,13 @@ class LinesSituation:
             return True
         problem, zero = self._problem, self._shift.start
         found = (slot.start for line in problem.lines for slot in line.fixed if slot.found)
-        if any(max(down.reports) > basis.seq for down in self._downtimes) or any(zero + t > basis.as_of for t in found):
+        if any(down.last_news > basis.seq for down in self._downtimes) or any(zero + t > basis.as_of for t in found):
             return True
         ordered, elapsed = Counter[str](), problem.now - max(0, basis.as_of - zero)
         for order in self._all_orders:
-            ordered.update(order.terms.items if max(order.seq, order.revised) > basis.seq else ())
+            ordered.update(
+                order.terms.items if max(order.seq, order.news.revised, order.news.expedited) > basis.seq else ()
+            )
         slack = SURGE * problem.shift * min(line.rate for line in problem.lines)
         expected = {name: family.demand * elapsed for name, family in self._settings.families.items()}
         return any(ordered[name] > jobs + slack + 3 * math.sqrt(jobs) for name, jobs in expected.items())
@@ -156,6 +162,7 @@ class LinesSituation:
             cost={part: round(value, 6) for part, value in parts.items()},
             thawed=self._freeze.thawed,
             outages=[down.published(end) for down, end in downs if end > max(brief.now, down.start)],
+            added_shifts=layout.working_time.published(brief.now),
             procedure=settings.procedure,
             shift_start=shift.start,
             shift_end=shift.end,
@@ -175,11 +182,14 @@ class LinesSituation:
             last[name] = max(last.get(name, (order, family, 0.0)), (order, family, usual), key=lambda lot: lot[2])
         assumed = sorted({outage.machine for outage in plan.outages if outage.assumed})
         outlooks = {
-            name: Outlook(order.terms.due, np.sort(ends[name]), name in self._revised, None, assumed)
-            for name, (order, _, _) in last.items()
+            name: with_news(
+                Outlook(o.terms.due, np.sort(ends[name]), assumed_repairs=assumed), o.news, o.hold, self._since
+            )
+            for name, (o, _, _) in last.items()
         }
         drift = 0.0 if result.schedule is self._stored and basis else math.inf
-        return Draft(plan, outlooks, drift, partial(blame.explain, plan, last)).corrected(brief.correction)
+        explain = partial(blame.explain, layout, self._working, plan, last)
+        return Draft(plan, outlooks, drift, explain, self._stalled).corrected(brief.correction)
 
     def _backlog(self, result: solver.Result) -> list[Backlog]:
         jobs, oldest = Counter[str](), dict[str, int]()

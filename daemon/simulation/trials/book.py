@@ -33,12 +33,12 @@ def read_book(items: Iterable[object], name: str, settings: AssemblySettings, no
             if not isinstance(event, AssemblyOrderCreated):
                 others += 1
                 continue
-            shop.admit(event := settings.complete(event), event.at or now, None)
+            shop.admit(entry := Entry(number, event.at or now, settings.complete(event)), None)
         except Rejection as rejection:
             book.faults.append(f"{place}: {rejection.message}")
             continue
-        shop.apply(Entry(number, event.at or now, event))
-        orders.append(shop.files[order or ""].terms)
+        shop.apply(entry)
+        orders.append(shop.orders[order or ""].terms)
         book.warnings.extend(f"{place}: {warning}" for warning in warnings)
     first = min((terms.at for terms in orders if terms.at), default=now)
     book.jobs.extend(Job.of(shop.floor, terms, int(terms.at or first)) for terms in orders)

@@ -22,6 +22,12 @@ class Follower:
         if news:
             self._report(plant, news)
         wake, taken, number = math.inf, set[str | None](), plant.scenario.floor.number
+        # A milestone is reached as soon as its inputs are done, so the plan may no longer list it.
+        for key, ready in [pair for pair in plant.ready.items() if not plant.step(pair[0]).modes[0].mean]:
+            if len(modes := plant.step(key).modes) == 1 and ready <= plant.now == plant.free_at(modes[0].machine):
+                plant.start(key, modes[0].machine)
+            elif len(modes) == 1 and ready > plant.now:
+                wake = min(wake, ready)
         for row in self._rows(plant):
             key = row.order, row.operation
             if row.machine is not None and row.machine in taken:

@@ -20,7 +20,7 @@ class Job(NamedTuple):
 
     @classmethod
     def of(cls, floor: Floor, terms: AssemblyOrderCreated, came: int) -> "Job":
-        return cls(came, terms, resolve(terms, floor, lambda *_: 0)[0])
+        return cls(came, terms, resolve(terms, floor))
 
     def again(self, floor: Floor, name: str, came: int) -> "Job":
         """The same order at another time."""

@@ -19,7 +19,10 @@ export const number = (value, digits = 0) =>
 export const percent = (share) => `${Math.round(100 * share)}%`;
 
 /** Never rounded up to certainty. */
-export const chance = (share) => (share > 0.99 && share < 1 ? "99%" : percent(share));
+export function chance(share) {
+  if (share == null) return "–";
+  return share > 0.99 && share < 1 ? "99%" : percent(share);
+}
 
 export const count = (n, thing) => `${number(n)} ${thing}${n === 1 ? "" : "s"}`;
 

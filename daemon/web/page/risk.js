@@ -8,10 +8,12 @@ export const LEVELS = [
   { name: "risk", sign: "▲", word: "At risk" },
   { name: "late", sign: "◆", word: "After due date" },
   { name: "fine", sign: "✓", word: "On track" },
+  { name: "late", sign: "■", word: "On hold" },
 ];
 
 /** As in the daemon's metrics, a promise is at risk once its risk has doubled. */
 export function levelOf(promise, shop) {
+  if (promise.held) return 4;
   if (promise.promise_probability < Math.min(0.5, shop.promise_level)) return 0;
   if (promise.promise_probability < 1 - 2 * (1 - shop.promise_level)) return 1;
   return promise.due && ms(promise.promised) > ms(promise.due) ? 2 : 3;

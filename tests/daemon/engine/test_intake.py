@@ -22,7 +22,7 @@ def fates(shop):
     ("bad", "code", "words"),
     [
         (7, "invalid_event", "7 is not an event"),
-        ({"id": 1}, "unknown_type", "type: missing; use one of machine.down"),
+        ({"id": 1}, "unknown_type", "type: missing; use one of event.retracted, machine.down"),
         (event("order.create", 1), "unknown_type", 'did you mean "order.created"?'),
         (event("order.created", 1, order="B", operations=[CUT]), "invalid_event", "due: missing; add it (when"),
         ({**order("B", 9, CUT), "due": "03/04/2027"}, "invalid_event", 'due: "03/04/2027" is not a date; use ISO'),

@@ -27,7 +27,8 @@ def test_an_order_that_cannot_make_its_due_date_is_promised_the_earliest_that_it
     shop.send(order("A", 5, UNSURE, earliness_cost=1))
     assert np.isclose(hour(shop.promise("A")["promised"]), stats.norm(10, 2).ppf(0.9), atol=0.01)
     came_in = f"order A came in (event {shop.on('receipts')[0]['id']})"
-    assert shop.promise("A")["reason"].endswith(f"met at 90%: {came_in}; its longest step ahead is cut, on saw")
+    assert shop.promise("A")["cause"] == f"the due date cannot be met at 90%: {came_in}"
+    assert "10 h of work; 2.6 h more are allowed for uncertainty" in shop.promise("A")["reason"]
     assert [alert["code"] for alert in shop.on("alerts")] == ["due_date_missed"]
 
 
@@ -54,7 +55,8 @@ def test_a_promise_stands_until_it_is_more_likely_missed_than_kept():
     shop.send(worse := down(1, "saw", until=4))
     promise, [alert] = shop.promise("A"), shop.on("alerts")
     assert (promise["first_promised"], promise["promised"]) == (at(13), promise["p90"])
-    assert promise["reason"] == f"saw went down (event {worse['id']}); cut waits for saw"
+    assert promise["cause"] == f"saw went down (event {worse['id']})"
+    assert "10 h of work, 3 h while saw is down" in promise["reason"]
     assert alert.items() >= {"code": "promise_moved", "order": "A", "machine": "saw", "event": worse["id"]}.items()
     assert shop.on("promises", "A") == [promise]
 

@@ -19,7 +19,7 @@ def test_a_changeover_depends_on_what_ran_before_and_takes_working_time():
     shop.send(job("A", "steel", 7, when=8), started(8, "A", "x"), job("B", "brass", when=8))
     # An hour on Monday, and an hour on Tuesday.
     assert (hour(shop.rows["B", "x"]["setup_start"]), shop.span("B", "x")) == (15, (33, 34))
-    assert shop.promise("B")["reason"].endswith("x waits for lathe, behind x of A, with a changeover to brass")
+    assert "7 h in the queue for lathe (behind x of A), 2 h of changeover on lathe" in shop.promise("B")["reason"]
 
 
 @pytest.mark.parametrize("due", [0, 1000])

@@ -76,10 +76,8 @@ def test_late_material_moves_the_promise_which_names_it():
     shop.send(wanted("A", 3, 10))
     shop.send(change := event("order.changed", 0, order="A", not_before=at(40)))
     assert shop.deliveries == {"A": 6}
-    assert shop.promise("A")["reason"] == (
-        f"order A changed its not_before (event {change['id']}); it waits for its material "
-        "(not_before Tue 2027-01-05 16:00)"
-    )
+    assert shop.promise("A")["reason"].startswith(f"order A changed its not_before (event {change['id']}); ")
+    assert "60 h: 40 h waiting for material (until Tue 2027-01-05 16:00), 20 h of work" in shop.promise("A")["reason"]
 
 
 def test_planned_maintenance_is_worked_around_and_named_by_a_later_orders_promise():

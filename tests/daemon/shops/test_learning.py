@@ -114,7 +114,7 @@ def test_what_it_has_learned_outlives_its_events_and_a_restart(tmp_path, monkeyp
         for hour in (480, 481):
             shop.send(event("shift.ended", hour))
         before = learned(shop)
-        assert not shop.engine.shop.files
+        assert not shop.engine.shop.orders
     with Store(tmp_path / "replan.db") as store:
         after = Shop(store, **QUICK, keep_closed="1d").engine.shop.learn(ORIGIN + 481 * H)
     assert after == before

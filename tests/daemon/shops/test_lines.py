@@ -123,7 +123,7 @@ def test_a_promise_is_when_the_jobs_are_made_and_needs_no_due_date():
     assert (first["due"], first["on_time_probability"], first["reason"]) == (None, None, None)
     assert (hour(first["p50"]), hour(second["p50"])) == pytest.approx((2, 4), rel=0.05)
     assert 2 < hour(first["promised"]) < 2.5
-    assert (second["promised"], "waits for its material" in third["reason"]) == (at(6), True)
+    assert (second["promised"], "5 h waiting for material" in third["reason"]) == (at(6), True)
     assert [alert["order"] for alert in shop.on("alerts")] == ["third"]
     shop.send(made(1, "first", "a", 12), made(2, "first", "a", 8), down(2, "L1", until=7))
     assert [shop.on("promises", "first")[-1][key] for key in ("status", "closed_at")] == ["delivered", at(2)]

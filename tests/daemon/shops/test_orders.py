@@ -51,19 +51,23 @@ def test_what_a_finished_step_needed_is_finished_too():
     assert states(shop) == ["done", "done", "planned"]
 
 
-def test_work_that_starts_before_its_input_is_a_fact_and_its_user_waits_for_both():
+def test_work_that_starts_before_its_input_is_a_fact_but_does_not_end_before_that_input():
     shop = Shop()
     shop.send(order("A", 10, op("cut", "saw", 8), *ROUTE[1:]), started(0, "A", "turn", "lathe-2"))
-    assert [shop.span("A", name) for name in ("cut", "turn", "mill")] == [(0, 8), (0, 3), (8, 12)]
+    assert [shop.span("A", name) for name in ("cut", "turn", "mill")] == [(0, 8), (0, 8), (8, 12)]
+    assert "nothing has been reported of its input cut" in shop.on("receipts")[-1]["warnings"][0]
 
 
-def test_work_that_starts_on_a_busy_or_unplanned_machine_is_a_fact():
-    shop = Shop()
+@pytest.mark.parametrize(
+    ("busy_start", "spans"), [("share", [(0, 4), (1, 5), (5, 9)]), ("displace", [(0, 8), (1, 5), (8, 12)])]
+)
+def test_work_that_starts_on_a_busy_or_unplanned_machine_is_a_fact(busy_start, spans):
+    shop = Shop(busy_start=busy_start)
     shop.send(
         *(order(name, 10, op("x", machine, 4)) for name, machine in zip("ABC", ("saw", "mill", "saw"), strict=True))
     )
     shop.send(started(0, "A", "x", "saw"), started(1, "B", "x", "saw"))
-    assert [shop.span(name, "x") for name in "ABC"] == [(0, 4), (1, 5), (5, 9)]
+    assert [shop.span(name, "x") for name in "ABC"] == spans
 
 
 @pytest.mark.parametrize(("kind", "status"), [("order.cancelled", "cancelled"), ("order.delivered", "delivered")])
@@ -164,8 +168,9 @@ def test_late_material_moves_the_promise_which_names_it():
     shop.send(change := event("order.changed", 1, order="A", not_before=at(30)))
     assert shop.promise("A")["promised"] == at(39)
     assert shop.promise("A")["reason"] == (
-        f"order A changed its not_before (event {change['id']}); cut waits for its material "
-        "(not_before Tue 2027-01-05 06:00)"
+        f"order A changed its not_before (event {change['id']}); as of Mon 2027-01-04 01:00 it needs 38 h: "
+        "29 h waiting for material (cut, until Tue 2027-01-05 06:00), 9 h of work; what would help: "
+        "an earlier delivery of the material, or splitting the work between mill and another machine"
     )
 
 

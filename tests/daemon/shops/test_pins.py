@@ -66,4 +66,5 @@ def test_a_promise_that_a_pin_moves_names_it():
     shop = Shop()
     shop.send(order("A", 5, op("x", "saw", 2)))
     shop.send(pin := pinned(0, "A", "x", start=8))
-    assert shop.promise("A")["reason"] == f"x of A was pinned (event {pin['id']}); x is pinned to Mon 2027-01-04 08:00"
+    assert shop.promise("A")["reason"].startswith(f"x of A was pinned (event {pin['id']}); ")
+    assert "8 h waiting for a pinned start (x, until Mon 2027-01-04 08:00)" in shop.promise("A")["reason"]

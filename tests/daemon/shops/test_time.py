@@ -2,9 +2,7 @@
 
 import pytest
 
-from tests.support.shop import Shop, down, event, op, order, shifts, started
-
-DAYS = shifts(("mon-fri", "08:00", "16:00"))
+from tests.support.shop import DAYS, Shop, down, event, op, order, shifts, started
 
 
 def berlin_night(start, hours):

@@ -15,7 +15,7 @@ from daemon.store.schema import migrations
 from tests.support.flow import FLOW
 from tests.support.lines import LINES
 from tests.support.plant import replan
-from tests.support.shop import ROUTE, Shop, order, rows_of
+from tests.support.shop import ROUTE, Shop, at, order, retracted, rows_of
 
 FORMATS = sorted((Path(__file__).parent / "formats").glob("*.sql"))
 SHOPS = {"test": {"frozen_window": 4}, "flow": FLOW, "lines": LINES | {"frozen_window": 1}}
@@ -55,7 +55,9 @@ def test_a_stored_format_opens_and_goes_on_where_it_was(tmp_path, dump):
         assert shop.on("record")[-1]["promises"]["orders"] == 1
         shop.send(order("late", 999, *ROUTE, when=400))
         assert shop.rows["late", "cut"]["state"] == "done"
-    assert len(replan("journal", "--store", path).stdout.splitlines()) == events + 1
+        shop.send(retracted(400, {"id": "e5"}))
+        assert shop.promise("old")["first_promised"] == at(20)
+    assert len(replan("journal", "--store", path).stdout.splitlines()) == events + 2
     assert "laser" in replan("rejected", "--store", path).stdout
 
 

@@ -122,7 +122,7 @@ export function gantt(shop, mark) {
             [promise.due, "due"],
             [promise.promised, "promised"],
           ];
-    const marks = dates.map(([date, label]) => [ms(date), label]);
+    const marks = dates.filter(([date]) => date).map(([date, label]) => [ms(date), label]);
     const ofPicked = [...placed.values(), ...marks.map(([date]) => ({ start: date, end: date }))];
     timeline.set({
       rows,

@@ -2,7 +2,7 @@
 
 import { fill, grouped, h } from "../dom.js";
 import { DAY, ms, number, percent, UNIT_NAMES } from "../format.js";
-import { legend } from "./timeline.js";
+import { addedShifts, legend, without } from "./timeline.js";
 
 const [FEWEST_CYCLES, MOST_CYCLES] = [14, 400];
 /** More idle cycles in a row than this are folded into one column. */
@@ -98,7 +98,9 @@ export function load(shop, mark) {
         );
       };
       const row = (resource) => {
-        const group = { ...resource, shifts: floor.calendars[resource.calendar]?.map((shift) => shift.map(ms)) };
+        const usual = floor.calendars[resource.calendar]?.map((shift) => shift.map(ms));
+        const add = (shifts, added) => [...without(shifts, added), added];
+        const group = { ...resource, shifts: usual && addedShifts(resource, plan).reduce(add, usual) };
         const cells = across("td", (cycle) => {
           const key = `${cycle} ${group.name}`;
           return cell(plan, floor, group, cycle, made.get(key) ?? [], overtime.get(key)?.[0], prices.get(key)?.[0]);

@@ -7,6 +7,7 @@ const WIDTH = 130;
 
 /** The promise stands at the same place in every row, and the scale is a share of the time that is left until then. */
 export function range(promise, now) {
+  if (!promise.p50) return null;
   const promised = ms(promise.promised);
   const reach = Math.max(
     4 * HOUR,

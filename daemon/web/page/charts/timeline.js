@@ -20,6 +20,21 @@ function gapsIn(shifts = []) {
   return offShift.get(shifts);
 }
 
+/** Returns the shifts that have been added for a resource, each as the instants at which it begins and ends. */
+export const addedShifts = (resource, plan) =>
+  (plan.added_shifts ?? [])
+    .filter(({ machine }) => machine == null || machine === resource.name || machine === resource.group)
+    .map(({ from, until }) => [ms(from), ms(until)]);
+
+/** Returns what is left of some spans of time once another is taken out of them. */
+export const without = (spans, [from, until]) =>
+  spans
+    .flatMap(([start, end]) => [
+      [start, Math.min(end, from)],
+      [Math.max(start, until), end],
+    ])
+    .filter(([start, end]) => start < end);
+
 /** A resource's time off shift, and its outages, as a row has them. */
 export function availability(resource, floor, plan, { clock, now }) {
   const outages = plan.outages
@@ -34,7 +49,7 @@ export function availability(resource, floor, plan, { clock, now }) {
       ],
     }));
   const isDown = outages.some(({ start }) => start <= now);
-  const off = gapsIn(floor.calendars[resource.calendar]);
+  const off = addedShifts(resource, plan).reduce(without, gapsIn(floor.calendars[resource.calendar]));
   return { off, outages, isDown, label: (isDown ? "✕ " : "") + resource.name };
 }
 

@@ -29,9 +29,10 @@ export function outageText(outage, shop) {
 
 function promiseRows({ promise, level }, shop) {
   const { clock } = shop;
-  const late = promise.due ? ms(promise.promised) - ms(promise.due) : 0;
+  const late = promise.due && promise.promised ? ms(promise.promised) - ms(promise.due) : 0;
   const first =
     promise.first_promised !== promise.promised && `First promised for ${clock.deadline(promise.first_promised)}. `;
+  const sooner = promise.can_improve && `It could now be complete by ${clock.deadline(promise.achievable)}. `;
   const cells = [
     h("td", {}, badge(LEVELS[level])),
     h("th", { scope: "row" }, h("a", { href: shop.link("plan", { order: promise.order }) }, promise.order)),
@@ -42,12 +43,12 @@ function promiseRows({ promise, level }, shop) {
     h("td", { class: "number" }, chance(promise.promise_probability)),
   ];
   const why =
-    (first || promise.reason) &&
+    (first || sooner || promise.reason) &&
     h(
       "tr",
       { class: "reason", "data-key": `${promise.order}\nwhy` },
       h("td"),
-      h("td", { colspan: 6 }, first, promise.reason && `Why: ${promise.reason}`),
+      h("td", { colspan: 6 }, first, sooner, promise.reason && `Why: ${promise.reason}`),
     );
   return [h("tr", { class: why ? "has-reason" : null, "data-key": promise.order }, cells), why].filter(Boolean);
 }

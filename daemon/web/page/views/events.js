@@ -6,6 +6,7 @@ import { badge } from "../risk.js";
 const FATES = {
   accepted: { name: "fine", sign: "✓", word: "Accepted" },
   parked: { name: "late", sign: "◆", word: "Waiting" },
+  retracted: { name: "late", sign: "↩", word: "Retracted" },
   rejected: { name: "bad", sign: "✕", word: "Rejected" },
   alert: { name: "risk", sign: "▲", word: "Alert" },
 };
@@ -20,7 +21,8 @@ const FILTERS = new Map([
 
 function effect(item) {
   if (item.status === "rejected") return "Nothing";
-  if (item.status === "parked") return "Nothing yet: it waits for its order or operation";
+  if (item.retracted) return "Nothing: it counts as never sent";
+  if (item.status === "parked") return "Nothing yet: it waits for its order, operation or event";
   return item.changes.map((change, n) => h("div", { class: n === item.changes.length - 1 ? "quiet" : null }, change));
 }
 
@@ -36,7 +38,7 @@ export function events(shop) {
     const row = (item) =>
       keyedRow(item.seq, [
         shop.clock.at(item.at),
-        badge(FATES[item.status]),
+        badge(FATES[item.retracted ? "retracted" : item.status]),
         [h("div", { class: "lines" }, item.text), h("small", {}, origin(item)), item.sent && h("code", {}, item.sent)],
         effect(item),
       ]);

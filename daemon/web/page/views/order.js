@@ -62,6 +62,7 @@ export function orderCard(shop, plan, order, { structure, closed }) {
     fact("Risk", badge(LEVELS[levelOf(promise, shop)])),
     fact("Due", clock.deadline(promise.due)),
     fact("Promised", clock.deadline(promise.promised)),
+    promise.can_improve && fact("Could now be complete by", clock.deadline(promise.achievable)),
     fact("Likely complete", likely(promise, clock)),
     fact("Chance", chance(promise.promise_probability)),
   ];

@@ -26,7 +26,8 @@ function answered(answer, level, { clock }) {
           {},
           `That is the cheapest date that holds at ${percent(level)}. It delays ${some(delays) || "no other order"}.`,
         )
-      : h("p", {}, `Each is less likely than ${percent(level)}, or breaks another promise. Try a later window.`),
+      : h("p", {}, `Each is less likely than ${percent(level)}, or breaks another promise.`),
+    answer.earliest && h("p", {}, `The earliest date that holds is ${clock.deadline(answer.earliest)}.`),
     table(["Date", "#Extra cost", "#Chance", "Promises broken"], answer.options.map(cells)),
     warnings(answer.warnings),
   );

@@ -23,13 +23,15 @@ function comparison(before, answer, { clock }) {
   const delays = new Map(answer.delays.map(({ order, by }) => [order, by * UNITS[answer.time_unit]]));
   const rows = [...new Set([...fresh.keys(), ...old.keys()])].map((order) => {
     const [was, is] = [old.get(order), fresh.get(order)];
-    const shift = was && is ? ms(is.promised) - ms(was.promised) : Infinity;
+    const shift = was?.p50 && is?.p50 ? ms(is.promised) - ms(was.promised) : was?.p50 === is?.p50 ? 0 : Infinity;
     return { order, was, is, shift, loss: was && is ? was.promise_probability - is.promise_probability : 0 };
   });
   const touched = rows.filter(({ order, shift, loss }) => shift || delays.has(order) || Math.abs(loss) >= 0.05);
   touched.sort((a, b) => Math.abs(b.shift) - Math.abs(a.shift) || b.loss - a.loss);
   const verdict = ({ order, was, is, shift }) => {
     if (!was || !is) return was ? (answer.unplanned.includes(order) ? "✕ cannot be made" : "closed") : "new";
+    if (!is.p50) return is.held ? "on hold" : "✕ nothing to deliver";
+    if (!was.p50) return "planned again";
     if (shift)
       return h(
         "b",

@@ -1,0 +1,41 @@
+"""The events that an assembly shop refuses."""
+
+from collections.abc import Mapping
+
+from daemon.contract.assembly import AssemblyOrderChanged, AssemblyOrderCreated, OperationEvent
+from daemon.contract.events import Entry, Event, MachineEvent
+from daemon.contract.faults import Rejection, show, suggest
+from daemon.contract.values import LONGEST_DURATION
+from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.orders import AssemblyOrderHistory
+from daemon.shops.assembly.routing import check_routing
+
+
+def check_machine(event: Event, floor: Floor) -> None:
+    """Raises Rejection if a report names something other than one of the shop's machines."""
+    if not isinstance(event, MachineEvent | OperationEvent) or event.machine is None or event.machine in floor.number:
+        return
+    name = event.machine
+    if members := floor.settings.members.get(name):
+        raise Rejection("unknown_machine", f"machine: {show(name)} is a group; use one of {', '.join(members)}")
+    raise Rejection("unknown_machine", f"machine: no machine {show(name)}; {suggest(name, floor.number)}")
+
+
+def check_terms(entry: Entry, orders: Mapping[str, AssemblyOrderHistory], floor: Floor) -> None:
+    """Raises Rejection if a new or changed order could not be made, or would lose work that has started."""
+    if not isinstance(event := entry.event, AssemblyOrderCreated | AssemblyOrderChanged):
+        return
+    terms, history = event, orders.get(event.order)
+    if event.operations:
+        check_routing(event.operations, floor)
+    if isinstance(event, AssemblyOrderChanged) and history:
+        if reports := history.removes_started_work(event, entry.at, history.terms):
+            assert isinstance(reports[0].event, OperationEvent)
+            mend = f"keep it in the list or, if it has not, {reports[0].how_to_retract}"
+            raise Rejection("work_started", f"operations: {show(reports[0].event.operation)} has started; {mend}")
+        terms = history.terms.model_copy(update=event.changes)
+    for operation in terms.operations or ():
+        pieces = operation.quantity or (terms.quantity or 1) * operation.per_unit
+        if operation.per_piece and any(each * pieces > LONGEST_DURATION for _, each in operation.times.values()):
+            fault = f"quantity: {pieces} pieces would take {operation.id} more than ten years"
+            raise Rejection("invalid_event", f"{fault}; check it, and the unit of `per_piece`")

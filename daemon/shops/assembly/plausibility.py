@@ -1,0 +1,88 @@
+"""Whether an operation can really have been finished when the floor says that it was."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from daemon.shops import windows
+from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.progress import PieceCount, Progress
+from daemon.shops.assembly.reports import Reading
+from daemon.shops.assembly.routing import Step
+
+#: Work is never taken to have been done in less than this share of its stated time...
+FASTEST = 1 / 4
+#: ...or this share, for a single operation whose start was reported. Stated times are often far too long.
+FASTEST_ALONE = 1 / 10
+#: Reports that come within so many seconds of their order only bring replan up to date with work from before.
+CATCHING_UP = 60
+
+
+class TooSoon(NamedTuple):
+    """So much stated work would have had to be done in so little time, both in seconds."""
+
+    work: float
+    elapsed: float
+
+
+def too_soon(
+    name: str, steps: Mapping[str, Step], readings: Mapping[str, Reading], came: int, floor: Floor
+) -> TooSoon | None:
+    """Says why a finished step cannot have been finished by then, or returns None if it can.
+
+    It goes by each step's own reports, and by when the order `came` in.
+    """
+    reported = {step: reading.progress for step, reading in readings.items() if reading.progress}
+    own = reported[name]
+    assert own.ended is not None
+    if own.ended < came + CATCHING_UP:
+        return None
+    work = _least_work(steps[name])
+    if own.runs and own.runs[0].start_reported and own.ended - own.started < FASTEST_ALONE * work:
+        return TooSoon(work, own.ended - own.started)
+    # For each step: a moment that is known, and the work that must lie between that and the step's end.
+    ahead: dict[str, tuple[int, float]] = {}
+    for step in steps.values():
+        progress = reported.get(step.id)
+        since, before = max((ahead[n] for n in step.after), key=_earliest_end, default=(came, 0.0))
+        if progress and progress.finish and step.id != name and (progress.runs or progress.finish.at < since):
+            ahead[step.id] = progress.finish.at, 0.0
+        elif progress and progress.runs and step.id != name:
+            ahead[step.id] = _work_after_last_report(step, progress, readings[step.id].pieces)
+        else:
+            ahead[step.id] = since, before + (0.0 if progress and progress.runs else _least_work(step))
+        if step.id == name:
+            break
+    since, work = ahead[name]
+    elapsed = max(0, own.ended - since)
+    if work and since == came and all(floor.stations[m.machine].machine for s in steps.values() for m in s.modes):
+        elapsed = _working_time(floor, steps, since, own.ended)
+    return TooSoon(work, elapsed) if elapsed < FASTEST * work else None
+
+
+def _least_work(step: Step) -> float:
+    return min((mode.mean for mode in step.modes), default=0.0)
+
+
+def _earliest_end(ahead: tuple[int, float]) -> float:
+    return ahead[0] + FASTEST * ahead[1]
+
+
+def _work_after_last_report(step: Step, progress: Progress, count: PieceCount | None) -> tuple[int, float]:
+    estimate = progress.estimate
+    if estimate is None:
+        return progress.started, _least_work(step)
+    if estimate.until is not None:
+        return estimate.at, max(0, estimate.until - estimate.at)
+    if estimate.remaining is not None:
+        return estimate.at, estimate.remaining
+    return estimate.at, _least_work(step) * count.left / step.pieces if count and step.pieces else 0.0
+
+
+def _working_time(floor: Floor, steps: Mapping[str, Step], since: int, until: int) -> int:
+    """On the most generous of the order's calendars. A report from outside its shifts shows that they were not kept."""
+    longest = 0.0
+    for calendar in {floor.stations[mode.machine].calendar for step in steps.values() for mode in step.modes}:
+        shifts = floor.calendars.windows(calendar, since, until)
+        on_shift = windows.is_open(shifts, until - 1)
+        longest = max(longest, windows.work_between(shifts, since, until) if on_shift else until - since)
+    return round(longest)
