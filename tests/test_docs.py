@@ -86,6 +86,7 @@ def test_every_field_of_an_event_or_message_is_documented():
     models = [messages.Receipt, messages.Promise, messages.Alert, messages.Dispatch, routings.Operation]
     models += [record.Record, record.TrackRecord, record.Learned, record.MachineHabits]
     models += [record.Arrivals, record.Breakdowns, record.Durations]
+    models += [messages.TimeSpent, messages.AddedShift, assembly.Shortfall]
     models += [assembly.Pin, assembly.Moved, assembly.Mounted, lines.LinePlan, lines.Slot, lines.Backlog]
     models += [requests.Quote, requests.WhatIf, requests.QuoteAnswer, requests.WhatIfAnswer, requests.Option]
     models += [requests.Capacity, requests.CapacityAnswer, requests.GroupAdvice, requests.FrontPoint]
