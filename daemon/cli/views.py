@@ -114,11 +114,16 @@ def work(plan: Plan) -> Table | Text:
 
 
 def _operations(plan: AssemblyPlan) -> Table:
-    cells = (
-        (r.machine, r.order, r.operation, r.state, *(local(t, plan.timezone) for t in (r.release, r.start, r.end)))
+    header = ["Machine", "Order", "Operation", "State", "Release", "Start", "End"]
+    cells = [
+        [r.machine, r.order, r.operation, r.state, *(local(t, plan.timezone) for t in (r.release, r.start, r.end))]
         for r in plan.operations
-    )
-    return table(("Machine", "Order", "Operation", "State", "Release", "Start", "End"), cells)
+    ]
+    if any(row.quantity is not None for row in plan.operations):
+        header.append("Pieces")
+        for own, row in zip(cells, plan.operations, strict=True):
+            own.append(None if row.quantity is None else str(row.quantity))
+    return table(header, cells)
 
 
 def _cycles(plan: FlowPlan) -> Table:

@@ -147,7 +147,8 @@ class MachineDown(MachineEvent):
         return self
 
     def tell(self) -> str:
-        return f"{self.machine} went down" if self.from_ is None else f"an outage of {self.machine} was planned"
+        is_planned = self.from_ is not None and self.from_ >= int(self.at or 0)
+        return f"an outage of {self.machine} was planned" if is_planned else f"{self.machine} went down"
 
 
 class MachineUp(MachineEvent):

@@ -51,6 +51,7 @@ _EPOCH = re.compile(r" *(\d{10}(\.\d+)?|\d{13}|\d{16}|\d{19}) *")
 _ISO_DURATION = re.compile(
     f"p(?:({_NUMBER})w)?(?:({_NUMBER})d)?(?:t(?:({_NUMBER})h)?(?:({_NUMBER})m)?(?:({_NUMBER})s)?)?"
 )
+_END_OF_DAY = re.compile(r"(.{10}[T ])24:00(?::00)?((?:Z|[-+][\d:]+)?)")
 _PLAIN_ID = re.compile(f"[!-~]{{1,{LONGEST_ID}}}")
 _HERE = Path()
 
@@ -203,6 +204,8 @@ def parse_instant(value: Any, zone: tzinfo, end_of_day: bool = False) -> float:
             text = str(value).strip().upper()
             if len(text) <= 10:
                 moment = datetime.combine(date.fromisoformat(text) + timedelta(end_of_day), time())
+            elif midnight := _END_OF_DAY.fullmatch(text):
+                moment = datetime.fromisoformat(f"{midnight[1]}00:00{midnight[2]}") + timedelta(1)
             else:
                 moment = datetime.fromisoformat(text)
     except (ValueError, OverflowError, OSError):

@@ -38,8 +38,8 @@ class ShopEngine:
         for entry in memory.applied:
             self.shop.apply(entry)
         self.planner = Planner(name, settings, self.shop, journal, memory)
-        if self._update.change:
-            self.planner.hear(Entry(memory.seq, memory.clock or 0.0, self._update.change))
+        if self._update.change and memory.clock is not None:
+            self.planner.hear(Entry(memory.seq, memory.clock, self._update.change))
         self._intake = Intake(name, settings, self.shop, journal, memory, self.planner)
 
     @property

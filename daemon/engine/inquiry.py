@@ -154,7 +154,7 @@ class Inquiry:
         quotation = Quotation(terms, level, self._settings, self._brief, partial(self._plan_with, len(dates) + 3))
         best, earliest, options = quotation.compare(dates, shop.delivery_dates(now, now + LONGEST_DURATION)[0])
         return QuoteAnswer(
-            **header(request.id, self._settings, self._warnings),
+            **header(request.id, self._settings, self._warnings + quotation.caveats()),
             promised=best.date if best else None,
             earliest=earliest,
             options=options,

@@ -5,7 +5,17 @@ from collections.abc import Iterator
 from itertools import accumulate, takewhile
 from typing import Any, cast
 
-from daemon.contract.events import Entry, Event, EventRetracted, OrderTerms, ShiftEnded, subject_of
+from daemon.contract.events import (
+    Entry,
+    Event,
+    EventRetracted,
+    OrderHeld,
+    OrderReleased,
+    OrderTerms,
+    PromiseRenewed,
+    ShiftEnded,
+    subject_of,
+)
 from daemon.contract.faults import Rejection, show
 from daemon.contract.messages import Error, Receipt
 from daemon.contract.settings import ShopSettings
@@ -19,6 +29,8 @@ from daemon.engine.parking import Awaited, Parking
 from daemon.engine.parsing import Submission, excerpt, repeated_time_warning
 from daemon.engine.planner import Planner
 from daemon.shops.protocol import Past, Shop
+
+_PLANNERS_OWN = OrderHeld | OrderReleased | PromiseRenewed
 
 
 class Intake:
@@ -105,7 +117,9 @@ class Intake:
         self._heard[entry.seq] = self.clock.time or at
         if missing:
             self.parking.add(entry)
-            warnings += [missing.message] if missing.code != "order_unknown" else []
+            # Reports and changes often overtake their order, but a planner acts on an order that is there.
+            is_usual = missing.code == "order_unknown" and not isinstance(event, _PLANNERS_OWN)
+            warnings += [] if is_usual else [missing.message]
         else:
             warnings += self._apply(entry)
         if retracted := identity and self.parking.has_any_for((source, identity)):

@@ -9,12 +9,12 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import to_json
 
 from daemon.contract.cloudevents import unwrap
-from daemon.contract.events import Event
+from daemon.contract.events import Event, OrderHeld
 from daemon.contract.faults import Rejection, describe, show, suggest, unknown_keys
 from daemon.contract.kinds import KINDS
 from daemon.contract.settings import Limits, ShopSettings
 from daemon.contract.text import decode, parse_json
-from daemon.contract.values import name_in, second_occurrence
+from daemon.contract.values import local, name_in, second_occurrence
 from daemon.contract.working_days import warning_about_days, warnings_about_days
 from daemon.engine.limits import check_shape, past
 
@@ -100,6 +100,9 @@ def _slips(item: dict[str, object], event: Event, settings: ShopSettings) -> Ite
         yield from warnings_about_days(item["operations"], reading, ("operations",))
     if "remaining" in given and (warning := warning_about_days(item["remaining"], reading.working_day, reading)):
         yield f"remaining: {warning}"
+    if isinstance(event, OrderHeld) and event.until and isinstance(item["until"], str) and len(item["until"]) <= 10:
+        ends = local(event.until, reading.zone, deadline=True)
+        yield f"until: a date alone means the end of that day, so the hold lasts until {ends}; add a time if not"
     for key, field in (("from", "from_"), ("until", "until")):
         if field in given and second_occurrence(item[key], reading.zone):
             yield repeated_time_warning(key, getattr(event, field), reading.zone)

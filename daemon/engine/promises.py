@@ -38,6 +38,8 @@ class Promises:
     def __init__(self, shop: str, settings: ShopSettings, published: Iterable[Promise], as_of: int = 0) -> None:
         self._shop, self._settings, self._as_of = shop, settings, as_of
         self._published = {promise.order: promise for promise in published}
+        #: The promised date of each order for which `promise_can_improve` has been raised. It comes once for a date.
+        self._improvable = {order: p.promised for order, p in self._published.items() if p.can_improve}
 
     def dates(self, causes: Sequence[Entry] = ()) -> dict[str, int]:
         """Returns the date of each open promise, without those that were set by an event which `causes` retract."""
@@ -116,9 +118,11 @@ class Promises:
             alerts.append(alert_for(draft, order, why, "delivery_moved", news, warning=False))
         if (reason.time_spent or (reason.cause and old.held)) and _forecast_differs(old, promise, draft.plan.as_of):
             why, achievable = draft.explain(order, causes), promise.achievable or 0
+            why = why._replace(would_help=["renewing the promise"]) if promise.can_improve else why
             reason = reason.with_account(why, draft.plan.as_of, achievable, zone)
             promise = self._open(order, draft, promised, reason if promised > (outlook.due or 0) else Reason.of(old))
-        if promise.can_improve and not old.can_improve:
+        if promise.can_improve and self._improvable.get(order) != promised:
+            self._improvable[order] = promised
             could = self._local(max(promise.achievable or 0, outlook.due or 0))
             news = f"{order} is promised for {self._local(promised)}, but could now be promised for {could}"
             news += "; to do so, send promise.renewed"
@@ -133,14 +137,16 @@ class Promises:
         is_late = due is not None and promised > due
         newly_late = is_late and (old is None or was is None or old.due != due)
         if promised == (was or promised) and not newly_late:
-            return self._open(order, draft, promised, Reason.of(old) if is_late else Reason.of(old).without_account())
+            # The customer may have accepted a date that was late, which leaves nothing to explain.
+            accepted = old is not None and old.due != due and promised == due
+            return self._open(order, draft, promised, Reason() if accepted else Reason.of(old))
         why, note = draft.explain(order, causes), ""
         forecast = quantile(outlook._replace(completions=outlook.forecast), level)
         if forecast <= (was or due or 0) < promised:
             note = f"the plan has it done by {self._local(forecast)}, but the shop's record is of later deliveries"
             why = why._replace(machine=None, time_spent=(), would_help=())
         cause = "the clock was set back" if was and self._set_back(draft) else cause_in_words(why.event, zone)
-        cause = f"the due date cannot be met at {level:.0%}: {cause}" if promised == (was or promised) else cause
+        cause = f"the due date could not be met at {level:.0%}: {cause}" if promised == (was or promised) else cause
         reason = Reason(cause, cause, why.event.seq if why.event else None, draft.plan.seq)
         if is_late or (due is None and promised > (was or promised)):
             reason = reason.with_account(why, draft.plan.as_of, promised, zone, note)
@@ -164,7 +170,7 @@ class Promises:
     def _open(self, order: str, draft: Draft, promised: int, reason: Reason) -> Promise:
         old, outlook = self._published.get(order), draft.outlooks[order]
         achievable = quantile(outlook, self._settings.promise_level)
-        # Once it has been told, it takes a real setback to end it, so that sampling noise does not tell it again.
+        # Once it can improve, it takes a real setback to end that, so that the flag does not follow sampling noise.
         told = old is not None and old.can_improve and old.promised == promised
         wanted = max(IMPROVEMENT_SECONDS, IMPROVEMENT_SHARE * (promised - draft.plan.as_of)) / (2 if told else 1)
         is_late, due = outlook.due is not None and promised > outlook.due, outlook.due or 0
@@ -182,12 +188,14 @@ class Promises:
         return _promise(order, "open", outlook.due, fields | reason.fields(outlook.assumed_repairs))
 
     def _stalled(self, order: str, draft: Draft) -> Promise:
-        """A held order keeps the date that its customer was given. One with nothing to deliver has none."""
+        """A held order keeps its date until the customer changes the order. One with nothing to deliver has none."""
         old, stalled = self._published.get(order), draft.stalled[order]
         reason = Reason.of(old)._replace(text=stalled.reason, time_spent=(), would_help=())
         fields = reason.fields() | {"first_promised": old and old.first_promised, "held": stalled.held}
         if stalled.held:
-            return _promise(order, "open", stalled.due, fields | {"promised": old and old.promised})
+            return _promise(
+                order, "open", stalled.due, fields | {"promised": None if stalled.revised else old and old.promised}
+            )
         return _promise(order, "open", stalled.due, fields | {"on_time_probability": 0.0, "promise_probability": 0.0})
 
     def _reopened(self, promises: Sequence[Promise], draft: Draft, causes: Sequence[Entry]) -> Iterator[Alert]:
@@ -202,6 +210,7 @@ class Promises:
     def _changes(self, promises: Sequence[Promise], now: int) -> Iterator[Message]:
         for order in sorted(self._published.keys() - {promise.order for promise in promises}):
             del self._published[order]
+            self._improvable.pop(order, None)
             yield Message(Address(self._shop, "promises", order), None)
         for promise in promises:
             if promise.order not in self._published or _differs(self._published[promise.order], promise, now):

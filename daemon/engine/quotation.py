@@ -1,15 +1,21 @@
 """Compares the dates for which a new order could be promised."""
 
+import math
 from collections.abc import Callable, Sequence
 
 from daemon.contract.events import OrderCreated
 from daemon.contract.requests import Option
 from daemon.contract.settings import ShopSettings
 from daemon.engine.promises import chance, quantile
-from daemon.shops.protocol import Brief, Draft
+from daemon.engine.reasons import caveat
+from daemon.shops.protocol import Brief, Draft, Outlook
 
-#: The earliest date becomes an option of its own only if it is so many seconds before the first other one that holds.
+#: The date by which the order could be complete with this chance becomes an option of its own...
+NEARLY_CERTAIN = 0.999
+#: ...if it is so many seconds before the first other one that holds...
 WORTH_OFFERING = 12 * 3600
+#: ...and is preferred if it costs no more than the order would for being so many seconds late.
+NEGLIGIBLE_DELAY = 300
 
 
 def extra_cost(before: Draft, after: Draft) -> float:
@@ -28,13 +34,8 @@ class Quotation:
         brief: Brief,
         plan_with: Callable[[OrderCreated | None], Draft],
     ) -> None:
-        self._terms, self._level, self._settings, self._brief, self._plan_with = (
-            terms,
-            level,
-            settings,
-            brief,
-            plan_with,
-        )
+        self._terms, self._level, self._plan_with = terms, level, plan_with
+        self._settings, self._brief = settings, brief
         #: The plan without the order.
         self.without = plan_with(None)
         #: The plan for each date that has been tried as the order's due date.
@@ -46,15 +47,24 @@ class Quotation:
         `soonest` is the first date on which the shop could deliver anything.
         """
         options = [self._option(date) for date in dates]
-        earliest = self._earliest(soonest)
-        first_holding = min(
-            (option.date for option in options if self._holds(option)), default=dates[-1] + WORTH_OFFERING
-        )
-        if earliest and dates[0] < earliest <= min(dates[-1], first_holding - WORTH_OFFERING) and earliest not in dates:
-            options = sorted([*options, self._option(earliest)], key=lambda option: option.date)
-        holding = [option for option in options if self._holds(option)]
-        earliest = min(filter(None, (earliest, *(option.date for option in holding))), default=None)
-        return min(holding, key=lambda option: option.extra_cost, default=None), earliest, options
+        best = min(filter(self._holds, options), key=lambda option: option.extra_cost, default=None)
+        fastest = self._fastest(soonest)
+        # At the earliest date the order is late now and then, and pays for that. At this one it hardly ever is.
+        date = fastest and min(dates[-1], quantile(fastest, max(self._level, NEARLY_CERTAIN)))
+        first = min((option.date for option in options if self._holds(option)), default=math.inf)
+        if date and dates[0] < date <= first - WORTH_OFFERING and date not in dates:
+            options = sorted([*options, early := self._option(date)], key=lambda option: option.date)
+            negligible = NEGLIGIBLE_DELAY * self._settings.order_costs(self._terms)[1]
+            if self._holds(early) and (best is None or early.extra_cost <= best.extra_cost + negligible):
+                best = early
+        holding = [option.date for option in options if self._holds(option)]
+        return best, min([*holding, quantile(fastest, self._level)] if fastest else holding, default=None), options
+
+    def caveats(self) -> list[str]:
+        """Returns a warning if the dates rest on a repair time that is only assumed."""
+        outlooks = (draft.outlooks.get(self._terms.order) for draft in self.drafts.values())
+        machines = sorted({machine for outlook in outlooks if outlook for machine in outlook.assumed_repairs})
+        return [caveat(machines)] if machines else []
 
     def _option(self, date: int) -> Option:
         draft = self.drafts[date] = self._plan_with(self._terms.model_copy(update={"due": date}))
@@ -69,15 +79,15 @@ class Quotation:
     def _holds(self, option: Option) -> bool:
         return option.probability >= self._level and not (option.breaks and self._settings.keep_promises)
 
-    def _earliest(self, soonest: int) -> int | None:
-        """The order is planned as if it were due at once, but without a claim to go before any standing promise."""
+    def _fastest(self, soonest: int) -> Outlook | None:
+        """Returns the order's prospects if it is due at once, but has no claim to go before any standing promise."""
         rush = self._terms.model_copy(update={"due": soonest, "service_level": None, "earliness_cost": 0.0})
         drafts = [self._plan_with(rush), *self.drafts.values()]
         if self._settings.keep_promises and all(map(self._breaks, drafts)):
             drafts = [self._plan_with(rush.model_copy(update={"tardiness_cost": 0.0}))]
         sound = (draft for draft in drafts if not (self._settings.keep_promises and self._breaks(draft)))
         outlooks = (draft.outlooks[rush.order] for draft in sound if rush.order in draft.outlooks)
-        return min((quantile(outlook, self._level) for outlook in outlooks), default=None)
+        return min(outlooks, key=lambda outlook: quantile(outlook, self._level), default=None)
 
     def _breaks(self, draft: Draft) -> set[str]:
         return self._broken(draft) - self._broken(self.without)

@@ -3,7 +3,16 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Generic
 
-from daemon.contract.events import Entry, Event, OrderCreated, OrderEvent, ShiftAdded
+from daemon.contract.events import (
+    Entry,
+    Event,
+    OrderCancelled,
+    OrderCreated,
+    OrderDelivered,
+    OrderEvent,
+    OrderHeld,
+    ShiftAdded,
+)
 from daemon.contract.faults import Rejection
 from daemon.contract.messages import Plan
 from daemon.contract.settings import ShopSettings
@@ -33,7 +42,7 @@ class BaseShop(Generic[History]):
 
     def admit(self, entry: Entry, settled: Plan | None) -> list[str]:
         if isinstance(entry.event, ShiftAdded):
-            return self.working_time.admit(entry.event)
+            return self.working_time.admit(entry.event, entry.at, self.outages.downtimes())
         return self.orders.admit(entry, settled) + self.outages.warnings(entry, self._zone)
 
     def admit_correction(
@@ -49,7 +58,15 @@ class BaseShop(Generic[History]):
         history = self.orders.folded([entry for entry in entries if restores or entry.seq != subject.seq])
         for misfit in self.misfits_of(history) if history else ():
             raise Rejection("invalid_event", f"event: after that, {misfit}; add it to the config again first")
+        if history and not restores and (other := self.still_in_effect(subject, history)):
+            return [f"event: another report says that {other.event.tell()}; to undo that too, {other.how_to_retract}"]
         return []
+
+    def still_in_effect(self, report: Entry, history: History) -> Entry | None:
+        """Returns another event that keeps closed, done or held what a report that is being retracted did."""
+        if isinstance(report.event, OrderHeld):
+            return history.hold and history.hold.entry
+        return history.closing if isinstance(report.event, OrderDelivered | OrderCancelled) else None
 
     def misfits(self, settled: Plan | None) -> list[str]:
         return [misfit for history in self.orders.values() for misfit in self.misfits_of(history)]

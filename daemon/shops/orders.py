@@ -47,6 +47,8 @@ class OrderNews(NamedTuple):
     renewed: int = 0
     #: The order is wanted sooner, or may start sooner, so its frozen work may move.
     expedited: int = 0
+    #: The order has become more work, so frozen work that was waiting for its time may have to start sooner.
+    enlarged: int = 0
     #: One of its events was retracted or restored.
     corrected: int = 0
 
@@ -112,7 +114,8 @@ class OrderHistory(Generic[Terms]):
             return
         self._fold()
         if any(getattr(before, name, None) != getattr(self.terms, name, None) for name in PROMISED_ON):
-            self.news = self.news._replace(revised=entry.seq)
+            enlarged = entry.seq if self.work_in(self.terms) > self.work_in(before) else self.news.enlarged
+            self.news = self.news._replace(revised=entry.seq, enlarged=enlarged)
         if self.opens < opened or (self.terms.due or 0) < (before.due or 0):
             self.news = self.news._replace(expedited=entry.seq)
 
@@ -133,6 +136,10 @@ class OrderHistory(Generic[Terms]):
     def lies_in(self, past: Past) -> bool:
         """Says whether all that was heard of the order lies in that past."""
         return self.news.corrected <= past.seq and all(map(past.covers, self.entries))
+
+    def work_in(self, terms: Terms) -> float:
+        """Returns the stated work of some terms, in a kind of shop whose frozen work waits for a release time."""
+        return 0.0
 
     def change_stands(self, change: OrderChanged, at: float, terms: Terms) -> bool:
         """Says whether a change to `terms` counts. It does not if a late report shows that it would be rejected."""

@@ -13,7 +13,7 @@ from datetime import tzinfo
 
 from daemon.contract.events import Entry, EventRetracted, MachineDown, MachineEvent, MachineUp, subject_of
 from daemon.contract.messages import Outage
-from daemon.contract.values import local, stamp
+from daemon.contract.values import DAY, local, stamp
 from daemon.shops.protocol import Past
 
 
@@ -156,7 +156,7 @@ def _fold(reports: Sequence[Entry], size: int) -> list[Downtime]:
 def _go_down(entry: Entry, event: MachineDown, meant: list[Downtime], found: list[Downtime], size: int) -> None:
     """Machines that are up go down. If there are too few of those, the report gives others a new end."""
     start = int(entry.at) if event.from_ is None else event.from_
-    planned = event.from_ is not None and max(event.from_, event.until or 0) > entry.at
+    planned = start > entry.at or (start == event.from_ == int(entry.at) and event.until is not None)
     meant = meant if event.from_ is not None else [down for down in meant if not down.planned]
     count = getattr(event, "count", 1)
     more = min(count, max(0, size - sum(down.count for down in meant)))
@@ -212,10 +212,21 @@ def _down_warnings(
         yield f"count: {name} has only {size} machines, so this is taken to be about those that are down already"
     elif event.until is not None and event.until <= entry.at and event.from_ is None and own[0].cause is entry:
         yield f"until: that has passed, so {name} does not count as down; correct it or leave it out"
+    elif event.until is None and size == 1 and own[0].cause is not entry:
+        for down in (down for down in before if down.cause is own[0].cause and entry.at + DAY < down.end < math.inf):
+            mend = f"if that still holds, {entry.how_to_retract}"
+            yield f"until: {name} was to be down {down.in_words(zone)}, and this takes that end back; {mend}"
     if event.from_ is None and event.until is not None and size == 1:
         for down in (down for down in after if down.planned and down.start <= entry.at and event.until < down.end):
             mend = f"to give it another end, send machine.down with from {stamp(down.start)}"
             yield f"until: the planned outage of {name} {down.in_words(zone)} stands; {mend}"
+
+
+def _cut_short_after_a_stop(entry: Entry, before: list[Downtime], after: list[Downtime]) -> Downtime | None:
+    """Returns a planned outage that an `up` ends, if the machine's own signal has been heard during it."""
+    ended = {down.cause.seq for down in after if down.planned and down.end == int(entry.at)}
+    cut_short = (down for down in before if down.cause.seq in ended and down.end > entry.at)
+    return next((own for own in cut_short if any(own.start <= o.start and not o.planned for o in before)), None)
 
 
 def _up_warnings(
@@ -237,5 +248,8 @@ def _up_warnings(
         mend = f"to call it off, send machine.up with from {stamp(planned.start)}"
         mend = "to end it, send machine.up once more" if planned.start <= entry.at else mend
         yield f"machine: the planned outage of {name} {planned.in_words(zone)} stands; {mend}"
+    elif overhaul := _cut_short_after_a_stop(entry, before, after):
+        mend = f"if it only repeats an earlier report, {entry.how_to_retract}"
+        yield f"machine: this ends the planned outage of {name} {overhaul.in_words(zone)}; {mend}"
     elif not any(entry.seq in down.reports for down in after):
         yield f"machine: {name} was not reported down at that time, so this ends no outage"

@@ -87,12 +87,13 @@ class Stalled(NamedTuple):
     held: bool
     #: Why it is stalled and what would end that, for its promise.
     reason: str
-    cause: Entry | None
+    #: The customer has changed it since the last settled plan, so its promise is void.
+    revised: bool = False
 
     @classmethod
-    def on_hold(cls, due: int | None, cause: Entry) -> "Stalled":
+    def on_hold(cls, due: int | None, revised: bool) -> "Stalled":
         """Returns the state of an order that is held with no end given."""
-        return cls(due, True, "it is on hold, and nothing is planned for it until order.released is sent", cause)
+        return cls(due, True, "it is on hold, and nothing is planned for it until order.released is sent", revised)
 
 
 class Notice(NamedTuple):

@@ -85,5 +85,6 @@ def _remedy(cause: Cause, place: _Place) -> str | None:
         "material": "an earlier delivery of the material",
         "hold": "releasing the order",
         "pin": "an earlier pin",
+        "planned_wait": None if machine else "pinning its work to an earlier start",
     }
     return remedies.get(cause)

@@ -11,9 +11,11 @@ from daemon.contract.events import Entry, ShiftAdded
 from daemon.contract.faults import Rejection, show, suggest
 from daemon.contract.messages import AddedShift
 from daemon.contract.settings import ShopSettings
+from daemon.contract.values import DAY, span
 from daemon.shops import windows
 from daemon.shops.calendar import Calendars
 from daemon.shops.calendar_history import CalendarVersion, calendar_versions
+from daemon.shops.outages import Downtime
 from daemon.shops.protocol import Past, StoredNotes
 from solvers.compiled import Floats
 
@@ -79,15 +81,22 @@ class WorkingTime:
         """Returns the windows of a calendar that no machine is tied to, such as a subcontractor's."""
         return self._through_history(name, start, end, lambda version: name if name in version.calendars else ...)
 
-    def admit(self, shift: ShiftAdded) -> list[str]:
+    def admit(self, shift: ShiftAdded, at: float, downtimes: Sequence[Downtime]) -> list[str]:
         """Raises Rejection if the shift names no machine of the shop, and else returns the warnings for its receipt."""
         if not (machines := self.machines_of(shift)):
             mend = suggest(shift.machine or "", self._settings.machine_groups)
             raise Rejection("unknown_machine", f"machine: no machine or group {show(shift.machine)}; {mend}")
-        working, length = self.of_machines(shift.from_, shift.until), shift.until - shift.from_
-        if all(windows.work_between(working[name], shift.from_, shift.until) >= length for name in machines):
-            who = shift.machine or "the whole shop"
+        start, end, who = shift.from_, shift.until, shift.machine or "the whole shop"
+        working = self.of_machines(start, end)
+        if all(windows.work_between(working[name], start, end) >= end - start for name in machines):
             return [f"from: {who} works all of that time already, so this adds none; check the date and time zone"]
+        if end <= at:
+            return ["until: that has passed, so this counts only for work that was running then; check the date"]
+        down = {own.machine for own in downtimes if own.start <= start and end <= own.end < math.inf}
+        if down.issuperset(machines) and self._settings.kind != "flow":
+            return [f"machine: {who} is down for all of that time, so this adds none; if it is back, send machine.up"]
+        if end - start >= DAY:
+            return [f"until: {who} is taken to work {span(end - start)} without a stop; for one shift, give its times"]
         return []
 
     def published(self, now: int) -> list[AddedShift]:

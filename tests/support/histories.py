@@ -193,6 +193,7 @@ def _assembly_facts(state, now):
                 progress.started,
                 progress.ended,
                 progress.is_under_way,
+                progress.finish and progress.finish.basis,
                 progress.station,
                 progress.scrap,
             )

@@ -29,7 +29,7 @@ class Tooling:
         self.families: dict[str | None, int] = {}
         if floor.setups:
             self._find_under_way(orders, before, self._find_mounted(orders, before))
-            named = {s.family for o in orders if not o.closure for s in o.steps.values() if _is_to_plan(o, s.id)}
+            named = {s.family for o in orders if not o.closure for s in o.steps.values() if not o.is_done(s.id)}
             self.families = {family: n for n, family in enumerate(sorted(filter(None, named)))}
 
     def _find_mounted(self, orders: Sequence[Order], before: Mapping[Key, Row]) -> dict[str, int]:
@@ -43,6 +43,12 @@ class Tooling:
                         last_used[machine] = max(end, last_used.get(machine, end))
                         if step.family and (machine not in self.mounted or self.mounted[machine].since <= start):
                             self.mounted[machine] = Mounted(machine=machine, family=step.family, since=start)
+        # Work that was displaced has its family put back on once the machine is free again.
+        runs = (own.runs[-1] for order in orders for own in order.progress.values() if own.is_under_way)
+        for station, run in {run.station: run for run in sorted(runs, key=lambda run: run.rank)}.items():
+            state = None if station is None else self.mounted.get(self._floor.stations[station].machine or "")
+            if state and run.family and state.since > run.start:
+                self.mounted[state.machine] = state.model_copy(update={"family": run.family})
         return last_used
 
     def _times_on_machines(self, step: Step, progress: Progress, row: Row | None) -> Iterator[tuple[str, int, int]]:

@@ -112,6 +112,8 @@ def _changeovers(
                 elif row.setup_start and plan.as_of <= row.setup_start < free - SLACK:
                     yield row, f"has its changeover while {machine} is at work"
                 family = own
+            elif row.state == "paused" and not floor.settings.shares(machine):
+                family = orders[row.order].steps[row.operation].family or family
             if row.state == "planned" or row.operation not in orders[row.order].waiting_for:
                 free = max(free, row.end)
 

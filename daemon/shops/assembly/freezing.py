@@ -58,7 +58,7 @@ class Freeze:
         return len(self.thawed) > before
 
     def _could_be_sooner(self, since: int) -> pins.Thaws:
-        """Work is freed if its order is now wanted sooner, or its release would keep it out of a new shift."""
+        """Work is freed if its order now has to start sooner or may, or its release keeps it out of a new shift."""
         shop, working_time = self._shop, self._shop.availability.working_time
         shifts = [cast(ShiftAdded, entry.event) for entry in working_time.added if entry.seq > since]
         extra = [(shift.from_, working_time.machines_of(shift)) for shift in shifts if shift.until > shop.now]
@@ -66,6 +66,8 @@ class Freeze:
             order = shop.by_name[row.order]
             if order.news.expedited > since:
                 yield i, "its order is wanted sooner, or may start sooner"
+            elif order.news.enlarged > since and row.release > shop.now:
+                yield i, "its order has become more work"
             elif any(row.machine in machines and max(begins, shop.now) < row.release for begins, machines in extra):
                 yield i, f"a shift was added for {row.machine}"
 

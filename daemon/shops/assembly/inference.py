@@ -1,5 +1,6 @@
 """What replan concludes about operations from the reports of others. Each conclusion yields to a later report."""
 
+import math
 from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
@@ -31,7 +32,7 @@ def with_inputs_done(
     any later report from upstream will do, since a floor may report nothing but completions.
     """
     found = dict(reported)
-    if not any(progress.finish and _has_open_input(steps[name], reported) for name, progress in reported.items()):
+    if not any(own.finish and _ends_before_input(steps[name], own.finish, reported) for name, own in reported.items()):
         return found
     going_on = _latest_upstream(steps, {name: progress.last_unfinished for name, progress in reported.items()})
     heard_of = _latest_upstream(steps, {name: progress.last_report for name, progress in reported.items()})
@@ -42,12 +43,15 @@ def with_inputs_done(
             contradicted = any(going_on[n] > report.at for n in step.after) or (
                 any(heard_of[n] > report.at for n in step.after) and is_doubtful(name)
             )
+            used_by = (
+                int(sign.report.at) for sign in signs if _shows_done(sign, going_on[name], added_at.get(name, 0))
+            )
+            if (booked_late := min(used_by, default=progress.finish.at)) < progress.finish.at:
+                # A step that is booked after later work was finished cannot have ended after that work did.
+                started, finish = min(progress.started, booked_late), progress.finish._replace(at=booked_late)
+                progress = found[name] = progress._replace(started=started, finish=finish)
             signs = [*signs, _Evidence(report, progress.started, contradicted)]
-        elif sound := [
-            sign
-            for sign in signs
-            if not sign.contradicted and going_on[name] <= sign.report.at and sign.needed_at >= added_at.get(name, 0)
-        ]:
+        elif sound := [sign for sign in signs if _shows_done(sign, going_on[name], added_at.get(name, 0))]:
             sign = min(sound, key=lambda sign: sign.needed_at)
             progress = progress or Progress(sign.needed_at)
             ended = max(sign.needed_at, int(progress.last_report))
@@ -73,7 +77,7 @@ def with_milestones_done(
 
     `milestones` gives the moment before which each cannot be reached, whatever its inputs.
     """
-    found, next_due = dict(progress), float("inf")
+    found, next_due = dict(progress), math.inf
     unfinished: set[str] = set()
     for name, step in steps.items():
         own = found.get(name)
@@ -100,8 +104,12 @@ def unfinished_upstream(steps: Mapping[str, Step], done: Collection[str]) -> dic
     return found
 
 
-def _has_open_input(step: Step, reported: Mapping[str, Progress]) -> bool:
-    return any(name not in reported or reported[name].finish is None for name in step.after)
+def _shows_done(sign: _Evidence, going_on: float, added_at: float) -> bool:
+    return not sign.contradicted and going_on <= sign.report.at and sign.needed_at >= added_at
+
+
+def _ends_before_input(step: Step, finish: Finish, reported: Mapping[str, Progress]) -> bool:
+    return any(name not in reported or (reported[name].ended or math.inf) > finish.at for name in step.after)
 
 
 def _latest_upstream(steps: Mapping[str, Step], own: Mapping[str, float]) -> dict[str, float]:

@@ -18,12 +18,14 @@ from daemon.shops.assembly.availability import Availability
 from daemon.shops.assembly.floor import Floor
 from daemon.shops.assembly.orders import Order
 from daemon.shops.assembly.progress import Progress, Run
-from daemon.shops.assembly.routing import Step
+from daemon.shops.assembly.routing import Step, shortened, time_for
 from solvers.assembly import Mode, remaining_work
 from solvers.compiled import Floats
 
-#: A count that is booked within so many seconds after a shift is about that shift, and shows no overtime.
-LATE_BOOKING = 3600
+#: Progress that is booked within so many seconds after a shift is about that shift, and shows no overtime...
+LATE_BOOKING = 12 * 3600
+#: ...unless it comes more than an hour after the shift and leaves at most two, when somebody has stayed to finish.
+END_OF_SHIFT, STAYING_ON = 3600, 2 * 3600
 
 
 class WorkLeft(NamedTuple):
@@ -38,8 +40,8 @@ class WorkLeft(NamedTuple):
     working: bool
     #: When it is expected to end, if it runs on outside its calendar.
     overtime_ends: int | None
-    #: When it was put on the station, and the seq of that report.
-    since: tuple[int, int]
+    #: That of its run.
+    rank: tuple[int, int]
 
 
 class MachineTime:
@@ -63,15 +65,17 @@ class MachineTime:
         assert run.station is not None
         mode, elapsed = self._ahead_and_done(order, step, run.station)
         displaced = any(end == math.inf for _, end in self._taken_from(run))
-        overtime = self._overtime(run, progress)
+        overtime = self._overtime(run, progress, mode.mean)
         own, ends = self._availability.open_with(run.station, overtime), None
         if not displaced and any(end > now for _, end in overtime):
             left = remaining_work(self._floor.settings.distribution, mode, elapsed).mean
             as_given = progress.estimate and progress.estimate.until and elapsed < mode.mean
             ends = round(windows.after_work(own, now, mode.mean - elapsed if as_given else left))
-        return WorkLeft(
-            mode, elapsed, displaced, not displaced and windows.is_open(own, now), ends, (run.start, run.seq)
-        )
+        if not displaced:
+            # A changeover back to its family may still be under way.
+            back = max((end for _, end in self._taken_from(run)), default=now)
+            mode = mode._replace(mean=mode.mean + max(0.0, windows.work_between(own, now, back)))
+        return WorkLeft(mode, elapsed, displaced, not displaced and windows.is_open(own, now), ends, run.rank)
 
     def rest_of(self, order: Order, step: Step) -> Step:
         """Returns a started step as one that takes only the time that is left, on each of its stations."""
@@ -87,7 +91,7 @@ class MachineTime:
         for run in progress.runs:
             start, end = max(run.start, since), self._now if run.end is None else min(run.end, self._now)
             if start < end and run.station is not None:
-                own = self._availability.open_with(run.station, self._overtime(run, progress))
+                own = self._availability.open_with(run.station, self._overtime(run, progress, ahead.mean))
                 taken = [(begins, min(ends, end)) for begins, ends in self._taken_from(run)]
                 worked = windows.work_between(windows.without(own, taken) if taken else own, start, end)
                 # Half done on a slow machine is half done on a fast one.
@@ -102,50 +106,57 @@ class MachineTime:
         if (estimate := progress.estimate) is None:
             return mode
         if estimate.remaining is None and estimate.until is None:
-            mean = (order.pieces_left(step.id) or 0) * (per_piece or mode.mean / (step.pieces or 1))
-        else:
-            run = next((run for run in reversed(progress.runs) if run.start <= estimate.at), None)
-            there = station if run is None or run.station is None else run.station
-            stated = estimate.remaining or 0.0
-            if estimate.until is not None:
-                overtime = self._overtime(run, progress) if run else []
-                foreseen = self._availability.open_with(there, overtime, known_by=estimate.at)
-                stated = windows.work_between(foreseen, estimate.at, estimate.until)
-            usual_there = whole.on(there).modes[0].mean
-            mean = max(0.0, stated + estimate.added_work) * (mode.mean / usual_there if usual_there else 1.0)
-        return Mode(station, mean, mode.sd * mean / mode.mean if mode.mean else 0.0)
+            return time_for(order.pieces_left(step.id) or 0, mode, per_piece, step.pieces or 1)
+        run = next((run for run in reversed(progress.runs) if run.start <= estimate.at), None)
+        there = station if run is None or run.station is None else run.station
+        stated = estimate.remaining or 0.0
+        if estimate.until is not None:
+            overtime = self._overtime(run, progress, math.inf) if run else []
+            foreseen = self._availability.open_with(there, overtime, known_by=estimate.at)
+            stated = windows.work_between(foreseen, estimate.at, estimate.until)
+        usual_there = whole.on(there).modes[0].mean
+        return shortened(mode, max(0.0, stated + estimate.added_work) * (mode.mean / usual_there if usual_there else 1))
 
     def _taken_from(self, run: Run) -> list[tuple[float, float]]:
-        """The runs that were started later on its machine, as spans."""
-        end = math.inf if run.end is None else run.end
-        later = (other for other in self._runs.get(run.station, ()) if (other.start, other.seq) > (run.start, run.seq))
-        return [(other.start, math.inf if other.end is None else other.end) for other in later if other.start < end]
+        """The spans in which later runs have its machine, each with the changeover back to its own family."""
+        end, spans = math.inf if run.end is None else run.end, list[tuple[float, float]]()
+        for other in self._runs.get(run.station, ()):
+            if other.rank > run.rank and other.start < end:
+                spans.append((other.start, math.inf if other.end is None else self._changed_back(other, run)))
+        return spans
 
-    def _overtime(self, run: Run, progress: Progress) -> list[tuple[float, float]]:
-        """The closed time in which the reports show that run at work, or say that it will be."""
+    def _changed_back(self, other: Run, run: Run) -> float:
+        assert run.station is not None and other.end is not None
+        setups = self._floor.setups.get(self._floor.stations[run.station].machine or "")
+        time = setups.between(other.family, run.family) if setups and other.family else 0.0
+        return windows.after_work(self._availability.open[run.station], other.end, time) if time else other.end
+
+    def _overtime(self, run: Run, progress: Progress, ahead: float) -> list[tuple[float, float]]:
+        """The closed time in which the reports show a run at work. `ahead` was left at their last word."""
         assert run.station is not None
         machine, calendar = self._floor.stations[run.station]
         shifts, estimate = self._availability.shifts[run.station], progress.estimate
         if len(shifts) == 1 and shifts[0, 0] <= run.start:
             return []
-        spans = list(overtime_shown(run, shifts, self._floor.longest_shift(calendar))) if machine else []
+        spans = list(overtime_shown(run, shifts, self._floor.longest_shift(calendar), ahead)) if machine else []
         if estimate and estimate.until and (closed := closed_span(shifts, estimate.until - 1)):
             spans = [(start, min(end, estimate.until)) for start, end in spans if start < estimate.until]
             spans.append((max(closed[0], estimate.at), estimate.until))
         return spans
 
 
-def overtime_shown(run: Run, shifts: Floats, longest: float) -> Iterator[tuple[float, float]]:
+def overtime_shown(run: Run, shifts: Floats, longest: float, ahead: float = math.inf) -> Iterator[tuple[float, float]]:
     """Yields the closed time that a run's reports show to be worked.
 
     Somebody who is at work outside the shifts is taken to stay for `longest`, the length of a shift, or for as long as
-    reports keep coming.
+    reports keep coming. `ahead` is the work that was left at the last of them.
     """
     came: dict[float, int] = {}
     for moment in (run.start,) * run.start_reported + run.seen_working:
         if closed := closed_span(shifts, moment):
             is_start = run.start_reported and moment == run.start
-            if is_start or closed[1] in came or moment > closed[0] + LATE_BOOKING:
+            stays_on = ahead <= STAYING_ON and moment in run.seen_working[-1:] and moment > closed[0] + END_OF_SHIFT
+            if is_start or stays_on or closed[1] in came or moment > closed[0] + LATE_BOOKING:
                 since = came.setdefault(closed[1], moment)
                 yield since, min(closed[1], max(since + longest, moment))
 

@@ -14,10 +14,18 @@ from daemon.contract.routings import Operation, inputs_of
 from daemon.shops.assembly import inference
 from daemon.shops.assembly.floor import Floor
 from daemon.shops.assembly.pieces import Addition, PieceLedger
-from daemon.shops.assembly.plausibility import TooSoon, too_soon
+from daemon.shops.assembly.plausibility import TooSoon, may_be_running, too_soon
 from daemon.shops.assembly.progress import Basis, PieceCount, Progress, Run
 from daemon.shops.assembly.reports import Reading, read_reports
-from daemon.shops.assembly.routing import Step, is_milestone, ordered_pieces, resized, resolve, stations_of
+from daemon.shops.assembly.routing import (
+    Step,
+    for_pieces_left,
+    is_milestone,
+    ordered_pieces,
+    resized,
+    resolve,
+    stations_of,
+)
 from daemon.shops.orders import Hold, OrderHistory, OrderNews, When
 from daemon.shops.protocol import Closure
 
@@ -157,6 +165,9 @@ class AssemblyOrderHistory(OrderHistory[AssemblyOrderCreated]):
         reports = (e for e in self.entries if isinstance(e.event, OperationReport) and e.event.operation in removed)
         return [entry for entry in reports if entry.at <= at]
 
+    def work_in(self, terms: AssemblyOrderCreated) -> float:
+        return sum(_stated_work(operation, terms) for operation in terms.operations)
+
     def change_stands(self, change: OrderChanged, at: float, terms: AssemblyOrderCreated) -> bool:
         assert isinstance(change, AssemblyOrderChanged)
         return super().change_stands(change, at, terms) and not self.removes_started_work(change, at, terms)
@@ -179,8 +190,6 @@ class _OrderBuilder:
         self._readings: dict[str, Reading] = {}
         self._reported: dict[str, Progress] = {}
         self._pieces: dict[str, PieceCount] = {}
-        #: For each step, from when until when it was reported as under way, or else the steps that feed it were.
-        self.under_way: dict[str, tuple[float, float]] = {}
         self._remakes = frozenset[str]()
 
     def order(self) -> Order:
@@ -191,6 +200,7 @@ class _OrderBuilder:
         if milestones := self._milestones(added_at):
             progress, self.next_milestone = inference.with_milestones_done(steps, progress, milestones, self._now)
         self._count_inferred_work(progress)
+        self._count_pieces_seen_downstream(progress)
         done = {name for name, own in progress.items() if own.finish}
         closure = history.closure or (self._delivery(progress) if units and len(done) == len(steps) else None)
         if history.closure:
@@ -246,10 +256,16 @@ class _OrderBuilder:
                 self._steps[name] = resized(step, self.operations[name], self.history.floor, lot)
         if progress:
             self._reported[name] = progress
-            if progress.runs:
-                self.under_way[name] = progress.started, progress.ended or math.inf
-        elif spans := [self.under_way[before] for before in step.after if before in self.under_way]:
-            self.under_way[name] = min(start for start, _ in spans), max(end for _, end in spans)
+
+    def input_under_way(self, step: Step, at: float) -> bool:
+        """Says whether the nearest steps upstream that have been reported on include one that may be running then."""
+        upstream = list(step.after)
+        for name in upstream:
+            if name not in self._reported:
+                upstream += (before for before in self._steps[name].after if before not in upstream)
+            elif may_be_running(self._steps[name], self._readings[name], at, self.history.floor):
+                return True
+        return False
 
     def _replaced(self) -> set[str]:
         """The finished steps that fed others before the order was given new operations."""
@@ -274,6 +290,24 @@ class _OrderBuilder:
                 asked = ordered_pieces(self.operations[name], terms)
                 good = max(count.good, min(count.good + count.left, asked or count.received))
                 self._pieces[name] = count._replace(good=good, left=0)
+
+    def _count_pieces_seen_downstream(self, progress: Mapping[str, Progress]) -> None:
+        """A step of which nothing has been reported has made at least the pieces that later steps have handled."""
+        if not (self.history.terms.quantity and self._pieces):
+            return
+        units_seen: dict[str, int] = {}
+        for name, step in reversed(self._steps.items()):
+            operation, count, seen = self.operations[name], self._pieces[name], units_seen.get(name, 0)
+            if operation.quantity is not None or name in self._additions:
+                continue
+            if name in progress:
+                seen = 0 if progress[name].finish else max(seen, (count.good + count.scrap) // operation.per_unit)
+            elif seen and count.left > 1:
+                left = max(1, count.left - seen * operation.per_unit)
+                self._pieces[name] = count._replace(good=count.left - left, left=left)
+                self._steps[name] = for_pieces_left(step, left)
+            for before in step.after if seen else ():
+                units_seen[before] = max(seen, units_seen.get(before, 0))
 
     def _milestones(self, added_at: Mapping[str, float]) -> dict[str, int]:
         """The moment before which each cannot be reached. Those of a held order wait for its release."""
@@ -307,6 +341,7 @@ class _Circumstances:
 
     def __init__(self, builder: _OrderBuilder, step: Step, received: int | None) -> None:
         self._builder, self._history, self._step, self._received = builder, builder.history, step, received
+        self.family = step.family
 
     def pieces(self, when: When | None) -> tuple[int, int] | None:
         received, wanted = self._received, self._step.pieces
@@ -329,8 +364,7 @@ class _Circumstances:
         return stations[0] if len(stations) == 1 else None
 
     def input_under_way(self, at: float) -> bool:
-        spans = (self._builder.under_way.get(name) for name in self._step.after)
-        return any(span and span[0] <= at and int(at) < span[1] for span in spans)
+        return self._builder.input_under_way(self._step, at)
 
     def _as_it_was(self, when: When) -> tuple[Operation, AssemblyOrderCreated]:
         terms, present = self._history.terms_at(when), self._builder.operations[self._step.id]

@@ -1,11 +1,12 @@
-"""Whether an operation can really have been finished when the floor says that it was."""
+"""What the stated times say about when an operation can have been finished."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from daemon.shops import windows
 from daemon.shops.assembly.floor import Floor
-from daemon.shops.assembly.progress import PieceCount, Progress
+from daemon.shops.assembly.progress import Progress
 from daemon.shops.assembly.reports import Reading
 from daemon.shops.assembly.routing import Step
 
@@ -13,6 +14,8 @@ from daemon.shops.assembly.routing import Step
 FASTEST = 1 / 4
 #: ...or this share, for a single operation whose start was reported. Stated times are often far too long.
 FASTEST_ALONE = 1 / 10
+#: Work of which nothing has been heard for so many times its stated length is no longer taken to be going on.
+SLOWEST = 1.5
 #: Reports that come within so many seconds of their order only bring replan up to date with work from before.
 CATCHING_UP = 60
 
@@ -44,19 +47,40 @@ def too_soon(
     for step in steps.values():
         progress = reported.get(step.id)
         since, before = max((ahead[n] for n in step.after), key=_earliest_end, default=(came, 0.0))
-        if progress and progress.finish and step.id != name and (progress.runs or progress.finish.at < since):
-            ahead[step.id] = progress.finish.at, 0.0
-        elif progress and progress.runs and step.id != name:
-            ahead[step.id] = _work_after_last_report(step, progress, readings[step.id].pieces)
-        else:
-            ahead[step.id] = since, before + (0.0 if progress and progress.runs else _least_work(step))
         if step.id == name:
+            ahead[name] = since, before + (0.0 if own.runs else work)
             break
+        if progress is None or progress.started > own.ended:
+            ahead[step.id] = since, before + _least_work(step)
+        elif progress.last_report >= own.ended + 1:
+            ahead[step.id] = progress.started, _least_work(step)
+        elif progress.finish is None:
+            ahead[step.id] = _work_after_last_report(step, progress)
+        elif progress.runs or progress.finish.at < since:
+            ahead[step.id] = progress.finish.at, 0.0
+        else:
+            # Several steps may be booked in one go, so a completion alone does not say when the step ended.
+            ahead[step.id] = since, before + _least_work(step)
     since, work = ahead[name]
     elapsed = max(0, own.ended - since)
     if work and since == came and all(floor.stations[m.machine].machine for s in steps.values() for m in s.modes):
         elapsed = _working_time(floor, steps, since, own.ended)
     return TooSoon(work, elapsed) if elapsed < FASTEST * work else None
+
+
+def may_be_running(step: Step, reading: Reading, at: float, floor: Floor) -> bool:
+    """Says whether a step that was started may well have been unfinished at that moment.
+
+    One that should long have been over, and of which nothing has been heard since, more likely lacks its completion.
+    """
+    progress = reading.progress
+    if not (progress and progress.runs) or at < progress.started or (progress.ended or math.inf) <= int(at):
+        return False
+    if progress.last_unfinished > at or (progress.runs[-1].end or math.inf) <= at:
+        return True
+    since, work = _work_after_last_report(step, progress)
+    calendar = floor.stations[progress.station].calendar if progress.station is not None else floor.settings.calendar
+    return windows.work_between(floor.calendars.windows(calendar, since, at), since, at) < SLOWEST * work
 
 
 def _least_work(step: Step) -> float:
@@ -67,7 +91,7 @@ def _earliest_end(ahead: tuple[int, float]) -> float:
     return ahead[0] + FASTEST * ahead[1]
 
 
-def _work_after_last_report(step: Step, progress: Progress, count: PieceCount | None) -> tuple[int, float]:
+def _work_after_last_report(step: Step, progress: Progress) -> tuple[int, float]:
     estimate = progress.estimate
     if estimate is None:
         return progress.started, _least_work(step)
@@ -75,7 +99,7 @@ def _work_after_last_report(step: Step, progress: Progress, count: PieceCount | 
         return estimate.at, max(0, estimate.until - estimate.at)
     if estimate.remaining is not None:
         return estimate.at, estimate.remaining
-    return estimate.at, _least_work(step) * count.left / step.pieces if count and step.pieces else 0.0
+    return estimate.at, _least_work(step) * (estimate.pieces_left / step.pieces if step.pieces else 0.0)
 
 
 def _working_time(floor: Floor, steps: Mapping[str, Step], since: int, until: int) -> int:

@@ -25,6 +25,13 @@ class Run(NamedTuple):
     machine_reported: bool
     #: The moments at which later reports said that the work was going on.
     seen_working: tuple[int, ...] = ()
+    #: Its operation's family, which the machine is set up for afterwards.
+    family: str | None = None
+
+    @property
+    def rank(self) -> tuple[int, int]:
+        """Of the runs on one machine, the one with the highest rank has it."""
+        return self.start, self.seq
 
 
 class Estimate(NamedTuple):
@@ -35,6 +42,8 @@ class Estimate(NamedTuple):
     until: int | None
     #: By how much changes to the order have lengthened the operation since. Below 0 if they shortened it.
     added_work: float = 0.0
+    #: The pieces that were left then, if it counted them.
+    pieces_left: int = 0
 
 
 class Basis(Enum):

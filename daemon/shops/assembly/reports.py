@@ -22,6 +22,8 @@ from daemon.shops.orders import When
 class Circumstances(Protocol):
     """What the rest of the order says about the operation at each place in its history."""
 
+    family: str | None
+
     def pieces(self, when: When | None) -> tuple[int, int] | None:
         """The pieces that reach it and those that the order asks of it, then or now. None if they are not known."""
 
@@ -32,7 +34,7 @@ class Circumstances(Protocol):
         """Where a report that names no machine puts it, or None if that is not known yet."""
 
     def input_under_way(self, at: float) -> bool:
-        """Whether an operation that feeds it had been started, and was not finished, at that moment."""
+        """Whether an operation that feeds it had been started by that moment, and may well not have been finished."""
 
 
 class Reading(NamedTuple):
@@ -97,7 +99,7 @@ class _Reader:
                     self._stop(entry)
             case OperationUnpinned():
                 self._pin = None
-            case OrderHeld():
+            case OrderHeld() if not self._is_outside:
                 self._stop(entry)
             case OperationPaused() if self._started is not None and self._finish is None:
                 self._last_unfinished = entry.at
@@ -138,6 +140,12 @@ class _Reader:
     def _is_running(self) -> bool:
         return bool(self._runs) and self._runs[-1].end is None
 
+    @property
+    def _is_outside(self) -> bool:
+        """Work that is at a subcontractor goes on whatever the shop decides."""
+        station = self._runs[-1].station if self._runs else None
+        return station is not None and self._floor.stations[station].machine is None
+
     def _start(self, entry: Entry, report: OperationReport) -> None:
         """Puts it on a station. A start while it is there already takes the machine back from whatever displaced it."""
         station = self._floor.number.get(report.machine or "")
@@ -152,7 +160,8 @@ class _Reader:
         else:
             station = self._circumstances.assumed_station(entry)
         self._stop(entry)
-        self._runs.append(Run(station, int(entry.at), None, entry.seq, isinstance(report, OperationStarted), named))
+        is_start, family = isinstance(report, OperationStarted), self._circumstances.family
+        self._runs.append(Run(station, int(entry.at), None, entry.seq, is_start, named, family=family))
         self._pin = self._finish = None
         self._counted = self._completed_in_part = False
         self._last_unfinished = entry.at
@@ -177,7 +186,8 @@ class _Reader:
         if self._finish and not goes_on and counts == (self._good, self._scrap):
             return
         self._name_machine(report)
-        elsewhere = self._is_running and self._floor.number.get(report.machine or "", -1) not in (-1, self._runs[-1][0])
+        named = self._floor.number.get(report.machine or "")
+        elsewhere = self._is_running and named not in (None, self._runs[-1].station)
         # Pieces are often booked after a job was taken off, so counts alone do not resume one that is paused.
         if not self._runs or self._finish or elsewhere or (report.until and not self._is_running):
             self._start(entry, report)
@@ -187,7 +197,8 @@ class _Reader:
             added = self._circumstances.added_work(entry.when)
             self._estimate = Estimate(int(entry.at), report.remaining, report.until, added)
         elif pieces and report.quantity_done:
-            self._estimate = Estimate(int(entry.at), None, None)
+            left = pieces_left(*pieces, self._good, self._scrap)
+            self._estimate = Estimate(int(entry.at), None, None, pieces_left=left)
         if pieces and not goes_on and self._good + self._scrap and not pieces_left(*pieces, self._good, self._scrap):
             self._stop(entry)
             self._finish = Finish(int(entry.at), Basis.LAST_PIECE, entry)

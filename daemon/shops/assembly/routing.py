@@ -78,6 +78,24 @@ def resized(step: Step, operation: Operation, floor: Floor, pieces: int) -> Step
     return step._replace(modes=modes, per_piece=per_piece, pieces=pieces)
 
 
+def for_pieces_left(step: Step, left: int) -> Step:
+    """Returns a step that has made some of its pieces with the time for the rest, as `time_for` gives it."""
+    modes = (
+        time_for(left, mode, each, step.pieces or left) for mode, each in zip(step.modes, step.per_piece, strict=True)
+    )
+    return step._replace(modes=tuple(modes))
+
+
+def time_for(pieces: float, mode: Mode, per_piece: float, lot: int) -> Mode:
+    """Returns the time for some pieces of a lot: `per_piece` for each or, without that, their share of the whole."""
+    return shortened(mode, pieces * (per_piece or mode.mean / lot))
+
+
+def shortened(mode: Mode, mean: float) -> Mode:
+    """Returns a mode with another mean, and its sd in proportion."""
+    return Mode(mode.machine, mean, mode.sd * mean / mode.mean if mode.mean else 0.0)
+
+
 def is_milestone(operation: Operation) -> bool:
     """Says whether the operation takes no time anywhere."""
     return not any(map(any, operation.times.values()))

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterator, Sequence
 from typing import cast
 
-from daemon.contract.assembly import AssemblyPlan, AssemblySettings, OperationEvent, OperationReport
-from daemon.contract.events import Entry, Event, EventRetracted
+from daemon.contract.assembly import AssemblyPlan, AssemblySettings, OperationCompleted, OperationEvent, OperationReport
+from daemon.contract.events import Entry, Event, EventRetracted, OrderEvent, subject_of
 from daemon.contract.faults import Rejection, show, suggest
 from daemon.contract.messages import Plan
 from daemon.contract.record import Learned
@@ -15,7 +15,7 @@ from daemon.shops.assembly.learning import learn
 from daemon.shops.assembly.orders import AssemblyOrderHistory, Order
 from daemon.shops.assembly.placements import Placements
 from daemon.shops.assembly.situation import AssemblySituation, ShopState
-from daemon.shops.assembly.warnings import Warnings
+from daemon.shops.assembly.warnings import Machines, warnings_about
 from daemon.shops.assembly.workload import workload
 from daemon.shops.base import BaseShop
 from daemon.shops.orders import OrderBook
@@ -36,6 +36,7 @@ class AssemblyShop(BaseShop[AssemblyOrderHistory]):
         orders = OrderBook(lambda created: AssemblyOrderHistory(created, self.floor, self._placements.machines))
         super().__init__(settings, notes, orders)
         self._experience = Experience(notes)
+        self._machines = Machines(orders, self.outages, lambda: self.working_time)
         #: What there is to learn from each order, with the state of the order that it was worked out from.
         self._lessons: dict[str, tuple[Order, PastOrder]] = {}
         #: With the hour in which it was worked out. Routine reports are many, and wait for the next.
@@ -55,11 +56,14 @@ class AssemblyShop(BaseShop[AssemblyOrderHistory]):
         admission.check_machine(entry.event, self.floor)
         common = super().admit(entry, settled)
         admission.check_terms(entry, self.orders, self.floor)
-        return common or list(Warnings(self.floor, self.orders, self.outages, self.working_time).about(entry))
+        history = self.orders.get(entry.event.order) if isinstance(entry.event, OrderEvent) else None
+        return common or (list(warnings_about(entry, history, self._machines)) if history else [])
 
     def apply(self, entry: Entry) -> None:
         self._learned = self._learned if entry.event.routine else None
         super().apply(entry)
+        if isinstance(report := subject_of(entry), OperationReport):
+            self._machines.hear(report)
         if isinstance(entry.event, EventRetracted) and (target := entry.event.target):
             self._retracted += [(entry.seq, target)] if isinstance(target.event, OperationReport) else []
 
@@ -116,6 +120,14 @@ class AssemblyShop(BaseShop[AssemblyOrderHistory]):
             if not history.routing[op.id].modes and not (history.order.closure or history.order.is_done(op.id)):
                 needs = " or ".join(op.machines or [op.machine or op.calendar or ""])
                 yield f"operation {op.id} of order {history.terms.order} needs {needs}, which the config no longer has"
+
+    def still_in_effect(self, report: Entry, history: AssemblyOrderHistory) -> Entry | None:
+        progress = (
+            history.order.progress.get(report.event.operation) if isinstance(report.event, OperationCompleted) else None
+        )
+        if progress and progress.finish:
+            return progress.finish.report
+        return super().still_in_effect(report, history)
 
     def left_behind(self, removed: Collection[str], renamed: bool, now: int) -> list[str]:
         found = super().left_behind(removed, renamed, now)

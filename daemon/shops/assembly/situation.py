@@ -58,6 +58,7 @@ class AssemblySituation:
         self._name, self._settings, self._orders, self._brief = name, floor.settings, orders, brief
         self._start = cast(AssemblyPlan | None, brief.start)
         self._settled = cast(AssemblyPlan | None, brief.settled)
+        self._settled_seq = self._settled.seq if self._settled else 0
         self.closed = {order.terms.order: order.closure for order in orders if order.closure}
         open_orders = [order for order in orders if not order.closure]
         before = {(row.order, row.operation): row for row in self._start.operations} if self._start else {}
@@ -190,17 +191,17 @@ class AssemblySituation:
         return Draft(plan, outlooks, moved, explain, dict(self._stalled())).corrected(brief.correction)
 
     def _outlooks(self, rows: list[Row], completions: Floats, times: solver.Timetable) -> Iterator[tuple[str, Outlook]]:
-        shop, since = self._shop, self._settled.seq if self._settled else 0
+        shop = self._shop
         assumed, sampled = shop.availability.assumed_repairs(rows), whole_seconds(np.sort(completions)) + shop.now
         for order, ends, soonest in zip(shop.orders, sampled, without_waiting(shop, times), strict=True):
             if order.units and not order.is_held:
                 name = order.terms.order
                 outlook = Outlook(order.terms.due, ends, assumed_repairs=assumed.get(name, ()), soonest=soonest)
-                yield name, with_news(outlook, order.news, order.hold, since)
+                yield name, with_news(outlook, order.news, order.hold, self._settled_seq)
 
     def _stalled(self) -> Iterator[tuple[str, Stalled]]:
         for name, order in self._shop.by_name.items():
-            if order.hold and order.is_held:
-                yield name, Stalled.on_hold(order.terms.due, order.hold.entry)
+            if order.is_held:
+                yield name, Stalled.on_hold(order.terms.due, order.news.revised > self._settled_seq)
             elif not order.units:
-                yield name, Stalled(order.terms.due, False, notices.NOTHING_TO_DELIVER, None)
+                yield name, Stalled(order.terms.due, False, notices.NOTHING_TO_DELIVER)

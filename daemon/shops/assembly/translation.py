@@ -14,7 +14,7 @@ from daemon.shops.assembly.changeovers import Tooling
 from daemon.shops.assembly.floor import Floor
 from daemon.shops.assembly.machine_time import MachineTime, WorkLeft
 from daemon.shops.assembly.orders import Key, Order
-from daemon.shops.assembly.routing import Step
+from daemon.shops.assembly.routing import Step, time_for
 from daemon.shops.protocol import Brief
 from solvers import assembly as solver
 from solvers.assembly.changeovers import NO_FAMILY
@@ -61,13 +61,14 @@ class Translation:
         self._last_pieces: list[int] = []
         #: When each step that has its machine is expected to end.
         self._ends: dict[Key, float] = {}
+        self._down = {down.machine for down, _ in availability.downtimes if down.start <= self.now}
         self._reserve_for_overtime()
         for order in self.by_name.values():
             self._add(order)
         self.index = {key: i for i, key in enumerate(self.keys) if key}
         #: The operations that go on with work which is under way, in the order in which they come. They have no row of
         #: their own in an earlier plan, so each is placed as soon as its inputs are.
-        self.continuations = sorted(self._displaced, key=lambda i: self._displaced[i].since, reverse=True)
+        self.continuations = sorted(self._displaced, key=lambda i: self._displaced[i].rank, reverse=True)
         self.continuations += self._last_pieces
         self.problem = solver.Problem(
             tooling.equip(availability.machines(), availability.windows),
@@ -147,7 +148,7 @@ class Translation:
             )
         elif work.displaced:
             self._displaced[len(self.keys)] = work
-            operation = solver.Operation(number, [left])
+            operation = solver.Operation(number, [left], family=self.tooling.families.get(step.family, NO_FAMILY))
         else:
             operation = solver.Operation(number, [work.mode], elapsed=work.elapsed)
         if not work.displaced:
@@ -173,23 +174,26 @@ class Translation:
             left = left._replace(mean=max(left.mean, paced))
         return work._replace(mode=left, elapsed=0.0)
 
-    @staticmethod
-    def _is_fed_now(order: Order, step: Step) -> bool:
-        """Says whether all the unfinished work upstream of a step is under way."""
+    def _is_fed_now(self, order: Order, step: Step) -> bool:
+        """Says whether all the unfinished work upstream of a step is going on."""
         upstream = list(order.waiting_for.get(step.id, ()))
         for name in upstream:
             upstream += (before for before in order.waiting_for.get(name, ()) if before not in upstream)
-        return all(map(order.is_under_way, upstream))
+        return all(self._is_going_on(order, name) for name in upstream)
 
-    @staticmethod
-    def _time_after_inputs(order: Order, step: Step, inputs: Mapping[str, int]) -> float:
-        """The time for the last piece or, after an input that was paused, for all that it has still to make."""
+    def _is_going_on(self, order: Order, name: str) -> bool:
+        """Says whether a step is under way on a machine that is not down."""
+        work = self.under_way.get((order.terms.order, name))
+        return work is not None and self.floor.stations[work.mode.machine].machine not in self._down
+
+    def _time_after_inputs(self, order: Order, step: Step, inputs: Mapping[str, int]) -> float:
+        """The time for the last piece or, after an input that has stopped, for all that it has still to make."""
         if not inputs or not step.pieces:
             return 0.0
-        paused = (name for name in inputs if name in order.progress and not order.is_under_way(name))
-        shares = ((order.pieces_left(name) or 0) / (order.steps[name].pieces or 1) for name in paused)
+        stopped = (name for name in inputs if name in order.progress and not self._is_going_on(order, name))
+        shares = ((order.pieces_left(name) or 0) / (order.steps[name].pieces or 1) for name in stopped)
         pieces = max(1.0, step.pieces * max(shares, default=0.0))
-        return pieces * (step.per_piece[0] or step.modes[0].mean / step.pieces)
+        return time_for(pieces, step.modes[0], step.per_piece[0], step.pieces).mean
 
     def _append(self, operation: solver.Operation, key: Key | None = None) -> int:
         self.keys.append(key)

@@ -41,8 +41,9 @@ class FlowSituation:
     ) -> None:
         self._name, self._facts, self._brief = name, facts, brief
         self.closed, self._news, self._history = closed, news, history
-        holds = ((order, facts.holds.get(order.order)) for order in orders)
-        self._stalled = {o.order: Stalled.on_hold(o.due, hold.entry) for o, hold in holds if hold and not hold.until}
+        self._settled_seq = brief.settled.seq if brief.settled else 0
+        held = (order for order in orders if (hold := facts.holds.get(order.order)) and hold.until is None)
+        self._stalled = {o.order: Stalled.on_hold(o.due, news[o.order].revised > self._settled_seq) for o in held}
         self._orders = [order for order in orders if order.order not in self._stalled]
         self._layout, self._settings = facts.layout, facts.layout.settings
         self._start, self._settled = cast(FlowPlan | None, brief.start), cast(FlowPlan | None, brief.settled)
@@ -108,7 +109,7 @@ class FlowSituation:
                     horizon = usual
 
     def _is_expedited(self, order: str) -> bool:
-        return self._settled is not None and self._news[order].expedited > self._settled.seq
+        return self._news[order].expedited > self._settled_seq
 
     def _gives_way(self, orders: Sequence[FlowOrderCreated], named: int) -> int:
         """A promised order keeps its units as long as a newer one wants the same product."""
@@ -169,9 +170,7 @@ class FlowSituation:
                 {d.machine for d in blame.outages_for(self._facts, order, cycle) if d.end == math.inf}
             ),
         )
-        return with_news(
-            outlook, self._news[name], self._facts.holds.get(name), self._settled.seq if self._settled else 0
-        )
+        return with_news(outlook, self._news[name], self._facts.holds.get(name), self._settled_seq)
 
     def _went_to_plan(self, plan: FlowPlan) -> bool:
         def ahead(of: FlowPlan) -> list[object]:

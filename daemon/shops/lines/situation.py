@@ -43,14 +43,14 @@ class LinesSituation:
         self._name, self._layout, self._settings, self._brief = name, layout, layout.settings, brief
         self._all_orders, self._downtimes = orders, downtimes
         self.closed = {order.terms.order: order.closure for order in orders if order.closure}
-        holds = ((order.terms, order.hold) for order in orders if not order.closure)
-        self._stalled = {t.order: Stalled.on_hold(t.due, hold.entry) for t, hold in holds if hold and not hold.until}
+        self._settled_seq = brief.settled.seq if brief.settled else 0
+        held = (order for order in orders if order.hold and order.hold.until is None and not order.closure)
+        self._stalled = {o.terms.order: Stalled.on_hold(o.terms.due, o.news.revised > self._settled_seq) for o in held}
         self._orders = [order for order in orders if not order.closure and order.terms.order not in self._stalled]
         self._shift = next(layout.shifts(brief.now))
         start, published, settled = (cast(LinesPlan | None, p) for p in (brief.start, brief.published, brief.settled))
         self._start = start if start and start.shift_start == self._shift.start else None
         self._settled = settled or (published if published and published.stage == "settled" else None)
-        self._since = settled.seq if settled else 0
         self._working = layout.working(downtimes, brief.now, self._shift.end + 366 * DAY)
         facts = Facts(brief.now, mounted, downtimes, self._working)
         self._freeze = Freeze(layout, self._shift, facts, self._settled, brief.frozen_until)
@@ -61,7 +61,7 @@ class LinesSituation:
     def _lot(self, order: Order, family: str) -> solver.Lot:
         settings, brief, terms, zero = self._settings, self._brief, order.terms, self._shift.start
         date, cost = terms.due or math.inf, settings.order_costs(terms)[1]
-        stands = settings.keep_promises and not order.news.voids_promise(self._since)
+        stands = settings.keep_promises and not order.news.voids_promise(self._settled_seq)
         promised = brief.promised.get(terms.order) if stands else None
         if promised:
             date = brief.correction.aim(terms.order, promised, settings.promise_level, brief.now)
@@ -183,7 +183,7 @@ class LinesSituation:
         assumed = sorted({outage.machine for outage in plan.outages if outage.assumed})
         outlooks = {
             name: with_news(
-                Outlook(o.terms.due, np.sort(ends[name]), assumed_repairs=assumed), o.news, o.hold, self._since
+                Outlook(o.terms.due, np.sort(ends[name]), assumed_repairs=assumed), o.news, o.hold, self._settled_seq
             )
             for name, (o, _, _) in last.items()
         }

@@ -27,7 +27,7 @@ def test_an_order_that_cannot_make_its_due_date_is_promised_the_earliest_that_it
     shop.send(order("A", 5, UNSURE, earliness_cost=1))
     assert np.isclose(hour(shop.promise("A")["promised"]), stats.norm(10, 2).ppf(0.9), atol=0.01)
     came_in = f"order A came in (event {shop.on('receipts')[0]['id']})"
-    assert shop.promise("A")["cause"] == f"the due date cannot be met at 90%: {came_in}"
+    assert shop.promise("A")["cause"] == f"the due date could not be met at 90%: {came_in}"
     assert "10 h of work; 2.6 h more are allowed for uncertainty" in shop.promise("A")["reason"]
     assert [alert["code"] for alert in shop.on("alerts")] == ["due_date_missed"]
 

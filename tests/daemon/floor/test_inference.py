@@ -72,6 +72,37 @@ def test_a_floor_that_reports_only_the_last_step_or_books_the_others_late_gets_n
     assert (shop.warnings, shop.rows) == ("", {})
 
 
+@pytest.mark.parametrize("late", [completed(32, "A", "cut"), progress(32, "A", "cut", quantity_done=90)])
+@pytest.mark.parametrize(("good", "short"), [(None, []), (89, [1])])
+def test_a_completion_that_was_forgotten_neither_keeps_the_order_open_nor_makes_it_late(late, good, short):
+    shop = Shop()
+    shop.send(order("A", 21, *OVERLAP[:2], quantity=90, when=8), started(8, "A", "cut"))
+    for news in (completed(20, "A", "drill", quantity_done=good), late):
+        shop.send(news)
+        assert shop.engine.shop.orders["A"].order.closure[:2] == ("delivered", ORIGIN + 20 * 3600)
+    assert [own["short"] for own in shop.plan["shortfalls"]] == short
+
+
+def test_the_real_completion_of_the_step_before_a_wrong_scan_names_that_scan():
+    shop = Shop()
+    shop.send(order("A", 99, *THREE[1:]), started(0, "A", "mill"), wrong := completed(1, "A", "fit"))
+    shop.send(completed(8, "A", "mill"))
+    assert f'event.retracted with event "{wrong["id"]}"' in shop.warnings
+
+
+def test_retracting_one_of_two_scans_says_that_the_other_stands():
+    shop = Shop()
+    shop.send(order("A", 99, THREE[0]), first := completed(8, "A", "cut"), second := completed(9, "A", "cut"))
+    shop.send(retracted(9, first))
+    assert f'event.retracted with event "{second["id"]}"' in shop.warnings
+
+
+def test_pieces_that_a_later_step_has_counted_need_not_be_made_again_by_an_input_that_is_never_reported():
+    shop = Shop()
+    shop.send(order("A", 99, *OVERLAP, quantity=90), progress(6, "A", "drill", quantity_done=75))
+    assert (shop.rows["A", "cut"]["quantity"], shop.span("A", "cut")) == (15, (6, 7))
+
+
 def overlapping():
     shop = Shop()
     shop.send(order("A", 99, *OVERLAP, quantity=90, when=8), started(8, "A", "cut"))
@@ -85,7 +116,7 @@ def test_a_step_that_overlaps_its_input_ends_one_piece_after_it_and_keeps_its_ma
     ends = [shop.span(*key)[1] * 60 for key in (("A", "cut"), ("A", "drill"), ("A", "pack"), ("B", "x"))]
     assert ends == pytest.approx([840, 841, 901, 856])
     shop.send(down(13, "saw", until=15))
-    assert shop.span("A", "drill")[1] * 60 == pytest.approx(961)
+    assert (shop.span("A", "drill")[1] > shop.span("A", "cut")[1] == 16, shop.span("B", "x")[1] < 15) == (True, True)
 
 
 def test_three_steps_that_overlap_end_one_after_another():

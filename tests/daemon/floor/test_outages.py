@@ -29,7 +29,7 @@ def test_a_stop_during_an_overhaul_does_not_end_the_overhaul(new_shop, machine, 
     shop.send(down(32.1, machine, until), up(32.3, machine))
     assert spans(shop) == [(TUE, FRI)]
     shop.send(up(50, machine))
-    assert (spans(shop), shop.warnings) == ([], "")
+    assert (spans(shop), "this ends the planned outage" in shop.warnings) == ([], True)
 
 
 def test_work_waits_for_the_end_of_an_overhaul_that_had_a_test_run():
@@ -60,6 +60,18 @@ def test_a_new_end_without_from_leaves_a_planned_outage_and_says_how_to_change_i
     assert f"send machine.down with from {at(5)}" in shop.warnings
     shop.send(down(10, machine, until=12) | {"from": at(5)})
     assert spans(shop) == [(5, 12)]
+
+
+def test_a_bare_signal_that_takes_back_an_end_which_was_days_away_says_so():
+    shop = Shop()
+    shop.send(down(0, "mill", until=200), down(0.1, "mill"))
+    assert "this takes that end back" in shop.warnings
+
+
+def test_a_breakdown_that_is_reported_with_its_start_is_no_planned_outage():
+    shop = Shop()
+    shop.send(down(10, "mill", until=50) | {"from": at(9)}, down(11, "mill"), up(12, "mill"))
+    assert spans(shop) == []
 
 
 def test_in_a_group_breakdowns_add_up_until_all_its_machines_are_down():

@@ -195,7 +195,7 @@ def test_a_lower_quantity_is_met_from_the_good_pieces_that_there_are():
         ([7, 5], 12, "add up to the lot"),
         ([5, 4, 3], 12, "add up to the lot"),
         ([12, 10], 10, "falls from 12 to 10"),
-        ([6, 6], 6, "event.retracted"),
+        ([6, 6], 6, "send 12"),
         ([5, 7], 7, "send 12"),
     ],
 )

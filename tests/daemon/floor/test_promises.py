@@ -16,9 +16,11 @@ from tests.support.shop import (
     completed,
     down,
     event,
+    held,
     hour,
     op,
     order,
+    released,
     started,
     tick,
     up,
@@ -80,11 +82,33 @@ def test_a_due_date_that_is_pulled_in_beyond_reach_has_an_alert_and_a_reason(cv)
     assert "order A changed its due" in shop.promise("A")["reason"]
 
 
+def test_a_due_date_that_is_pulled_in_during_a_hold_has_its_alert_when_the_order_is_released():
+    shop = Shop()
+    for news in (order("A", 50, op("x", "mill", 12)), held(1, "A"), changed(2, "A", due=at(9)), released(3, "A")):
+        shop.send(news)
+    assert (shop.promise("A")["promised"], shop.promise("A")["first_promised"]) == (at(15), at(50))
+    assert len(shop.alerts("due_date_missed")) == 1
+
+
+def test_a_late_date_that_the_customer_accepts_needs_no_reason_any_more():
+    shop = Shop()
+    shop.send(order("A", 5, op("x", "mill", 12)))
+    shop.send(changed(0, "A", due=at(12)))
+    assert (shop.promise("A")["reason"], shop.promise("A")["time_spent"], shop.on("alerts")) == (None, [], [])
+
+
 def test_a_nearer_due_date_frees_the_orders_frozen_work_and_no_other():
     shop = Shop(frozen_window=8, defaults={"earliness_cost": 1, "tardiness_cost": 10}, **DAYS)
     shop.send(order("A", 16, op("x", "mill", 2), when=8), order("B", 16, op("x", "saw", 2), when=8))
     shop.send(changed(8.2, "A", due=at(11)))
     assert (shop.span("A", "x"), shop.span("B", "x"), shop.promise("A")["promised"]) == ((9, 11), (14, 16), at(11))
+
+
+def test_an_order_that_grows_has_its_frozen_work_brought_forward():
+    shop = Shop(frozen_window=24)
+    shop.send(order("A", 16, op("x", "mill", 0, per_piece=0.1), quantity=20, earliness_cost=0.1))
+    shop.send(changed(1, "A", quantity=60))
+    assert shop.span("A", "x") == (10, 16)
 
 
 def test_material_that_comes_early_frees_frozen_work_too():
@@ -141,6 +165,14 @@ def test_the_earliest_date_of_a_quote_breaks_no_promise_that_the_shop_keeps(keep
     shop.send(order("A", 10, op("x", "saw", 10)))
     answer = shop.ask("quote", operations=[op("x", "saw", 6)], due=at(500), earliness_cost=1, tardiness_cost=5)
     assert (answer["earliest"], answer["promised"]) == (at(earliest), at(500))
+
+
+def test_a_wide_window_gets_an_early_date_with_uncertain_times_too_and_names_an_assumed_repair():
+    shop = Shop(**DAYS)
+    shop.send(down(0, "mill"))
+    answer = shop.ask("quote", operations=[op("x", "mill", 6, cv=0.3)], window=["2027-01-04", "2027-03-31"])
+    assert TUE < hour(answer["earliest"]) <= hour(answer["promised"]) <= WED + 9
+    assert "its repair time is assumed" in answer["warnings"][0]
 
 
 def test_the_other_kinds_of_shop_quote_an_earliest_date_too():

@@ -58,10 +58,48 @@ def test_a_second_start_takes_the_machine_back_but_a_late_count_does_not():
     shop.send(job("A", 10, quantity=10), job("B", 3), started(0, "A", "x"), started(2, "B", "x"))
     shop.send(progress(3, "A", "x", quantity_done=2))
     assert [shop.span(name, "x")[1] for name in "AB"] == [13, 5]
+    assert "x waits while mill runs x of B" in shop.warnings
     shop.send(started(4, "A", "x"))
-    assert ([shop.span(name, "x")[1] for name in "AB"], shop.warnings) == ([12, 13], "")
+    assert ([shop.span(name, "x")[1] for name in "AB"], "was running x of B" in shop.warnings) == ([12, 13], True)
     shop.send(started(5, "A", "x"))
     assert "has been running since" in shop.warnings
+
+
+@pytest.mark.parametrize(
+    ("report", "warning"),
+    [
+        (started(2, "B", "x"), "mill was running x of A, which now waits"),
+        (progress(2, "B", "x", scrap=1), "mill was running x of A, which now waits"),
+        (completed(2, "B", "x"), "mill is running x of A, which keeps all its time"),
+    ],
+)
+def test_a_report_for_a_machine_that_is_at_work_names_the_job_there(report, warning):
+    shop = Shop()
+    shop.send(job("A", 2), job("B", 3), started(0, "A", "x"))
+    shop.send(report)
+    assert warning in shop.warnings
+
+
+def test_a_displaced_job_has_to_be_set_up_again():
+    shop = Shop(machines={"mill": {"setups": [{"duration": 1}]}})
+    shop.send(*(order(n, 99, op("x", "mill", 4, family=f)) for n, f in zip("ABC", "aba", strict=True)))
+    for news in ([started(1, "A", "x"), started(2, "B", "x")], [completed(6, "B", "x")], [tick(6.5)], [tick(8)]):
+        shop.send(*news)
+        assert (shop.span("A", "x"), shop.span("C", "x")) == ((1, 10), (10, 14))
+
+
+def test_a_completion_on_a_machine_that_is_reported_down_asks_whether_it_is_up():
+    shop = Shop()
+    shop.send(job("A", 2), down(0, "mill", until=99), completed(3, "A", "x"))
+    assert "send machine.up" in shop.warnings
+
+
+def test_a_hold_does_not_stop_a_subcontractor():
+    shop = Shop()
+    shop.send(job("A", 10, None), progress(0, "A", "x", until=at(50)), held(2, "A"))
+    assert "x goes on" in shop.warnings
+    shop.send(released(30, "A"))
+    assert shop.span("A", "x") == (0, 50)
 
 
 def test_a_machine_that_shares_runs_both():
@@ -184,6 +222,20 @@ def test_a_hold_with_an_end_keeps_an_order_back_in_the_other_kinds_of_shop(new_s
     shop.send(held(1, "A", until=50))
     assert hour(shop.promise("A")["promised"]) > 50
     assert shop.promise("A")["time_spent"][0]["cause"] == "hold"
+
+
+@pytest.mark.parametrize(
+    ("hold", "warning"),
+    [
+        (held(1, "A") | {"until": "2027-01-11"}, "lasts until Mon 2027-01-11 24:00"),
+        (held(1, "a"), '"a" has not been created'),
+        (held(None, "A", until=-5), "that has passed"),
+    ],
+)
+def test_a_hold_that_may_not_do_what_was_meant_says_so(hold, warning):
+    shop = Shop()
+    shop.send(job("A", 2), hold)
+    assert warning in shop.warnings
 
 
 def test_work_that_is_started_on_a_held_order_takes_its_machine_and_draws_a_warning():

@@ -11,6 +11,7 @@ from tests.support.shop import (
     MACHINES,
     NEXT_MON,
     SAT,
+    SUN,
     THU,
     TUE,
     WED,
@@ -56,10 +57,18 @@ def test_overtime_lasts_one_shift_at_most_and_its_work_is_kept():
     assert shop.span("A", "x") == (NEXT_MON + 8, NEXT_MON + TUE + 16)
 
 
-@pytest.mark.parametrize(("when", "end"), [(FRI + 16.2, NEXT_MON + 11), (SAT + 9, SAT + 12)])
-def test_a_booking_just_after_the_shift_shows_no_overtime_but_one_on_saturday_does(when, end):
+@pytest.mark.parametrize(
+    ("when", "left", "end"),
+    [
+        (FRI + 16.2, 1, NEXT_MON + 9),
+        (FRI + 17.5, 6, NEXT_MON + 14),
+        (FRI + 17.5, 1, FRI + 18.5),
+        (SAT + 9, 3, SAT + 12),
+    ],
+)
+def test_a_booking_in_the_evening_shows_overtime_only_if_little_is_left_but_one_on_saturday_does(when, left, end):
     shop = Shop(**DAYS)
-    shop.send(job("A", 20), started(FRI + 8, "A", "x"), progress(when, "A", "x", remaining=3))
+    shop.send(job("A", 20), started(FRI + 8, "A", "x"), progress(when, "A", "x", remaining=left))
     assert shop.span("A", "x")[1] == end
 
 
@@ -111,6 +120,9 @@ def test_a_shift_that_is_added_afterwards_credits_the_work_that_ran_in_it_for_as
     ("shift", "told"),
     [
         (extra_shift(0, 9, 12), "works all of that time already"),
+        (extra_shift(30, 16, 18), "that has passed"),
+        (extra_shift(0, SAT, SUN), "24.0 h without a stop"),
+        (extra_shift(0, 16, 18, "saw"), "saw is down for all of that time"),
         (extra_shift(0, 22, 6), "a night shift ends on the next day"),
         (extra_shift(0, 22, 2000), "over a month"),
         (extra_shift(0, 16, 18, "mil"), 'did you mean "mill"?'),
@@ -118,8 +130,13 @@ def test_a_shift_that_is_added_afterwards_credits_the_work_that_ran_in_it_for_as
 )
 def test_a_shift_that_cannot_be_meant_is_told_of(shift, told):
     shop = Shop(**DAYS)
-    shop.send(tick(0), shift)
+    shop.send(down(0, "saw", until=20), shift)
     assert told in (shop.warnings or shop.receipts[-1]["error"]["message"])
+
+
+def test_a_shift_may_end_at_24_00_as_replan_itself_writes_it():
+    plan = Shop(**DAYS).send(extra_shift(0, 16, 18) | {"until": "2027-01-04T24:00"})
+    assert plan["added_shifts"][0]["until"] == at(TUE)
 
 
 def test_an_added_shift_gives_a_flow_shop_more_capacity():

@@ -15,7 +15,29 @@ from daemon.store.backups import LEAP
 from tests.support.brokers import start_broker, wait_until
 from tests.support.deployed import DEPLOY
 from tests.support.plant import REPLAN, Watcher, get, log_of, replan, running
-from tests.support.shop import MACHINES, ROUTE, at, completed, event, op, order, rows_of, shifts, shop_table
+from tests.support.shop import (
+    DAYS,
+    MACHINES,
+    ROUTE,
+    THU,
+    TUE,
+    WED,
+    at,
+    completed,
+    event,
+    extra_shift,
+    held,
+    op,
+    order,
+    paused,
+    released,
+    retracted,
+    rows_of,
+    shifts,
+    shop_table,
+    started,
+    tick,
+)
 
 
 def metrics(listen):
@@ -52,6 +74,28 @@ def test_a_reload_replans_a_changed_shop_and_a_bad_file_keeps_the_old(broker, co
     assert "A change to name takes effect at the next start" in log_of(tmp_path)
     versions = [plan["version"] for plan in watcher.all_on("test/plan")]
     assert versions == sorted(versions)
+
+
+def test_a_planners_corrections_go_through_send_and_outlast_a_reload_and_a_kill(broker, configure):
+    def send(*events):
+        sent = replan("send", json.dumps(events), "--config", config, "--json")
+        receipts = json.loads(sent.stdout)
+        assert {receipt["status"] for receipt in receipts} == {"accepted"}
+        return watcher.covering(max(receipt["seq"] for receipt in receipts))
+
+    config = configure(broker, shop_table(**DAYS))
+    with Watcher(broker) as watcher:
+        with running(config) as daemon:
+            watcher.online()
+            send(order("A", 400, op("x", "mill", 40), when=8), started(8, "A", "x"), wrong := completed(9, "A", "x"))
+            send(retracted(10, wrong), paused(12, "A", "x"), held(12, "A"), released(13, "A"), started(14, "A", "x"))
+            send(extra_shift(15, 16, 18), event("promise.renewed", TUE + 16, order="A"))
+            configure(broker, shop_table(**shifts(("mon-fri", "08:00", "20:00"))))
+            daemon.send_signal(signal.SIGHUP)
+            watcher.expect("test/plan", lambda plan: plan["operations"][0]["end"] == at(THU + 16), stage="settled")
+        with running(config):
+            watcher.online()
+            assert send(tick(WED + 9))["operations"][0]["end"] == at(THU + 16)
 
 
 def test_probes_metrics_logs_and_systemd_tell_how_it_is(configure, tmp_path, monkeypatch):
