@@ -4,6 +4,7 @@ A duration is working time, and "1d" is 24 hours of it, which is three days on a
 what a planner means, so it draws a warning, and "1wd" stands for one working day of the operation's own calendar.
 """
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 from daemon.contract.faults import Place, show, spell
 from daemon.contract.values import DAY, WORKING_DAY_UNITS, Reading, name_in, parse_duration, parse_id, units_in
 
+_MAY_BE_DAYS = re.compile("[dwDW]")
 _DAYS_AND_WEEKS = {"d", "day", "days", "w", "week", "weeks"}
 
 
@@ -51,7 +53,7 @@ def _times(operation: Mapping[str, Any], reading: Reading) -> Iterator[tuple[Pla
         value = operation.get(field)
         if isinstance(value, dict):
             yield from (((field, name), time, _machine_day(name, reading)) for name, time in value.items())
-        elif isinstance(value, str) or (value and reading.unit >= DAY):
+        elif (isinstance(value, str) and _MAY_BE_DAYS.search(value)) or (value and reading.unit >= DAY):
             yield (field,), value, _operation_day(operation, reading)
 
 

@@ -1,6 +1,7 @@
 """Why an order ends when it does: the event that is most likely to blame, and where the order's time goes."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from enum import IntEnum
 
 from daemon.contract.assembly import OperationReport
@@ -39,10 +40,43 @@ class Suspicion(IntEnum):
     OWN_CHANGE = 9
 
 
-def explain(
-    shop: Translation, schedule: Schedule, times: Timetable, waits: Waits, order: str, events: Sequence[Entry]
+class Suspects:
+    """The events since the last settled plan, sorted so that an order need not go through those of all the others."""
+
+    def __init__(self, events: Sequence[Entry]) -> None:
+        self.events = events
+        self._by_order: dict[str, list[Entry]] = defaultdict(list)
+        #: Those about no order, and the latest of each kind that may matter to an order which it is not about.
+        self._general: dict[object, Entry] = {}
+        for entry in events:
+            if isinstance(event := subject_of(entry), OrderEvent):
+                self._by_order[event.order].append(entry)
+                self._general[event.machine if isinstance(event, OperationReport) else ...] = entry
+            else:
+                self._general[entry.seq, type(event)] = entry
+
+    def about(self, orders: Iterable[str]) -> list[Entry]:
+        """Returns those that may be to blame for the end of a critical path through these orders."""
+        return [*self._general.values(), *(entry for order in orders for entry in self._by_order.get(order, ()))]
+
+
+class Explainer:
+    """Explains the ends of the orders under one schedule."""
+
+    def __init__(self, shop: Translation, schedule: Schedule, times: Timetable) -> None:
+        self._plan, self._waits = (shop, schedule, times), Waits(shop, schedule, times)
+        self._suspects = Suspects(())
+
+    def __call__(self, order: str, events: Sequence[Entry]) -> Explanation:
+        """`events` are those since the last settled plan."""
+        if self._suspects.events is not events:
+            self._suspects = Suspects(events)
+        return _explain(*self._plan, self._waits, order, self._suspects)
+
+
+def _explain(
+    shop: Translation, schedule: Schedule, times: Timetable, waits: Waits, order: str, suspects: Suspects
 ) -> Explanation:
-    """Explains an order's end under a schedule. `events` are those since the last settled plan."""
     steps = shop.by_name[order].steps if order in shop.by_name else {}
     if not (own := [i for step in steps if (i := shop.index.get((order, step))) is not None]):
         return Explanation(None, None, "")
@@ -78,8 +112,8 @@ def explain(
                 return Suspicion.ORDER_ON_PATH if name in orders else Suspicion.ELSEWHERE
         return Suspicion.NONE if event is entry.event else Suspicion.ELSEWHERE
 
-    suspects = [(Suspicion.ELSEWHERE, 0, None), *((suspicion(e), e.seq, e) for e in events)]
-    rank, _, cause = max(suspects, key=lambda suspect: suspect[:2])
+    ranked = [(Suspicion.ELSEWHERE, 0, None), *((suspicion(e), e.seq, e) for e in suspects.about(orders))]
+    rank, _, cause = max(ranked, key=lambda suspect: suspect[:2])
     if rank in (Suspicion.ELSEWHERE, Suspicion.OWN_ARRIVAL):
         cause = _outage_on(shop, schedule, times, path) or cause
     down = cause.event.machine if cause and isinstance(cause.event, MachineDown) else None

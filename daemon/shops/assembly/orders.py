@@ -99,6 +99,10 @@ class AssemblyOrderHistory(OrderHistory[AssemblyOrderCreated]):
         self._now, self._next_milestone = int(created.at), math.inf
         #: The steps for the whole quantity, with the terms that they were worked out from.
         self._routing: tuple[AssemblyOrderCreated, dict[str, Step]] | None = None
+        #: The last history that `with_event` made. If that event is then added, its order need not be worked out again.
+        self._trial: tuple[Entry, AssemblyOrderHistory] | None = None
+        #: Each step's last reading, after all that it depended on. Most steps are the same after one more report.
+        self.known_readings: dict[str, tuple[object, Reading]] = {}
         super().__init__(created)
 
     @property
@@ -129,28 +133,32 @@ class AssemblyOrderHistory(OrderHistory[AssemblyOrderCreated]):
         return max(filter(None, reports), key=lambda entry: entry.when, default=self.created)
 
     def add(self, entry: Entry) -> None:
+        tried, trial = self._trial or (None, None)
         super().add(entry)
-        self._order = None
+        self.reconsider()
+        if trial and tried and tried.seq == entry.seq and tried.event is entry.event and trial.terms is self.terms:
+            self._order, self._next_milestone = trial._order, trial._next_milestone
 
     def remove(self, entry: Entry) -> None:
         super().remove(entry)
-        self._order = None
+        self.reconsider()
 
     def advance(self, now: int) -> None:
         """Tells it the shop's time, which completes the milestones that waited only for that."""
         if now > self._next_milestone or now < self._now:
-            self._order = None
-        self._now = now
+            self.reconsider()
+        self._now, self._trial = now, None
 
     def reconsider(self) -> None:
-        """Has `order` worked out anew, because a placement has been added."""
-        self._order = None
+        """Has `order` worked out anew when it is next asked for."""
+        self._order = self._trial = None
 
     def with_event(self, entry: Entry) -> "AssemblyOrderHistory":
         """Returns the history that it would be after one more event."""
         trial = copy(self)
-        trial.entries = list(self.entries)
+        trial.entries, trial._trial = list(self.entries), None
         trial.add(entry)
+        self._trial = entry, trial
         return trial
 
     def too_soon(self, step: str) -> TooSoon | None:
@@ -230,7 +238,8 @@ class _OrderBuilder:
         ledger = quantity and PieceLedger(quantity, self.operations, history.routing, self._additions, was_lowered)
         for name, step in history.routing.items():
             received = ledger.receives(name) if ledger else step.pieces
-            entries = sorted(by_step[name] + holds, key=lambda entry: entry.when) if name in by_step else []
+            entries = by_step.get(name, [])
+            entries = sorted(entries + holds, key=lambda entry: entry.when) if entries and holds else entries
             self._read_step(step, entries, received)
             if ledger:
                 ledger.book(name, self._pieces[name], name in self._reported and bool(self._reported[name].finish))
@@ -244,7 +253,7 @@ class _OrderBuilder:
     def _read_step(self, step: Step, entries: Sequence[Entry], received: int | None) -> None:
         name, progress, count = step.id, None, None
         if entries:
-            self._readings[name] = read_reports(entries, self.history.floor, _Circumstances(self, step, received))
+            self._readings[name] = self._reading(step, entries, received)
             progress, count = self._readings[name][:2]
         if received is not None and step.pieces is not None:
             count = count or PieceCount(received, 0, 0, min(received, step.pieces), received)
@@ -256,6 +265,17 @@ class _OrderBuilder:
                 self._steps[name] = resized(step, self.operations[name], self.history.floor, lot)
         if progress:
             self._reported[name] = progress
+
+    def _reading(self, step: Step, entries: Sequence[Entry], received: int | None) -> Reading:
+        history = self.history
+        # Versions are compared by identity first, so this is quick as long as the terms have not changed.
+        key = entries, received, history.versions, [history.placements.get(entry.seq) for entry in entries]
+        known_key, reading = history.known_readings.get(step.id, (None, None))
+        if reading is None or known_key != key:
+            circumstances = _Circumstances(self, step, received)
+            reading = read_reports(entries, history.floor, circumstances)
+            history.known_readings[step.id] = None if circumstances.asked_about_inputs else key, reading
+        return reading
 
     def input_under_way(self, step: Step, at: float) -> bool:
         """Says whether the nearest steps upstream that have been reported on include one that may be running then."""
@@ -342,6 +362,7 @@ class _Circumstances:
     def __init__(self, builder: _OrderBuilder, step: Step, received: int | None) -> None:
         self._builder, self._history, self._step, self._received = builder, builder.history, step, received
         self.family = step.family
+        self.asked_about_inputs = False
 
     def pieces(self, when: When | None) -> tuple[int, int] | None:
         received, wanted = self._received, self._step.pieces
@@ -364,6 +385,7 @@ class _Circumstances:
         return stations[0] if len(stations) == 1 else None
 
     def input_under_way(self, at: float) -> bool:
+        self.asked_about_inputs = True
         return self._builder.input_under_way(self._step, at)
 
     def _as_it_was(self, when: When) -> tuple[Operation, AssemblyOrderCreated]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -22,7 +22,6 @@ from daemon.shops.assembly.orders import Order
 from daemon.shops.assembly.progress import Run
 from daemon.shops.assembly.rows import drift, movement, plan_rows, whole_seconds, without_waiting
 from daemon.shops.assembly.translation import Translation
-from daemon.shops.assembly.waits import Waits
 from daemon.shops.assembly.warm_start import baseline_of, clear_of_frozen_work, schedule_from
 from daemon.shops.orders import with_news
 from daemon.shops.outages import Downtime
@@ -186,7 +185,7 @@ class AssemblySituation:
             mounted=[state for _, state in sorted(shop.tooling.mounted.items())],
         )
         moved = math.inf if plan.thawed else drift(shop.before, plan.operations, self._just_closed)
-        explain = partial(blame.explain, shop, schedule, times, Waits(shop, schedule, times))
+        explain = blame.Explainer(shop, schedule, times)
         outlooks = dict(self._outlooks(rows, completions, times))
         return Draft(plan, outlooks, moved, explain, dict(self._stalled())).corrected(brief.correction)
 
