@@ -47,7 +47,7 @@ class Tooling:
         runs = (own.runs[-1] for order in orders for own in order.progress.values() if own.is_under_way)
         for station, run in {run.station: run for run in sorted(runs, key=lambda run: run.rank)}.items():
             state = None if station is None else self.mounted.get(self._floor.stations[station].machine or "")
-            if state and run.family and state.since > run.start:
+            if state and run.family and state.since >= run.start:
                 self.mounted[state.machine] = state.model_copy(update={"family": run.family})
         return last_used
 

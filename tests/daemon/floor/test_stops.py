@@ -301,3 +301,11 @@ def test_each_hour_of_a_machine_is_credited_to_the_job_that_was_started_last(see
     credited = {name: 100 - (end - start) for name in names for start, end in [shop.span(name, "x")]}
     assert credited == {name: worked[name] for name in names}
     assert shares or sum(credited.values()) <= 40
+
+
+def test_of_two_jobs_that_start_in_one_second_the_one_that_goes_on_has_its_family_mounted():
+    for first, second in ("AB", "BA"):
+        shop = Shop(machines={"mill": {"setups": [{"duration": 1}]}})
+        shop.send(*(order(n, 99, op("x", "mill", 4, family=f)) for n, f in zip("ABC", "abb", strict=True)))
+        shop.send(started(1, first, "x"), started(1, second, "x"), completed(1, "B", "x"))
+        assert [state["family"] for state in shop.plan["mounted"]] == ["a"]
