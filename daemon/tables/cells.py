@@ -2,12 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from datetime import date, time, timedelta
 from typing import Any, Literal
 
-from daemon.contract.faults import show, suggest
+from daemon.contract.faults import show
 from daemon.contract.values import (
     parse_count,
     parse_duration,
@@ -20,6 +20,7 @@ from daemon.contract.values import (
 from daemon.tables import dates
 from daemon.tables.columns import Type
 from daemon.tables.files import Cell
+from daemon.tables.vocabulary import STATES, UNITS, State, plain
 
 Decimal = Literal["point", "comma"]
 
@@ -31,9 +32,10 @@ _SPELLINGS = {
     "point": re.compile(r"(\d*|[1-9]\d{0,2}([, '\u2019]\d{3})+)(\.\d+)?"),
     "comma": re.compile(r"(\d*|[1-9]\d{0,2}([. '\u2019]\d{3})+)(,\d+)?"),
 }
-_DONE = dict.fromkeys(["done", "completed", "complete", "finished", "closed", "yes", "y", "true", "x", "1"], True)
-_NOT_DONE = ["started", "running", "in progress", "progress", "partial", "paused", "no", "n", "false", "0"]
-_STATUSES = _DONE | dict.fromkeys(_NOT_DONE, False)
+
+
+class UnknownState(ValueError):
+    """A cell's word for a state is not in the vocabulary. The word is the argument."""
 
 
 def tidy(cell: Cell) -> Cell:
@@ -68,6 +70,8 @@ class Spelling:
     dates_shown: dates.DateOrder | None = None
     #: Whether `decimal` was given, so that a number with the other mark is a fault.
     strict: bool = False
+    #: The meaning of the user's own words for states, by their plain form.
+    states: Mapping[str, State] = field(default_factory=dict)
 
     def read(self, cell: Cell, kind: Type, unit: str | None) -> Any:
         """Raises ValueError. A duration or rate takes the `unit` of its header, if it has none of its own."""
@@ -84,9 +88,10 @@ class Spelling:
             case "instant":
                 return dates.iso(cell, self.dates_given, self.dates_shown)
             case "status":
-                if (word := parse_text(cell).casefold().replace("_", " ")) not in _STATUSES:
-                    raise ValueError(f"{show(cell)} is not a status; {suggest(word, ('done', 'started'))}")
-                return _STATUSES[word]
+                word = plain(parse_text(cell))
+                if not (state := self.states.get(word) or STATES.get(word)):
+                    raise UnknownState(parse_text(cell))
+                return state
             case "duration":
                 return self._duration(cell, unit)
             case "rate":
@@ -113,7 +118,12 @@ class Spelling:
             if clock[3] is None and unit and parse_unit(unit) <= 60:
                 return f"{int(clock[1]) * 60 + int(clock[2])}s"
             return f"{int(clock[1]) * 3600 + int(clock[2]) * 60 + int(clock[3] or 0)}s"
-        parse_duration(value := self._plain(cell), 1)
+        value = self._plain(cell)
+        if isinstance(value, str) and (
+            german := re.fullmatch(r"([\d.]+) *(sek|minuten|st|tag|woche)(\w*)\.?", value.lower())
+        ):
+            value = german[1] + UNITS.get(german[2] + german[3], german[2] + german[3])
+        parse_duration(value, 1, working_day=1)
         return f"{value}{unit}" if unit and not isinstance(value, str) else value
 
     def _plain(self, cell: Cell) -> Any:

@@ -1,23 +1,24 @@
 """The kinds of table, their columns, and how a header is matched to them."""
 
-import re
-import unicodedata
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from daemon.contract.faults import show, suggest
-from daemon.contract.values import parse_unit
 from daemon.tables.files import Cell
+from daemon.tables.presets import Preset, listed, preset_for
+from daemon.tables.units import heading
+from daemon.tables.vocabulary import SYNONYMS, plain
 
 Type = Literal["name", "names", "count", "number", "rate", "level", "duration", "instant", "status"]
 
 
 class Column(NamedTuple):
     type: Type
-    #: Other headers that mean it.
+    #: The usual other headers for it. They go before those in `vocabulary.SYNONYMS`.
     aliases: str = ""
+    #: Whether it counts in full when a header is to tell which kind of table it has.
+    telling: bool = True
 
 
 class Layout(NamedTuple):
@@ -38,9 +39,13 @@ _STEPS = {
     "operation": _OPERATION,
     "step": Column("number", "sequence, seq"),
     "machine": Column("name", _MACHINE.aliases + ", machines, group"),
-    "duration": Column("duration", "fixed time, setup time, setup"),
+    "duration": Column("duration", "fixed time"),
+    "setup": Column("duration", "setup time"),
     "per_piece": Column("duration", "time per piece, piece time, cycle time"),
+    "base_quantity": Column("count", telling=False),
     "per_unit": Column("count"),
+    "status": Column("status", telling=False),
+    "operation_status": Column("status", telling=False),
     "sd": Column("duration"),
     "cv": Column("level"),
     "family": Column("name"),
@@ -55,6 +60,7 @@ LAYOUTS = {
         (("order",), ("due",)),
         {
             "order": _ORDER,
+            "line": Column("name", telling=False),
             "due": Column("instant", "due date, deadline, delivery date"),
             "product": _PRODUCT,
             "quantity": Column("count", "qty, order quantity"),
@@ -66,7 +72,7 @@ LAYOUTS = {
         },
     ),
     "routings": Layout(
-        (("product", "order"), ("operation", "step"), ("duration", "per_piece")),
+        (("product", "order"), ("operation", "step"), ("duration", "per_piece", "setup")),
         {"product": _PRODUCT, "order": _ORDER, **_STEPS, **_LIMITS},
     ),
     "bom": Layout(
@@ -107,40 +113,40 @@ LAYOUTS = {
 }
 
 
-def plain(header: object) -> str:
-    """A header without its letter case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(header or "")).casefold())
+#: How strong a header's claim to a field is. Synonyms have -1 or less, in the order of their list.
+_ALIAS, _OWN_NAME, _PRESET, _MAPPED, _MAPPED_FOR_TABLE = 0, 1, 2, 100, 101
 
-
-def split_unit(header: object) -> tuple[str, str | None]:
-    """Takes a time unit off the end of a header, as in "Duration (min)" or "duration_h"."""
-    text = unicodedata.normalize("NFKC", str(header)).strip()
-    if found := re.fullmatch(r"(.+?)(?:\s+in\s+|[\s_/(\[]+)([a-z]+)\.?[)\]]?", text, re.IGNORECASE):
-        with suppress(ValueError):
-            parse_unit(found[2])
-            return found[1], found[2].lower()
-    return str(header), None
+Claims = dict[str, tuple[float, str]]
 
 
 class Match(NamedTuple):
+    """A row, read as the header of one kind of table."""
+
     kind: str
     #: By field, the columns that have the best claim to it.
     columns: dict[str, list[int]]
+    #: How well the header fits this kind of table.
+    fit: float
+    preset: Preset | None
+    #: The fields that only a synonym claims.
+    guessed: frozenset[str]
 
     @property
     def missing(self) -> list[tuple[str, ...]]:
         return [group for group in LAYOUTS[self.kind].needs if not self.columns.keys() & group]
 
     @property
-    def merit(self) -> int:
-        return len(self.columns) + (0 if self.missing else 100)
+    def merit(self) -> float:
+        return self.fit + (0 if self.missing else 100)
 
 
 @dataclass
 class Headers:
-    """Other people's headers, by `FIELD` or `TABLE.FIELD`."""
+    """Matches headers to fields."""
 
+    #: The user's own headers, by `FIELD` or `TABLE.FIELD`.
     mapping: Mapping[str, str] = field(default_factory=dict)
+    ignored: Collection[str] = ()
 
     def __post_init__(self) -> None:
         keys = {name for layout in LAYOUTS.values() for name in layout.columns}
@@ -150,28 +156,66 @@ class Headers:
                 raise ValueError(f"no kind of table {show(table)}; {suggest(table, LAYOUTS)}")
             if name not in (known := LAYOUTS[table].columns.keys() if table else keys):
                 raise ValueError(f"no field {show(name)}; write FIELD=HEADER, and {suggest(name, known)}")
-        #: By kind and plain header: the strength of its claim, and the field.
-        self._claims = {kind: self._claims_in(kind) for kind in LAYOUTS}
+        self._ignored = set(map(plain, self.ignored))
+        self._claims: dict[tuple[str, str | None], Claims] = {}
 
-    def _claims_in(self, kind: str) -> dict[str, tuple[int, str]]:
-        columns = LAYOUTS[kind].columns
-        claims = {plain(a): (0, name) for name, column in columns.items() for a in column.aliases.split(",") if a}
-        claims |= {plain(name): (1, name) for name in columns}
-        claims |= {plain(header): (2, key) for key, header in self.mapping.items() if key in columns}
-        own = {key.removeprefix(kind + "."): h for key, h in self.mapping.items() if key.startswith(kind + ".")}
-        return claims | {plain(header): (3, name) for name, header in own.items()}
+    def _claims_in(self, kind: str, preset: Preset | None) -> Claims:
+        """Returns, by plain header, the strength of its claim and the field that it claims."""
+        if (key := (kind, preset.name if preset else None)) in self._claims:
+            return self._claims[key]
+        columns, claims = LAYOUTS[kind].columns, Claims()
+        for name in columns:
+            synonyms = listed(f"{SYNONYMS.get(f'{kind}.{name}', '')},{SYNONYMS.get(name, '')}")
+            claims |= {header: (-1 - n, name) for n, header in enumerate(synonyms)}
+        claims |= {alias: (_ALIAS, name) for name, column in columns.items() for alias in listed(column.aliases)}
+        claims |= {plain(name): (_OWN_NAME, name) for name in columns}
+        for name, headers in preset.columns.items() if preset else ():
+            # An operation's own column goes before a preset's, so that its id stays what it is in other tables.
+            strength = _ALIAS if name == "operation" else _PRESET
+            if name in columns:
+                claims |= {header: (strength - (n + 1) / 100, name) for n, header in enumerate(listed(headers))}
+        claims |= {plain(header): (_MAPPED, name) for name, header in self.mapping.items() if name in columns}
+        own = {name.removeprefix(kind + "."): h for name, h in self.mapping.items() if name.startswith(kind + ".")}
+        self._claims[key] = claims | {plain(header): (_MAPPED_FOR_TABLE, name) for name, header in own.items()}
+        return self._claims[key]
+
+    def is_ignored(self, header: Cell) -> bool:
+        """Returns whether the user has said to leave this column out."""
+        return plain(header) in self._ignored
+
+    def is_known(self, header: str) -> bool:
+        """Returns whether a header means a field in any kind of table."""
+        return bool(self.match([header]).columns)
 
     def match(self, row: Sequence[Cell], kind: str | None = None) -> Match:
-        """As the header of that kind of table, or of the kind that it fits best."""
-        names = [(n, plain(cell), plain(split_unit(cell)[0])) for n, cell in enumerate(row) if cell is not None]
-        return max((self._match(names, each) for each in ([kind] if kind else LAYOUTS)), key=lambda found: found.merit)
+        """Reads a row as the header of that kind of table, or of the kind that it fits best."""
+        cells = [(n, cell) for n, cell in enumerate(row) if cell is not None and not self.is_ignored(cell)]
+        names = [(n, plain(cell), plain((parts := heading(cell)).name), bool(parts.pieces)) for n, cell in cells]
+        preset = preset_for(row)
+        matches = (self._match(names, each, preset) for each in ([kind] if kind else LAYOUTS))
+        return max(matches, key=lambda found: found.merit)
 
-    def _match(self, names: Sequence[tuple[int, str, str]], kind: str) -> Match:
-        claims, best = self._claims[kind], dict[str, tuple[int, list[int]]]()
-        for n, whole, without_unit in names:
-            claim = claims.get(whole) or claims.get(without_unit)
-            if claim and (whole in claims or LAYOUTS[kind].columns[claim[1]].type in ("duration", "rate")):
+    def _match(self, names: Sequence[tuple[int, str, str, bool]], kind: str, preset: Preset | None) -> Match:
+        claims, fields = self._claims_in(kind, preset), LAYOUTS[kind].columns
+        best: dict[str, tuple[float, list[int]]] = {}
+        for n, whole, without_unit, is_per_piece in names:
+            if not (claim := claims.get(whole)):
+                claim = claims.get(without_unit)
+                claim = claim if claim and fields[claim[1]].type in ("duration", "rate") else None
+                is_time = (
+                    claim[1] == "duration" and claim[0] < _MAPPED if claim else without_unit in ("", "time", "zeit")
+                )
+                if is_per_piece and is_time and "per_piece" in fields:
+                    claim = _ALIAS, "per_piece"
+            if claim:
                 strength, columns = best.setdefault(claim[1], (claim[0], []))
                 if claim[0] >= strength:
                     best[claim[1]] = claim[0], [*columns, n] if claim[0] == strength else [n]
-        return Match(kind, {name: columns for name, (_, columns) in best.items()})
+        if "step" in best and best.get("operation", (-1,))[0] <= -1:
+            # Reports refer to an operation by its number sooner than by its description.
+            best.pop("operation", None)
+            if best["step"][0] < _ALIAS:
+                best["operation"] = best.pop("step")  # as an id, which keeps its leading zeros
+        guessed = frozenset(name for name, (strength, _) in best.items() if strength <= -1)
+        fit = sum(1 if strength >= _ALIAS and fields[name].telling else 0.4 for name, (strength, _) in best.items())
+        return Match(kind, {name: columns for name, (_, columns) in best.items()}, fit, preset, guessed)

@@ -33,10 +33,12 @@ class Sheet(NamedTuple):
     size: int | None
     #: A word for the user, if the code page had to be guessed.
     guess: str | None = None
+    #: The numbers of the rows that are hidden, by a filter or by hand.
+    hidden: Sequence[int] = ()
 
 
 def sheets(
-    data: bytes, encoding: str | None, delimiter: str | None, merit: Callable[[Sequence[Cell]], int]
+    data: bytes, encoding: str | None, delimiter: str | None, merit: Callable[[Sequence[Cell]], float]
 ) -> Iterator[Sheet]:
     """The content tells the format, whatever the name. The delimiter is the one that gives a header most `merit`."""
     if data.startswith(b"PK\x03\x04"):
@@ -52,7 +54,7 @@ def sheets(
         text, delimiter = text[declared.end() :], delimiter or declared[1]
     head = text[:100_000]
 
-    def best_header(candidate: str) -> tuple[int, int]:
+    def best_header(candidate: str) -> tuple[float, int]:
         rows = islice(csv.reader(io.StringIO(head), delimiter=candidate, skipinitialspace=True), PREAMBLE)
         return max(((merit(row), len(row)) for row in rows), default=(0, 0))
 
@@ -75,21 +77,24 @@ def _csv_rows(text: str, delimiter: str) -> Iterator[tuple[int, Sequence[Cell]]]
 
 
 def _workbook(data: bytes) -> Iterator[Sheet]:
-    """Only a workbook that is held whole in memory knows its merged cells, and only a second reading its formulas."""
+    """Merged and hidden cells need the whole workbook in memory, and formulas need a second reading."""
     from openpyxl import load_workbook
 
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             parts = [archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/")]
-        merged, computed = (any(re.search(tag, part) for part in parts) for tag in (rb"mergeCell ", rb"[<:]f[ >]"))
+        tags = rb'mergeCell |hidden="(?:1|true)"', rb"[<:]f[ >]"
+        whole, computed = (any(re.search(tag, part) for part in parts) for tag in tags)
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
-            book = load_workbook(io.BytesIO(data), read_only=not merged, data_only=True)
+            book = load_workbook(io.BytesIO(data), read_only=not whole, data_only=True)
             formulas = load_workbook(io.BytesIO(data), read_only=True) if computed else None
     except Exception as error:  # a damaged archive fails in any of many ways
         raise Unreadable(f"is not a sound XLSX workbook ({error}); save it as XLSX or CSV") from None
     for sheet in book.worksheets:
         if sheet.sheet_state == "visible":
-            yield Sheet(sheet.title, "", _workbook_rows(sheet, formulas and formulas[sheet.title]), sheet.max_row)
+            rows = _workbook_rows(sheet, formulas and formulas[sheet.title])
+            hidden = [number for number, row in getattr(sheet, "row_dimensions", {}).items() if row.hidden]
+            yield Sheet(sheet.title, "", rows, sheet.max_row, hidden=hidden)
 
 
 def _workbook_rows(sheet: Any, formulas: Any) -> Iterator[tuple[int, Sequence[Cell]]]:
@@ -119,6 +124,8 @@ def _value(cell: Any) -> Cell:
     value: Cell = cell.value
     if isinstance(value, datetime) and value.time() == time() and "h" not in cell.number_format.lower():
         return value.date()
+    if isinstance(value, time) and not value.second and re.fullmatch(r"hh?:mm(;@)?", cell.number_format):
+        return f"{value.hour}:{value.minute:02}"  # as it is shown, for the column's unit to say what that means
     if type(value) is int and re.fullmatch("0{2,}", cell.number_format):
         return str(value).zfill(len(cell.number_format))  # an id that is shown with its leading zeros
     if type(value) in (int, float) and (unit := re.search(r'" *(s|sec|min|h|hrs?|d|days)\.?"$', cell.number_format)):

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol, TypeVar
 
+from daemon.tables.answers import Question
+
 T = TypeVar("T")
 
 
@@ -23,9 +25,23 @@ class Findings:
     _faults: dict[tuple[str, str | None, str], list[int]] = field(default_factory=dict)
     #: What was assumed or passed over, but does not stop the import.
     notes: list[str] = field(default_factory=list)
+    #: The faults that an answer from the user would settle.
+    questions: list[Question] = field(default_factory=list)
+
+    def ask(self, question: Question | None, rows: Sequence[int] = ()) -> None:
+        """Stops the import with a fault that names the options which answer the question."""
+        if question:
+            self.questions.append(question)
+            text = f"{question.text}; give {' or '.join(map(str, question.answers))}"
+            self._faults.setdefault((question.table, question.column, text), []).extend(rows)
 
     def fault(self, table: str, text: str, row: int | None = None, column: str | None = None) -> None:
         self._faults.setdefault((table, column, text), []).extend([row] if row else [])
+
+    def note_once(self, text: str) -> None:
+        """Adds a note that many rows may give rise to."""
+        if text not in self.notes:
+            self.notes.append(text)
 
     def note_each(self, text: str, names: Sequence[str]) -> None:
         if names:

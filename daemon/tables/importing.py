@@ -18,8 +18,17 @@ from daemon.contract.values import Reading, parse_instant
 from daemon.tables.findings import Findings, Tracker, untracked
 from daemon.tables.history import orders_from
 from daemon.tables.names import unify_names
-from daemon.tables.orders import Drafted, assembly_orders, flow_orders, flow_reports, lines_orders
-from daemon.tables.reading import Record
+from daemon.tables.orders import (
+    Drafted,
+    assembly_orders,
+    closed_orders,
+    flow_orders,
+    flow_reports,
+    holds,
+    lines_orders,
+    split_lines,
+)
+from daemon.tables.records import Record
 from daemon.tables.reports import read_log, report_events
 from daemon.tables.routings import Json
 
@@ -53,10 +62,18 @@ class Import:
             table = records[0].table
             self.findings.fault(table.name, f"is a table of {table.kind}, which {kind} shops do not have; leave it out")
         unify_names(self.records, self.settings, self.findings)
+        if kind == "assembly":
+            split_lines(self.records["orders"])
+        if closed := closed_orders(self.records["orders"], self.records["routings"], self.findings):
+            self.records = {
+                name: [row for row in rows if row.values.get("order") not in closed]
+                for name, rows in self.records.items()
+            }
         if isinstance(self.settings, LinesSettings):
             drafts = list(lines_orders(self.records["orders"], self.settings))
         else:
             drafts = self._flow() if kind == "flow" else self._assembly()
+        drafts += holds(self.records["orders"])
         if self.findings.faulty:
             return []
         timed = [self._checked(draft, kind) for draft in self.track(drafts, "Making events", len(drafts))]
@@ -81,7 +98,9 @@ class Import:
             drafts += orders_from({key: spells for key, spells in log.items() if key[0] not in given}, self.history)
         if self.findings.faulty and self.history is not None:
             return []
-        orders = {draft.event["order"]: draft.event for draft in drafts}
+        orders = {draft.event["order"]: draft.event for draft in drafts if draft.event["type"] == "order.created"}
+        # A report says more than a state in a table of orders does.
+        drafts = [draft for draft in drafts if (draft.event["order"], draft.event.get("operation")) not in log]
         return [*drafts, *report_events(log, orders, self.history is not None)]
 
     def _checked(self, draft: Drafted, kind: str) -> tuple[float, Json]:

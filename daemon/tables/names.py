@@ -1,4 +1,4 @@
-"""One spelling for each name that the tables write in several letter cases."""
+"""One spelling for each name that the tables write in several letter cases, or with and without leading zeros."""
 
 import unicodedata
 from collections import Counter
@@ -9,7 +9,7 @@ from daemon.contract.flow import FlowSettings
 from daemon.contract.lines import LinesSettings
 from daemon.contract.settings import ShopSettings
 from daemon.tables.findings import Findings
-from daemon.tables.reading import Record
+from daemon.tables.records import Record
 
 #: The fields that share their names.
 _SPACES = ("order",), ("product", "part"), ("operation", "after"), ("machine", "group"), ("family",), ("calendar",)
@@ -22,9 +22,14 @@ def unify_names(records: Mapping[str, Sequence[Record]], settings: ShopSettings 
         configured = set(_configured(fields[0], settings))
         best = {_folded(name): name for name in sorted(configured)}
         spelling = {name: name for name in configured}
-        for table in records.values():
+        for kind, table in records.items():
             uses = Counter(name for record in table for field in fields for name in _names(record.values.get(field)))
+            # A spreadsheet program strips the zeros from a whole file, so a table that has both forms means two names.
+            refers = fields[0] != "operation" or kind in ("bom", "reports")
+            numbers = {name.lstrip("0"): name for name in spelling if refers and name.isdecimal() and name not in uses}
             for name, _ in uses.most_common():
+                if name.isdecimal() and name.lstrip("0") in numbers:
+                    spelling.setdefault(name, spelling[numbers[name.lstrip("0")]])
                 spelling.setdefault(name, best.setdefault(_folded(name), name))
         if others := {name: usual for name, usual in spelling.items() if name != usual}:
             changed += [f"{name} as {usual}" for name, usual in others.items()]
@@ -32,7 +37,7 @@ def unify_names(records: Mapping[str, Sequence[Record]], settings: ShopSettings 
                 for field in values.keys() & set(fields):
                     names = [spelling[name] for name in _names(values[field])]
                     values[field] = names if isinstance(values[field], list) else names[0]
-    findings.note_each("Names that differ only in letter case are taken for one", changed)
+    findings.note_each("Names that differ only in letter case or leading zeros are taken for one", changed)
 
 
 def _folded(name: str) -> str:

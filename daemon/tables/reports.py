@@ -10,7 +10,7 @@ from daemon.contract.faults import show, suggest
 from daemon.contract.values import parse_instant
 from daemon.tables.findings import Findings
 from daemon.tables.orders import Drafted
-from daemon.tables.reading import Record
+from daemon.tables.records import Record
 from daemon.tables.routings import Json
 
 _SAYS_HOW_FAR = "start", "end", "status", "quantity", "quantity_done", "remaining", "until", "scrap"
@@ -28,11 +28,14 @@ Log = Mapping[tuple[str, str], Sequence[Spell]]
 
 
 def read_log(records: Sequence[Record], settings: AssemblySettings | None, zone: tzinfo, findings: Findings) -> Log:
-    log, seen, repeats = defaultdict(list), set(), 0
+    log, seen, repeats, idle = defaultdict(list), set(), 0, []
     for record in records:
         if not record.has("order", "operation") or record.spoilt:
             continue
         values = record.values
+        if _reports_no_work(record):
+            idle.append(f"{values['operation']} of {values['order']}")
+            continue
         if "start" in values and values.get("end") == values["start"][:10]:
             values["end"] = values["start"]  # a day alone would mean its beginning
         times = [parse_instant(values[key], zone) for key in ("start", "at", "end") if key in values] or [0.0]
@@ -49,7 +52,16 @@ def read_log(records: Sequence[Record], settings: AssemblySettings | None, zone:
             seen.update([content] if times != [0.0] else [])
             log[values["order"], values["operation"]].append(Spell(times[-1], times[0], record))
     findings.notes += [f"Reports that repeat an earlier row count once: {repeats:,}"] if repeats else []
+    findings.note_each("Operations that have not begun, or are cancelled, give no report", idle)
     return {key: sorted(spells, key=lambda spell: spell[:2]) for key, spells in log.items()}
+
+
+def _reports_no_work(row: Record) -> bool:
+    """The times of an operation that is waiting are planned ones. Those beside a mere "not done" are real."""
+    state, counted = row.values.get("status"), any(row.pick("quantity", "quantity_done", "scrap").values())
+    if state == "unfinished":
+        return not counted and not row.pick("start", "end", "remaining", "until")
+    return state in ("waiting", "cancelled") and not counted
 
 
 def report_events(log: Log, orders: Mapping[str, Json], is_history: bool) -> Iterator[Drafted]:
@@ -70,7 +82,8 @@ def report_events(log: Log, orders: Mapping[str, Json], is_history: bool) -> Ite
             news = totals | row.pick("remaining", "until")
             if spell is first and "start" in values:
                 yield Drafted({"type": "operation.started", "at": values["start"], **about}, row)
-            if values.get("status", spell is spells[-1] and (is_history or _says_done(row, totals))):
+            state = values.get("status")
+            if state == "done" if state else spell is spells[-1] and (is_history or _says_done(row, totals)):
                 stated = ("scrap",) if is_history else ("scrap", "quantity_done")
                 scrap = {key: totals[key] for key in stated if totals.get(key)}
                 yield Drafted({"type": "operation.completed", **when, **about, **scrap}, row)
@@ -78,6 +91,9 @@ def report_events(log: Log, orders: Mapping[str, Json], is_history: bool) -> Ite
                 yield Drafted({"type": "operation.progress", **when, **about, **news}, row)
             elif "start" not in values:
                 yield Drafted({"type": "operation.started", **when, **about}, row)
+            if state == "paused" and spell is spells[-1]:
+                ended = when if row.pick("at", "end") else {}
+                yield Drafted({"type": "operation.paused", **ended, "order": order, "operation": operation}, row)
 
 
 def _totals(before: dict[str, int], row: Record) -> dict[str, int]:

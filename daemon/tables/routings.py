@@ -1,5 +1,6 @@
 """Rows of operations and bills of material as the routings of orders."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -18,14 +19,20 @@ from daemon.contract.routings import (
 )
 from daemon.tables.cells import parse_text
 from daemon.tables.findings import Findings
-from daemon.tables.reading import Record
+from daemon.tables.records import Record
 
 Json = dict[str, Any]
+_DAYS = re.compile(r"([\d.]+) *(?:d|days?)", re.IGNORECASE)
 _COPIED = "sd", "cv", "family", "after", "calendar", "holding_cost", "per_unit"
 
 
 def operations_of(records: Sequence[Record], settings: AssemblySettings | None) -> list[Json]:
-    """One routing. Rows in a row with one operation and different machines are its alternatives."""
+    """Returns the operations of one routing."""
+    return checked_operations(grouped(records), settings)
+
+
+def grouped(records: Sequence[Record]) -> list[tuple[str, list[Record]]]:
+    """Returns each operation's id and rows. Adjacent rows of one operation on other machines are alternatives."""
     groups: list[tuple[str, list[Record]]] = []
     for record in _in_sequence([r for r in records if r.pick("operation", "step") or r.has("operation")]):
         name = record.values.get("operation") or parse_text(record.values["step"])
@@ -33,12 +40,60 @@ def operations_of(records: Sequence[Record], settings: AssemblySettings | None) 
             groups[-1][1].append(record)
         else:
             groups.append((name, [record]))
+    return groups if len(dict(groups)) == len(groups) else _told_apart(groups)
+
+
+def _told_apart(groups: list[tuple[str, list[Record]]]) -> list[tuple[str, list[Record]]]:
+    """Gives an operation whose name repeats an id of its own, unless its rows look as if they were pasted twice."""
+    referred_to = {name for _, rows in groups for row in rows for name in row.values.get("after", ())}
+    names, renamed = [name for name, _ in groups], []
+    for n, (name, rows) in enumerate(groups):
+        earlier = [m for m in range(n) if names[m] == name]
+        if "step" in rows[0].values:
+            is_twice = any(groups[m][1][0].values["step"] == rows[0].values["step"] for m in earlier)
+        else:
+            is_twice = name.isdecimal() or any(m == n - 1 or (m and names[m - 1] == names[n - 1]) for m in earlier)
+            # On another machine, it may be an alternative that was added out of place.
+            is_twice |= any(groups[m][1][0].pick("machine") != rows[0].pick("machine") for m in earlier)
+        own = name
+        if earlier and not is_twice and name not in referred_to:
+            own = f"{name} {parse_text(rows[0].values.get('step', len(earlier) + 1))}"
+            note = (
+                f"{rows[0].table.name}: where {show(name)} comes again in a routing, reports must call it {show(own)}"
+            )
+            rows[0].table.findings.note_once(note)
+        renamed.append((own, rows))
+    return renamed
+
+
+def checked_operations(groups: Sequence[tuple[str, list[Record]]], settings: AssemblySettings | None) -> list[Json]:
+    """Returns the operations of grouped rows, and reports what is wrong with them as a routing."""
+    for _, rows in groups:
+        for row in rows:
+            _count_working_days(row, settings)
     operations = [_operation(name, rows) for name, rows in groups]
     known = (settings.members, settings.calendars) if settings else (None, None)
     for _, place, fault in flaws([_unchecked(operation) for operation in operations], *known):
         n, name = place or (0, "after")
         groups[int(n)][1][0].fault({"id": "operation", "machines": "machine"}.get(str(name), str(name)), fault)
     return operations
+
+
+def _count_working_days(row: Record, settings: AssemblySettings | None) -> None:
+    """A planner's "2 days" on a machine with shifts are two working days, not 48 hours of work."""
+    for key in ("duration", "per_piece", "sd"):
+        value = row.values.get(key)
+        if isinstance(value, str) and "machine" in row.values and (days := _DAYS.fullmatch(value)):
+            if settings is None:
+                note = "a day on a machine is taken as 24 hours of work; with a config, it is a working day"
+                row.table.findings.note_once(f"{row.table.name}: {note}")
+                continue
+            names = (
+                name for group in row.values["machine"].split("|") for name in settings.members.get(group.strip(), ())
+            )
+            if any(settings.machines[name].calendar or settings.calendar for name in names):
+                row.values[key] = f"{days[1]}wd"
+                row.table.findings.note_once(f"{row.table.name}: days on a machine are read as its working days")
 
 
 def _in_sequence(records: list[Record]) -> list[Record]:

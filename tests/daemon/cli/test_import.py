@@ -202,10 +202,10 @@ def test_a_report_may_have_a_date_and_two_times_and_its_counts_say_whether_it_is
 
 
 def test_other_peoples_headers_are_mapped_by_option_or_by_file():
-    name = table("t.csv", "Auftrag;Termin;Artikel;Menge", "A;15.01.2027;bush;3")
+    name = table("t.csv", "Ordre;Échéance;Pièce;Nombre", "A;15.01.2027;bush;3")
     assert "--map FIELD=HEADER" in replan("import", name).stderr
-    mapping = table("map.toml", 'order = "Auftrag"', "[orders]", 'due = "Termin"', 'product = "artikel"')
-    assert imported(name, "--map", mapping, "--map", "quantity=Menge")[0]["quantity"] == 3
+    mapping = table("map.toml", 'order = "Ordre"', "[orders]", 'due = "Échéance"', 'product = "pièce"')
+    assert imported(name, "--map", mapping, "--map", "quantity=Nombre")[0]["quantity"] == 3
     assert (
         'no table has a column "Anzahl"' in replan("import", name, "--map", mapping, "--map", "quantity=Anzahl").stderr
     )

@@ -1,0 +1,48 @@
+"""Writes a first config for an assembly shop, with the machines that its tables name."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from daemon.tables.answers import quoted
+from daemon.tables.records import Record
+
+#: Nearly every report starts a search, so a log with more rows than this is given short searches.
+_LONG_LOG = 500
+
+_TEMPLATE = """\
+# A replan config with the machines that your tables name. `replan init assembly` shows the other settings.
+
+[mqtt]
+url = "embedded://127.0.0.1:1883"       # starts a broker here; in production, "mqtt://HOST:1883"
+
+[store]
+path = "replan.db"                      # relative to this file
+
+[shops.plant]
+kind = "assembly"
+timezone = "UTC"                        # put your own here, such as "Europe/Berlin"
+{budget}
+# The tables do not say when the machines work, so they work round the clock. For shifts, fill in these lines:
+# calendar = "weekdays"
+# calendars.weekdays.shifts = [{{ name = "day", days = "mon-fri", start = "07:00", end = "15:30" }}]
+
+# If a name stands for several machines, list each of them with that name as its `group`.
+[shops.plant.machines]
+{machines}
+"""
+
+
+def machines_in(records: Mapping[str, Sequence[Record]]) -> list[str]:
+    """Returns the machines that the tables name, each in its most frequent letter case."""
+    cells = (record.values.get("machine", "") for table in records.values() for record in table)
+    spellings: dict[str, str] = {}
+    for name, _ in Counter(name.strip() for cell in cells for name in cell.split("|") if name.strip()).most_common():
+        spellings.setdefault(name.casefold(), name)
+    return sorted(spellings.values())
+
+
+def first_config(records: Mapping[str, Sequence[Record]]) -> str:
+    """Returns the text of the config."""
+    short = 'solve_budget = "20ms"                   # short, to replay a long log; take this line out for daily use\n'
+    machines = "\n".join(f"{quoted(name)} = {{}}" for name in machines_in(records))
+    return _TEMPLATE.format(budget=short if len(records["reports"]) > _LONG_LOG else "", machines=machines)
