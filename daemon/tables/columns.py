@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from daemon.contract.faults import show, suggest
 from daemon.tables.files import Cell
 from daemon.tables.presets import Preset, listed, preset_for
-from daemon.tables.units import heading
+from daemon.tables.units import Heading, heading
 from daemon.tables.vocabulary import SYNONYMS, plain
 
 Type = Literal["name", "names", "count", "number", "rate", "level", "duration", "instant", "status"]
@@ -167,9 +167,12 @@ class Headers:
         for name in columns:
             synonyms = listed(f"{SYNONYMS.get(f'{kind}.{name}', '')},{SYNONYMS.get(name, '')}")
             claims |= {header: (-1 - n, name) for n, header in enumerate(synonyms)}
+        unused = listed(preset.unused) if preset else ()
+        claims = {header: claim for header, claim in claims.items() if header not in unused}
         claims |= {alias: (_ALIAS, name) for name, column in columns.items() for alias in listed(column.aliases)}
         claims |= {plain(name): (_OWN_NAME, name) for name in columns}
-        for name, headers in preset.columns.items() if preset else ():
+        for field_name, headers in preset.columns.items() if preset else ():
+            name = field_name.removeprefix(f"{kind}.")
             # An operation's own column goes before a preset's, so that its id stays what it is in other tables.
             strength = _ALIAS if name == "operation" else _PRESET
             if name in columns:
@@ -190,27 +193,34 @@ class Headers:
     def match(self, row: Sequence[Cell], kind: str | None = None) -> Match:
         """Reads a row as the header of that kind of table, or of the kind that it fits best."""
         cells = [(n, cell) for n, cell in enumerate(row) if cell is not None and not self.is_ignored(cell)]
-        names = [(n, plain(cell), plain((parts := heading(cell)).name), bool(parts.pieces)) for n, cell in cells]
+        names = [(n, plain(cell), heading(cell)) for n, cell in cells]
         preset = preset_for(row)
         matches = (self._match(names, each, preset) for each in ([kind] if kind else LAYOUTS))
         return max(matches, key=lambda found: found.merit)
 
-    def _match(self, names: Sequence[tuple[int, str, str, bool]], kind: str, preset: Preset | None) -> Match:
+    def _match(self, names: Sequence[tuple[int, str, Heading]], kind: str, preset: Preset | None) -> Match:
         claims, fields = self._claims_in(kind, preset), LAYOUTS[kind].columns
         best: dict[str, tuple[float, list[int]]] = {}
-        for n, whole, without_unit, is_per_piece in names:
+        unused = listed(preset.unused) if preset else ()
+        for n, whole, parts in names:
             if not (claim := claims.get(whole)):
-                claim = claims.get(without_unit)
+                without_unit = plain(parts.name)
+                claim = claims.get(plain(parts.stem)) or claims.get(without_unit)
                 claim = claim if claim and fields[claim[1]].type in ("duration", "rate") else None
                 is_time = (
                     claim[1] == "duration" and claim[0] < _MAPPED if claim else without_unit in ("", "time", "zeit")
                 )
-                if is_per_piece and is_time and "per_piece" in fields:
+                if parts.pieces and is_time and "per_piece" in fields and whole not in unused:
                     claim = _ALIAS, "per_piece"
             if claim:
                 strength, columns = best.setdefault(claim[1], (claim[0], []))
                 if claim[0] >= strength:
                     best[claim[1]] = claim[0], [*columns, n] if claim[0] == strength else [n]
+        if kind == "orders" and not best.keys() & {"operation", "step"}:
+            # Without operations, a time or a machine beside an order only sums up its product's routing.
+            for name in best.keys() & {"duration", "per_piece", "machine"}:
+                if best[name][0] < _ALIAS or _OWN_NAME < best[name][0] < _PRESET:
+                    del best[name]
         if "step" in best and best.get("operation", (-1,))[0] <= -1:
             # Reports refer to an operation by its number sooner than by its description.
             best.pop("operation", None)

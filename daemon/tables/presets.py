@@ -13,7 +13,7 @@ class Preset(NamedTuple):
     name: str
     #: A table is this system's if it has two of these.
     marks: str
-    #: Headers by field. Where a table has two of them, the earlier one is used.
+    #: Headers by `FIELD` or `TABLE.FIELD`. Where a table has two of them, the earlier one is used.
     columns: Mapping[str, str]
     #: The unit of durations that the system exports without one.
     unit: str | None
@@ -30,11 +30,12 @@ PRESETS = (
             "order": "Manufacturing Order, Fertigungsauftrag, Reference, Referenz",
             "operation": "Work Orders/Work Order, Work Order, Arbeitsauftrag",
             "machine": "Work Orders/Work Center",
-            "duration": "Work Orders/Expected Duration",
+            "duration": "Work Orders/Expected Duration, Expected Duration, Erwartete Dauer",
             "operation_status": "Work Orders/Status",
         },
         "min",
-        "Component Status, Expected Duration, Duration Deviation (%)",
+        # Odoo's duration per unit is the real duration divided by the pieces made, not a standard time.
+        "Component Status, Expected Duration, Erwartete Dauer, Duration Per Unit, Duration Deviation (%)",
     ),
     Preset(
         "ERPNext",
@@ -57,7 +58,10 @@ PRESETS = (
         "Source No., Routing No., Prod. Order No., Work Center No., Run Time Unit of Meas. Code, "
         "Setup Time Unit of Meas. Code, Move Time, Herkunftsnr., Arbeitsplannr., FA-Nr.",
         {
-            "order": "Prod. Order No., FA-Nr., No., Nr.",
+            "order": "Prod. Order No., FA-Nr.",
+            "orders.order": "No., Nr.",
+            "routings.product": "Routing No., Arbeitsplannr.",
+            "routings.machine": "Work Center No., Arbeitsplatzgruppennr., No., Nr.",
             "product": "Source No., Herkunftsnr.",
             "base_quantity": "Lot Size",
         },

@@ -77,13 +77,17 @@ class Reader:
         matches = [self._headers.match(cells, kind) for _, cells in top]
         n = max(range(len(top)), key=lambda n: (matches[n].merit, sum(map(bool, top[n][1])), -n))
         match, (number, header) = matches[n], top[n]
-        self._seen.update(plain(text) for cell in header for text in (cell, heading(cell).name))
+        self._seen.update(
+            plain(text) for cell in header for text in (cell, heading(cell).name, heading(cell).stem) if text
+        )
         for upper in _upper_rows(n, len(top)):
             joined = joined_header(top[upper][1], top[upper + 1][1], self._headers.is_known)
             if joined and (both := self._headers.match(joined, kind)).merit >= match.merit:
                 match, header, n = both, joined, upper + 1
                 break
-        self._seen.update(plain(text) for cell in header for text in (cell, heading(cell).name))
+        self._seen.update(
+            plain(text) for cell in header for text in (cell, heading(cell).name, heading(cell).stem) if text
+        )
         if match.missing:
             lacks = " and ".join(" or ".join(f"`{name}`" for name in group) for group in match.missing)
             has = ", ".join(show(cell) for cell in header[:30] if cell)

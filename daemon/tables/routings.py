@@ -100,8 +100,8 @@ def _in_sequence(records: list[Record]) -> list[Record]:
     """By `step`, or by operations that are all numbers, or else as they are listed."""
     if any("step" in record.values for record in records):
         return sorted((record for record in records if record.has("step")), key=lambda record: record.values["step"])
-    if all(record.values["operation"].isdecimal() for record in records):
-        return sorted(records, key=lambda record: int(record.values["operation"]))
+    if all(record.values["operation"].removesuffix(".0").isdecimal() for record in records):
+        return sorted(records, key=lambda record: int(record.values["operation"].removesuffix(".0")))
     return records
 
 

@@ -13,6 +13,7 @@ from daemon.tables.vocabulary import UNITS, plain
 _PIECES = r"(?:pcs?|pieces?|parts?|units?|each|ea|stk|stück|st|teile?)"
 _PER = r"(?:/|\b(?:per|pro|je)\b)\s*"
 _PER_PIECES = re.compile(rf"{_PER}(\d+)?\s*{_PIECES}\b\.?", re.IGNORECASE)
+_ENDING = re.compile(r"(.+?)(?:\s+in\s+|[\s_/(\[]+)([a-z]+)\.?[)\]]?", re.IGNORECASE)
 _SPEED = re.compile(rf"\b{_PIECES}\.?\s*{_PER}(?:{'|'.join(UNITS)})\b", re.IGNORECASE)
 _UNIT_HEADER = re.compile(r"(.*?)(?:units?(?:ofmeas(?:ure)?(?:code)?)?|uom|einheit(?:encode)?|einh)\d?")
 
@@ -24,18 +25,21 @@ class Heading(NamedTuple):
     unit: str | None = None
     #: How many pieces the time is for, if the header says so.
     pieces: int | None = None
+    #: The header without a unit at its end, but with its pieces. A mapping may call the column that.
+    stem: str = ""
 
 
 def heading(header: object) -> Heading:
     """Takes the time unit out of a header, wherever it stands."""
     text, pieces = unicodedata.normalize("NFKC", str(header)).strip(), None
+    ending = _ENDING.fullmatch(text)
     if found := _PER_PIECES.search(text):
         text, pieces = text.replace(found[0], ""), max(1, int(found[1] or 1))
-    if found := re.fullmatch(r"(.+?)(?:\s+in\s+|[\s_/(\[]+)([a-z]+)\.?[)\]]?", text, re.IGNORECASE):
+    if found := _ENDING.fullmatch(text):
         with suppress(ValueError):
             parse_unit(found[2])
             # The header's own spelling is kept, since an event's id is made from it.
-            return Heading(found[1], found[2].lower(), pieces)
+            return Heading(found[1], found[2].lower(), pieces, ending[1] if ending else "")
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
     for word in reversed(words):
         if (unit := UNITS.get(word.casefold())) and (len(word) > 1 or re.search(rf"[(\[]{word}\b|^{word}\s*$", text)):
@@ -59,6 +63,7 @@ def joined_header(upper: Sequence[Cell], lower: Sequence[Cell], is_known: Callab
     A heading in the upper row stands for the empty cells to its right, and hands its unit down to them.
     """
     above, below = ([*row, *[None] * (max(len(upper), len(lower)) - len(row))] for row in (upper, lower))
+    below = [None if cell == "-" else cell for cell in below]
     own = [cell for top, cell in zip(above, below, strict=True) if cell is not None and cell != top]
     if not own or not all(isinstance(cell, str) and not re.search(r"\d", cell) for cell in own):
         return None
@@ -70,7 +75,7 @@ def joined_header(upper: Sequence[Cell], lower: Sequence[Cell], is_known: Callab
     joined, group = list[Cell](), None
     for top, cell in zip(above, below, strict=True):
         group = top or group
-        if cell is None or cell == top:
+        if cell is None or cell == top or (unit_in(cell) and unit_in(cell) == unit_in(heading(top).unit)):
             joined.append(top)
         elif cell in units or (top and (units or not is_known(str(cell))) and is_known(str(top))):
             joined.append(f"{group} ({str(cell).strip('()[]')})" if cell in units else top)

@@ -69,11 +69,13 @@ def outline(events):
         (f"{JOB},Setup (min),Duration|{ROW},30,4", 4.5),
         (f"{JOB},Run (h/30 pcs)|{ROW},2", 4),
         (f"{JOB},Setup,Cycle Time|,,pcs,,,[min],[s]|{ROW},30,60", 1.5),
+        (f"{JOB},Setup (min),Run Hrs|,,-,,,min,-|{ROW},30,0.1", 6.5),
         (f"{JOB},Time (min),|,,,,,Setup,Cycle time|{ROW},30,2", 2.5),
         (f"{JOB},Duration,UoM|{ROW},90,MIN|A,,,20,mill,2,HR", 3.5),
         ("Job,Due,Order Qty,Op,Machine,Cycle Time (min)|A,2027-03-05,600,10,mill,1", 10),
         ("Job,Due,Qty,UoM,Op,Machine,Duration|A,2027-03-05,6,pcs,10,mill,3", 3),
         ("Auftrag;Termin;Menge;AG;Maschine;Rüstzeit [Minuten];Stückzeit [Sek]|A;05.03.2027;60;10;mill;15;30", 0.75),
+        (f"{JOB},Expected Duration,Real Duration,Duration Per Unit|{ROW},120,30,0.5", 2),
         ("Auftrag;Termin;AG;Arbeitsplatz;Dauer|A;05.03.2027;10;mill;1,5 Std", 1.5),
         (
             "Order;Basic finish date;Activity;Work center;Operation Quantity;Base Quantity;Setup;Unit;Machine time;Unit"
@@ -128,6 +130,15 @@ def test_business_central_s_two_exports_need_no_options():
         ([f"{JOB},Duration|{ROW},1|A Total,,,,,1|Grand total,,60,,,1"], ["A 10"]),
         (["order,due,item|A,2027-03-05,p", "item,op,machine,duration|p,a,saw,1|p,Total,,1"], ["A a"]),
         (["order,due,op,duration|007,2027-03-05,010,1", "order,op,status|7,10,done"], ["007 010", "completed 007 010"]),
+        (["order,due,op,duration|A,2027-03-05,100.0,1|A,,20.0,1"], ["A 20.0 100.0"]),
+        (["Reference,Deadline,Product,Quantity To Produce,Expected Duration|M,2027-03-05,bush,4,90"], ["M"]),
+        (
+            [
+                "No.,Source No.,Routing No.,Due Date|77,P,P,2027-03-05",
+                "Routing No.,Operation No.,No.,Run Time,Run Time Unit of Meas. Code|P,20,mill,2,MIN|P,10,saw,1,H",
+            ],
+            ["77 10 20"],
+        ),
         (["order,due,item|007,2027-03-05,bush|7,2027-03-05,bush"], ["007", "7"]),
     ],
 )
@@ -163,6 +174,11 @@ def test_harmless_columns_and_a_confirmed_unit_leave_the_events_as_they_are():
     plain, _ = imported(*saved(f"{JOB},Duration|{ROW},4"))
     more = saved(f"{JOB},Duration,Customer,Price,Material,Actual hours,Created on|{ROW},4,Acme,9,Steel,3,2026-01-01")
     assert imported(*more)[0] == imported(*more, "--unit", "Duration=h")[0] == plain
+
+
+def test_a_mapping_may_leave_out_the_unit_of_a_header():
+    events, _ = imported(*saved(f"{JOB},Spindle/pc (min)|{ROW},2"), "--map", "per_piece=Spindle/pc")
+    assert machine_hours(events, None) == {"mill": 2}
 
 
 def test_days_are_working_days_on_a_machine_and_clock_days_outside():
