@@ -17,7 +17,7 @@ from daemon.tables.findings import Findings, Tracker
 from daemon.tables.presets import listed
 from daemon.tables.records import Record, Table
 from daemon.tables.units import heading, is_speed, unit_columns, unit_in
-from daemon.tables.vocabulary import RUN_TIMES, STATE_NAMES, STATES, TOTAL, plain
+from daemon.tables.vocabulary import RUN_TIMES, STATE_NAMES, STATES, TOTAL, plain, state_key
 
 Rows = list[tuple[int, list[Cell]]]
 
@@ -121,8 +121,8 @@ class Body:
     def _drop_false_state(self, rows: Rows) -> None:
         """A column "State" beside orders is often part of an address."""
         if "status" in self.table.guessed and plain(self._header[n := self._used["status"]]) == "state":
-            known = {*STATES, *map(plain, self._answers.states)}
-            if not any(plain(cells[n]) in known for _, cells in rows):
+            known = {*STATES, *map(state_key, self._answers.states)} - {"-"}
+            if not any(state_key(str(cells[n])) in known for _, cells in rows):
                 for fields in (self._used, self._types, self.table.columns, self._match.columns):
                     del fields["status"]
 
@@ -165,7 +165,7 @@ class Body:
                 "If so, import the original CSV file"
             )
         decimal = given.decimal or (shown.pop() if len(shown) == 1 else None)
-        states = {plain(word): state for word, state in self._answers.states.items()}
+        states = {state_key(word): state for word, state in self._answers.states.items()}
         return Spelling(decimal, given.dates, order_shown_by(instants), given.decimal is not None, states)
 
     def _join_days(self, cells: list[Cell], spelling: Spelling) -> None:

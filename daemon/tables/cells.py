@@ -20,7 +20,7 @@ from daemon.contract.values import (
 from daemon.tables import dates
 from daemon.tables.columns import Type
 from daemon.tables.files import Cell
-from daemon.tables.vocabulary import STATES, UNITS, State, plain
+from daemon.tables.vocabulary import STATES, UNITS, State, state_key
 
 Decimal = Literal["point", "comma"]
 
@@ -70,7 +70,7 @@ class Spelling:
     dates_shown: dates.DateOrder | None = None
     #: Whether `decimal` was given, so that a number with the other mark is a fault.
     strict: bool = False
-    #: The meaning of the user's own words for states, by their plain form.
+    #: The meaning of the user's own words for states, by `state_key`.
     states: Mapping[str, State] = field(default_factory=dict)
 
     def read(self, cell: Cell, kind: Type, unit: str | None) -> Any:
@@ -88,7 +88,7 @@ class Spelling:
             case "instant":
                 return dates.iso(cell, self.dates_given, self.dates_shown)
             case "status":
-                word = plain(parse_text(cell))
+                word = state_key(parse_text(cell))
                 if not (state := self.states.get(word) or STATES.get(word)):
                     raise UnknownState(parse_text(cell))
                 return state

@@ -65,6 +65,8 @@ class Reader:
         for header in self.answers.units:
             if plain(header) not in self._seen | fields:
                 self.findings.fault("--unit", f"no table has a column {show(header)}; correct the header")
+        absent = [show(header) for header in self.answers.ignored if plain(header) not in self._seen]
+        self.findings.note_each("--ignore names columns that no table has", absent)
         for title in self.sheets:
             if "sheet " + plain(title) not in self._seen:
                 self.findings.fault("--sheet", f"no workbook has a sheet {show(title)}; correct the name")

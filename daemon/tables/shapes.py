@@ -15,9 +15,12 @@ _OF_THE_PARENT = "order", "product", "line", "due"
 def continue_rows(table: Table, records: Sequence[Record]) -> None:
     """Gives an operation or part whose parent's cells are all empty the parent of the row above."""
     own = ("part",) if table.kind == "bom" else ("operation", "step")
+    # Beside an order, a header such as "Material" may belong to the operation.
+    unsure = table.guessed & {"product"} if "order" in table.columns else frozenset()
+    keys = [key for key in _OF_THE_PARENT if key not in unsure]
     parent: dict[str, Any] = {}
     for record in records:
-        if named := record.pick(*_OF_THE_PARENT):
+        if named := record.pick(*keys):
             parent = {key: value for key, value in named.items() if key != "due"}
         elif record.pick(*own) and not record.spoilt:
             record.values.update(parent)

@@ -11,6 +11,11 @@ def plain(header: object) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(header or "")).casefold())
 
 
+def state_key(word: str) -> str:
+    """Returns the form in which a word for a state is looked up. A sign such as a tick stays as it is."""
+    return plain(word) or word.strip()
+
+
 _OPERATION_NUMBER = "operation no, operation number, operation nr, op no, op nr, op number, oper no, vorgangsnummer, "
 _OPERATION_NUMBER += "vorgangsnr, arbeitsgangnr, arbeitsgangnummer, ag nr, avo"
 _OPERATION = "operation name, op name, vorgang, arbeitsgang, ag, arbeitsschritt, process, task, operation description"
@@ -65,7 +70,7 @@ State = Literal["done", "started", "paused", "waiting", "unfinished", "cancelled
 STATE_NAMES: tuple[State, ...] = get_args(State)
 _STATES: dict[State, str] = {
     "done": "completed, complete, finished, closed, to close, shipped, delivered, invoiced, teco, yes, y, true, x, 1, "
-    "fertig, erledigt, abgeschlossen, beendet, geliefert, geschlossen, rückgemeldet, tabg, ja, j, wahr",
+    "fertig, erledigt, abgeschlossen, beendet, geliefert, geschlossen, rückgemeldet, tabg, ja, j, wahr, ✓, ✔",
     "started": "running, in progress, progress, partial, in process, work in progress, wip, gestartet, begonnen, "
     "läuft, in arbeit, in bearbeitung, teilrückgemeldet",
     "paused": "on hold, hold, held, stopped, pausiert, unterbrochen, angehalten, gesperrt",
@@ -73,11 +78,11 @@ _STATES: dict[State, str] = {
     "queued, draft, submitted, active, certified, blocked, waiting for another wo, waiting for components, "
     "material transferred, rel, crtd, neu, bereit, geplant, fest geplant, freigegeben, frei, bestätigt, "
     "entwurf, wartend, nicht begonnen, aktiv",
-    "unfinished": "no, n, false, 0, open, nein, falsch, offen",
+    "unfinished": "no, n, false, 0, -, open, nein, falsch, offen",
     "cancelled": "canceled, cancel, void, deleted, storniert, abgebrochen, gelöscht",
 }
 STATES: Mapping[str, State] = {
-    plain(word): state for state, words in _STATES.items() for word in (state, *words.split(","))
+    state_key(word): state for state, words in _STATES.items() for word in (state, *words.split(","))
 }
 
 _UNITS = {

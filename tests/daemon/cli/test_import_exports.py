@@ -139,6 +139,8 @@ def test_business_central_s_two_exports_need_no_options():
             ],
             ["77 10 20"],
         ),
+        (["Job,Op,Done|A,10,✓|A,20,-"], ["completed A 10"]),
+        (["order,due|A,2027-03-05", "order,op,duration,Material|A,10,1,Steel|,20,1,Oil"], ["A 10 20"]),
         (["order,due,item|007,2027-03-05,bush|7,2027-03-05,bush"], ["007", "7"]),
     ],
 )
@@ -179,6 +181,11 @@ def test_harmless_columns_and_a_confirmed_unit_leave_the_events_as_they_are():
 def test_a_mapping_may_leave_out_the_unit_of_a_header():
     events, _ = imported(*saved(f"{JOB},Spindle/pc (min)|{ROW},2"), "--map", "per_piece=Spindle/pc")
     assert machine_hours(events, None) == {"mill": 2}
+
+
+def test_a_misspelt_column_to_ignore_is_pointed_out():
+    _, notes = imported(*saved(f"{JOB},Duration,Status|{ROW},2,Open"), "--ignore", "Stauts")
+    assert '--ignore names columns that no table has: "Stauts"' in notes
 
 
 def test_days_are_working_days_on_a_machine_and_clock_days_outside():
