@@ -20,7 +20,7 @@ check: env
 check-page:
 	cd daemon/web && npx --yes @biomejs/biome@2.6.11 check --error-on-warnings $(ARGS)
 
-env: $(VENV)/.installed $(VENV)/.kernels
+env: $(VENV)/.installed
 
 $(VENV)/.installed: pyproject.toml requirements.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("replan needs Python 3.11 or later: make PYTHON=python3.11")'
@@ -28,11 +28,6 @@ $(VENV)/.installed: pyproject.toml requirements.txt
 	@$(PYTHON) -m venv $(VENV)
 	@$(BIN)/python -m pip install --quiet --requirement requirements.txt
 	@$(BIN)/python -m pip install --quiet --no-deps --editable .
-	@touch $@
-
-# numba's cache does not notice that a kernel called from another file has changed.
-$(VENV)/.kernels: $(VENV)/.installed $(shell find solvers -name '*.py')
-	@find solvers -name '*.nb[ic]' -delete
 	@touch $@
 
 schemas: env

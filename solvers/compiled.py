@@ -7,6 +7,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers.kernel_cache import KernelCache
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
@@ -17,19 +19,22 @@ F = TypeVar("F", bound=Callable[..., object])
 integer = cast(Callable[[int], int], np.int64)
 
 
-def _compiled(function: F, **options: object) -> F:
+def _compiled(function: F, cached: bool = False, **options: object) -> F:
     """Compiles on first use, and releases the GIL, so that a search never holds up intake."""
-    return cast(F, numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function))
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    if cached:
+        dispatcher._cache = KernelCache(function)
+    return cast(F, dispatcher)
 
 
 def kernel(function: F) -> F:
-    """Is cached on disk."""
-    return _compiled(function, cache=True)
+    """Marks a function that is compiled on its first call, and then kept on disk."""
+    return _compiled(function, cached=True)
 
 
 def inner(function: F) -> F:
     """A kernel that allocates nothing, so need not count references to each array of the tuples that it is given."""
-    return _compiled(function, cache=True, _nrt=False)
+    return _compiled(function, cached=True, _nrt=False)
 
 
 def private(function: F) -> F:
@@ -44,4 +49,4 @@ def inline(function: F) -> F:
 
 def reduction(function: F) -> F:
     """A kernel that may add up in any order, which lets a sum over samples use vector instructions."""
-    return _compiled(function, cache=True, fastmath={"reassoc"})
+    return _compiled(function, cached=True, fastmath={"reassoc"})

@@ -9,6 +9,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from solvers import kernel_cache
 from solvers.assembly.calendar import run_from
 from solvers.assembly.cost import mean
 from solvers.assembly.objective import Objective
@@ -38,10 +39,10 @@ def _anneal() -> None:
 
 @cache
 def warm_up() -> None:
-    """Takes a moment once numba's cache is filled. If it is not, a second process helps to fill it."""
+    """Takes a moment once the kernel cache is filled. If it is not, a second process helps to fill it."""
     mean(np.ones(1))
     with ExitStack() as stack:
-        if cast(Any, mean).stats.cache_misses:
+        if cast(Any, mean).stats.cache_misses and kernel_cache.is_writable():
             with suppress(OSError):
                 command, quiet = [sys.executable, "-m", __name__], subprocess.DEVNULL
                 helper = subprocess.Popen(
