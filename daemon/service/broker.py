@@ -1,58 +1,55 @@
-"""The embedded broker, for the demo and for a first try."""
+"""Starts and stops the embedded broker's process."""
 
 import logging
-import signal
 import socket
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-
-from iotcore import Broker
+from pathlib import Path
 
 from daemon.contract.service import BrokerUrl, is_loopback
 
-#: MQTT's own limit. The broker's default of 20 kB would cut off any real plan.
-LARGEST_PAYLOAD = 268_435_455
-
 
 class BrokerError(Exception):
-    pass
+    """A broker cannot be started or used. The message says why, and what to do."""
 
 
 @contextmanager
 def embedded_broker(url: BrokerUrl) -> Iterator[Callable[[], bool]]:
-    """Does nothing unless the URL asks for one. Gives a test of whether all is well with it."""
+    """Runs a broker if the URL asks for one, and gives a function that says whether that is still running."""
     if url.scheme != "embedded":
         yield lambda: True
         return
     try:
         address = socket.gethostbyname(url.host)
-        with _deaf_children():
-            broker = Broker(port=url.port, listen=address, max_payload_size=LARGEST_PAYLOAD).start()
-    except (OSError, RuntimeError, ValueError) as error:
-        other = url._replace(scheme="mqtt")
-        mend = f'choose another port, or join the broker that runs there with "{other}"'
-        raise BrokerError(f"mqtt.url: no broker can start at {url} ({error}); {mend}") from None
-    if not is_loopback(address):
-        logging.getLogger(__name__).warning(
-            "The broker at %s has no passwords: whoever reaches it can give orders", url
-        )
-    try:
-        yield lambda: broker.is_running
-    finally:
-        broker.stop()
+    except (OSError, ValueError) as error:
+        raise _cannot_start(url, str(error)) from None
+    # In a process group of its own, so that a Ctrl-C or SIGHUP for the daemon leaves it there to hear the daemon go.
+    with subprocess.Popen(
+        [sys.executable, "-m", "daemon.broker", address, str(url.port)],
+        cwd=Path(__file__).parents[2],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+    ) as process:
+        assert process.stdout
+        if (answer := process.stdout.readline().strip()) != "ready":
+            raise _cannot_start(url, answer or "its process ended")
+        if not is_loopback(address):
+            warning = "The broker at %s has no passwords: whoever reaches it can give orders"
+            logging.getLogger(__name__).warning(warning, url)
+        try:
+            yield lambda: process.poll() is None
+        finally:
+            process.kill()
 
 
-@contextmanager
-def _deaf_children() -> Iterator[None]:
-    """The broker is a process in the daemon's group, and would die of a reload or before the daemon's farewell."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGHUP, signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+def _cannot_start(url: BrokerUrl, cause: str) -> BrokerError:
+    mend = f'choose another port, or join the broker that runs there with "{url._replace(scheme="mqtt")}"'
+    return BrokerError(f"mqtt.url: no broker can start at {url} ({cause}); {mend}")
 
 
 def free_port(preferred: int = 0) -> int:

@@ -7,6 +7,8 @@ import subprocess
 import time
 from contextlib import contextmanager
 
+import pytest
+
 from daemon.contract.service import BrokerUrl
 from daemon.service.broker import embedded_broker, free_port
 
@@ -27,8 +29,12 @@ def listens(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
+needs_mosquitto = pytest.mark.skipif(not MOSQUITTO, reason="Mosquitto is not installed")
+
+
 @contextmanager
-def start_broker(folder, kind=KIND, port=None):
+def start_broker(folder, kind=KIND, port=None, settings=""):
+    """`settings` are further lines for Mosquitto's config."""
     url = BrokerUrl("mqtt", "127.0.0.1", port or free_port())
     if kind == "embedded":
         with embedded_broker(url._replace(scheme="embedded")):
@@ -36,7 +42,8 @@ def start_broker(folder, kind=KIND, port=None):
         return
     assert MOSQUITTO, "Mosquitto is not installed"
     config = folder / "mosquitto.conf"
-    config.write_text(f"listener {url.port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\nlog_dest none\n")
+    usual = "allow_anonymous true\nset_tcp_nodelay true\nlog_dest none\n" + "user root\n" * (os.getuid() == 0)
+    config.write_text(f"listener {url.port} 127.0.0.1\n{usual}{settings}\n")
     with subprocess.Popen([MOSQUITTO, "-c", config]) as process:
         try:
             wait_until(lambda: listens(url.port), "Mosquitto")
