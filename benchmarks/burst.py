@@ -18,7 +18,7 @@ import numpy as np
 from benchmarks.repair_latency import HEADER
 from benchmarks.shops import engineer_to_order
 from daemon.contract.config import load_config
-from daemon.service.client import Connection
+from daemon.service.client import Login, connect
 from tests.support.deployed import Deployed
 from tests.support.plant import Watcher, running
 from tests.support.shop import ROUTE, completed, down, order, shop_table, started
@@ -31,8 +31,8 @@ def echo(config: str) -> None:
         connection.publish("replan/test/receipts", json.dumps({"id": json.loads(message.payload)["id"]}), qos=1)
         connection.ack(message.mid, message.qos)
 
-    connection = Connection(load_config(Path(config)).mqtt, "replan", answer, persistent=True)
-    connection.open(["replan/test/events"], 5)
+    connection = connect(load_config(Path(config)).mqtt, Login("replan", persistent=True), answer, 5)
+    connection.subscribe_to(["replan/test/events"], 5)
     connection.publish("replan/_status/replan", '{"state": "online"}', retain=True)
     connection.ended.wait(300)
 

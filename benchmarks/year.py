@@ -47,7 +47,9 @@ def live(folder: Path) -> dict[int, dict[str, float]]:
                     engine = shops.engines[name]
                     shops.post([message for item in events for message in engine.take(engine.parse(item))])
                     shops.post(messages := engine.settle())
-                    store.outbox.confirm(letter.id for letter in store.outbox.waiting(0, 10**6))
+                    with store.outbox.reading(0) as waiting:
+                        sent = [message.id for message in waiting]
+                    store.outbox.confirm(sent)
                 for plan in (payload for _, payload in messages if isinstance(payload, Plan)):
                     story.follow(plan)
                 count, events = count + len(events), story.next_beat()

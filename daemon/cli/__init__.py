@@ -18,6 +18,7 @@ from daemon.cli import (
     plan,
     quote,
     rejected,
+    reload,
     replay,
     restore,
     run,
@@ -39,7 +40,7 @@ PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Starting": (demo.demo, init.init, check.check, run.run),
     "Planning": (send.send, status.status, plan.plan, quote.quote, import_.import_, export.export),
     "Studying": (replay.replay, simulate.simulate, capacity.capacity),
-    "Operating": (backup.backup, restore.restore, journal.journal, rejected.rejected, schema.schema),
+    "Operating": (reload.reload, backup.backup, restore.restore, journal.journal, rejected.rejected, schema.schema),
 }
 for panel, commands in PANELS.items():
     for command in commands:

@@ -43,6 +43,8 @@ def quote(
     with remote.visit(remote.topics.of(Address(name, "responses", str(body["id"])))) as visitor:
         visitor.publish(remote.topics.of(Address(name, "requests")), json.dumps(body))
         heard = next(visitor.listen(timeout), None)
+        if heard is None and visitor.refusal:
+            fail(f"{remote.mqtt.url} refuses the request ({visitor.refusal}); check the broker's ACL and its limits")
         if heard is None and visitor.connection.ended.is_set():
             fail(f"{remote.mqtt.url} hung up before the answer came; check that nobody else is using this account")
     if heard is None:

@@ -13,7 +13,7 @@ from daemon.cli.common import BAD_INPUT, DEFAULT_CONFIG, config_faults, fail
 from daemon.contract.config import load_config
 from daemon.contract.faults import show, suggest
 from daemon.contract.kinds import KINDS
-from daemon.contract.messages import Plan, Status
+from daemon.contract.messages import Plan, Status, Undelivered
 from daemon.contract.record import Record
 from daemon.contract.service import BrokerUrl, Mqtt, parse_broker_url, parse_prefix
 from daemon.contract.settings import ShopSettings
@@ -37,6 +37,8 @@ class Published(NamedTuple):
     daemons: dict[str, str]
     plans: dict[str, Plan]
     records: dict[str, Record]
+    #: What the daemons that are online know not to have reached the broker.
+    undelivered: list[Undelivered]
 
 
 class Remote(NamedTuple):
@@ -69,14 +71,16 @@ class Remote(NamedTuple):
 
     def retained(self) -> Published:
         """What the broker has retained. MQTT does not say when that is all, so this waits for a pause."""
-        found = Published({}, {}, {})
+        found = Published({}, {}, {}, [])
         filters = self.topics.across_shops("record"), self.topics.status(self.daemon), self.topics.across_shops("plan")
         with Visitor(self.mqtt, *filters) as visitor:
             for topic, payload, _ in visitor.listen(3, quiet=0.5):
                 first, last = self.topics.levels(topic)
                 try:
                     if first == STATUS:
-                        found.daemons[last] = Status.model_validate_json(payload).state
+                        status = Status.model_validate_json(payload)
+                        found.daemons[last] = status.state
+                        found.undelivered.extend(item for item in status.undelivered if item not in found.undelivered)
                     elif last == "record":
                         found.records[first] = Record.model_validate_json(payload)
                     elif first in self.shops or not self.shops:
@@ -89,13 +93,18 @@ class Remote(NamedTuple):
         return found
 
     def plan(self, shop: str | None) -> Plan:
-        daemons, plans, _ = self.published()
-        found = plans.get(choose_shop(shop, tuple(self.shops or plans))) if plans else None
+        """Returns the plan in force, and fails if the broker does not have all of that."""
+        daemons, plans, _, undelivered = self.published()
+        outdated = {item.shop: item.message for item in undelivered if item.channel == "plan"}
+        name = choose_shop(shop, tuple(self.shops or plans | outdated)) if plans or outdated else None
+        found = plans.get(name or "")
+        if found and found.omitted:
+            fault = f"the plan is too large for the broker, and came without its {' and '.join(found.omitted)}"
+            fail(f"{fault}; raise the broker's limit and mqtt.max_packet_size, or read the plan over HTTP")
+        if name in outdated:
+            fail(f"the plan in force has not reached the broker. {outdated[name]}")
         if found is None:
             fail(f"no plan has been published at {self.url} under {self.topics.prefix}/; see `replan status`")
-        if found.omitted:
-            fault = f"the plan is too large for the broker, and came without its {' and '.join(found.omitted)}"
-            fail(f"{fault}; raise the broker's max_packet_size, and set mqtt.max_packet_size to match")
         if "online" not in daemons.values():
             typer.echo("The daemon is offline. This is the last plan that it published.", err=True)
         return found

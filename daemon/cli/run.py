@@ -6,14 +6,23 @@ import signal
 import threading
 import time
 from functools import partial
+from typing import Annotated
+
+import typer
 
 from daemon.cli.common import DEFAULT_CONFIG, FAILED, ConfigOption, config_faults, load_with_access
 
 log = logging.getLogger(__name__)
 
 
-def run(config: ConfigOption = DEFAULT_CONFIG) -> None:
-    """Run the daemon until SIGTERM or Ctrl-C. SIGHUP reloads the config."""
+def run(
+    config: ConfigOption = DEFAULT_CONFIG,
+    new_session: Annotated[
+        bool,
+        typer.Option("--new-session", help="First end this name's session at the broker, with all that waits in it."),
+    ] = False,
+) -> None:
+    """Run the daemon until SIGTERM or Ctrl-C. `replan reload` or SIGHUP reloads the config."""
     hangup = getattr(signal, "SIGHUP", None)
     missed = []
     if hangup:
@@ -31,7 +40,7 @@ def run(config: ConfigOption = DEFAULT_CONFIG) -> None:
         logs.set_up(settings.log)
         status = 0
         with Supervisor() as supervisor:
-            daemon = Daemon(settings, partial(load_with_access, config), supervisor)
+            daemon = Daemon(settings, partial(load_with_access, config), supervisor, new_session)
             for number in (signal.SIGTERM, signal.SIGINT):
                 # Nothing is lost by leaving at once, and compiling would outlast a supervisor's patience.
                 signal.signal(number, lambda *_: os._exit(0) if daemon.is_starting else daemon.stop())

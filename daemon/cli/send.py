@@ -38,7 +38,7 @@ def send(
     if missing := receipts.count(None):
         fail(
             f"{missing} of {len(items)} got no receipt in {timeout:g} s; check the shop's name, "
-            "the broker's ACL and `replan status`. "
+            "the broker's ACL and `replan status`. If the broker drops large messages, set mqtt.max_packet_size. "
             "A broker may hold events for a daemon that is away, so send again only those with an `id` or `at`"
         )
     if any(receipt and receipt.error for receipt in receipts):

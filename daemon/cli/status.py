@@ -15,24 +15,31 @@ def status(
     shop: ShopOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Show whether the daemon is online, and each shop's promises and record. Exits with 1 if it is not."""
+    """Show whether the daemon is online, and each shop's promises and record.
+
+    Exits with 1 if it is not online, or if what it publishes does not arrive.
+    """
     remote = locate(config, url, prefix)
-    daemons, plans, records = remote.published()
+    daemons, plans, records, undelivered = remote.published()
     if not daemons:
         fail(f"no daemon has been online at {remote.url} under {remote.topics.prefix}/; start `replan run`")
     wanted = [choose_shop(shop, tuple(remote.shops or plans))] if shop else sorted(plans)
     plans = {name: plans[name] for name in wanted if name in plans}
+    undelivered = [item for item in undelivered if shop in (None, item.shop)]
     if as_json:
         shops = {name: plan.model_dump(mode="json", include=set(Plan.model_fields)) for name, plan in plans.items()}
         kept = {name: records[name].model_dump(mode="json") for name in plans if name in records}
-        print_json({"daemons": daemons, "shops": shops, "records": kept})
+        missing = [item.model_dump() for item in undelivered]
+        print_json({"daemons": daemons, "shops": shops, "records": kept, "undelivered": missing})
     else:
         out = console()
         for name, state in sorted(daemons.items()):
             out.print(f"{name} is {state} at {remote.url}", style="" if state == "online" else "red")
+        for item in undelivered:
+            out.print(f"What the broker has on {item.shop}/{item.channel} is not current. {item.message}", style="red")
         for plan in plans.values():
             out.print("", views.headline(plan), "", views.promises(plan.promises, plan.timezone), sep="\n")
             if plan.shop in records:
                 out.print("", views.record(records[plan.shop]), sep="\n")
-    if "online" not in daemons.values():
+    if "online" not in daemons.values() or undelivered:
         raise typer.Exit(FAILED)

@@ -16,7 +16,7 @@ PATIENCE = 60
 
 def upload(remote: Remote, name: str | None, events: list[Json], update: bool) -> None:
     """Orders that are open go first. Each is a duplicate or rejected, so a clash shows before anything is taken."""
-    daemons, plans, _ = remote.published()
+    daemons, plans, *_ = remote.published()
     if "online" not in daemons.values():
         fail(f"no daemon is online at {remote.url} under {remote.topics.prefix}/; start `replan run`. Nothing was sent")
     shop = name or choose_shop(None, tuple(plans))

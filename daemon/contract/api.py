@@ -66,7 +66,7 @@ class Move(Task):
 
 
 class Moves(Model):
-    """Of the last replan that moved any work. Null if none has since the daemon started."""
+    """Of the last replan that moved any work. Null if none has."""
 
     version: int | None
     as_of: Instant | None
@@ -102,10 +102,29 @@ class FeedItem(Model):
     routine: bool = False
     #: A retraction has taken it back, so it counts as never sent.
     retracted: bool = False
-    #: Empty until a settled plan covers it, and for what came before the daemon's start.
+    #: Empty until a settled plan covers it, and once 300 later plans have been settled.
     changes: list[str] = []
     #: Of a rejection: the start of what was sent.
     sent: str | None = None
+
+
+class Reloaded(Model):
+    """What a reload of the config has done."""
+
+    #: The shops that are new or have changed, and those that are gone.
+    changed: list[str]
+    removed: list[str]
+    #: The keys whose new values wait for the next start.
+    needs_restart: list[str]
+
+    def tell(self) -> str:
+        """Returns it in sentences."""
+        sentences = ["Reloaded the config", f"New or changed shops: {', '.join(self.changed) or 'none'}"]
+        if self.removed:
+            sentences.append(f"Removed: {', '.join(self.removed)}")
+        if self.needs_restart:
+            sentences.append(f"A change to {' or '.join(self.needs_restart)} takes effect at the next start")
+        return ". ".join(sentences)
 
 
 class Failure(Model):

@@ -66,7 +66,10 @@ def asyncapi() -> Json:
         "asyncapi": "3.0.0",
         "info": {"title": "replan", "version": version("replan"), "description": "As the daemon sees it."},
         "defaultContentType": "application/json",
-        "servers": {"default": {"host": "127.0.0.1:1883", "protocol": "mqtt", "protocolVersion": "3.1.1"}},
+        "servers": {
+            name: {"host": "127.0.0.1:1883", "protocol": "mqtt", "protocolVersion": number}
+            for name, number in (("default", "3.1.1"), ("mqtt5", "5"))
+        },
         "channels": channels,
         "operations": operations,
         "components": {"messages": messages, "schemas": definitions},

@@ -1,6 +1,7 @@
-"""CloudEvents in structured JSON, which wrap an event as their `data`."""
+"""CloudEvents. In structured mode, JSON wraps the event as `data`. In binary mode, its headers do that job."""
 
 import base64
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from daemon.contract.text import decode, parse_json
@@ -16,6 +17,27 @@ def unwrap(item: object) -> object:
         return item
     event = {"type": _own_type(item.get("type")), **({"at": item["time"]} if "time" in item else {}), **data}
     return event | {key: item[key] for key in ("id", "source", "shop") if key in item}
+
+
+def binary_attributes(headers: Iterable[tuple[str, str]]) -> dict[str, str] | None:
+    """Returns the attributes that replan reads, if those headers or user properties are a CloudEvent's."""
+    attributes = {name: value for name, value in headers if name in ("specversion", "id", "source", "type", "time")}
+    return attributes if "specversion" in attributes else None
+
+
+def with_attributes(items: list[object], attributes: Mapping[str, str]) -> list[object]:
+    """Returns the events in the body of a binary-mode CloudEvent, with what they leave out taken from its attributes.
+
+    Where the body is an array, each event's id is the CloudEvent's followed by the event's place.
+    """
+    events = list(items)
+    for place, item in enumerate(items):
+        if isinstance(item, dict) and item.get("id") is None:
+            envelope = {**attributes, "data": item}
+            if len(items) > 1 and "id" in attributes:
+                envelope["id"] = f"{attributes['id']}/{place + 1}"
+            events[place] = unwrap(envelope)
+    return events
 
 
 def _data(envelope: dict[str, Any]) -> dict[str, Any]:

@@ -136,5 +136,16 @@ class Alert(Model):
     event: str | None = None
 
 
+class Undelivered(Model):
+    """Something that the daemon publishes, and that does not reach subscribers as it should."""
+
+    shop: str
+    #: The topic's level after the shop's name, such as "plan".
+    channel: str
+    message: str
+
+
 class Status(Model):
     state: Literal["online", "offline"]
+    #: It is left out while there is nothing in it.
+    undelivered: list[Undelivered] = Field([], exclude_if=lambda items: not items)

@@ -10,7 +10,7 @@ from daemon.contract.requests import REQUESTS
 from daemon.contract.schemas import Json, published, schemas
 
 HOME = "#/components/schemas/"
-_MODELS = api.Overview, api.Floor, api.Moves, api.Structure, api.FeedItem, api.Failure
+_MODELS = api.Overview, api.Floor, api.Moves, api.Structure, api.FeedItem, api.Reloaded, api.Failure
 _QUERIES: dict[str, Json] = {
     "brief": {"schema": {"type": "boolean"}, "description": "Leave `operations` and `production` empty"},
     "machine": {"schema": {"type": "string"}, "required": True, "description": "A machine, group or line"},
@@ -52,6 +52,7 @@ _ROUTES: Mapping[str, Mapping[str, _Route]] = {
         "post": _Route("Send an event or an array of them, and get their receipts", "receipt[?]", takes="*-event[?]"),
     },
     "/api/shops/{shop}/requests": {"post": _Route("Ask a question that changes nothing", "response", takes="request")},
+    "/api/reload": {"post": _Route("Read the config again", "Reloaded")},
 }
 
 
@@ -77,10 +78,15 @@ def _operation(path: str, verb: str, route: _Route) -> Json:
     if route.takes:
         responses["413"] = {"description": "The body is over limits.payload_size", **_content("Failure")}
         responses["422"] = {"description": "The request, or every event, was refused", **_content(route.gives)}
+    elif verb == "post":
+        responses["409"] = {
+            "description": "The config has a fault, so the old one stays in force",
+            **_content("Failure"),
+        }
     return {
         "operationId": f"{verb}_{path.rpartition('/')[2]}",
         "summary": route.summary,
-        "security": [{"token": []}] + [{}] * (not route.takes),
+        "security": [{"token": []}] + [{}] * (verb == "get"),
         "parameters": [*shop, *({"name": name, "in": "query", **_QUERIES[name]} for name in route.queries)],
         **({"requestBody": {"required": True, **_content(route.takes)}} if route.takes else {}),
         "responses": responses,

@@ -48,7 +48,7 @@ class _Generator(GenerateJsonSchema):
 
 class _Published(_Generator):
     def field_is_required(self, field: Any, total: bool) -> bool:
-        return True
+        return not field.get("serialization_exclude_if")
 
 
 def schemas(home: str = "#/definitions/") -> dict[str, Json]:

@@ -6,7 +6,7 @@ from ipaddress import ip_address
 from typing import Annotated, Any, Literal, NamedTuple, Self
 from urllib.parse import unquote, urlsplit
 
-from pydantic import AfterValidator, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from daemon.contract.faults import show
 from daemon.contract.secrets import Secret, SecretValue
@@ -75,6 +75,10 @@ def _host_name(name: str) -> str:
     return name.lower()
 
 
+def _version(value: object) -> object:
+    return "5" if value in (5, "5.0") else value
+
+
 class Mqtt(Model):
     url: Annotated[BrokerUrl, PlainValidator(parse_broker_url), TEXT] = BrokerUrl("embedded", "127.0.0.1", 1883)
     prefix: Annotated[str, AfterValidator(parse_prefix)] = "replan"
@@ -85,6 +89,9 @@ class Mqtt(Model):
     key_file: File | None = None
     key_password: SecretValue | None = None
     max_packet_size: Size | None = None
+    max_topic_length: int | None = Field(None, ge=64, strict=True, description="In bytes")
+    version: Annotated[Literal["auto", "5", "3.1.1"], BeforeValidator(_version)] = "auto"
+    read_back: bool = True
 
     @property
     def account(self) -> tuple[str | None, Secret | None]:
@@ -112,6 +119,7 @@ class Http(Model):
     listen: Annotated[Listener | None, PlainValidator(_listener), TEXT] = Listener("127.0.0.1", 8080)
     token: SecretValue | None = None
     hosts: list[Annotated[str, AfterValidator(_host_name)]] = Field([], description='like ["plan.example.com"]')
+    read_needs_token: bool | None = None
 
 
 class Log(Model):

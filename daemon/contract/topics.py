@@ -1,5 +1,7 @@
 """The one map of topics."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal, NamedTuple
@@ -10,6 +12,8 @@ from pydantic import BaseModel
 Channel = Literal["events", "receipts", "plan", "dispatch", "promises", "record", "alerts", "requests", "responses"]
 RETAINED: frozenset[Channel] = frozenset({"plan", "dispatch", "promises", "record"})
 STATUS = "_status"
+#: What a topic's level cannot hold unencoded. A broker may hang up on the last few, which Unicode calls noncharacters.
+_NOT_IN_A_LEVEL = re.compile("[/+#%\ufdd0-\ufdef\ufffe\uffff]")
 
 
 class Address(NamedTuple):
@@ -43,10 +47,19 @@ class Topics:
         """A filter for the channel and anything below it."""
         return self.of(Address(shop, channel)) + "/#"
 
-    def inbound(self, shop: str) -> list[str]:
-        """Filters for all that is sent to a shop, also by a sender who has not percent-encoded its name."""
-        names = dict.fromkeys([_level(shop), *([] if set(shop) & set("/+#%") else [shop])])
-        return [f"{self.prefix}/{name}/{channel}" for name in names for channel in ("events/#", "requests")]
+    def inbound(self, shops: Iterable[str]) -> dict[str, Address]:
+        """Returns filters for all that is sent to those shops, also by a sender who has not percent-encoded a name."""
+        filters = {}
+        for shop in shops:
+            for level in [_level(shop)] if _NOT_IN_A_LEVEL.search(shop) else [_level(shop), shop]:
+                filters[f"{self.prefix}/{level}/events/#"] = Address(shop, "events")
+                filters[f"{self.prefix}/{level}/requests"] = Address(shop, "requests")
+        return filters
+
+    def outbound(self, shops: Iterable[str]) -> list[str]:
+        """Returns filters for all that is published about those shops."""
+        channels = "receipts", "plan", "dispatch/+", "promises/+", "record", "alerts", "responses/#"
+        return [f"{self.prefix}/{_level(shop)}/{channel}" for shop in shops for channel in channels]
 
     def across_shops(self, channel: Channel) -> str:
         return f"{self.prefix}/+/{channel}"

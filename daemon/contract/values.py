@@ -34,6 +34,8 @@ LONGEST_DURATION = 3_660 * DAY
 LONGEST_ID = 200
 LARGEST = 1e15
 FIRST_YEAR, LAST_YEAR = 1990, 2199
+#: A forecast can run on beyond any year that can be written. All that comes after this is written as this.
+END_OF_TIME = int(datetime(9999, 1, 1, tzinfo=UTC).timestamp())
 
 _UNITS = {
     **dict.fromkeys(("ms",), 0.001),
@@ -256,12 +258,13 @@ def parse_path(value: Any, folder: Path) -> Path:
 
 @lru_cache(maxsize=2**16)
 def stamp(instant: float) -> str:
-    return (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=instant)).isoformat().replace("+00:00", "Z")
+    moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=min(instant, END_OF_TIME))
+    return moment.isoformat().replace("+00:00", "Z")
 
 
 def local(instant: int, zone: tzinfo, deadline: bool = False) -> str:
     """For people. A deadline at midnight ends the day before, which is how it was given."""
-    moment = datetime.fromtimestamp(instant, zone)
+    moment = datetime.fromtimestamp(min(instant, END_OF_TIME), zone)
     if deadline and moment.time() == time():
         return f"{moment - timedelta(1):%a %Y-%m-%d} 24:00"
     return f"{moment:%a %Y-%m-%d %H:%M}"

@@ -76,7 +76,7 @@ class Inquiry:
         try:
             self._request = self._parse()
             if isinstance(self._request, Capacity):
-                self._history = journal.history(shop, settings.kind)
+                self._read_history = journal.history_reader(shop, settings.kind)
                 self._learned = brief(now).learned if now else None
             else:
                 self._brief = brief(self._moment(now, self._request.at))
@@ -94,7 +94,7 @@ class Inquiry:
                     answer = self._what_if(self._request)
                 case Capacity():
                     answer = advise(
-                        self._name, self._settings, self._request, self._history, self._learned, self._warnings
+                        self._name, self._settings, self._request, self._read_history(), self._learned, self._warnings
                     )
                 case Rejection():
                     raise self._request

@@ -1,6 +1,6 @@
 """What the engine needs of its store."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Literal, NamedTuple, Protocol
 
 from daemon.contract.events import Entry
@@ -60,8 +60,11 @@ class Memory(NamedTuple):
 class Journal(Protocol):
     def recall(self, shop: str, kind: str) -> Memory: ...
 
-    def history(self, shop: str, kind: str) -> list[StoredEvent]:
-        """The latest events about orders and machines, retired or not, oldest first."""
+    def history_reader(self, shop: str, kind: str) -> Callable[[], list[StoredEvent]]:
+        """Returns a function that reads the latest events about orders and machines, retired or not, oldest first.
+
+        That takes a while, so any thread may call it. It sees what has been committed by then.
+        """
 
     def find(self, shop: str, source: str, identity: str) -> Recorded | None:
         """Returns the event with that identity."""

@@ -1,6 +1,6 @@
 """From what a sender wrote to an event, or to the reason why it is none."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import datetime, tzinfo
 from itertools import islice
 from typing import NamedTuple, TypeVar
@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import to_json
 
-from daemon.contract.cloudevents import unwrap
+from daemon.contract.cloudevents import unwrap, with_attributes
 from daemon.contract.events import Event, OrderHeld
 from daemon.contract.faults import Rejection, describe, show, suggest, unknown_keys
 from daemon.contract.kinds import KINDS
@@ -39,15 +39,19 @@ class Submission(NamedTuple):
         return cls(name_in(item, "id"), name_in(item, "source"), outcome, warnings, item)
 
 
-def unpack(payload: bytes, limits: Limits) -> list[object]:
-    """The events in a message. If they cannot be had, its one item is the Rejection."""
+def unpack(payload: bytes, limits: Limits, attributes: Mapping[str, str] | None = None) -> list[object]:
+    """Returns the events in a message. If they cannot be had, its one item is the Rejection.
+
+    `attributes` are those of a CloudEvent in binary mode, if the message is one.
+    """
     if len(payload) > limits.payload_size:
         rejection = past(limits, "payload_size", f"the message has {len(payload):,} bytes", "send it in parts")
     else:
         try:
             items = value if isinstance(value := parse_json(decode(payload)), list) else [value]
             if len(items) <= limits.batch:
-                return list(map(unwrap, items))
+                items = list(map(unwrap, items))
+                return with_attributes(items, attributes) if attributes else items
             rejection = past(limits, "batch", f"the message has {len(items):,} events", "send it in parts")
         except ValueError as error:
             rejection = Rejection("invalid_json", f"not valid JSON: {error}; send an event object or an array of them")

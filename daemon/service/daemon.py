@@ -4,24 +4,29 @@ import gc
 import logging
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from functools import partial
 
+from daemon.contract.api import Reloaded
 from daemon.contract.config import Config, ConfigError
 from daemon.contract.topics import Address, Message
 from daemon.engine.publisher import error_alert
 from daemon.service import logs
 from daemon.service.broker import embedded_broker
 from daemon.service.desk import Desk
-from daemon.service.inbox import Announcement, Confirmed, Inbox, Item, Subscribed
-from daemon.service.link import Link
-from daemon.service.reloading import applicable
+from daemon.service.inbox import Announcement, Inbox, Item, Outcome, Subscribed
+from daemon.service.reload_files import take_requests
+from daemon.service.reloading import applicable, needs_restart
+from daemon.service.session import MqttSession
 from daemon.service.timers import Timers
 from daemon.service.vitals import Supervisor, Vitals
 from daemon.store import Store, StoreUnavailable
+from daemon.web.access import Refused
 from daemon.web.app import Site
 from daemon.web.board import Board
-from daemon.web.calls import Look, Post
+from daemon.web.calls import Call, Post, Reload, Reply
 from daemon.web.health import Health
 from daemon.web.metrics import Metrics
 from daemon.web.server import serving
@@ -37,17 +42,26 @@ PULSE = 1.0
 
 
 class Daemon:
+    """Runs the shops of one config on a broker, a store and an HTTP server."""
+
     def __init__(
-        self, config: Config, reread: Callable[[], Config] | None = None, supervisor: Supervisor | None = None
+        self,
+        config: Config,
+        reread: Callable[[], Config] | None = None,
+        supervisor: Supervisor | None = None,
+        new_session: bool = False,
     ) -> None:
-        self._config, self._reread, self._supervisor = config, reread, supervisor
+        """`reread` gives the config for a reload. With `new_session`, the session at the broker is begun anew."""
+        self._config, self._reread, self._supervisor, self._new_session = config, reread, supervisor, new_session
         self._inbox, self._health, self._vitals = Inbox(), Health(), Vitals()
         self._metrics = Metrics(self._health, config.store)
         self._board = Board()
         self._site = Site(config, self._health, self._metrics, self._board, self._call)
         #: Is told of events that come over HTTP, which no client of the broker sees.
         self.overhear: Callable[[bytes], None] = lambda payload: None
-        self._stopping = self._reloading = False
+        self._stopping = False
+        #: For each request to reload, the function that is given the outcome.
+        self._reloads: deque[Reply] = deque()
         self._repair_took = 0.0
         self.online = threading.Event()
 
@@ -56,13 +70,13 @@ class Daemon:
         return "starting" in self._health.obstacles
 
     def stop(self) -> None:
-        """From any thread, or a signal handler."""
+        """Asks it to stop, from any thread or a signal handler."""
         self._stopping = True
         self._inbox.wake()
 
-    def reload(self) -> None:
-        """Likewise."""
-        self._reloading = True
+    def reload(self, reply: Reply = lambda outcome: None) -> None:
+        """Asks it to read its config again, from any thread or a signal handler. `reply` gets Reloaded or Refused."""
+        self._reloads.append(reply)
         self._inbox.wake()
 
     def run(self) -> None:
@@ -79,13 +93,18 @@ class Daemon:
         self._store = stack.enter_context(Store(config.store))
         vitals.need("The HTTP server", stack.enter_context(serving(config.http, self._site.app)))
         stack.callback(self._health.hinder, "stopping", "The daemon is stopping")
+        with self._store.transaction():
+            filters = self._store.subscriptions.record(config)
+        self._session = MqttSession(config, filters, tell, self._health, self._new_session)
+        is_embedded = config.mqtt.url.scheme == "embedded"
+        if not is_embedded:
+            self._start_session(stack)  # so that it finds out whether the name is free while the solvers load
         log.info("Loading the store and the solvers. A first start compiles them, which takes a while")
         self._desk = Desk(config, self._store, tell, self._witness, beat=self._beat)
         for name, engine in self._desk.shops.engines.items():
-            self._board.shops[name].plan, self._board.shops[name].settled = engine.planner.plan, engine.planner.settled
+            self._board.shops[name].plan = engine.planner.plan
         gc.freeze()  # or each full collection walks all of numba, and holds up a repair for 70 ms
         gc.set_threshold(20_000)  # the default of 700 costs a tenth of the time of an event
-        vitals.need("The embedded broker", stack.enter_context(embedded_broker(config.mqtt.url)))
         for workers in self._desk.workers:
             stack.callback(workers.close)
         self._timers = stack.enter_context(Timers(config, tell))
@@ -93,12 +112,17 @@ class Daemon:
         self._metrics.watch(config.shops)
         self._look_around()
         self._turn(self._catch_up)
-        self._link = Link(config, tell, self._health)
-        self._link.thread.start()
-        stack.callback(self._link.close)
-        stack.callback(self._inbox.close)
-        vitals.need("The MQTT thread", self._link.thread.is_alive)
+        if is_embedded:  # only now, since it would drop the events that came before the daemon had subscribed
+            vitals.need("The embedded broker", stack.enter_context(embedded_broker(config.mqtt.url)))
+            self._start_session(stack)
         self._health.clear("starting")
+        self._session.go_online()
+
+    def _start_session(self, stack: ExitStack) -> None:
+        self._session.thread.start()
+        stack.callback(self._session.close)
+        stack.callback(self._inbox.close)
+        self._vitals.need("The MQTT thread", lambda: self._session.thread.is_alive() or bool(self._session.failure))
 
     def _turn(self, work: Callable[[], None]) -> None:
         """While the store cannot be written nothing is acknowledged, so events wait at the broker."""
@@ -116,7 +140,7 @@ class Daemon:
     def _work(self) -> None:
         if self._desk.unfinished or not self._desk.shops.engines:
             return self._catch_up()
-        if self._reloading:
+        if self._reloads:
             self._reload()
         self._gather()
         return self._replan()
@@ -124,9 +148,9 @@ class Daemon:
     def _gather(self) -> None:
         """Handles the inbox until it is quiet. A repair holds up receipts, so in a flood it waits longer."""
         self._handle(self._inbox.take(PULSE))
-        began, courier, flood = time.monotonic(), self._desk.courier, False
+        began, relay, flood = time.monotonic(), self._desk.relay, False
         while self._desk.stale and not self._stopping:
-            flood = self._inbox.waiting > FLOOD or courier.is_behind or (flood and courier.busy)
+            flood = self._inbox.waiting > FLOOD or relay.is_behind or (flood and relay.busy)
             quiet, linger = FLOOD_TIMES if flood else (QUIET, max(LINGER, self._repair_took))
             if time.monotonic() > began + linger or not (items := self._inbox.take(quiet)):
                 break
@@ -139,6 +163,10 @@ class Daemon:
     def _handle(self, items: list[Item]) -> None:
         subscribed = any(isinstance(item, Subscribed) for item in (*self._desk.unfinished, *items))
         self._desk.handle(items)
+        if obstacle := self._desk.relay.obstacle:
+            self._health.hinder("publishing", obstacle)
+        elif self._health.clear("publishing"):
+            log.info("What is published arrives again")
         if subscribed:
             config = self._config
             topics = ", ".join(config.topics.of(Address(name, "events")) for name in config.shops)
@@ -157,7 +185,10 @@ class Daemon:
         self._metrics.count(messages)
         self._board.hear(messages)
 
-    def _call(self, call: Post | Look) -> None:
+    def _call(self, call: Call) -> None:
+        if isinstance(call, Reload):
+            self.reload(call.reply)
+            return
         if isinstance(call, Post) and call.channel == "events":
             self.overhear(call.payload)
         self._inbox.put(call)
@@ -166,12 +197,17 @@ class Daemon:
         for name in self._config.shops:
             address, alert = message = error_alert(name, None, "store_unavailable", news)
             assert alert
-            self._desk.courier.send_now(address, alert.model_dump_json().encode())
+            self._desk.relay.send_now(address, alert.model_dump_json().encode())
+            self._desk.shops.unrecorded = [*self._desk.shops.unrecorded[-100:], message]
             self._witness([message])
 
     def _look_around(self) -> None:
+        if self._session.failure:
+            raise self._session.failure
         if not self._vitals.is_due(PULSE):
             return
+        for answer in take_requests(self._config.store):
+            self.reload(partial(_answer_as_json, answer))
         self._vitals.check(stuck=sum(len(workers.stuck) for workers in self._desk.workers))
         if step := self._vitals.clock_step():
             self._timers.stepped(step)
@@ -184,30 +220,43 @@ class Daemon:
             self._supervisor.beat(self._health.summary)
 
     def _reload(self) -> None:
-        assert self._reread
-        self._reloading = False
+        """Reloads once for all who have asked so far. If the store cannot be written, they go on waiting."""
+        asked, outcome = len(self._reloads), self._take_new_config()
+        self._metrics.config_loaded.set(isinstance(outcome, Reloaded))
+        for _ in range(asked):
+            self._reloads.popleft()(outcome)
+
+    def _take_new_config(self) -> Reloaded | Refused:
+        old = self._config
         try:
-            config = applicable(self._config, self._reread())
+            if self._reread is None:
+                raise ConfigError(["this daemon was not started from a file"])
+            config = applicable(old, written := self._reread())
             changed = self._desk.reconfigure(config)
-        except StoreUnavailable:
-            self._reloading = True
-            raise
         except ConfigError as error:
             news = f"The config was not reloaded, and the old one stays in force: {'. '.join(error.faults[:5])}"
             self._inbox.put(Announcement("config_rejected", news))
-            self._metrics.config_loaded.set(False)
-        else:
-            self._config = self._site.config = config
-            self._link.reconfigure(config)
-            self._timers.reconfigure(config)
-            self._metrics.watch(config.shops)
-            logs.set_up(config.log)
-            log.info("Reloaded the config. New or changed shops: %s", ", ".join(changed) or "none")
+            return Refused(409, "config_rejected", news)
+        with self._store.transaction():
+            filters = self._store.subscriptions.record(config)
+        self._config = self._site.config = config
+        self._session.reconfigure(config, filters)
+        self._timers.reconfigure(config)
+        self._metrics.watch(config.shops)
+        logs.set_up(config.log)
+        removed = [name for name in old.shops if name not in config.shops]
+        outcome = Reloaded(changed=changed, removed=removed, needs_restart=needs_restart(old, written))
+        log.log(logging.WARNING if outcome.needs_restart else logging.INFO, "%s", outcome.tell())
+        return outcome
 
     def _drain(self) -> None:
         """Gives the broker a moment to confirm what is under way. Unacknowledged events it brings again."""
         self._inbox.close()
         deadline = time.monotonic() + 2
         with suppress(StoreUnavailable):
-            while self._desk.courier.busy and self._health.is_ready and time.monotonic() < deadline:
-                self._desk.handle([item for item in self._inbox.take(0.05) if isinstance(item, Confirmed)])
+            while self._desk.relay.busy and "broker" not in self._health.obstacles and time.monotonic() < deadline:
+                self._desk.handle([item for item in self._inbox.take(0.05) if isinstance(item, Outcome)])
+
+
+def _answer_as_json(answer: Callable[[str], None], outcome: Reloaded | Refused) -> None:
+    answer((outcome.failure if isinstance(outcome, Refused) else outcome).model_dump_json())

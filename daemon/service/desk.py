@@ -1,29 +1,33 @@
 """Deals with what is in the inbox: commit first, then acknowledge, then send. It starts no thread and never waits."""
 
+import logging
 import os
 import time
+import uuid
 from collections.abc import Callable
 from functools import partial
 
 from daemon.contract.config import Config
-from daemon.contract.faults import Rejection
-from daemon.contract.messages import Receipt, Status
+from daemon.contract.faults import Rejection, show
+from daemon.contract.messages import Error, Receipt
+from daemon.contract.settings import Limits
 from daemon.contract.topics import Message
 from daemon.engine import ShopEngine
 from daemon.engine.clock import CALENDAR
 from daemon.engine.inquiry import refusal
-from daemon.engine.parsing import Submission, unpack
+from daemon.engine.parsing import LONGEST_EXCERPT, Submission, unpack
 from daemon.engine.planner import Search
-from daemon.service.courier import Courier
-from daemon.service.inbox import Announcement, Confirmed, Delivery, Ended, Item, Lost, Subscribed, Tick
+from daemon.service.inbox import Announcement, Delivery, Ended, Item, Lost, Outcome, Subscribed, Tick
 from daemon.service.inquiries import Inquiries
-from daemon.service.packet_limit import PacketLimit
+from daemon.service.relay import OutboxRelay
 from daemon.service.searches import Searches
 from daemon.service.shops import Shops
 from daemon.service.workers import Spawn, Workers, on_a_thread
 from daemon.store import Store
 from daemon.web.access import Refused
 from daemon.web.calls import Look, Post, Reply
+
+log = logging.getLogger(__name__)
 
 
 class Desk:
@@ -41,8 +45,7 @@ class Desk:
         """`beat` is called at each event, so that a long message is not taken for a hang."""
         self._beat = beat
         self._config, self._store, self.shops = config, store, Shops(config, store, witness)
-        self._limit = PacketLimit(config.mqtt.max_packet_size, tell)
-        self.courier = Courier(store.outbox, config.topics, self._limit)
+        self.relay = OutboxRelay(store.outbox, config, tell)
         self._searches = Searches(Workers(os.cpu_count() or 1, tell, spawn))
         self._inquiries = Inquiries(Workers(1, tell, spawn))
         self.workers = self._searches.workers, self._inquiries.workers
@@ -63,7 +66,7 @@ class Desk:
         self.handle([Tick(name, refresh=False) for name in self._config.shops])
         changed = self.shops.reconfigure(config)
         self._config = config
-        self._limit.reset(config.mqtt.max_packet_size)
+        self.relay.reconfigure(config)
         self.unfinished += [Tick(name, refresh=True) for name in changed]
         with self._store.transaction():
             for name in config.shops:
@@ -73,11 +76,12 @@ class Desk:
     def handle(self, items: list[Item]) -> None:
         self.unfinished += [*items, *(ended for workers in self.workers for ended in workers.overdue())]
         heard, self._replies = any(isinstance(item, Delivery | Post) for item in self.unfinished), []
+        self._inquiries.drop_submitted()
         with self.shops.transaction():
             for item in [Tick(name, refresh=False) for name in self._config.shops if heard] + self.unfinished:
                 self._react(item)
-            self._store.outbox.confirm(self.courier.done)
-        items, self.unfinished, self.courier.done = self.unfinished, [], []
+            self._store.outbox.confirm(self.relay.done)
+        items, self.unfinished, self.relay.done = self.unfinished, [], []
         for item in items:
             if isinstance(item, Subscribed):
                 self._had_session = True
@@ -85,6 +89,7 @@ class Desk:
                 item.acknowledge()
         for reply, value in self._replies:
             reply(value)
+        self._inquiries.start_submitted()
         self._send()
 
     def replan(self) -> None:
@@ -106,21 +111,21 @@ class Desk:
 
     def _send(self) -> None:
         with self._store.transaction():
-            self.courier.send()
+            self.relay.send()
 
     def _react(self, item: Item) -> None:
         shops, engines = self.shops, self.shops.engines
         match item:
-            case Confirmed(mid):
-                self.courier.confirm(mid)
+            case Outcome():
+                self.relay.settle(item)
             case Delivery():
                 self._receive(item)
-            case Post(name, _, _, reply) | Look(name, _, reply) if name not in engines:
+            case Post(name, reply=reply) | Look(name, reply=reply) if name not in engines:
                 reply(Refused(404, "unknown_shop", "the shop has just been taken out of the config"))
-            case Post(name, "events", payload, reply):
-                self._replies.append((reply, self._take_events(name, payload, retained=False)))
-            case Post(name, _, payload, reply):
-                self._replies += [(reply, refused.payload) for refused in self._take_requests(name, payload, reply)]
+            case Post(name, "events", reply=reply):
+                self._replies.append((reply, self._take_events(name, item, retained=False)))
+            case Post():
+                self._take_posted_request(item)
             case Look():
                 shops.attempt(item.shop, partial(_show, item), partial(_unseen, item))
             case Tick(name, refresh) if name in engines:
@@ -134,31 +139,58 @@ class Desk:
             case Subscribed():
                 self._go_online(item)
             case Lost():
-                self.courier.connect(None)
+                self.relay.lost(item)
 
     def _receive(self, delivery: Delivery) -> None:
-        name, *below = self._config.topics.levels(delivery.topic)
-        # An old session may still bring another shop's events. An empty message clears a retained one.
-        if not delivery.payload or name not in self.shops.engines:
+        name, channel, _ = delivery.address
+        if not delivery.payload:  # an empty message clears a retained one
             return
-        if below == ["requests"]:
-            self._take_requests(name, delivery.payload, None)
+        if name not in self.shops.engines:
+            self._keep_for_removed_shop(delivery)
+        elif channel == "requests":
+            self._take_requests(name, self._unpack(name, delivery), None)
         else:
-            self._take_events(name, delivery.payload, delivery.retained)
+            self._take_events(name, delivery, delivery.retained)
 
-    def _take_events(self, name: str, payload: bytes, retained: bool) -> list[Receipt]:
+    def _keep_for_removed_shop(self, delivery: Delivery) -> None:
+        """Stores a message that was still waiting for a shop which has left the config, among its rejections.
+
+        It gets no receipt, since another daemon may have the shop now and answer the same message.
+        """
+        name, channel, _ = delivery.address
+        if channel == "events":
+            error = Error(code="wrong_shop", message=f"the shop {show(name)} is no longer in this daemon's config")
+            receipt = Receipt(id=None, source=None, seq=None, status="rejected", error=error)
+            text = delivery.payload[:LONGEST_EXCERPT].decode(errors="backslashreplace")
+            self._store.journal.reject(name, time.time(), receipt, text, Limits().rejections)
+            log.warning("A message has come, but %s; `replan rejected` shows it", error.message, extra={"shop": name})
+
+    def _take_events(self, name: str, message: Delivery | Post, retained: bool) -> list[Receipt]:
         """Each one's receipt, which follows those of the shift ends that it passes."""
         found = []
-        for item in unpack(payload, self._config.shops[name].limits):
+        for item in self._unpack(name, message):
             self._beat()
             sent = self.shops.attempt(name, partial(_take, item, retained), partial(_untakeable, item))
             found.append(next(r for _, r in sent if isinstance(r, Receipt) and (r.source != CALENDAR or r.error)))
         return found
 
-    def _take_requests(self, name: str, payload: bytes, reply: Reply | None) -> list[Message]:
+    def _take_posted_request(self, post: Post) -> None:
+        if len(items := self._unpack(post.shop, post)) != 1:
+            post.reply(Refused(400, "invalid_request", f"this holds {len(items)} requests; post one at a time"))
+            return
+        if isinstance(items[0], dict) and items[0].get("id") is None:
+            items[0]["id"] = uuid.uuid4().hex[:12]
+        self._replies += [
+            (post.reply, refused.payload) for refused in self._take_requests(post.shop, items, post.reply)
+        ]
+
+    def _unpack(self, name: str, message: Delivery | Post) -> list[object]:
+        return unpack(message.payload, self._config.shops[name].limits, message.attributes)
+
+    def _take_requests(self, name: str, items: list[object], reply: Reply | None) -> list[Message]:
         """The refusals of those that will not be answered."""
         refusals = []
-        for item in unpack(payload, self._config.shops[name].limits):
+        for item in items:
             self._beat()
             submit = partial(self._inquiries.submit, item=item, reply=reply)
             refusals += self.shops.attempt(name, submit, partial(_unanswerable, item))
@@ -166,10 +198,9 @@ class Desk:
 
     def _go_online(self, news: Subscribed) -> None:
         config = self._config
-        self.courier.connect(news.publish)
+        self.relay.connected(news)
         for name in config.shops:
             self._store.outbox.repost_retained(name)
-        news.publish(config.topics.status(config.name), Status(state="online").model_dump_json().encode(), True)
         if self._had_session and not news.session_present and config.mqtt.url.scheme != "embedded":
             loss = "The broker had forgotten this daemon's session. Send again any event that has no receipt"
             self._react(Announcement("session_lost", loss))

@@ -2,39 +2,72 @@
 
 import queue
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
+from daemon.contract.topics import Address
 from daemon.web.calls import Look, Post
 
 #: A transaction takes no further item once it has so many, or so many bytes.
 BATCH, BATCH_BYTES = 1000, 250_000
 #: Beyond either, no more is read from the broker until the loop has caught up.
-MOST_MESSAGES, MOST_BYTES = 10_000, 32_000_000
+MOST_MESSAGES, MOST_BYTES = 10_000, 16_000_000
 
 
 class Delivery(NamedTuple):
-    topic: str
+    """A message from the broker, with events or requests."""
+
+    address: Address
     payload: bytes
     #: The broker has kept it, and brings it at every start.
     retained: bool
     #: Message ids are reused, so this is bound to the connection that brought the message.
     acknowledge: Callable[[], object]
+    #: Those of a CloudEvent in binary mode, if it is one.
+    attributes: Mapping[str, str] | None = None
 
 
 class Subscribed(NamedTuple):
-    #: Takes a topic, a payload and whether to retain it. Returns the id that `Confirmed` will carry.
+    """A new connection to the broker is ready for use."""
+
+    #: Takes a topic, a payload and whether to retain it. Returns the ticket that `Outcome` will carry.
     publish: Callable[[str, bytes, bool], int]
     session_present: bool
+    #: The broker's limit, if it has announced one.
+    max_packet_size: int | None = None
 
 
-class Confirmed(NamedTuple):
-    mid: int
+class Loss(Enum):
+    """The ways in which a message that was published can fail to arrive."""
+
+    #: The broker says that the account may not publish it.
+    DENIED = auto()
+    #: The broker refuses it for another reason.
+    REFUSED = auto()
+    #: The broker has acknowledged it, but has not passed it on.
+    DROPPED = auto()
+    #: The broker has acknowledged it, but passes nothing at all back to this account.
+    UNCONFIRMED = auto()
+    #: The broker ends the connection when it gets it.
+    HUNG_UP = auto()
+
+
+class Outcome(NamedTuple):
+    """A message that was published has arrived, unless this names a loss."""
+
+    ticket: int
+    loss: Loss | None = None
+    #: The broker's own words, if it gave any.
+    reason: str = ""
 
 
 class Lost(NamedTuple):
-    """The connection, after all that came over it."""
+    """The connection has ended. This comes after all that came over it."""
+
+    #: The broker's own words, if it has blamed a packet that it was sent.
+    reason: str = ""
 
 
 class Tick(NamedTuple):
@@ -63,7 +96,7 @@ class Announcement(NamedTuple):
     shop: str | None = None
 
 
-Item = Delivery | Post | Look | Subscribed | Confirmed | Lost | Tick | Ended | Announcement
+Item = Delivery | Post | Look | Subscribed | Outcome | Lost | Tick | Ended | Announcement
 
 
 class Inbox:

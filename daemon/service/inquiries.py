@@ -31,15 +31,27 @@ class _Question:
 class Inquiries:
     def __init__(self, workers: Workers) -> None:
         self.workers, self._waiting = workers, Counter[str]()
+        #: The questions of the transaction that is under way, each with the seconds for which it may run.
+        self._submitted: list[tuple[_Question, float]] = []
 
     def submit(self, engine: ShopEngine, item: object, reply: Reply | None) -> list[Message]:
         """Returns the refusal if too many wait. `reply` gets any other response, besides its topic."""
         if self._waiting[engine.name] >= (most := engine.settings.limits.requests):
             fault = f"{most} requests are waiting; ask again shortly, or raise limits.requests"
             return [refusal(engine.name, item, Rejection("busy", fault))]
-        self.workers.submit(_Question(engine.name, engine.inquiry(item), reply), engine.settings.patience)
+        self._submitted.append((_Question(engine.name, engine.inquiry(item), reply), engine.settings.patience))
         self._waiting[engine.name] += 1
         return []
+
+    def start_submitted(self) -> None:
+        """Starts on the new questions. That waits for the commit, so that they find the events which came before."""
+        while self._submitted:
+            self.workers.submit(*self._submitted.pop(0))
+
+    def drop_submitted(self) -> None:
+        """Forgets the questions of a transaction that has failed. They come again with its other items."""
+        while self._submitted:
+            self._waiting[self._submitted.pop()[0].shop] -= 1
 
     def conclude(self, ended: Ended) -> list[Message]:
         question = ended.job

@@ -1,5 +1,6 @@
 """The shops of a running daemon, kept in step with the store whatever fails."""
 
+import gc
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,6 +9,7 @@ from dataclasses import replace
 from daemon.contract.config import Config
 from daemon.contract.topics import Message
 from daemon.engine import Engine, ShopEngine
+from daemon.engine.changes import ChangeLog
 from daemon.store import Store, StoreError
 
 log = logging.getLogger(__name__)
@@ -22,6 +24,9 @@ class Shops:
         """`witness` is told of messages once they are committed."""
         self._config, self._store, self._witness = config, store, witness
         self._posted: list[Message] = []
+        self._change_logs: dict[str, ChangeLog] = {}
+        #: Alerts that were raised while the store could not be written. The next commit adds them to the change log.
+        self.unrecorded: list[Message] = []
         with store.transaction():
             #: Empty from a transaction that has failed until the next.
             self.engines = Engine(config, store.journal).shops
@@ -32,6 +37,7 @@ class Shops:
         with self._store.transaction():
             engines = self.engines | Engine(replace(config, shops=changed), self._store.journal).shops
         self._config, self.engines = config, {name: engines[name] for name in config.shops if name in engines}
+        self._change_logs = {name: log for name, log in self._change_logs.items() if name in config.shops}
         return list(changed)
 
     @contextmanager
@@ -39,16 +45,26 @@ class Shops:
         try:
             with self._store.transaction():
                 self.engines = self.engines or Engine(self._config, self._store.journal).shops
+                for name in self.engines.keys() - self._change_logs.keys():
+                    self._change_logs[name] = ChangeLog(self.engines[name].planner.settled)
+                self._record(self.unrecorded)
                 yield
         except BaseException:
-            self.engines, self._posted = {}, []
+            self.engines, self._change_logs, self._posted = {}, {}, []
             raise
-        posted, self._posted = self._posted, []
+        posted, self._posted, self.unrecorded = self._posted, [], []
         self._witness(posted)
 
     def post(self, messages: list[Message]) -> None:
         self._store.outbox.post(messages)
+        self._record(messages)
         self._posted += messages
+
+    def _record(self, messages: list[Message]) -> None:
+        for (shop, channel, _), payload in messages:
+            if channel in ("plan", "alerts") and shop in self._change_logs:
+                for item in self._change_logs[shop].hear(payload):
+                    self._store.changes.add(shop, item)
 
     def attempt(
         self, name: str, action: Action, instead: Callable[[ShopEngine, Exception], list[Message]]
@@ -61,6 +77,12 @@ class Shops:
             raise
         except Exception as error:
             log.exception("%s: a fault in replan", name, extra={"shop": name})
-            self.engines[name] = ShopEngine(name, self._config.shops[name], self._store.journal)
-            self.post(messages := instead(self.engines[name], error))
+            # The fault may be a lack of memory, so the old engine goes, with the frames that hold it, before the new.
+            fault = error.with_traceback(None)
+        else:
+            return messages
+        del self.engines[name]
+        gc.collect()
+        self.engines[name] = ShopEngine(name, self._config.shops[name], self._store.journal)
+        self.post(messages := instead(self.engines[name], fault))
         return messages

@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from typing import NamedTuple, Self
 
 from paho.mqtt.client import MQTTMessage
+from paho.mqtt.reasoncodes import ReasonCode
 
 from daemon.contract.service import Mqtt
 from daemon.service.broker import BrokerError
-from daemon.service.client import Connection, Unreachable
+from daemon.service.client import Login, Unreachable, connect
 
 
 class Heard(NamedTuple):
@@ -24,26 +25,36 @@ class Visitor:
 
     def __init__(self, mqtt: Mqtt, *filters: str, timeout: float = 5) -> None:
         self._heard: queue.SimpleQueue[Heard] = queue.SimpleQueue()
-        self.connection = Connection(mqtt, f"replan-{uuid.uuid4().hex[:12]}", self._hear)
+        #: Why the broker has refused the last message that was published. Only MQTT 5 tells.
+        self.refusal: str | None = None
         try:
-            self.connection.open(filters, timeout)
-        except BrokerError as error:
+            self.connection = connect(mqtt, Login(f"replan-{uuid.uuid4().hex[:12]}"), self._hear, timeout)
+        except Unreachable as error:
+            raise BrokerError(f"{error}; start `replan run`, or give --url") from None
+        self.connection.on_publish = self._acknowledged
+        try:
+            self.connection.subscribe_to(filters, timeout)
+        except BrokerError:
             self.connection.close()
-            raise BrokerError(
-                f"{error}{'; start `replan run`, or give --url' * isinstance(error, Unreachable)}"
-            ) from None
+            raise
 
     def _hear(self, message: MQTTMessage) -> None:
         self._heard.put(Heard(message.topic, bytes(message.payload), message.retain))
 
+    def _acknowledged(self, _client: object, _userdata: object, _mid: int, reason: ReasonCode, _: object) -> None:
+        if reason.is_failure:
+            self.refusal = str(reason)
+
     def publish(self, topic: str, payload: str | bytes) -> None:
+        """Publishes at QoS 1, without waiting for the broker."""
+        self.refusal = None
         self.connection.publish(topic, payload, qos=1)
 
     def listen(self, seconds: float, quiet: float | None = None) -> Iterator[Heard]:
-        """For that long, until nothing has come for `quiet` seconds, or until the broker has hung up."""
+        """For that long, until nothing has come for `quiet` seconds, or until the broker hangs up or refuses."""
         deadline, last = time.monotonic() + seconds, time.monotonic()
         while (left := min(deadline, last + (quiet or seconds)) - time.monotonic()) > 0:
-            is_over = self.connection.ended.is_set()
+            is_over = self.connection.ended.is_set() or self.refusal
             try:
                 yield self._heard.get(timeout=min(left, 0.2))
                 last = time.monotonic()

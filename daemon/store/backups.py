@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from sqlite_utils import Database
 
-from daemon.store.files import StoreError, locked, reading
+from daemon.store.files import StoreError, flush_fully, locked, reading
 from daemon.store.schema import migrations
 
 #: The latest may be lost with the store, so a restore lifts versions and seqs this far past the last that are known.
@@ -73,6 +73,7 @@ def _copy(source: Path, target: Path) -> Iterator[Database]:
             target.parent.mkdir(parents=True, exist_ok=True)
             draft.touch(source.stat().st_mode & 0o777 | 0o600)
             with closing(Database(draft, execute_plugins=False)) as copy:
+                flush_fully(copy)
                 original.conn.backup(copy.conn)
                 copy.disable_wal()
                 if (verdict := copy.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":

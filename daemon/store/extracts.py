@@ -1,7 +1,7 @@
 """What an operator may take out of a store while the daemon runs."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from sqlite_utils import Database
@@ -15,8 +15,10 @@ from daemon.engine.clock import CALENDAR
 from daemon.engine.journal import Recorded, StoredEvent
 
 Json = dict[str, Any]
-#: Events in a history. The daemon's loop waits while they are read.
-LONGEST_HISTORY = 10_000
+#: The events in a history, and the characters of their JSON.
+LONGEST_HISTORY, LARGEST_HISTORY = 10_000, 4_000_000
+#: The characters of JSON in a list of the latest events, besides the newest one's.
+LARGEST_LISTING = 2_000_000
 
 
 def shops(db: Database) -> tuple[str, ...]:
@@ -55,12 +57,24 @@ def _has_retractions(db: Database) -> bool:
 
 
 def history(db: Database, shop: str, kind: str) -> list[StoredEvent]:
-    """A body starts with its type, which is far quicker to match than to parse."""
+    """Returns the latest events about orders and machines, oldest first."""
     known = "+shop = (SELECT name FROM shops WHERE name = ? AND kind = ?) AND +state != 'parked'"
     known += " AND retracted_by IS NULL" * _has_retractions(db)
+    # A body starts with its type, which is far quicker to match than to parse.
     wanted = """body GLOB '{"type":"order.c*' OR body GLOB '{"type":"machine.*'"""
     query = f"SELECT seq, at, body FROM journal WHERE {known} AND ({wanted}) ORDER BY seq DESC LIMIT ?"
-    return db.execute(query, (shop, kind, LONGEST_HISTORY)).fetchall()[::-1]
+    return _first_within(db.execute(query, (shop, kind, LONGEST_HISTORY)), LARGEST_HISTORY)[::-1]
+
+
+def _first_within(rows: Iterable[Any], characters: int) -> list[Any]:
+    """Returns the first row of the journal, and further ones while their bodies, in third place, fit a size."""
+    found: list[Any] = []
+    for row in rows:
+        characters -= len(row[2])
+        if characters < 0 and found:
+            break
+        found.append(row)
+    return found
 
 
 def learned(db: Database, shop: str) -> Learned | None:
@@ -70,16 +84,17 @@ def learned(db: Database, shop: str) -> Learned | None:
 
 def latest(db: Database, shop: str, count: int) -> list[Recorded]:
     """Returns the latest events, oldest first. The index is by state, so each state is asked for by itself."""
-    columns = "seq, at, body, state, retracts, retracted_by"
-    query = f"SELECT {columns} FROM journal WHERE shop = ? AND state = ? ORDER BY seq DESC LIMIT ?"
-    rows = (row for state in ("applied", "parked", "retired") for row in db.execute(query, (shop, state, count)))
-    return [Recorded(*row) for row in sorted(rows)[-count:]]
+    of_state = "SELECT seq FROM journal WHERE shop = ? AND state = ? ORDER BY seq DESC LIMIT ?"
+    seqs = [seq for state in ("applied", "parked", "retired") for (seq,) in db.execute(of_state, (shop, state, count))]
+    whole = "SELECT seq, at, body, state, retracts, retracted_by FROM journal WHERE seq = ?"
+    rows = (db.execute(whole, (seq,)).fetchone() for seq in sorted(seqs, reverse=True)[:count])
+    return [Recorded(*row) for row in reversed(_first_within(rows, LARGEST_LISTING))]
 
 
-def latest_rejections(db: Database, shop: str, count: int) -> list[tuple[float | None, str, str]]:
-    """The time, receipt and text of each, oldest first."""
-    query = "SELECT at, receipt, text FROM rejections WHERE shop = ? ORDER BY number DESC LIMIT ?"
-    return db.execute(query, (shop, count)).fetchall()[::-1]
+def latest_rejections(db: Database, shop: str, count: int, length: int) -> list[tuple[float | None, str, str]]:
+    """Returns the time, the receipt and the first `length` characters of each, oldest first."""
+    query = "SELECT at, receipt, substr(text, 1, ?) FROM rejections WHERE shop = ? ORDER BY number DESC LIMIT ?"
+    return db.execute(query, (length, shop, count)).fetchall()[::-1]
 
 
 def retained(db: Database, address: Address, leave_out: Sequence[str] = ()) -> str | None:

@@ -32,6 +32,23 @@ def locked(path: Path) -> Iterator[None]:
         yield
 
 
+def is_in_use(path: Path) -> bool:
+    """Says whether a daemon has that store open. Raises OSError if its lock cannot be tried."""
+    lock = Path(f"{path.resolve()}.lock")
+    try:
+        if lock.exists():
+            FileLock(lock).acquire(timeout=0).lock.release()
+    except Timeout:
+        return True
+    return False
+
+
+def flush_fully(db: Database) -> None:
+    """Makes each commit survive a power cut. On macOS that takes more than fsync, which stops at the disk's cache."""
+    for setting in ("synchronous = FULL", "fullfsync = ON", "checkpoint_fullfsync = ON"):
+        db.execute(f"PRAGMA {setting}")
+
+
 def format_of(db: Database, path: Path | None) -> str | None:
     """Its last migration, or None for a new file. Refuses what this version must not write to."""
     applied = [migration.name for migration in migrations.applied(db)]

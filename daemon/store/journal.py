@@ -1,6 +1,7 @@
 """The journal, and what a shop recalls from the store when it starts."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Literal
 
 from sqlite_utils import Database
@@ -14,11 +15,12 @@ from daemon.engine import retractions
 from daemon.engine.journal import Memory, Recorded, StoredEvent, entries
 from daemon.shops.protocol import Notes
 from daemon.store import extracts
+from daemon.store.files import reading
 
 
 class SqliteJournal:
-    def __init__(self, db: Database) -> None:
-        self._db = db
+    def __init__(self, db: Database, path: Path | None) -> None:
+        self._db, self._path = db, path
 
     def recall(self, shop: str, kind: str) -> Memory:
         execute, model = self._db.execute, KINDS[kind].plan
@@ -56,8 +58,15 @@ class SqliteJournal:
         own = self.find_by_seq(shop, entry.seq) if isinstance(entry.event, EventRetracted) else None
         return retractions.with_targets(self, shop, kind, own) if own else entry
 
-    def history(self, shop: str, kind: str) -> list[StoredEvent]:
-        return extracts.history(self._db, shop, kind)
+    def history_reader(self, shop: str, kind: str) -> Callable[[], list[StoredEvent]]:
+        if (path := self._path) is None:  # a store in memory has no second connection
+            return extracts.history(self._db, shop, kind).copy
+
+        def read() -> list[StoredEvent]:
+            with reading(path) as db:
+                return extracts.history(db, shop, kind)
+
+        return read
 
     def _retained(self, shop: str, channel: str) -> dict[str, str]:
         query = "SELECT key, payload FROM retained WHERE shop = ? AND channel = ? ORDER BY rowid"

@@ -90,3 +90,22 @@ def _retractions(db: Database) -> None:
         "CREATE INDEX journal_by_target ON journal (retracts) WHERE retracts IS NOT NULL",
     ):
         db.execute(statement)
+
+
+@migrations(name="0005_changes_and_subscriptions")
+def _changes_and_subscriptions(db: Database) -> None:
+    for statement in (
+        """CREATE TABLE changes (
+            shop TEXT NOT NULL REFERENCES shops (name),
+            kind TEXT NOT NULL,
+            number INTEGER NOT NULL,
+            payload TEXT NOT NULL,
+            PRIMARY KEY (shop, kind, number)
+        )""",
+        """CREATE TABLE subscriptions (
+            filter TEXT PRIMARY KEY,
+            shop TEXT NOT NULL,
+            channel TEXT NOT NULL
+        )""",
+    ):
+        db.execute(statement)

@@ -10,10 +10,13 @@ from typing import Self
 from sqlite_utils import Database
 
 from daemon.store.backups import back_up
-from daemon.store.files import StoreError, StoreUnavailable, format_of, locked
+from daemon.store.changes import ChangeTable
+from daemon.store.files import StoreError, StoreUnavailable, flush_fully, format_of, locked
 from daemon.store.journal import SqliteJournal
+from daemon.store.open_files import OpenFiles
 from daemon.store.outbox import Outbox
 from daemon.store.schema import migrations
+from daemon.store.subscriptions import Subscriptions
 
 
 class Store:
@@ -32,7 +35,10 @@ class Store:
                 mend = "check store.path, its owner and the disk's free space"
                 raise StoreError(f"{path} cannot be opened as a store ({error}); {mend}") from None
             self._opened = stack.pop_all()
-        self.journal, self.outbox = SqliteJournal(self._db), Outbox(self._db)
+        self._files = OpenFiles(path) if path else None
+        self.journal = SqliteJournal(self._db, path and path.absolute())
+        self.outbox, self.changes = Outbox(self._db), ChangeTable(self._db)
+        self.subscriptions = Subscriptions(self._db)
 
     def _prepare(self) -> None:
         db, path = self._db, self.path
@@ -41,7 +47,7 @@ class Store:
             logging.getLogger(__name__).info("Upgrading the store. It is kept as it was in %s", kept)
         db.enable_wal()
         # An event is acknowledged on the strength of its commit, so that must survive a power cut.
-        db.execute("PRAGMA synchronous = FULL")
+        flush_fully(db)
         db.execute("PRAGMA foreign_keys = ON")
         db.execute("PRAGMA journal_size_limit = 16777216")
         migrations.apply(db)
@@ -63,10 +69,16 @@ class Store:
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        """One within another can fail alone."""
+        """Commits all that is done within it, or nothing. One within another can fail alone.
+
+        Raises StoreUnavailable if the store cannot be written for now, and StoreError if it must not be used any more.
+        """
+        is_nested = self._db.conn.in_transaction
         try:
-            with self._savepoint() if self._db.conn.in_transaction else self._db.atomic():
+            with self._savepoint() if is_nested else self._db.atomic():
                 yield
+            if self._files and not is_nested and self._files.are_gone:
+                raise self._files.rescue(self._db)
         except sqlite3.OperationalError as error:
             raise StoreUnavailable(f"{self.path} cannot be written ({error})") from None
         except sqlite3.DatabaseError as error:

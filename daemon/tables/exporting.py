@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, time, timedelta
@@ -16,6 +17,8 @@ from daemon.contract.messages import Plan
 from daemon.tables.cells import FORMULA_STARTS
 
 Value = str | float | datetime | None
+#: What XML cannot hold, and an underscore that a spreadsheet would take for the start of an escape.
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 _DEADLINES = {"due", "promised", "first_promised"}
 _INSTANTS = {"release", "setup_start", "start", "end", "p50", "p90", "oldest", *_DEADLINES}
 _PROMISE = "order", "due", "promised", "first_promised", "on_time_probability", "promise_probability", "p50", "p90"
@@ -103,7 +106,7 @@ def as_workbook(tables: Mapping[str, Listing]) -> bytes:
     from openpyxl.utils import get_column_letter
 
     def cell(sheet: Any, value: Value, font: Any = None) -> Any:
-        made = WriteOnlyCell(sheet, value)
+        made = WriteOnlyCell(sheet, _xml_safe(value) if isinstance(value, str) else value)
         if isinstance(value, str):
             made.data_type, made.quotePrefix = "s", value.startswith(FORMULA_STARTS)
         elif isinstance(value, datetime):
@@ -123,3 +126,8 @@ def as_workbook(tables: Mapping[str, Listing]) -> bytes:
             sheet.append([cell(sheet, value) for value in row])
     book.save(out)
     return out.getvalue()
+
+
+def _xml_safe(text: str) -> str:
+    """Returns text with each character that XML cannot hold in a workbook's own escape, such as _xFFFE_."""
+    return _NOT_IN_XML.sub(lambda found: f"_x{ord(found[0]):04X}_", text)

@@ -130,4 +130,6 @@ def _value(cell: Any) -> Cell:
         return str(value).zfill(len(cell.number_format))  # an id that is shown with its leading zeros
     if type(value) in (int, float) and (unit := re.search(r'" *(s|sec|min|h|hrs?|d|days)\.?"$', cell.number_format)):
         return f"{value:.12g}{unit[1]}"
+    if isinstance(value, str) and "_x" in value:  # the escapes that openpyxl leaves as they are
+        return re.sub("_x(005F|FFFE|FFFF)_", lambda escape: chr(int(escape[1], 16)), value)
     return value

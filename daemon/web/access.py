@@ -9,7 +9,9 @@ from starlette.datastructures import MutableHeaders
 from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from daemon.contract.api import Failure
 from daemon.contract.faults import show
+from daemon.contract.messages import Error
 from daemon.contract.service import Http, is_loopback
 
 HEADERS = {
@@ -20,12 +22,18 @@ HEADERS = {
     "Referrer-Policy": "no-referrer",
     "Cross-Origin-Resource-Policy": "same-origin",
 }
+FORWARDING_HEADERS = "forwarded", "via", "x-forwarded-for", "x-forwarded-host", "x-forwarded-proto", "x-real-ip"
 
 
 class Refused(Exception):
     def __init__(self, status: int, code: str, message: str) -> None:
         super().__init__(message)
         self.status, self.code, self.message = status, code, message
+
+    @property
+    def failure(self) -> Failure:
+        """The body of the response."""
+        return Failure(error=Error(code=self.code, message=self.message))
 
 
 def guarded(app: ASGIApp) -> ASGIApp:
@@ -53,10 +61,23 @@ def check_host(request: Request, http: Http) -> None:
 
 
 def may_read(request: Request, http: Http) -> bool:
-    """What comes to loopback under another name has come through a proxy, and from anywhere."""
-    return bool(http.listen and is_loopback(http.listen.host) and is_loopback(_host(request))) or _has_token(
-        request, http
-    )
+    """Says whether the caller may read the plant's data."""
+    needs_token = not _is_local(request, http) if http.read_needs_token is None else http.read_needs_token
+    return not needs_token or _has_token(request, http)
+
+
+def _is_local(request: Request, http: Http) -> bool:
+    """Says whether the caller must be on this host.
+
+    A proxy calls from loopback too, and passes on whatever Host its client chose. So nothing in a request can prove
+    that its caller is local, and only the config can: it listens on loopback, and lists no name for a proxy to use.
+    The signs of a proxy that the config does not mention count against a request, but never for one.
+    """
+    if http.hosts or not (http.listen and is_loopback(http.listen.host)):
+        return False
+    is_forwarded = any(name in request.headers for name in FORWARDING_HEADERS)
+    is_like_nginx = request.scope["http_version"] == "1.0" and request.headers.get("connection") == "close"
+    return is_loopback(_host(request)) and not is_forwarded and not is_like_nginx
 
 
 def check_reader(request: Request, http: Http) -> None:

@@ -2,12 +2,12 @@
 
 import asyncio
 import json
-import uuid
-from collections.abc import Awaitable, Callable
-from contextlib import suppress
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, suppress
 from functools import cache, partial
 from importlib.metadata import version
 from typing import Any
+from urllib.parse import unquote
 
 from pydantic_core import to_json
 from starlette.concurrency import run_in_threadpool
@@ -17,6 +17,7 @@ from starlette.routing import Route
 
 from daemon.contract.api import Overview, ShopSummary, Structure
 from daemon.contract.assembly import AssemblyPlan
+from daemon.contract.cloudevents import binary_attributes
 from daemon.contract.config import Config
 from daemon.contract.faults import show
 from daemon.contract.openapi import openapi
@@ -24,12 +25,11 @@ from daemon.contract.requests import Refusal
 from daemon.contract.values import parse_id
 from daemon.engine import ShopEngine
 from daemon.engine.limits import past
-from daemon.engine.parsing import unpack
 from daemon.shops.assembly import AssemblyShop
 from daemon.shops.assembly.structure import structure
 from daemon.web.access import Refused, check_host, check_reader, check_token
 from daemon.web.board import Board
-from daemon.web.calls import Look, Post, Reply
+from daemon.web.calls import Call, Look, Post, Reload, Reply
 from daemon.web.health import SILENCE, Health
 from daemon.web.reading import ShopReader
 
@@ -44,6 +44,8 @@ UNANSWERED = (
 )
 #: What may stand before a JSON value in any of the encodings that are read: a byte-order mark, zeros and white space.
 PREAMBLE = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
+#: The answers that are worked out at a time, since each may hold a whole plan; and the bytes of all posts under way.
+MOST_READERS, MOST_POSTED_BYTES = 3, 24_000_000
 _version = cache(partial(version, "replan"))
 
 
@@ -54,9 +56,12 @@ def as_json(value: object, status: int = 200) -> Response:
 
 class Api:
     def __init__(
-        self, config: Callable[[], Config], health: Health, board: Board, tell: Callable[[Post | Look], None]
+        self, config: Callable[[], Config], health: Health, board: Board, tell: Callable[[Call], None]
     ) -> None:
         self._config, self._health, self._board, self._tell = config, health, board, tell
+        self._readers = asyncio.Semaphore(MOST_READERS)
+        #: The bytes of the posts that are being read or answered.
+        self._posted_bytes = 0
 
     @property
     def routes(self) -> list[Route]:
@@ -69,7 +74,11 @@ class Api:
             shop + "structure": self._structure,
             **{shop + name: partial(self._read, name) for name in READS},
         }
-        posts: dict[str, Endpoint] = {shop + "events": self._events, shop + "requests": self._request}
+        posts: dict[str, Endpoint] = {
+            shop + "events": self._events,
+            shop + "requests": self._request,
+            "/api/reload": self._reload,
+        }
         return [
             *(Route(path, partial(self._checked, check_reader, own), methods=["GET"]) for path, own in reads.items()),
             *(Route(path, partial(self._checked, check_token, own), methods=["POST"]) for path, own in posts.items()),
@@ -109,7 +118,8 @@ class Api:
 
     async def _read(self, name: str, request: Request) -> Response:
         read = getattr(self._shop(request), name)
-        return await run_in_threadpool(lambda: as_json(read()))
+        async with self._readers:
+            return await run_in_threadpool(lambda: as_json(read()))
 
     async def _structure(self, request: Request) -> Response:
         order = (shop := self._shop(request)).parameter("order", parse_id)
@@ -118,22 +128,43 @@ class Api:
         raise Refused(404, "order_unknown", f"{shop.name} has no assembly order {show(order)}")
 
     async def _events(self, request: Request) -> Response:
-        payload = await _body(request, shop := self._shop(request))
-        receipts = await self._ask(partial(Post, shop.name, "events", payload), SILENCE)
+        headers = ((name[3:], unquote(value)) for name, value in request.headers.items() if name.startswith("ce-"))
+        attributes, shop = binary_attributes(headers), self._shop(request)
+        async with self._body(request, shop) as payload:
+            receipts = await self._ask(partial(Post, shop.name, "events", payload, attributes=attributes), SILENCE)
         is_array = payload.lstrip(PREAMBLE).startswith(b"[")
         none_taken = receipts and all(receipt.status == "rejected" for receipt in receipts)
         return as_json(receipts if is_array else receipts[0], 422 if none_taken else 200)
 
     async def _request(self, request: Request) -> Response:
-        payload = await _body(request, shop := self._shop(request))
-        if len(items := unpack(payload, shop.settings.limits)) != 1:
-            raise Refused(400, "invalid_request", f"this holds {len(items)} requests; post one at a time")
-        if isinstance(items[0], dict) and items[0].get("id") is None:
-            payload = to_json(items[0] | {"id": uuid.uuid4().hex[:12]})
-        answer = await self._ask(partial(Post, shop.name, "requests", payload), SILENCE + shop.settings.patience)
+        async with self._body(request, shop := self._shop(request)) as payload:
+            answer = await self._ask(partial(Post, shop.name, "requests", payload), SILENCE + shop.settings.patience)
         return as_json(answer, STATUSES.get(answer.error.code, 422) if isinstance(answer, Refusal) else 200)
 
-    async def _ask(self, call: Callable[[Reply], Post | Look], patience: float) -> Any:
+    async def _reload(self, request: Request) -> Response:
+        return as_json(await self._ask(Reload, SILENCE))
+
+    @asynccontextmanager
+    async def _body(self, request: Request, shop: ShopReader) -> AsyncIterator[bytes]:
+        """Gives a post's body, which counts against the bytes of all posts until it has been answered."""
+        chunks, size, limits = list[bytes](), 0, shop.settings.limits
+        try:
+            async for chunk in request.stream():
+                chunks.append(chunk)
+                size += len(chunk)
+                self._posted_bytes += len(chunk)
+                if size > limits.payload_size:
+                    rejection = past(limits, "payload_size", "the body is too long", "send it in parts")
+                    raise Refused(413, rejection.code, rejection.message)
+                if self._posted_bytes > max(MOST_POSTED_BYTES, limits.payload_size):
+                    raise Refused(503, "busy", "too much is being posted at once, so this was not read; send it again")
+            payload = b"".join(chunks)
+            chunks.clear()
+            yield payload
+        finally:
+            self._posted_bytes -= size
+
+    async def _ask(self, call: Callable[[Reply], Call], patience: float) -> Any:
         if news := self._health.obstacles.get("store"):
             raise Refused(503, "store_unavailable", news)
         loop, replies = asyncio.get_running_loop(), asyncio.Queue[Any]()
@@ -162,13 +193,3 @@ def _structure_of(order: str, engine: ShopEngine) -> Structure | None:
     if isinstance(shop, AssemblyShop) and isinstance(plan, AssemblyPlan) and order in shop.orders:
         return structure(shop.floor, shop.orders[order].order, plan)
     return None
-
-
-async def _body(request: Request, shop: ShopReader) -> bytes:
-    body, limits = bytearray(), shop.settings.limits
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > limits.payload_size:
-            rejection = past(limits, "payload_size", "the body is too long", "send it in parts")
-            raise Refused(413, rejection.code, rejection.message)
-    return bytes(body)

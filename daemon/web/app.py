@@ -15,7 +15,7 @@ from daemon.contract.config import Config
 from daemon.web.access import Refused, check_host, check_token, guarded, may_read
 from daemon.web.api import Api, as_json
 from daemon.web.board import Board
-from daemon.web.calls import Look, Post
+from daemon.web.calls import Call
 from daemon.web.health import Health
 from daemon.web.metrics import Metrics
 
@@ -26,7 +26,7 @@ TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".s
 
 class Site:
     def __init__(
-        self, config: Config, health: Health, metrics: Metrics, board: Board, tell: Callable[[Post | Look], None]
+        self, config: Config, health: Health, metrics: Metrics, board: Board, tell: Callable[[Call], None]
     ) -> None:
         self._config, self._health, self._metrics, self._board = config, health, metrics, board
         files = (path for path in PAGE.rglob("*") if path.suffix in TYPES)
@@ -78,7 +78,7 @@ class Site:
 
 async def _refuse(request: Request, error: Exception) -> Response:
     refused = _as_refusal(request, error)
-    response = as_json({"error": {"code": refused.code, "message": refused.message}}, refused.status)
+    response = as_json(refused.failure, refused.status)
     if refused.status == 401:
         response.headers["WWW-Authenticate"] = "Bearer"
     elif refused.status == 405:

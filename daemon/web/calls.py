@@ -1,6 +1,6 @@
 """What the server's thread asks of the daemon's loop, which alone touches the engine."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple
 
 from daemon.engine import ShopEngine
@@ -16,6 +16,8 @@ class Post(NamedTuple):
     channel: Literal["events", "requests"]
     payload: bytes
     reply: Reply
+    #: Those of a CloudEvent in binary mode, if it is one.
+    attributes: Mapping[str, str] | None = None
 
 
 class Look(NamedTuple):
@@ -23,3 +25,12 @@ class Look(NamedTuple):
     #: It must be quick, and change nothing.
     see: Callable[[ShopEngine], object]
     reply: Reply
+
+
+class Reload(NamedTuple):
+    """A request to read the config again."""
+
+    reply: Reply
+
+
+Call = Post | Look | Reload

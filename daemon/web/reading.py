@@ -22,6 +22,7 @@ from daemon.engine.advice import advise
 from daemon.engine.inquiry import refusal
 from daemon.engine.parsing import validated
 from daemon.store import StoreError, extracts
+from daemon.store.changes import ChangeTable
 from daemon.store.files import reading
 from daemon.web.access import Refused
 from daemon.web.board import Board
@@ -87,11 +88,12 @@ class ShopReader:
         return floor(self.settings, start, max(start, min(end, start + LONGEST_DURATION)))
 
     def moves(self) -> Moves:
-        return self.board.moves()
+        with self._store() as db:
+            return next(iter(ChangeTable(db).latest(self.name, Moves)), Moves(version=None, as_of=None, moves=[]))
 
     def events(self) -> list[FeedItem]:
         with self._store() as db:
-            return feed(db, self.name, self.settings.kind, self.board)
+            return feed(db, self.name, self.settings.kind)
 
     def capacity(self) -> BaseModel | None:
         settings, item = self.settings, {"type": "capacity", "id": "capacity", "demand": self._query.get("demand", 1)}

@@ -10,10 +10,9 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from daemon.contract.service import Http, Listener
+from daemon.web.connections import BACKLOG, BoundedConnection
 
 log = logging.getLogger(__name__)
-
-MOST_CONNECTIONS = 200
 
 
 class ListenError(Exception):
@@ -35,7 +34,8 @@ def serving(http: Http, app: ASGIApp) -> Iterator[Callable[[], bool]]:
         access_log=False,
         server_header=False,
         proxy_headers=False,
-        limit_concurrency=MOST_CONNECTIONS,
+        http=BoundedConnection,
+        backlog=BACKLOG,
         timeout_graceful_shutdown=1,
     )
     server = uvicorn.Server(settings)

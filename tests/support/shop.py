@@ -180,3 +180,9 @@ class Shop:
 
 def rows_of(plan):
     return {(row["order"], row["operation"]): row for row in plan["operations"]}
+
+
+def waiting(store):
+    """All that is in the outbox."""
+    with store.outbox.reading(0) as messages:
+        return list(messages)

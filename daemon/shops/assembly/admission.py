@@ -1,14 +1,18 @@
 """The events that an assembly shop refuses."""
 
+from collections import defaultdict
 from collections.abc import Mapping
+from typing import cast
 
 from daemon.contract.assembly import AssemblyOrderChanged, AssemblyOrderCreated, OperationEvent
 from daemon.contract.events import Entry, Event, MachineEvent
 from daemon.contract.faults import Rejection, show, suggest
-from daemon.contract.values import LONGEST_DURATION
+from daemon.contract.values import DAY, LONGEST_DURATION
 from daemon.shops.assembly.floor import Floor
 from daemon.shops.assembly.orders import AssemblyOrderHistory
-from daemon.shops.assembly.routing import check_routing
+from daemon.shops.assembly.routing import check_routing, resolve
+
+LONGEST_ORDER = 10 * LONGEST_DURATION
 
 
 def check_machine(event: Event, floor: Floor) -> None:
@@ -39,3 +43,21 @@ def check_terms(entry: Entry, orders: Mapping[str, AssemblyOrderHistory], floor:
         if operation.per_piece and any(each * pieces > LONGEST_DURATION for _, each in operation.times.values()):
             fault = f"quantity: {pieces} pieces would take {operation.id} more than ten years"
             raise Rejection("invalid_event", f"{fault}; check it, and the unit of `per_piece`")
+    if terms.operations:
+        _check_length(terms, floor)
+
+
+def _check_length(terms: AssemblyOrderCreated | AssemblyOrderChanged, floor: Floor) -> None:
+    """Raises Rejection if an order would take more than a century even with the shop to itself, day and night."""
+    operations = terms.operations or ()
+    if len(operations) * 2 * LONGEST_DURATION <= LONGEST_ORDER:
+        return
+    ends, work = dict[str, float](), defaultdict[frozenset[int], float](float)
+    for name, step in resolve(cast(AssemblyOrderCreated, terms), floor).items():
+        least = min((mode.mean for mode in step.modes), default=0.0)
+        ends[name] = least + max((ends[before] for before in step.after), default=0.0)
+        work[frozenset(mode.machine for mode in step.modes if floor.stations[mode.machine].machine)] += least
+    length = max([*ends.values(), *(total / len(machines) for machines, total in work.items() if machines)])
+    if length > LONGEST_ORDER:
+        fault = f"operations: together they would take at least {length / (366 * DAY):,.0f} years"
+        raise Rejection("invalid_event", f"{fault}, and the limit is 100; check the unit of their times")

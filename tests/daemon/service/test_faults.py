@@ -10,13 +10,14 @@ from contextlib import contextmanager, suppress
 import pytest
 
 from daemon.contract.config import parse_config
+from daemon.contract.topics import Address
 from daemon.engine.publisher import Publisher
 from daemon.service.desk import Desk
-from daemon.service.inbox import Confirmed, Delivery, Lost, Subscribed
+from daemon.service.inbox import Delivery, Lost, Outcome, Subscribed
 from daemon.shops.assembly.shop import AssemblyShop
 from daemon.shops.assembly.situation import AssemblySituation
 from daemon.store import Store, StoreUnavailable
-from tests.support.shop import ROUTE, at, completed, down, event, order, shop_table
+from tests.support.shop import ROUTE, at, completed, down, event, order, shop_table, waiting
 
 FLOW = {"kind": "flow", "machines": None, "start": at(0), "cycle": 24, "horizon": 3, "progress": "reported"}
 FLOW |= {"groups": {"g": {"machines": 1}}, "products": {"p": {"route": [{"group": "g", "duration": 1}]}}}
@@ -71,10 +72,10 @@ class World:
             with suppress(StoreUnavailable):
                 desk.handle(items)
                 desk.replan()
-                if not self.inbox and store.outbox.waiting(0, 1):
-                    self.inbox.append(Confirmed(0))  # the loop's pulse
+                if not self.inbox and waiting(store):
+                    self.inbox.append(Outcome(0))  # the loop's pulse
                 continue
-            self.inbox.append(Confirmed(0))
+            self.inbox.append(Outcome(0))
 
     def connect(self):
         connection = self.connection = object()
@@ -85,7 +86,7 @@ class World:
             if connection is self.connection:
                 self.heard[topic].append(json.loads(payload or "null"))
                 self.retained |= {topic: self.heard[topic][-1]} if retain else {}
-                self.inbox.append(Confirmed(mid))
+                self.inbox.append(Outcome(mid))
             return mid
 
         self.inbox += Lost(), Subscribed(publish, True)
@@ -100,7 +101,7 @@ class World:
             if connection is self.connection:
                 del self.session[mid]
 
-        self.inbox.append(Delivery(f"replan/{shop}/events", json.dumps(item).encode(), False, acknowledge))
+        self.inbox.append(Delivery(Address(shop, "events"), json.dumps(item).encode(), False, acknowledge))
 
     def assert_sound(self, events):
         for shop in ("test", "flow"):

@@ -7,7 +7,7 @@ import pytest
 
 from daemon.cli.remote import locate
 from daemon.service.broker import BrokerError, free_port
-from daemon.service.client import Connection
+from daemon.service.client import Login, connect
 from tests.support.brokers import wait_until
 from tests.support.plant import Watcher, get, log_of, replan, running
 from tests.support.shop import ROUTE, order, shop_table, started
@@ -120,8 +120,7 @@ def test_each_account_may_do_only_what_the_acl_lists(deployed, configure, tmp_pa
 def test_an_account_cannot_end_the_daemons_session_by_taking_its_id(deployed, configure):
     with running(configure(deployed.start().toml())), Watcher(deployed.settings()) as watcher:
         watcher.online()
-        impostor = Connection(deployed.settings("saw", tls=True), "replan", print)
-        impostor.open([], 5)
+        impostor = connect(deployed.settings("saw", tls=True), Login("replan"), print, 5)
         watcher.settle(order("A", 40, *ROUTE))
         impostor.close()
     assert watcher.all_on("_status/replan") == [{"state": "online"}]

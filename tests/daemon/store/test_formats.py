@@ -15,7 +15,7 @@ from daemon.store.schema import migrations
 from tests.support.flow import FLOW
 from tests.support.lines import LINES
 from tests.support.plant import replan
-from tests.support.shop import ROUTE, Shop, at, order, retracted, rows_of
+from tests.support.shop import ROUTE, Shop, at, order, retracted, rows_of, waiting
 
 FORMATS = sorted((Path(__file__).parent / "formats").glob("*.sql"))
 SHOPS = {"test": {"frozen_window": 4}, "flow": FLOW, "lines": LINES | {"frozen_window": 1}}
@@ -37,7 +37,7 @@ def test_a_stored_format_opens_and_goes_on_where_it_was(tmp_path, dump):
     [(events,)] = run(path, dump.read_text("utf-8"), "SELECT count(*) FROM journal")
     plans = {shop: json.loads(text) for shop, text in run(path, query="SELECT shop, payload FROM settled_plans")}
     with Store(path) as store:
-        assert [letter.address.channel for letter in store.outbox.waiting(0, 99)].count("receipts") == 2
+        assert [message.address.channel for message in waiting(store)].count("receipts") == 2
         after = {name: Shop(store, name=name, **table) for name, table in SHOPS.items()}
         for name, shop in after.items():
             plan, before = shop.send(), plans[name]

@@ -4,7 +4,7 @@ from daemon.contract.config import ConfigError
 from daemon.contract.messages import Receipt
 from daemon.contract.topics import Address, Message
 from daemon.store import Store, StoreError
-from tests.support.shop import ORIGIN, ROUTE, Shop, at, completed, down, event, order, shifts, started
+from tests.support.shop import ORIGIN, ROUTE, Shop, at, completed, down, event, order, shifts, started, waiting
 
 SETTINGS = {"frozen_window": 4, "defaults": {"cv": 0.3, "earliness_cost": 1, "holding_cost": 0.1}}
 
@@ -78,12 +78,12 @@ def test_the_outbox_keeps_every_receipt_but_only_the_newest_plan():
     shop = Shop()
     for name in "AB":
         shop.send(order(name, 9, *ROUTE))
-    letters = shop.store.outbox.waiting(0, 100)
-    assert [letter.address.channel for letter in letters].count("receipts") == 2
-    assert [letter for letter in letters if letter.address.channel == "plan"] == letters[-1:]
-    assert '"version":4' in letters[-1].payload
-    shop.store.outbox.confirm(letter.id for letter in letters)
-    assert shop.store.outbox.waiting(0, 100) == []
+    messages = waiting(shop.store)
+    assert [message.address.channel for message in messages].count("receipts") == 2
+    assert [message for message in messages if message.address.channel == "plan"] == messages[-1:]
+    assert '"version":4' in messages[-1].payload
+    shop.store.outbox.confirm(message.id for message in messages)
+    assert waiting(shop.store) == []
 
 
 def test_a_transaction_that_fails_leaves_neither_event_nor_receipt():
@@ -99,7 +99,7 @@ def test_a_transaction_that_fails_leaves_neither_event_nor_receipt():
 
     with pytest.raises(OSError):  # noqa: PT011
         crash()
-    assert shop.store.journal.recall("test", "assembly").applied == shop.store.outbox.waiting(0, 9) == []
+    assert shop.store.journal.recall("test", "assembly").applied == waiting(shop.store) == []
 
 
 def test_a_second_writer_and_a_strange_file_are_refused(path, tmp_path):

@@ -8,7 +8,7 @@ from daemon.service.broker import free_port
 from daemon.store import Store, outbox
 from daemon.store.backups import LEAP
 from tests.support.plant import replan
-from tests.support.shop import ROUTE, Shop, completed, down, event, op, order, shifts, shop_table, started
+from tests.support.shop import ROUTE, Shop, completed, down, event, op, order, shifts, shop_table, started, waiting
 
 SETTINGS = {"solve_iterations": 20, "keep_closed": 24, "keep_journal": 48, **shifts(("mon-sun", "06:00", "22:00"))}
 
@@ -80,8 +80,8 @@ def test_a_full_outbox_drops_its_oldest_receipts_but_no_plan(monkeypatch):
     shop.send(order("A", 9, *ROUTE))
     shop.record(shop.take(*({"id": n} for n in range(20))))
     monkeypatch.setattr(outbox, "MOST_WAITING", 12)
-    assert shop.store.outbox.trim() == len(letters := shop.store.outbox.waiting(0, 99)) == 12
-    assert ("plan" in [letter.address.channel for letter in letters], '"id":"19"' in letters[-1].payload) == (
+    assert shop.store.outbox.trim() == len(messages := waiting(shop.store)) == 12
+    assert ("plan" in [message.address.channel for message in messages], '"id":"19"' in messages[-1].payload) == (
         True,
         True,
     )

@@ -11,9 +11,10 @@ from daemon.contract.config import parse_config
 from daemon.contract.service import Http
 from daemon.service.broker import free_port
 from daemon.web.app import Site
-from daemon.web.board import Board, ShopBoard
+from daemon.web.board import Board
 from daemon.web.health import Health
 from daemon.web.metrics import Metrics
+from daemon.web.reading import ShopReader
 from daemon.web.server import serving
 from tests.support.plant import get
 from tests.support.shop import shop_table
@@ -51,7 +52,7 @@ def test_a_post_that_is_still_coming_in_at_a_stop_is_told_to_try_again(site, lis
 
 
 def test_a_fault_in_a_route_is_a_failure_like_any_other(site, listen, monkeypatch, caplog):
-    monkeypatch.setattr(ShopBoard, "moves", lambda board: 1 / 0)
+    monkeypatch.setattr(ShopReader, "moves", lambda reader: 1 / 0)
     with serving(Http(listen=listen), site.app):
         status, text = get(listen, "/api/shops/test/moves")
     assert (status, json.loads(text)["error"]["code"]) == (500, "internal_error")
