@@ -21,6 +21,16 @@ groups:
         for: 1m
         labels: { severity: critical }
         annotations: { summary: "replan cannot write its store, and takes no events. Is the disk full?" }
+      - alert: ReplanNotReady
+        expr: replan_ready == 0 and replan_broker_connected == 1 and replan_store_writable == 1
+        for: 5m
+        labels: { severity: critical }
+        annotations: { summary: "Events do not reach replan, or its messages do not arrive. /readyz says why." }
+      - alert: ReplanMemoryFilling
+        expr: replan_memory_needed_bytes > 0.7 * replan_memory_limit_bytes
+        for: 15m
+        labels: { severity: warning }
+        annotations: { summary: "replan will soon refuse new orders for lack of memory." }
       - alert: ReplanPlanBehind
         expr: replan_unsettled_seconds > 300
         labels: { severity: critical }

@@ -8,6 +8,8 @@ import sys
 import pytest
 
 from daemon.contract.config import load_config
+from daemon.service.client import Login, connect
+from daemon.service.visitor import Visitor
 from daemon.service.vitals import STALL
 from tests.support.deployed import DEPLOY
 
@@ -23,9 +25,29 @@ def run(*command):
 def test_systemd_takes_the_unit_and_finds_it_hardened(tmp_path):
     text = (DEPLOY / "replan.service").read_text()
     assert 60 * int(re.search(r"WatchdogSec=(\d+)min", text)[1]) > STALL
-    (unit := tmp_path / "replan.service").write_text(re.sub("/opt/replan/bin/replan|/bin/kill", sys.executable, text))
+    (unit := tmp_path / "replan.service").write_text(text.replace("/opt/replan/bin/replan", sys.executable))
     assert "replan.service" not in run("systemd-analyze", "verify", unit)
     run("systemd-analyze", "security", "--offline=true", "--threshold=20", unit)
+
+
+def test_mosquitto_writes_under_a_gigabyte_a_day_however_much_waits_for_an_absent_subscriber(deployed):
+    """The subscriber's queue is filled to both of its limits, and the database is then measured."""
+    text = (DEPLOY / "mosquitto/mosquitto.conf").read_text()
+    limits = {key: int(value) for key, value in re.findall(r"(?m)^(\w+) (\d+)$", text)}
+    assert "autosave_on_changes" not in text
+    absent = connect(deployed.start().settings("reader"), Login("dashboard", persistent=True), print, 5)
+    absent.subscribe_to(["replan/#"], 5)
+    absent.close()
+    with Visitor(deployed.settings()) as sender:
+        receipt = bytes(limits["max_queued_bytes"] // limits["max_queued_messages"])
+        for _ in range(limits["max_queued_messages"] + 1000):
+            sender.connection.publish("replan/gearboxes/receipts", receipt)
+        for _ in range(100):
+            sender.connection.publish("replan/gearboxes/plan", bytes(500_000), qos=1, retain=True).wait_for_publish(60)
+    deployed.stop()
+    size = (deployed.folder / "mosquitto.db").stat().st_size
+    assert size > limits["max_queued_bytes"]
+    assert size * 86_400 / limits["autosave_interval"] < 1e9, size
 
 
 def test_prometheus_takes_the_rules():

@@ -17,7 +17,7 @@ from daemon.contract.service import Http, Log, Mqtt, Store
 from daemon.contract.settings import ShopSettings, parse_zone
 from daemon.contract.text import decode_saved
 from daemon.contract.topics import STATUS, Topics
-from daemon.contract.values import Id, Model, Reading, parse_duration, parse_id, parse_unit
+from daemon.contract.values import Id, Model, Reading, Size, parse_duration, parse_id, parse_unit
 from daemon.contract.working_days import warning_about_days, warnings_about_days
 
 M = TypeVar("M", bound=BaseModel)
@@ -36,6 +36,7 @@ class Tables(Model):
     """Those of a config that a command needs to find the daemon."""
 
     name: Id = "replan"
+    max_memory: Size | None = None
     mqtt: Mqtt = Mqtt()
     store: Store = Field(default_factory=dict, validate_default=True)
     http: Http = Http()
@@ -55,6 +56,7 @@ class Config:
     http: Http
     log: Log
     shops: Mapping[str, ShopSettings]
+    max_memory: int | None = None
 
     @property
     def topics(self) -> Topics:
@@ -97,7 +99,7 @@ def parse_config(text: str, folder: Path = Path(), needs_shops: bool = True) -> 
     shops = {name: shop for name, table in tables.items() if (shop := _shop(name, table, faults))}
     if faults or file is None:
         raise ConfigError(faults)
-    return Config(file.name, file.mqtt, file.store.path, file.http, file.log, shops)
+    return Config(file.name, file.mqtt, file.store.path, file.http, file.log, shops, file.max_memory)
 
 
 def _syntax_mend(text: str, error: str) -> str:

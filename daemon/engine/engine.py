@@ -13,6 +13,7 @@ from daemon.contract.values import FIRST_YEAR
 from daemon.engine.inquiry import Inquiry
 from daemon.engine.intake import Intake
 from daemon.engine.journal import Journal
+from daemon.engine.memory import MemoryAccount, MemoryBudget
 from daemon.engine.parsing import Submission, parse
 from daemon.engine.planner import Planner, Search
 from daemon.engine.publisher import error_alert
@@ -26,7 +27,7 @@ EARLIEST = datetime(FIRST_YEAR, 1, 1, tzinfo=UTC).timestamp()
 class ShopEngine:
     """The driver commits the journal before it sends what `take` and `tick` return."""
 
-    def __init__(self, name: str, settings: ShopSettings, journal: Journal) -> None:
+    def __init__(self, name: str, settings: ShopSettings, journal: Journal, budget: MemoryBudget | None = None) -> None:
         self.name, self.settings, self._journal = name, settings, journal
         memory = journal.recall(name, settings.kind)
         self._update = config_update(settings, memory.notes, memory.clock)
@@ -40,7 +41,7 @@ class ShopEngine:
         self.planner = Planner(name, settings, self.shop, journal, memory)
         if self._update.change and memory.clock is not None:
             self.planner.hear(Entry(memory.seq, memory.clock, self._update.change))
-        self._intake = Intake(name, settings, self.shop, journal, memory, self.planner)
+        self._intake = Intake(name, settings, self.shop, journal, memory, self.planner, budget or MemoryBudget())
 
     @property
     def now(self) -> int | None:
@@ -49,6 +50,11 @@ class ShopEngine:
     @property
     def parked(self) -> int:
         return self._intake.parking.count
+
+    @property
+    def account(self) -> MemoryAccount:
+        """The memory that the shop is reckoned to need."""
+        return self._intake.account
 
     def config_faults(self) -> list[str]:
         """Returns the reasons why the shop cannot go on under its settings, each with its remedy."""
@@ -109,8 +115,8 @@ class ShopEngine:
 class Engine:
     """Every shop of a config, as the journal left it, with its solver compiled."""
 
-    def __init__(self, config: Config, journal: Journal) -> None:
-        self.shops = {name: ShopEngine(name, settings, journal) for name, settings in config.shops.items()}
+    def __init__(self, config: Config, journal: Journal, budget: MemoryBudget | None = None) -> None:
+        self.shops = {name: ShopEngine(name, shop, journal, budget) for name, shop in config.shops.items()}
         if faults := [fault for engine in self.shops.values() for fault in engine.config_faults()]:
             raise ConfigError(faults)
         for engine in self.shops.values():

@@ -25,6 +25,7 @@ from daemon.engine import retractions
 from daemon.engine.clock import CALENDAR, Clock
 from daemon.engine.journal import Journal, Memory, Recorded
 from daemon.engine.limits import Room, past
+from daemon.engine.memory import MemoryAccount, MemoryBudget, size_in_memory
 from daemon.engine.parking import Awaited, Parking
 from daemon.engine.parsing import Submission, excerpt, repeated_time_warning
 from daemon.engine.planner import Planner
@@ -42,12 +43,19 @@ class Intake:
         journal: Journal,
         memory: Memory,
         planner: Planner,
+        budget: MemoryBudget,
     ) -> None:
         self._name, self._settings, self._shop, self._journal, self._planner = (name, settings, shop, journal, planner)
         #: The events that the shop's state is a fold over.
         self.live = {entry.seq: entry for entry in memory.applied}
-        self.clock, self.parking = Clock(settings, memory.clock, self.live.values()), Parking(memory.parked)
-        self._room, self._pruned = Room(shop, settings.limits, memory.applied), memory.pruned
+        self.account = MemoryAccount(name, shop, budget)
+        for entry in memory.applied:
+            self.account.apply(entry)
+        for entry in memory.parked:
+            self.account.add(entry)
+        self.clock = Clock(settings, memory.clock, self.live.values())
+        self.parking = Parking(memory.parked, self.account.event_sizes)
+        self._room, self._pruned = Room(shop, settings.limits, memory.applied, self.account), memory.pruned
         #: By rising seq, the shop's time when each live or parked event came. A start estimates it from `at`.
         recalled = sorted((e.seq, min(e.at, memory.clock or e.at)) for e in (*memory.applied, *memory.parked))
         self._heard = dict(zip((seq for seq, _ in recalled), accumulate((at for _, at in recalled), max), strict=True))
@@ -90,7 +98,9 @@ class Intake:
             del heard[seq]
         self._room.count()
         expired = self.parking.expire(lambda entry: heard[entry.seq] < now - settings.keep_parked)
-        return [self._discard(entry, cast(Rejection, self._missing(entry.event))) for entry in expired]
+        receipts = [self._discard(entry, cast(Rejection, self._missing(entry.event))) for entry in expired]
+        self.account.keep_only(heard)
+        return receipts
 
     def _take(self, event: Event, warnings: list[str], second_at: float | None = None) -> list[Receipt]:
         """`second_at` is the other meaning of its `at`, if that is a local time which occurs twice."""
@@ -105,9 +115,11 @@ class Intake:
             warnings = [*warnings, repeated_time_warning("at", at, self._settings.timezone)]
         if complete is not event:
             event, body = complete, complete.model_dump_json(exclude_unset=True)
+        missing, size = self._missing(event), size_in_memory(body)
+        self._claim_memory(event, size, missing)  # first, since the other checks take memory themselves
         if not event.routine:
             type(event).model_validate(parse_json(body))  # what could not be read back would stop every start
-        missing, entry = self._missing(event), Entry(self._journal.next_seq(), at, event)
+        entry = Entry(self._journal.next_seq(), at, event)
         warnings = warnings + self._admit(entry)
         self._refuse_if_too_old(event)
         self._claim_room(event, missing)
@@ -115,6 +127,7 @@ class Intake:
         receipts = self.advance(at) if ahead else []
         entry = entry._replace(seq=self._journal.append(self._name, source, identity, at, body, missing is not None))
         self._heard[entry.seq] = self.clock.time or at
+        self.account.add(entry, size)
         if missing:
             self.parking.add(entry)
             # Reports and changes often overtake their order, but a planner acts on an order that is there.
@@ -144,6 +157,8 @@ class Intake:
         effect = self._effect_of(event)
         if effect and effect.restored and isinstance(effect.restored.event, EventRetracted):
             return self._admit(effect.restored)
+        if effect and (subject := effect.withdrawn or effect.restored):
+            self.account.claim_correction(subject, effect.revived)
         return retractions.admit(effect, self._shop, settled) if effect else []
 
     def _effect_of(self, retraction: EventRetracted) -> retractions.Effect | None:
@@ -156,6 +171,12 @@ class Intake:
         if event.at is not None and event.at <= edge and event.source != CALENDAR:
             fault = f"at: the journal no longer has all events up to {stamp(int(edge))}, so this might count twice"
             raise Rejection("too_old", f"{fault}; if it is new, give it a later `at`")
+
+    def _claim_memory(self, event: Event, size: int, missing: Rejection | None) -> None:
+        if missing:
+            self.account.claim_parking(size, self.parking.size)
+        else:
+            self.account.claim(event, size)
 
     def _claim_room(self, event: Event, missing: Rejection | None) -> None:
         if missing is None:
@@ -181,6 +202,10 @@ class Intake:
         self.live[entry.seq] = entry
         self.clock.hear(entry)
         self._room.hear(entry.event)
+        self.account.apply(entry)
+        if not entry.event.routine:
+            self._room.hear(subject := subject_of(entry))
+            self.account.reopen(subject)
 
     def _retract(self, seq: int, effect: retractions.Effect) -> list[str]:
         """Carries out the retraction at `seq`, and returns a warning if it leaves other events waiting."""
@@ -205,6 +230,7 @@ class Intake:
             journal.set_retracted(*effect.still_retracted, now)
         if restored := effect.restored:
             self._heard[restored.seq] = now
+            self.account.add(restored)
             if self._missing(restored.event):
                 waiting.append(restored)
             else:
@@ -224,6 +250,7 @@ class Intake:
     def _unpark(self, awaited: Awaited) -> Iterator[Receipt]:
         for entry in self.parking.release(awaited, self._missing):
             try:
+                self.account.claim(entry.event, 0)
                 warnings = self._admit(entry)
                 self._room.claim(entry.event)
             except Rejection as rejection:

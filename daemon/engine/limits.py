@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sized
 from daemon.contract.events import Entry, Event, OrderCreated, OrderEvent, OrderTerms
 from daemon.contract.faults import Rejection
 from daemon.contract.settings import Limits
+from daemon.engine.memory import MemoryAccount
 from daemon.shops.protocol import Shop
 
 DEEPEST = 32
@@ -32,9 +33,10 @@ def check_shape(item: dict[str, object], limits: Limits) -> None:
 
 
 class Room:
-    """Holds a shop's open work within its limits."""
+    """Holds a shop's open work within its limits, and tells its memory account which orders are open."""
 
-    def __init__(self, shop: Shop, limits: Limits, live: Iterable[Entry]) -> None:
+    def __init__(self, shop: Shop, limits: Limits, live: Iterable[Entry], account: MemoryAccount) -> None:
+        self._account = account
         self._shop, self._limits, self._sizes, self._total = shop, limits, dict[str, int](), 0
         #: The orders that have to be counted again, and the most operations that they may have added.
         self._changed, self._claimed = set[str](), 0
@@ -67,6 +69,7 @@ class Room:
 
     def count(self) -> None:
         for order in self._changed:
+            self._account.recount(order)
             size = self._shop.open_work(order)
             self._total += size - self._sizes.pop(order, 0)
             self._sizes |= {order: size} if size else {}

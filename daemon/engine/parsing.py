@@ -17,6 +17,7 @@ from daemon.contract.text import decode, parse_json
 from daemon.contract.values import local, name_in, second_occurrence
 from daemon.contract.working_days import warning_about_days, warnings_about_days
 from daemon.engine.limits import check_shape, past
+from daemon.engine.memory import MemoryBudget
 
 #: A receipt lists no more faults, and no more warnings, than this.
 MOST_LISTED = 10
@@ -39,24 +40,34 @@ class Submission(NamedTuple):
         return cls(name_in(item, "id"), name_in(item, "source"), outcome, warnings, item)
 
 
-def unpack(payload: bytes, limits: Limits, attributes: Mapping[str, str] | None = None) -> list[object]:
+def unpack(
+    payload: bytes, limits: Limits, attributes: Mapping[str, str] | None = None, budget: MemoryBudget | None = None
+) -> list[object]:
     """Returns the events in a message. If they cannot be had, its one item is the Rejection.
 
     `attributes` are those of a CloudEvent in binary mode, if the message is one.
     """
+    try:
+        items = [unwrap(item) for item in _items(payload, limits, budget)]
+    except Rejection as rejection:
+        rejection.text = payload[:LONGEST_EXCERPT].decode(errors="backslashreplace")[:LONGEST_EXCERPT]
+        return [rejection.with_traceback(None)]
+    return with_attributes(items, attributes) if attributes else items
+
+
+def _items(payload: bytes, limits: Limits, budget: MemoryBudget | None) -> list[object]:
     if len(payload) > limits.payload_size:
-        rejection = past(limits, "payload_size", f"the message has {len(payload):,} bytes", "send it in parts")
-    else:
-        try:
-            items = value if isinstance(value := parse_json(decode(payload)), list) else [value]
-            if len(items) <= limits.batch:
-                items = list(map(unwrap, items))
-                return with_attributes(items, attributes) if attributes else items
-            rejection = past(limits, "batch", f"the message has {len(items):,} events", "send it in parts")
-        except ValueError as error:
-            rejection = Rejection("invalid_json", f"not valid JSON: {error}; send an event object or an array of them")
-    rejection.text = payload[:LONGEST_EXCERPT].decode(errors="backslashreplace")[:LONGEST_EXCERPT]
-    return [rejection]
+        raise past(limits, "payload_size", f"the message has {len(payload):,} bytes", "send it in parts")
+    if budget:
+        budget.check_message(payload)
+    try:
+        value = parse_json(decode(payload))
+    except ValueError as error:
+        raise Rejection("invalid_json", f"not valid JSON: {error}; send an event object or an array of them") from None
+    items = value if isinstance(value, list) else [value]
+    if len(items) > limits.batch:
+        raise past(limits, "batch", f"the message has {len(items):,} events", "send it in parts")
+    return items
 
 
 def excerpt(item: object) -> str:

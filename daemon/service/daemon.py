@@ -213,7 +213,7 @@ class Daemon:
             self._timers.stepped(step)
         self._beat()
         with suppress(StoreUnavailable), self._store.transaction():
-            self._metrics.gauge(self._desk.shops.engines, self._store.outbox.trim())
+            self._metrics.gauge(self._desk.shops.engines, self._store.outbox.trim(), self._desk.shops.budget)
 
     def _beat(self) -> None:
         if self._health.beat(every=PULSE / 2) and self._supervisor:

@@ -47,7 +47,7 @@ class Desk:
         self._config, self._store, self.shops = config, store, Shops(config, store, witness)
         self.relay = OutboxRelay(store.outbox, config, tell)
         self._searches = Searches(Workers(os.cpu_count() or 1, tell, spawn))
-        self._inquiries = Inquiries(Workers(1, tell, spawn))
+        self._inquiries = Inquiries(Workers(1, tell, spawn), self.shops.budget)
         self.workers = self._searches.workers, self._inquiries.workers
         #: A shop with a past has been online before, so the broker should know the session.
         self._had_session = self.stale
@@ -185,7 +185,7 @@ class Desk:
         ]
 
     def _unpack(self, name: str, message: Delivery | Post) -> list[object]:
-        return unpack(message.payload, self._config.shops[name].limits, message.attributes)
+        return unpack(message.payload, self._config.shops[name].limits, message.attributes, self.shops.budget)
 
     def _take_requests(self, name: str, items: list[object], reply: Reply | None) -> list[Message]:
         """The refusals of those that will not be answered."""

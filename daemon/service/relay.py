@@ -50,7 +50,7 @@ class OutboxRelay:
         self._bytes_in_flight = 0
         self._suspects: set[Address | int] = set()
         self._failures = Counter[Address | int]()
-        self._status_sent: str | None = None
+        self._status_sent: bytes | None = None
         self._status_ends_connection = False
         #: Whether more messages wait than can be under way.
         self.is_behind = False
@@ -136,9 +136,9 @@ class OutboxRelay:
         """Returns False if it has to wait, and the outbox with it."""
         listed = sorted(self._undelivered.summary(), key=lambda item: item.channel != "plan")
         listed = [item for item in listed if item.shop != STATUS_ADDRESS.shop][:MOST_IN_STATUS]
-        text = Status(state="online", undelivered=listed).model_dump_json()
+        text = Status(state="online", undelivered=listed).model_dump_json().encode()
         if text != self._status_sent:
-            if not self._launch(OutboxMessage(0, STATUS_ADDRESS, text), Packet(self._status_topic, text.encode())):
+            if not self._launch(OutboxMessage(0, STATUS_ADDRESS, text), Packet(self._status_topic, text)):
                 return False
             self._status_sent = text
         return True
@@ -164,7 +164,7 @@ class OutboxRelay:
         """Returns False if it has to wait."""
         if self._undelivered.holds_back(message.address):
             self.done.append(message.id)
-        elif packet := self._limits.fit(message.address, message.payload.encode()):
+        elif packet := self._limits.fit(message.address, message.payload):
             return self._launch(message, packet)
         else:
             self.done.append(message.id)

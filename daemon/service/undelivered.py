@@ -36,7 +36,7 @@ class _Trouble:
     #: The retained topics, each with whether it has been tried itself or was only held back.
     topics: dict[Address, bool] = field(default_factory=dict)
     #: The last message of a channel that is not retained. It is sent again to find out when the trouble is over.
-    sample: tuple[Address, str] | None = None
+    sample: tuple[Address, bytes] | None = None
     hang_ups: int = 0
 
 
@@ -84,7 +84,7 @@ class UndeliveredMessages:
             if not trouble.topics:
                 del self._troubles[key]
 
-    def given_up(self, address: Address, topic: str, text: str, loss: Loss, reason: str = "") -> None:
+    def given_up(self, address: Address, topic: str, text: bytes, loss: Loss, reason: str = "") -> None:
         """Takes note that a message will not be sent again before the next try."""
         is_new, is_repeat = address[:2] not in self._troubles, self.has_failed(address)
         trouble = self._troubles.setdefault(address[:2], _Trouble())
@@ -105,7 +105,7 @@ class UndeliveredMessages:
             trouble.pause = min(max(first, 2 * trouble.pause), last)
             trouble.retry_at = time.monotonic() + trouble.pause
 
-    def due_for_retry(self) -> Iterator[tuple[Address, str | None]]:
+    def due_for_retry(self) -> Iterator[tuple[Address, bytes | None]]:
         """Yields the messages whose next try has come. None stands for whatever a retained topic now holds."""
         for key, trouble in list(self._troubles.items()):
             if trouble.retry_at == 0 or time.monotonic() < trouble.retry_at:

@@ -21,9 +21,22 @@ from daemon.shops.outages import Outages
 from daemon.shops.protocol import Notes, Past, StoredNotes
 from daemon.shops.working_time import WorkingTime
 
+#: How many copies of a plan may be in memory at once, as JSON on its way to the store, the broker and readers.
+PLAN_COPIES = 12
+#: How often an order's name or that of one of its parts may occur in its promise, with the reasons and alerts.
+MENTIONS = 6
+
+
+def size_of_names(order: str, parts: Sequence[str]) -> int:
+    """Returns the bytes that the names of an order and of its operations or items add to planning it."""
+    own, lengths = len(order.encode()), [len(part.encode()) for part in parts]
+    return PLAN_COPIES * (own * len(parts) + sum(lengths) + MENTIONS * (own + max(lengths, default=0)))
+
 
 class BaseShop(Generic[History]):
     """Implements the part of `Shop` that concerns the events which all kinds of shop have. The protocol explains it."""
+
+    bytes_per_family_pair = 0
 
     def __init__(
         self,
@@ -39,6 +52,9 @@ class BaseShop(Generic[History]):
 
     def missing(self, event: Event) -> Rejection | None:
         return self.orders.missing(event)
+
+    def has_order(self, order: str) -> bool:
+        return order in self.orders
 
     def admit(self, entry: Entry, settled: Plan | None) -> list[str]:
         if isinstance(entry.event, ShiftAdded):

@@ -64,19 +64,24 @@ class Outages:
         self._sizes = group_sizes or {}
         self._reports: dict[str, list[Entry]] = defaultdict(list)
         self._corrected: dict[str, int] = {}
+        #: Each machine's outages, until there is news of it.
+        self._known: dict[str, list[Downtime]] = {}
 
     def apply(self, entry: Entry) -> None:
         """Takes in any event, and passes over those that are about no machine."""
         if isinstance(entry.event, MachineEvent):
             insort(self._reports[entry.event.machine], entry, key=lambda entry: entry.when)
+            self._known.pop(entry.event.machine, None)
         elif isinstance(entry.event, EventRetracted) and isinstance(subject := subject_of(entry), MachineEvent):
             self._corrected[subject.machine] = entry.seq
+            self._known.pop(subject.machine, None)
 
     def withdraw(self, entry: Entry) -> None:
         """Takes out a report, as if it had never come."""
         if isinstance(entry.event, MachineEvent):
             reports = self._reports[entry.event.machine]
             reports[:] = [other for other in reports if other.seq != entry.seq]
+            self._known.pop(entry.event.machine, None)
 
     def downtimes(self) -> list[Downtime]:
         """Returns every outage that is known, past and planned ones too. One that was called off has no length."""
@@ -101,15 +106,20 @@ class Outages:
         forgotten: list[int] = []
         for machine, reports in self._reports.items():
             seqs = _over(reports, self._of(machine), past)
-            reports[:] = [entry for entry in reports if entry.seq not in seqs]
-            forgotten += seqs
+            if seqs:
+                reports[:] = [entry for entry in reports if entry.seq not in seqs]
+                del self._known[machine]
+                forgotten += seqs
         return forgotten
 
     def _of(self, machine: str) -> list[Downtime]:
-        found = _fold(self._reports.get(machine, ()), self._sizes.get(machine, 1))
-        for downtime in found:
-            downtime.corrected = self._corrected.get(machine, 0)
-        return found
+        if machine not in self._reports:
+            return []
+        if machine not in self._known:
+            self._known[machine] = _fold(self._reports[machine], self._sizes.get(machine, 1))
+            for downtime in self._known[machine]:
+                downtime.corrected = self._corrected.get(machine, 0)
+        return self._known[machine]
 
 
 def _over(reports: Sequence[Entry], downtimes: Sequence[Downtime], past: Past) -> set[int]:

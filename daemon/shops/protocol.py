@@ -1,11 +1,11 @@
 """All that the engine knows about a kind of shop."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence, Set
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 
-from daemon.contract.events import Entry, Event
+from daemon.contract.events import Entry, Event, OrderTerms
 from daemon.contract.faults import Rejection
 from daemon.contract.messages import Plan, TimeSpent
 from daemon.contract.record import Learned
@@ -147,6 +147,14 @@ class Draft(NamedTuple):
         return self._replace(outlooks=outlooks)
 
 
+class PlanningSize(NamedTuple):
+    """What planning one order adds to the daemon's memory at its peak."""
+
+    size: int
+    #: The changeover families that it names. Their table grows with the square of their number in the whole shop.
+    families: Set[str] = frozenset()
+
+
 class Abandoned(Exception):
     """A search was interrupted, and nobody wants its result."""
 
@@ -175,6 +183,9 @@ class Situation(Protocol):
 
 class Shop(Protocol):
     """A fold over the accepted events."""
+
+    #: The bytes that planning needs for each pair of changeover families.
+    bytes_per_family_pair: int
 
     def missing(self, event: Event) -> Rejection | None:
         """What the event is about and another must bring first, as the rejection that it gets if none does."""
@@ -213,6 +224,12 @@ class Shop(Protocol):
 
     def open_work(self, order: str) -> int:
         """How many operations or items it has, or 0 if it is not open."""
+
+    def has_order(self, order: str) -> bool:
+        """Says whether it holds that order, open or closed."""
+
+    def planning_size(self, terms: OrderTerms) -> PlanningSize:
+        """Estimates the memory for planning an order with the operations or items of that event, if it has any."""
 
     def misfits(self, settled: Plan | None) -> list[str]:
         """Stored work that the present config has no place for."""

@@ -16,9 +16,9 @@ from daemon.engine.journal import Recorded, StoredEvent
 
 Json = dict[str, Any]
 #: The events in a history, and the characters of their JSON.
-LONGEST_HISTORY, LARGEST_HISTORY = 10_000, 4_000_000
+LONGEST_HISTORY, LARGEST_HISTORY = 10_000, 3_000_000
 #: The characters of JSON in a list of the latest events, besides the newest one's.
-LARGEST_LISTING = 2_000_000
+LARGEST_LISTING = 1_000_000
 
 
 def shops(db: Database) -> tuple[str, ...]:

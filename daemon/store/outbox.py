@@ -11,7 +11,7 @@ from sqlite_utils import Database
 from daemon.contract.messages import Plan
 from daemon.contract.topics import RETAINED, Address, Message
 
-_QUEUE = "INSERT OR REPLACE INTO outbox (shop, channel, key, payload) VALUES (?, ?, ?, ?)"
+_QUEUE = "INSERT OR REPLACE INTO outbox (shop, channel, key, payload) VALUES (?, ?, ?, CAST(? AS TEXT))"
 #: Beyond so many messages or characters, the oldest receipts, alerts and answers are dropped.
 MOST_WAITING, MOST_CHARACTERS = 1_000_000, 250_000_000
 
@@ -21,8 +21,8 @@ class OutboxMessage(NamedTuple):
 
     id: int
     address: Address
-    #: Empty to clear a retained topic.
-    payload: str
+    #: JSON, or nothing to clear a retained topic.
+    payload: bytes
 
 
 class Outbox:
@@ -36,7 +36,8 @@ class Outbox:
     def post(self, messages: Iterable[Message]) -> None:
         execute = self._db.execute
         for address, payload in messages:
-            text = payload.model_dump_json() if payload else None
+            # As bytes, since one emoji in a large plan would make a string of it four times the size.
+            text = payload.__pydantic_serializer__.to_json(payload) if payload else None
             if address.channel not in RETAINED:
                 self.repost(address, text)
                 continue
@@ -44,9 +45,9 @@ class Outbox:
             if text is None:
                 execute("DELETE FROM retained WHERE shop = ? AND channel = ? AND key = ?", address)
             else:
-                execute("INSERT OR REPLACE INTO retained VALUES (?, ?, ?, ?)", (*address, text))
+                execute("INSERT OR REPLACE INTO retained VALUES (?, ?, ?, CAST(? AS TEXT))", (*address, text))
             if isinstance(payload, Plan) and payload.stage == "settled":
-                execute("INSERT OR REPLACE INTO settled_plans VALUES (?, ?)", (address.shop, text))
+                execute("INSERT OR REPLACE INTO settled_plans VALUES (?, CAST(? AS TEXT))", (address.shop, text))
 
     def repost_retained(self, shop: str) -> None:
         """For a broker that may have forgotten them."""
@@ -54,16 +55,16 @@ class Outbox:
         for address in self._db.execute(query, (shop,)).fetchall():
             self._db.execute(_QUEUE, (*address, None))
 
-    def repost(self, address: Address, text: str | None) -> None:
+    def repost(self, address: Address, text: bytes | None) -> None:
         """Queues a message that is JSON already. None stands for whatever a retained topic holds."""
         self._db.execute(_QUEUE, (*address, text))
-        self._characters_at_most += len(text or "")
+        self._characters_at_most += len(text or b"")
 
     @contextmanager
     def reading(self, after: int) -> Iterator[Iterator[OutboxMessage]]:
         """Gives the messages after that id in their order. Each is read only when it is asked for."""
         query = """
-            SELECT id, shop, channel, key, coalesce(outbox.payload, retained.payload, '')
+            SELECT id, shop, channel, key, CAST(coalesce(outbox.payload, retained.payload, '') AS BLOB)
             FROM outbox LEFT JOIN retained USING (shop, channel, key) WHERE id > ? ORDER BY id
         """
         with closing(self._db.execute(query, (after,))) as rows:

@@ -81,8 +81,12 @@ def _is_local(request: Request, http: Http) -> bool:
 
 
 def check_reader(request: Request, http: Http) -> None:
-    if not may_read(request, http):
-        check_token(request, http)
+    if may_read(request, http):
+        return
+    if not http.token:
+        mend = "set http.token in its config or, to let anybody read, http.read_needs_token = false"
+        raise Refused(401, "no_token", f"reading from there needs a token, and the daemon has none; {mend}")
+    check_token(request, http)
 
 
 def check_token(request: Request, http: Http) -> None:

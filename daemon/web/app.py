@@ -12,7 +12,7 @@ from starlette.responses import Response
 from starlette.routing import Match, Route
 
 from daemon.contract.config import Config
-from daemon.web.access import Refused, check_host, check_token, guarded, may_read
+from daemon.web.access import Refused, check_host, check_reader, guarded, may_read
 from daemon.web.api import Api, as_json
 from daemon.web.board import Board
 from daemon.web.calls import Call
@@ -63,7 +63,7 @@ class Site:
         """A scraper with the token may call the daemon by any name."""
         if not may_read(request, self.config.http):
             check_host(request, self.config.http)
-            check_token(request, self.config.http)
+            check_reader(request, self.config.http)
         return Response(generate_latest(self._metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
     async def _file(self, request: Request) -> Response:

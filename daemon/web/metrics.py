@@ -12,6 +12,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 from daemon.contract.messages import Alert, Fate, Plan, Receipt, Severity, Stage
 from daemon.contract.topics import Message
 from daemon.engine import ShopEngine
+from daemon.engine.memory import MemoryBudget
 from daemon.web.health import Health
 
 disable_created_metrics()  # type: ignore[no-untyped-call]
@@ -39,6 +40,8 @@ class Metrics:
         self._plans = counter("plans", "Plans published", ("shop", "stage"))
         self._by_shop = {name: gauge(name, meaning, ("shop",)) for name, meaning in _BY_SHOP.items()}
         self._outbox = gauge("outbox_messages", "Messages that the broker has not confirmed")
+        self._memory = gauge("memory_needed_bytes", "What the shops and requests are reckoned to need at their peak")
+        self._memory_limit = gauge("memory_limit_bytes", "What they may need before events are refused")
         self.config_loaded = gauge("config_loaded", "0 if the last reload was refused")
         self.repairs = Histogram("repair_seconds", "The time of a repair", namespace="replan", registry=self.registry)
         gauge("ready", "1 if events can be taken").set_function(lambda: health.is_ready)
@@ -75,7 +78,9 @@ class Metrics:
                     self._awaited.pop(shop, None)
                     self._awaited |= {shop: (seq, time.monotonic())} if payload.seq < seq else {}
 
-    def gauge(self, engines: Mapping[str, ShopEngine], outbox: int) -> None:
+    def gauge(self, engines: Mapping[str, ShopEngine], outbox: int, memory: MemoryBudget) -> None:
+        self._memory.set(memory.used)
+        self._memory_limit.set(memory.limit)
         self._outbox.set(outbox)
         for name, engine in engines.items():
             plan, settled, now = engine.planner.plan, engine.planner.settled, time.monotonic()

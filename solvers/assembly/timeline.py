@@ -9,7 +9,7 @@ from solvers.assembly.changeovers import NO_FAMILY, Changeovers, changed_over, c
 from solvers.assembly.network import Timetable
 from solvers.assembly.problem import Problem
 from solvers.assembly.schedule import Schedule
-from solvers.compiled import Bools, Floats, Ints, inner, private
+from solvers.compiled import Bools, Floats, Ints, inline, inner, private
 
 
 class Timeline(NamedTuple):
@@ -83,12 +83,19 @@ def _gap(line: Timeline, machine: int, k: int, operation: int) -> tuple[float, f
     return opens, closes if family == NO_FAMILY or line.finish[after - 1] <= free_by + EPSILON else -np.inf
 
 
+@inline
+def _may_fit(line: Timeline, machine: int, k: int, work: float) -> bool:
+    """Rules out the gap before booking k if it is too short even without changeovers, as most are on a busy machine."""
+    is_between = line.first[machine] < k < line.last[machine]
+    return not is_between or bool(line.begin[k] - line.finish[k - 1] >= work - 2 * EPSILON)
+
+
 @private
 def first_gap(line: Timeline, machine: int, operation: int, ready: float, work: float) -> tuple[float, float]:
     """The earliest start and end of `work`, from `ready` on, that disturbs no booking."""
     last = line.last[machine]
     for k in range(line.first[machine], last):
-        if line.finish[k] > ready:
+        if line.finish[k] > ready and _may_fit(line, machine, k, work):
             opens, closes = _gap(line, machine, k, operation)
             if max(ready, opens) + work <= closes + EPSILON:
                 start, end = run_from(line.calendars, machine, max(ready, opens), work)
@@ -102,7 +109,7 @@ def last_gap(line: Timeline, machine: int, operation: int, deadline: float, work
     """The latest start and end of `work`, up to `deadline`, that disturbs no booking. It may lie in the past."""
     first = line.first[machine]
     for k in range(line.last[machine], first, -1):
-        if line.begin[k - 1] < deadline:
+        if line.begin[k - 1] < deadline and _may_fit(line, machine, k, work):
             opens, closes = _gap(line, machine, k, operation)
             end = min(deadline, closes)
             if end - work >= opens - EPSILON:

@@ -65,13 +65,13 @@ class Served:
 
 
 @contextmanager
-def served(folder, shops, broker=None, http=f'token = "{TOKEN}"', listen=None, ready=True):
+def served(folder, shops, broker=None, http=f'token = "{TOKEN}"', listen=None, ready=True, prelude=None):
     """Without a broker, it runs its own."""
     listen, url = listen or f"127.0.0.1:{free_port()}", broker or f"embedded://127.0.0.1:{free_port()}"
     (config := folder / "replan.toml").write_text(
         f'[mqtt]\nurl = "{url}"\n[http]\nlisten = "{listen}"\n{http}\n{shops}'
     )
-    with running(config) as process:
+    with running(config, prelude) as process:
 
         def is_up():
             assert process.poll() is None, log_of(folder)

@@ -22,11 +22,11 @@ def replan(*arguments, stdin=None):
 
 
 @contextmanager
-def running(config, prelude=None):
+def running(config, prelude=None, flags=()):
     """The prelude is Python that plants a fault."""
     command = [sys.executable, "-c", f"{prelude}\nimport daemon.cli\ndaemon.cli.main()"] if prelude else REPLAN
     with (config.parent / "daemon.log").open("a") as log:
-        process = subprocess.Popen([*command, "run", "--config", config], stderr=log)
+        process = subprocess.Popen([*command, "run", "--config", config, *flags], stderr=log)
         try:
             yield process
         finally:

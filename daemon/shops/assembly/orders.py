@@ -103,6 +103,8 @@ class AssemblyOrderHistory(OrderHistory[AssemblyOrderCreated]):
         self._trial: tuple[Entry, AssemblyOrderHistory] | None = None
         #: Each step's last reading, after all that it depended on. Most steps are the same after one more report.
         self.known_readings: dict[str, tuple[object, Reading]] = {}
+        #: Whether any event has been added since the last plan.
+        self.has_news = False
         super().__init__(created)
 
     @property
@@ -112,11 +114,6 @@ class AssemblyOrderHistory(OrderHistory[AssemblyOrderCreated]):
             builder = _OrderBuilder(self, self._now)
             self._order, self._next_milestone = builder.order(), builder.next_milestone
         return self._order if self._order.news is self.news else self._order._replace(news=self.news)
-
-    @property
-    def is_worked_out(self) -> bool:
-        """Whether `order` is at hand, or would have to be worked out anew."""
-        return self._order is not None
 
     @property
     def routing(self) -> dict[str, Step]:
@@ -135,6 +132,7 @@ class AssemblyOrderHistory(OrderHistory[AssemblyOrderCreated]):
     def add(self, entry: Entry) -> None:
         tried, trial = self._trial or (None, None)
         super().add(entry)
+        self.has_news = True
         self.reconsider()
         if trial and tried and tried.seq == entry.seq and tried.event is entry.event and trial.terms is self.terms:
             self._order, self._next_milestone = trial._order, trial._next_milestone
@@ -147,7 +145,7 @@ class AssemblyOrderHistory(OrderHistory[AssemblyOrderCreated]):
         """Tells it the shop's time, which completes the milestones that waited only for that."""
         if now > self._next_milestone or now < self._now:
             self.reconsider()
-        self._now, self._trial = now, None
+        self._now, self._trial, self.has_news = now, None, False
 
     def reconsider(self) -> None:
         """Has `order` worked out anew when it is next asked for."""

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import cast
 
 from daemon.contract.assembly import AssemblyPlan, AssemblySettings, OperationCompleted, OperationEvent, OperationReport
-from daemon.contract.events import Entry, Event, EventRetracted, OrderEvent, subject_of
+from daemon.contract.events import Entry, Event, EventRetracted, OrderEvent, OrderTerms, subject_of
 from daemon.contract.faults import Rejection, show, suggest
 from daemon.contract.messages import Plan
 from daemon.contract.record import Learned
@@ -17,12 +17,16 @@ from daemon.shops.assembly.placements import Placements
 from daemon.shops.assembly.situation import AssemblySituation, ShopState
 from daemon.shops.assembly.warnings import Machines, warnings_about
 from daemon.shops.assembly.workload import workload
-from daemon.shops.base import BaseShop
+from daemon.shops.base import BaseShop, size_of_names
 from daemon.shops.orders import OrderBook
 from daemon.shops.outages import Downtime
-from daemon.shops.protocol import Brief, Notes, Past, StoredNotes
+from daemon.shops.protocol import Brief, Notes, Past, PlanningSize, StoredNotes
 from daemon.shops.workload import Workload
 from solvers.assembly.warm_up import warm_up
+
+#: The bytes that planning needs at its peak for an order, an operation, each machine that can do one and each of its
+#: inputs, and for each cell of a table of changeovers. `python -m benchmarks.memory` shows whether they still hold.
+ORDER_SIZE, OPERATION_SIZE, MODE_SIZE, INPUT_SIZE, CHANGEOVER_SIZE = 18_000, 16_000, 400, 150, 80
 
 
 class AssemblyShop(BaseShop[AssemblyOrderHistory]):
@@ -31,6 +35,7 @@ class AssemblyShop(BaseShop[AssemblyOrderHistory]):
     def __init__(self, name: str, settings: AssemblySettings, notes: StoredNotes) -> None:
         self.name = name
         self.floor = Floor(settings)
+        self.bytes_per_family_pair = CHANGEOVER_SIZE * len({id(setups) for setups in self.floor.setups.values()})
         self._changed_notes: Notes = {}
         self._placements = Placements(self.floor, notes, self._changed_notes)
         orders = OrderBook(lambda created: AssemblyOrderHistory(created, self.floor, self._placements.machines))
@@ -114,6 +119,14 @@ class AssemblyShop(BaseShop[AssemblyOrderHistory]):
 
     def open_work(self, order: str) -> int:
         return len(own.terms.operations) if (own := self.orders.get(order)) and not own.order.closure else 0
+
+    def planning_size(self, terms: OrderTerms) -> PlanningSize:
+        operations, members = getattr(terms, "operations", None) or (), self.floor.settings.members
+        modes = sum(len(members.get(name, ())) for op in operations for name in op.machines or (op.machine,))
+        inputs = sum(len(operation.after or ()) for operation in operations)
+        size = ORDER_SIZE + OPERATION_SIZE * len(operations) + MODE_SIZE * modes + INPUT_SIZE * inputs
+        size += size_of_names(terms.order, [operation.id for operation in operations])
+        return PlanningSize(size, {op.family for op in operations if op.family} if self.floor.setups else set())
 
     def misfits_of(self, history: AssemblyOrderHistory) -> Iterator[str]:
         for op in history.terms.operations:

@@ -3,25 +3,37 @@
 from collections.abc import Iterator, Sequence
 from typing import cast
 
-from daemon.contract.events import Entry, MachineEvent, OrderCancelled, OrderDelivered, OrderEvent, OrderHeld
+from daemon.contract.events import (
+    Entry,
+    MachineEvent,
+    OrderCancelled,
+    OrderDelivered,
+    OrderEvent,
+    OrderHeld,
+    OrderTerms,
+)
 from daemon.contract.faults import Rejection, show, spell, suggest
 from daemon.contract.flow import FlowOrderChanged, FlowOrderCreated, FlowPlan, FlowSettings, Produced, StockEvent
 from daemon.contract.messages import Plan
 from daemon.contract.record import Learned
 from daemon.contract.values import local, span
-from daemon.shops.base import BaseShop
+from daemon.shops.base import BaseShop, size_of_names
 from daemon.shops.flow.layout import Layout
 from daemon.shops.flow.ledger import Ledger, absorbed
 from daemon.shops.flow.situation import FURTHEST, FlowSituation
 from daemon.shops.flow.translation import Facts
 from daemon.shops.flow.workload import workload
 from daemon.shops.orders import PROMISED_ON, OrderBook, OrderHistory
-from daemon.shops.protocol import Brief, Closure, Past, StoredNotes
+from daemon.shops.protocol import Brief, Closure, Past, PlanningSize, StoredNotes
 from daemon.shops.workload import Workload
 from solvers.flow.solve import warm_up
 
 #: A report of more than so many times what a group can make in a cycle is taken for a slip.
 IMPLAUSIBLE = 2
+
+#: The bytes that planning needs at its peak for an order, and for each of its items. The solver keeps several numbers
+#: for each order and cycle, and any outage or large order may stretch the horizon to 4,000 cycles.
+ORDER_SIZE, ITEM_SIZE = 300_000, 2000
 
 
 class FlowShop(BaseShop[OrderHistory[FlowOrderCreated]]):
@@ -145,6 +157,10 @@ class FlowShop(BaseShop[OrderHistory[FlowOrderCreated]]):
         ):
             return [f"order {settled.deliveries[0].order} is planned in cycles that `start` and `cycle` no longer give"]
         return super().misfits(settled)
+
+    def planning_size(self, terms: OrderTerms) -> PlanningSize:
+        items = list(getattr(terms, "items", None) or ())
+        return PlanningSize(ORDER_SIZE + ITEM_SIZE * len(items) + size_of_names(terms.order, items))
 
     def misfits_of(self, history: OrderHistory[FlowOrderCreated]) -> Iterator[str]:
         for product in () if history.closing else history.terms.items.keys() - self._settings.products.keys():

@@ -3,20 +3,23 @@
 from collections.abc import Collection, Iterator, Sequence
 from itertools import islice, takewhile
 
-from daemon.contract.events import Entry, EventRetracted, MachineEvent, OrderDelivered
+from daemon.contract.events import Entry, EventRetracted, MachineEvent, OrderDelivered, OrderTerms
 from daemon.contract.faults import Rejection, show, spell, suggest
 from daemon.contract.lines import LineMounted, LinesOrderChanged, LinesOrderCreated, LinesPlan, LinesSettings, Made
 from daemon.contract.messages import Plan
 from daemon.contract.record import Learned
-from daemon.shops.base import BaseShop
+from daemon.shops.base import BaseShop, size_of_names
 from daemon.shops.lines.layout import Layout
 from daemon.shops.lines.orders import LinesOrderHistory
 from daemon.shops.lines.situation import LinesSituation
 from daemon.shops.lines.workload import workload
 from daemon.shops.orders import OrderBook
-from daemon.shops.protocol import Brief, Past, StoredNotes
+from daemon.shops.protocol import Brief, Past, PlanningSize, StoredNotes
 from daemon.shops.workload import Workload
 from solvers.lines.solve import warm_up
+
+#: The bytes that planning needs at its peak for an order, and for each of its items.
+ORDER_SIZE, ITEM_SIZE = 20_000, 2000
 
 
 class LinesShop(BaseShop[LinesOrderHistory]):
@@ -124,6 +127,10 @@ class LinesShop(BaseShop[LinesOrderHistory]):
 
     def open_work(self, order: str) -> int:
         return len(file.terms.items) if (file := self.orders.get(order)) and not file.order.closure else 0
+
+    def planning_size(self, terms: OrderTerms) -> PlanningSize:
+        items = list(getattr(terms, "items", None) or ())
+        return PlanningSize(ORDER_SIZE + ITEM_SIZE * len(items) + size_of_names(terms.order, items))
 
     def misfits_of(self, history: LinesOrderHistory) -> Iterator[str]:
         order = history.order

@@ -6,6 +6,7 @@ import pytest
 from openpyxl import load_workbook
 
 from daemon.tables.cells import tidy
+from daemon.tables.files import _workbook
 from tests.support.flow import FlowShop, wanted
 from tests.support.plant import replan
 from tests.support.shop import Shop, op, order
@@ -39,6 +40,14 @@ def test_in_csv_an_apostrophe_keeps_text_from_running_and_an_import_takes_it_off
     assert [row["operation"] for row in plan] == ["'@cut", "coat", "'-turn"]
     assert (promises[0]["order"], promises[0]["promise_probability"]) == ("'" + FORMULA, "1,0")
     assert tidy(promises[0]["order"]) == FORMULA
+
+
+@pytest.mark.parametrize("name", ["A\ufffe", "B\uffff1", "C_x0041_"])
+def test_a_name_that_xml_or_a_spreadsheet_would_trip_over_comes_back_from_a_workbook_as_it_was(tmp_path, name):
+    plan = json.dumps(Shop().send(order(name, 40, op("cut", "saw", 1))))
+    replan("export", "promises", "--from", "-", "-o", tmp_path / "plan.xlsx", stdin=plan)
+    [sheet] = _workbook((tmp_path / "plan.xlsx").read_bytes())
+    assert list(sheet.rows)[1][1][0] == name
 
 
 def test_a_flow_plan_has_its_own_tables():

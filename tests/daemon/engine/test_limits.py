@@ -5,7 +5,7 @@ import pytest
 from daemon.contract.settings import Limits
 from daemon.engine.parsing import unpack
 from tests.support.flow import FlowShop, wanted
-from tests.support.shop import ROUTE, Shop, completed, event, op, order
+from tests.support.shop import ROUTE, Shop, at, changed, completed, event, op, order
 
 
 def fates(shop, *events):
@@ -64,3 +64,30 @@ def test_parking_is_bounded_and_an_order_frees_its_places():
 
 def test_nobody_else_may_speak_as_the_calendar():
     assert fates(Shop(), event("shift.ended", 14, source="replan/calendar")) == ["invalid_event"]
+
+
+DECADE = "3650d"
+
+
+@pytest.mark.parametrize(
+    ("operations", "fate"),
+    [
+        ([op(n, "saw", DECADE) for n in range(900)], "invalid_event"),
+        ([op(n, "saw", DECADE, after=[]) for n in range(11)], "invalid_event"),
+        ([{"id": n, "duration": DECADE} for n in range(11)], "invalid_event"),
+        ([op(n, "lathes", DECADE, after=[]) for n in range(11)], "accepted"),
+        ([{"id": n, "duration": DECADE, "after": []} for n in range(900)], "accepted"),
+    ],
+    ids=["in a row", "on one machine", "outside in a row", "on two machines", "outside at once"],
+)
+def test_an_order_that_would_take_over_a_century_is_refused_also_as_a_change(operations, fate):
+    created, change = order("A", 9, *operations), changed(0, "B", operations=operations)
+    assert fates(Shop(), created, order("B", 9, *ROUTE), change) == [fate, "accepted", fate]
+
+
+def test_a_backlog_that_runs_past_the_year_9999_stops_no_other_order_from_being_planned():
+    shop = Shop(solve_iterations=2)
+    shop.send(*(order(n, 9, *(op(k, "saw", DECADE) for k in range(9))) for n in range(100)))
+    assert max(promise["promised"] for promise in shop.plan["promises"]) == "9999-01-01T00:00:00Z"
+    (shop := shop.restarted()).send(order("small", 40, op("mill", "mill", 1)))
+    assert shop.promise("small")["promised"] == at(40)

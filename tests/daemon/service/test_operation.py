@@ -13,6 +13,7 @@ from daemon.contract.service import parse_broker_url
 from daemon.service.broker import free_port
 from daemon.store.backups import LEAP
 from tests.support.brokers import start_broker, wait_until
+from tests.support.browser import TOKEN, served
 from tests.support.deployed import DEPLOY
 from tests.support.plant import REPLAN, Watcher, get, log_of, replan, running
 from tests.support.shop import (
@@ -74,6 +75,38 @@ def test_a_reload_replans_a_changed_shop_and_a_bad_file_keeps_the_old(broker, co
     assert "A change to name takes effect at the next start" in log_of(tmp_path)
     versions = [plan["version"] for plan in watcher.all_on("test/plan")]
     assert versions == sorted(versions)
+
+
+def test_a_reload_is_asked_for_by_the_command_or_the_api_and_the_feed_outlasts_a_kill(broker, tmp_path):
+    def edit(old, new):
+        config.write_text(config.read_text().replace(old, new))
+
+    config, feed = tmp_path / "replan.toml", "/api/shops/test/events"
+    with served(tmp_path, shop_table() + shop_table("old"), broker) as daemon:
+        daemon.settle(order("A", 14, *ROUTE))
+        edit('"old"', '"new"')
+        edit("[mqtt]", 'name = "another"\n[mqtt]')
+        assert replan("reload", "--config", config).stdout == (
+            "Reloaded the config. New or changed shops: new. Removed: old. "
+            "A change to name takes effect at the next start\n"
+        )
+        edit('"mill" = {}', '"laser" = {}')
+        refused = replan("reload", "--config", config)
+        assert (refused.exit_code, "operation mill of order A needs mill" in refused.stderr) == (2, True)
+        assert [daemon.post("/api/reload", b"", token)[0] for token in (None, TOKEN)] == [401, 409]
+        edit('"laser" = {}', '"laser" = {}, "mill" = {}')
+        assert daemon.post("/api/reload", b"") == (
+            200,
+            {"changed": ["test", "new"], "removed": [], "needs_restart": ["name"]},
+        )
+        daemon.settle(event("machine.down", 0.5, machine="mill", until=at(30)))
+        before = [daemon.get(path)[1] for path in (feed, "/api/shops/test/moves")]
+    assert "no daemon is using" in replan("reload", "--config", config).stderr
+    assert not list(tmp_path.glob("*.reload")) + list(tmp_path.glob("*.answer"))
+    with served(tmp_path, shop_table(), broker) as daemon:
+        assert [daemon.get(path)[1] for path in (feed, "/api/shops/test/moves")] == before
+    assert any("The promise for A moved" in change for item in before[0] for change in item["changes"])
+    assert any("was not reloaded" in item["text"] for item in before[0])
 
 
 def test_a_planners_corrections_go_through_send_and_outlast_a_reload_and_a_kill(broker, configure):

@@ -18,7 +18,7 @@ from daemon.contract.routings import Operation
 from daemon.service.broker import free_port
 from tests.support.brokers import wait_until
 from tests.support.plant import Watcher, get, log_of, running
-from tests.support.shop import ROUTE, event, op, order, shop_table
+from tests.support.shop import ROUTE, changed, event, op, order, shop_table
 
 QUICK = shop_table(solve_iterations=5)
 ORDERS = [order(f"o{n}", 40 + n, ROUTE[0]) for n in range(600)]
@@ -36,6 +36,11 @@ def assert_each_counted_once(seen, plan, *statuses):
     assert sorted(name for name, _ in answers) == sorted(item["id"] for item in ORDERS)
     assert sorted(seq for _, seq in answers) == list(range(1, len(ORDERS) + 1))
     assert sorted(row["order"] for row in plan["operations"]) == sorted(item["order"] for item in ORDERS)
+
+
+def cap_memory(pid):
+    used = 1024 * int(re.search(r"VmData:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1])
+    resource.prlimit(pid, resource.RLIMIT_DATA, (used + 400_000_000,) * 2)
 
 
 def test_twenty_kills_lose_and_double_nothing(deployed, configure):
@@ -147,6 +152,22 @@ def test_with_a_full_disk_events_wait_and_then_count_once(broker, configure):
         assert get(listen, "/readyz")[0] == 200
 
 
+def test_a_store_that_is_deleted_under_the_daemon_is_written_again_with_every_event(broker, configure, tmp_path):
+    config = configure(broker)
+    with Watcher(broker) as watcher:
+        with running(config) as daemon:
+            watcher.online()
+            watcher.settle(order("A", 40, *ROUTE))
+            for path in tmp_path.glob("replan.db*"):
+                path.unlink()
+            watcher.send(order("B", 50, *ROUTE))
+            assert daemon.wait(30) == 1
+        assert "has been deleted or moved while the daemon was running" in log_of(tmp_path)
+        assert len(watcher.all_on("test/receipts")) == 1
+        with running(config):
+            assert [promise["order"] for promise in watcher.covering(2)["promises"]] == ["A", "B"]
+
+
 def test_hostile_messages_are_rejected_under_a_memory_cap_and_the_next_is_planned(deployed, configure):
     def timed(duration):
         return json.dumps(order("X", 9, op("cut", "saw", duration))).encode()
@@ -158,6 +179,7 @@ def test_hostile_messages_are_rejected_under_a_memory_cap_and_the_next_is_planne
         (b'{"a":' * 100_000 + b"1" + b"}" * 100_000, "invalid_json"),
         (b'{"type": "shift.ended", "x": ' + b"[" * 100 + b"]" * 100 + b"}", "too_large"),
         (b'{"type": "shift.ended", "x": "' + b"x" * 40_000_000 + b'"}', "too_large"),
+        (b"[" + b"{}," * 3_300_000 + b"{}]", "too_large"),
         (b"[" + b"0," * 4_000_000 + b"0]", "too_large"),
         (json.dumps(order("X", 9, op("cut", "saw", 1, after=[None] * 1_000_000))).encode(), "too_large"),
         (json.dumps(order("X", 9, op("cut", "saw", 1, after=[None] * 240_000))).encode(), "invalid_event"),
@@ -171,8 +193,7 @@ def test_hostile_messages_are_rejected_under_a_memory_cap_and_the_next_is_planne
     with running(configure(deployed.start().toml())) as daemon, Watcher(deployed.settings(), topics=topics) as watcher:
         watcher.online()
         watcher.settle(order("first", 40, *ROUTE))
-        used = 1024 * int(re.search(r"VmData:\s+(\d+)", Path(f"/proc/{daemon.pid}/status").read_text())[1])
-        resource.prlimit(daemon.pid, resource.RLIMIT_DATA, (used + 400_000_000,) * 2)
+        cap_memory(daemon.pid)
         for n, (payload, code) in enumerate(hostile, 2):
             watcher.send(payload)
             receipt = watcher.expect("test/receipts")
@@ -180,10 +201,24 @@ def test_hostile_messages_are_rejected_under_a_memory_cap_and_the_next_is_planne
             assert len(watcher.settle(order(f"o{n}", 40 + n, ROUTE[0]))["promises"]) == n
 
 
-@pytest.mark.parametrize("stated", [None, "20kB"])
-def test_a_plan_that_is_too_large_for_the_broker_blocks_nothing(deployed, configure, stated):
+def test_under_a_memory_cap_large_events_are_refused_before_they_end_the_daemon(broker, configure):
+    steps, topics = [op(n, "saw", 1) for n in range(10_000)], ("test/receipts", "test/plan", "_status/+")
+    with running(configure(broker)) as daemon, Watcher(broker, topics=topics) as watcher:
+        watcher.online()
+        watcher.settle(order("first", 40, *ROUTE))
+        cap_memory(daemon.pid)
+        for n in range(50):
+            watcher.send(changed(0, f"unknown-{n}", operations=steps))
+            if error := watcher.expect("test/receipts")["error"]:
+                break
+        assert (n > 1, error["code"], "send those orders first" in error["message"]) == (True, "shop_full", True)
+        assert len(watcher.settle(order("next", 40, *ROUTE))["promises"]) == 2
+
+
+@pytest.mark.parametrize("version", ["5", "3.1.1"])
+def test_a_plan_that_is_too_large_for_the_broker_blocks_nothing(deployed, configure, version):
     deployed.edit("max_packet_size 64000000", "max_packet_size 20000")
-    config = configure(deployed.start().toml(max_packet_size=stated))
+    config = configure(deployed.start().toml(version=version))
     with running(config), Watcher(deployed.settings()) as watcher:
         watcher.online()
         watcher.settle(order("A", 900, *(op(n, "saw", 1) for n in range(300))))
@@ -192,7 +227,7 @@ def test_a_plan_that_is_too_large_for_the_broker_blocks_nothing(deployed, config
         assert watcher.all_on("test/promises/B")[-1]["status"] == "open"
         assert watcher.all_on("test/dispatch/mill")[-1]["work"][0]["order"] == "B"
         assert {alert["code"] for alert in watcher.all_on("test/alerts")} == {"message_too_large"}
-        assert ({"state": "offline"} in watcher.all_on("_status/replan")) == (stated is None)
+        assert ({"state": "offline"} in watcher.all_on("_status/replan")) == (version == "3.1.1")
         plan = watcher.settle(event("order.cancelled", 0, order="A"))
     assert (plan["omitted"], len(plan["operations"])) == ([], 1)
 

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from daemon.contract.config import ConfigError
 from daemon.store import Store
+from solvers import flow as solver
 from tests.support.flow import FLOW, FlowShop, counted, produced, wanted
 from tests.support.shop import at, down, event, shifts
 
@@ -115,6 +116,21 @@ def test_the_cycles_cannot_change_under_open_orders():
     shop.send(wanted("A", 6, 10))
     with pytest.raises(ConfigError, match="order A is planned in cycles"):
         FlowShop(shop.store, cycle=5)
+
+
+def test_after_a_restart_the_solver_starts_from_the_stored_prices(monkeypatch, tmp_path):
+    with Store(tmp_path / "replan.db") as store, store.transaction():
+        stored = FlowShop(store).send(wanted("A", 4, 30), wanted("B", 5, 10))["prices"]
+    given, solve = [], solver.solve
+    monkeypatch.setattr(solver, "solve", lambda *arguments: given.append(arguments[4]) or solve(*arguments))
+    with Store(tmp_path / "replan.db") as store, store.transaction():
+        FlowShop(store).send()
+    per_hour = {
+        (("saw", "mill")[group], cycle + 1): round(3600 * price, 6)
+        for (group, cycle), price in np.ndenumerate(given[-1])
+        if price
+    }
+    assert per_hour == {(row["group"], row["cycle"]): row["price"] for row in stored} != {}
 
 
 def test_past_cycles_count_as_made_to_plan_and_prices_roll_with_them():

@@ -81,7 +81,7 @@ def test_the_outbox_keeps_every_receipt_but_only_the_newest_plan():
     messages = waiting(shop.store)
     assert [message.address.channel for message in messages].count("receipts") == 2
     assert [message for message in messages if message.address.channel == "plan"] == messages[-1:]
-    assert '"version":4' in messages[-1].payload
+    assert b'"version":4' in messages[-1].payload
     shop.store.outbox.confirm(message.id for message in messages)
     assert waiting(shop.store) == []
 

@@ -1,12 +1,18 @@
 """Retention, and what an operator takes out of a store or puts back."""
 
 import json
+import re
+import shutil
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
+from daemon.contract.topics import Address
 from daemon.service.broker import free_port
-from daemon.store import Store, outbox
-from daemon.store.backups import LEAP
+from daemon.store import Store, StoreError, extracts, outbox
+from daemon.store.backups import LEAP, back_up
 from tests.support.plant import replan
 from tests.support.shop import ROUTE, Shop, completed, down, event, op, order, shifts, shop_table, started, waiting
 
@@ -81,10 +87,63 @@ def test_a_full_outbox_drops_its_oldest_receipts_but_no_plan(monkeypatch):
     shop.record(shop.take(*({"id": n} for n in range(20))))
     monkeypatch.setattr(outbox, "MOST_WAITING", 12)
     assert shop.store.outbox.trim() == len(messages := waiting(shop.store)) == 12
-    assert ("plan" in [message.address.channel for message in messages], '"id":"19"' in messages[-1].payload) == (
+    assert ("plan" in [message.address.channel for message in messages], b'"id":"19"' in messages[-1].payload) == (
         True,
         True,
     )
+
+
+def test_the_outbox_is_bounded_in_bytes_too(monkeypatch):
+    monkeypatch.setattr(outbox, "MOST_CHARACTERS", 10_000)
+    store = Store()
+    for n in range(30):
+        store.outbox.repost(Address("test", "responses", str(n)), b"1" * 1000)
+        store.outbox.trim()
+        assert len(waiting(store)) <= 10
+    assert (waiting(store)[-1].address.key, len(waiting(store)) >= 9) == ("29", True)
+
+
+def test_commits_are_flushed_past_the_disks_cache_where_that_takes_more_than_fsync(tmp_path):
+    with Store(tmp_path / "replan.db") as store:
+        settings = [store._db.execute(f"PRAGMA {name}").fetchone()[0] for name in ("fullfsync", "checkpoint_fullfsync")]
+    assert settings == [1, 1]
+
+
+@pytest.mark.parametrize("mishap", ["log deleted", "folder deleted", "moved", "replaced"])
+def test_a_store_that_loses_its_files_says_so_at_the_next_commit_and_saves_every_event(tmp_path, mishap):
+    path = tmp_path / "data/replan.db"
+    with Store(path) as store:
+        (shop := Shop(store)).send(order("A", 40, *ROUTE))
+        back_up(path, tmp_path / "backup.db")
+        shop.send(order("B", 40, *ROUTE))
+        {
+            "log deleted": path.with_name("replan.db-wal").unlink,
+            "folder deleted": lambda: shutil.rmtree(path.parent),
+            "moved": lambda: path.rename(tmp_path / "elsewhere.db"),
+            "replaced": lambda: (tmp_path / "backup.db").replace(path),
+        }[mishap]()
+        with pytest.raises(StoreError, match="while the daemon was running") as raised, store.transaction():
+            shop.send(order("C", 40, *ROUTE))
+
+    def orders_in(file):
+        with Store(file) as opened:
+            return [promise["order"] for promise in Shop(opened).send()["promises"]]
+
+    if mishap == "replaced":
+        assert orders_in(path) == ["A"]
+        path = Path(re.search("replan restore (.*)`", str(raised.value))[1])
+    assert orders_in(path) == ["A", "B", "C"]
+
+
+def test_a_capacity_request_reads_its_history_only_when_it_is_answered_and_on_that_thread(tmp_path, monkeypatch):
+    threads, history = [], extracts.history
+    monkeypatch.setattr(extracts, "history", lambda *given: threads.append(threading.get_ident()) or history(*given))
+    with Store(tmp_path / "replan.db") as store, ThreadPoolExecutor(1) as worker:
+        (shop := Shop(store)).send(*(order(f"o{n}", 99 + n, *ROUTE, when=9 * n) for n in range(30)))
+        inquiry = shop.engine.inquiry({"type": "capacity", "id": "q"})
+        assert threads == []
+        assert worker.submit(inquiry.answer).result().payload.status == "ok"
+    assert threads != [threading.get_ident()]
 
 
 def test_a_lost_or_damaged_store_is_restored_with_versions_that_still_rise(config):

@@ -29,7 +29,7 @@ def daemon(tmp_path_factory):
         text = example_config(kind)
         settings = f'kind = "{kind}"\nclock = "events"\nsolve_iterations = 30'
         tables.append(text[text.index("[shops.") :].replace(f'kind = "{kind}"', settings))
-    http = f'token = "{TOKEN}"\nhosts = ["plan.example.com"]'
+    http = f'token = "{TOKEN}"'
     with start_broker(folder) as url, served(folder, "\n".join(tables), url, http) as running:
         yield running
 

@@ -5,6 +5,8 @@ from urllib.parse import quote
 
 import jsonschema
 import pytest
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from tests.support.browser import TOKEN
 from tests.support.plant import Watcher, get
@@ -82,7 +84,7 @@ def test_posting_needs_the_token_even_on_loopback(daemon, shop, route):
     assert daemon.get(f"/api/shops/{shop}/events") == (200, [])
 
 
-def test_only_known_names_are_answered_and_a_proxys_needs_the_token(daemon, shop):
+def test_only_known_names_are_answered(daemon, shop):
     def status(path, host, **headers):
         return get(daemon.listen, path, Host=host, **headers)[0]
 
@@ -90,8 +92,8 @@ def test_only_known_names_are_answered_and_a_proxys_needs_the_token(daemon, shop
     for host in ("evil.example", "127.0.0.1.evil.example", "evil.example@127.0.0.1", "[", ""):
         assert [status(path, host) for path in ("/", "/api/shops", "/metrics")] == [400] * 3
     assert daemon.post(f"/api/shops/{shop}/events", down(0, "saw"), Host="evil.example")[0] == 400
-    assert [status("/api/shops", host) for host in ("localhost:1", "[::1]:1", "Plan.example.com")] == [200, 200, 401]
-    assert [status("/api/shops", "plan.example.com", **bearer), status("/metrics", "replan:80", **bearer)] == [200, 200]
+    assert [status("/api/shops", host) for host in ("localhost:1", "[::1]:1", "Plan.example.com")] == [200, 200, 400]
+    assert status("/metrics", "replan:80", **bearer) == 200
     assert status("/healthz", "replan") == 200
 
 
@@ -123,6 +125,44 @@ def test_the_feed_says_what_each_event_changed(daemon, shop):
     assert hour(moves["mill"]["end"]) < 14
 
 
+def test_a_binary_mode_cloudevent_that_is_delivered_twice_counts_once(daemon, shop):
+    def post(name, body):
+        headers = {"ce-specversion": "1.0", "ce-id": name, "ce-source": "/erp/M%C3%BCnchen", "ce-time": at(1)}
+        return daemon.post(f"/api/shops/{shop}/events", body, **headers, **{"Ce-Type": "com.acme.machine.down.v1"})[1]
+
+    first, again = (post("one", {"machine": "saw"}) for _ in range(2))
+    assert (first["id"], first["source"], first["status"], again["status"]) == (
+        "one",
+        "/erp/München",
+        "accepted",
+        "duplicate",
+    )
+    several = [
+        {"machine": "mill"},
+        {"machine": "lathe-1"},
+        {"id": "own", "type": "machine.up", "machine": "saw", "at": at(2)},
+    ]
+    assert [(r["id"], r["status"]) for r in post("many", several)] == [
+        (n, "accepted") for n in ("many/1", "many/2", "own")
+    ]
+    assert {receipt["status"] for receipt in post("many", several)} == {"duplicate"}
+
+
+def test_a_binary_mode_cloudevent_over_mqtt_5_counts_once_too(daemon, shop):
+    attributes = Properties(PacketTypes.PUBLISH)
+    attributes.UserProperty = [
+        ("specversion", "1.0"),
+        ("id", "one"),
+        ("source", "mes"),
+        ("type", "machine.down"),
+        ("time", at(1)),
+    ]
+    with Watcher(daemon.broker, topics=[f"{shop}/receipts"]) as watcher:
+        for _ in range(2):
+            watcher.connection.publish(f"replan/{shop}/events", '{"machine": "saw"}', qos=1, properties=attributes)
+        assert [watcher.expect(f"{shop}/receipts", id="one")["status"] for _ in range(2)] == ["accepted", "duplicate"]
+
+
 def test_an_orders_structure_has_its_critical_path_and_whom_it_queues_behind(daemon, shop):
     steps = op("long", "saw", 5), op("short", "lathes", 1, after=[]), op("fit", "mill", 1, after=["long", "short"])
     other = order("SO-0", 1, op("cut", "saw", 3)), started(0, "SO-0", "cut")
@@ -150,7 +190,7 @@ def test_every_route_answers_as_the_openapi_document_says(daemon, shop):
         path = template.replace("{shop}", shop) + "?order=SO-1&machine=saw"
         for method, operation in methods.items():
             body = bodies.get(template.rpartition("/")[2]) if method == "post" else None
-            status, answer = daemon.post(path, body) if body else daemon.get(path)
+            status, answer = daemon.post(path, body) if method == "post" else daemon.get(path)
             assert (status, bool(answer)) == (200, True), (path, json.dumps(answer))
             for value, part in ((answer, operation["responses"]["200"]), (body, operation.get("requestBody"))):
                 if part:

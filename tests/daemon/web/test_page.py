@@ -9,6 +9,7 @@ from tests.support.brokers import start_broker
 from tests.support.browser import TOKEN, press, served
 from tests.support.plant import Watcher
 from tests.support.shop import ROUTE, at, down, event, op, order, shop_table
+from tests.support.site import site_at
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 #: The share of the chart that has the red of an outage's hatching and flag.
@@ -256,13 +257,14 @@ def test_it_says_when_the_daemon_has_lost_its_broker_or_it_the_daemon_and_recove
         expect(page.get_by_role("button", name="Get a quote")).to_be_disabled()
 
 
-def test_through_a_proxys_name_it_asks_for_the_token_first(page, daemon):
-    page.goto(daemon.url().replace("127.0.0.1", "plan.example.com"))
-    page.get_by_label("Token").fill("wrong")
-    press(page, "Sign in")
-    expect(page.get_by_role("status")).to_contain_text("not the daemon's token")
-    page.get_by_label("Token").fill(TOKEN)
-    press(page, "Sign in")
-    expect(page.get_by_role("heading", name="Promises, by risk")).to_be_visible()
-    press(page, "Sign out")
-    expect(page.get_by_label("Token")).to_be_visible()
+def test_through_a_proxys_name_it_asks_for_the_token_first(page):
+    with site_at(f'token = "{TOKEN}"\nhosts = ["plan.example.com"]') as listen:
+        page.goto(f"http://{listen.replace('127.0.0.1', 'plan.example.com')}/")
+        page.get_by_label("Token").fill("wrong")
+        press(page, "Sign in")
+        expect(page.get_by_role("status")).to_contain_text("not the daemon's token")
+        page.get_by_label("Token").fill(TOKEN)
+        press(page, "Sign in")
+        expect(page.get_by_role("link", name="Quote")).to_be_visible()
+        press(page, "Sign out")
+        expect(page.get_by_label("Token")).to_be_visible()

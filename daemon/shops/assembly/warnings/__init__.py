@@ -14,8 +14,8 @@ from daemon.shops.assembly.warnings.machines import Machines
 
 __all__ = ["Machines", "warnings_about"]
 
-#: Working out an order with more operations than this for every event would hold up a burst of its reports. So only
-#: the first report since the last plan is looked at.
+#: Working out an order with more operations or events than this for every event would hold up a burst of its reports.
+#: So only the first report since the last plan is looked at.
 LARGE_ORDER = 500
 
 
@@ -23,7 +23,7 @@ def warnings_about(entry: Entry, history: AssemblyOrderHistory, machines: Machin
     """Yields the warnings for an event that has not been applied yet, about an order that is not reported closed."""
     event = entry.event
     if isinstance(event, OperationEvent):
-        is_affordable = history.is_worked_out or len(history.terms.operations) <= LARGE_ORDER
+        is_affordable = not history.has_news or max(len(history.terms.operations), len(history.entries)) <= LARGE_ORDER
         if event.operation in history.ever_had and is_affordable:
             yield from _about_operation(Comparison.of(entry, history), event, machines)
     elif isinstance(event, AssemblyOrderChanged):

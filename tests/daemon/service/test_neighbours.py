@@ -1,0 +1,78 @@
+"""Two daemons that have been given one name, and sessions that hold what a config no longer has."""
+
+import json
+
+import pytest
+
+from daemon.service.broker import free_port
+from tests.support.brokers import wait_until
+from tests.support.plant import Watcher, get, log_of, replan, running
+from tests.support.shop import ROUTE, order, shop_table
+
+ORDERS = [order(f"o{n}", 40 + n, ROUTE[0]) for n in range(100)]
+
+
+def quick(name):
+    return shop_table(name, solve_iterations=5)
+
+
+@pytest.mark.parametrize(("shop", "prefix"), [("south", "replan"), ("north", "acme")], ids=["shop", "prefix"])
+def test_a_second_daemon_of_one_name_refuses_to_start_and_the_first_loses_nothing(
+    broker, configure, tmp_path, shop, prefix
+):
+    first = configure(broker, quick("north"), folder=tmp_path / "first")
+    second = configure(broker, quick(shop), prefix, folder=tmp_path / "second")
+    with Watcher(broker) as watcher, running(first):
+        watcher.online()
+        with running(second) as intruder:
+            for item in ORDERS:
+                watcher.send(item, "north")
+                watcher.note_for(0.03)
+            assert intruder.wait(60) == 1
+        assert len(watcher.covering(len(ORDERS), "north")["promises"]) == len(ORDERS)
+        assert watcher.all_on("_status/replan")[-1] == {"state": "online"}
+    assert 'Another daemon called "replan" is running' in log_of(second.parent)
+    assert replan("journal", "--config", second).stdout == ""
+
+
+def test_events_that_wait_for_another_daemon_are_left_for_it(broker, configure, tmp_path):
+    listen = f"127.0.0.1:{free_port()}"
+    north = configure(broker, quick("north"), folder=tmp_path / "north")
+    south = configure(broker, quick("south"), more=f'http.listen = "{listen}"', folder=tmp_path / "south")
+    with Watcher(broker) as watcher:
+        with running(north):
+            watcher.online()
+        with running(south):
+            watcher.online()
+            watcher.send(ORDERS[:50], "north")
+            assert "replan/north/events" in watcher.expect("south/alerts", code="session_shared")["message"]
+            assert get(listen, "/readyz")[0] == 503
+            watcher.settle(ORDERS[0], "south")
+        with running(south) as daemon:
+            assert daemon.wait(60) == 1
+        assert "holds events for another daemon" in log_of(south.parent).splitlines()[-1]
+        with running(north):
+            assert len(watcher.covering(50, "north")["promises"]) == 50
+
+        watcher.expect("_status/replan", state="offline")
+        watcher.send(ORDERS[50], "north")
+        with running(south, flags=["--new-session"]):
+            watcher.expect("south/alerts", code="session_lost")
+            assert watcher.settle(ORDERS[1], "south")["seq"] == 2
+
+
+def test_events_that_waited_under_a_former_prefix_count_and_those_for_a_removed_shop_are_kept(
+    broker, configure, tmp_path
+):
+    with Watcher(broker) as before, Watcher(broker, "acme") as after:
+        with running(configure(broker, quick("test") + quick("gone"))):
+            before.online()
+        before.expect("_status/replan", state="offline")
+        before.send(ORDERS[0])
+        before.send(ORDERS[1], "gone")
+        with running(config := configure(broker, quick("test"), prefix="acme")):
+            assert after.covering(1)["promises"][0]["order"] == "o0"
+            wait_until(lambda: "no longer in this daemon's config" in log_of(tmp_path), "a warning")
+            after.knock()
+    rejected = json.loads(replan("rejected", "--config", config, "--shop", "gone", "--json").stdout)
+    assert [json.loads(item["text"]) for item in rejected] == [ORDERS[1]]
