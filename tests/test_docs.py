@@ -22,7 +22,7 @@ from daemon.contract import (
     settings,
     study,
 )
-from daemon.contract.config import parse_config
+from daemon.contract.config import Tables, parse_config
 from daemon.contract.kinds import KINDS
 from daemon.contract.openapi import openapi
 from daemon.simulation.replay import Replay
@@ -50,6 +50,7 @@ def undocumented(name, models):
 
 def test_every_setting_is_documented():
     models = [
+        Tables,
         service.Mqtt,
         service.Store,
         service.Http,
@@ -83,7 +84,15 @@ def test_every_setting_is_documented():
 
 
 def test_every_field_of_an_event_or_message_is_documented():
-    models = [messages.Receipt, messages.Promise, messages.Alert, messages.Dispatch, routings.Operation]
+    models = [
+        messages.Status,
+        messages.Undelivered,
+        messages.Receipt,
+        messages.Promise,
+        messages.Alert,
+        messages.Dispatch,
+        routings.Operation,
+    ]
     models += [record.Record, record.TrackRecord, record.Learned, record.MachineHabits]
     models += [record.Arrivals, record.Breakdowns, record.Durations]
     models += [messages.TimeSpent, messages.AddedShift, assembly.Shortfall]
