@@ -7,9 +7,15 @@ from hypothesis import HealthCheck, settings
 from solvers.assembly.warm_up import warm_up
 from tests.support.brokers import start_broker
 from tests.support.deployed import Deployed
+from tests.support.effort import EFFORT
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=50 * EFFORT,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 

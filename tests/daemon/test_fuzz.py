@@ -7,7 +7,7 @@ from itertools import islice, pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from daemon.contract.config import ConfigError, parse_config
@@ -18,6 +18,7 @@ from daemon.contract.values import LONGEST_DURATION, parse_duration, parse_insta
 from daemon.engine.parsing import unpack
 from daemon.shops.calendar import Calendars
 from daemon.tables.columns import LAYOUTS
+from tests.support.effort import examples
 from tests.support.flow import FlowShop, counted, produced, wanted
 from tests.support.plant import replan
 from tests.support.shop import (
@@ -98,7 +99,7 @@ def test_any_message_is_answered(payload):
 
 
 @pytest.mark.parametrize("kind", SOUND)
-@settings(max_examples=150)
+@examples(80)
 @given(data=st.data())
 def test_a_bent_event_is_rejected_or_else_planned_and_read_back(kind, data):
     def open_shop(store=None):
@@ -117,7 +118,7 @@ def test_a_bent_event_is_rejected_or_else_planned_and_read_back(kind, data):
         assert open_shop(shop.store).send()["stage"] == "settled"
 
 
-@settings(max_examples=300)
+@examples(150)
 @given(SCALARS | st.text("0123456789.e+- PTWDHMSwdhms", max_size=20))
 def test_a_duration_or_instant_is_refused_or_in_range_and_survives_the_store(value):
     with suppress(ValueError):
@@ -173,7 +174,7 @@ def tables(draw):
     return "\n".join(map(delimiter.join, lines)).encode(draw(st.sampled_from(["utf-8", "utf-16", "cp1252"])), "replace")
 
 
-@settings(max_examples=100)
+@examples(60)
 @given(tables() | st.binary() | st.binary().map(b"PK\x03\x04".__add__))
 def test_a_table_is_refused_by_name_or_gives_events(tmp_path, content):
     (path := tmp_path / "table.csv").write_bytes(content)

@@ -1,6 +1,7 @@
 """A daemon in a process of its own, and a client that watches all it publishes."""
 
 import json
+import os
 import subprocess
 import sys
 import uuid
@@ -12,6 +13,7 @@ from typer.testing import CliRunner
 from daemon.cli import app
 from daemon.contract.service import Mqtt
 from daemon.service.visitor import Visitor
+from tests.support.forked import Forked
 
 REPLAN = [sys.executable, "-m", "daemon"]
 
@@ -22,11 +24,15 @@ def replan(*arguments, stdin=None):
 
 
 @contextmanager
-def running(config, prelude=None, flags=()):
-    """The prelude is Python that plants a fault."""
+def running(config, prelude=None, flags=(), fresh=False):
+    """The prelude is Python that plants a fault. A `fresh` daemon gets a new interpreter, as a benchmark's does."""
     command = [sys.executable, "-c", f"{prelude}\nimport daemon.cli\ndaemon.cli.main()"] if prelude else REPLAN
+    arguments = "run", "--config", config, *flags
     with (config.parent / "daemon.log").open("a") as log:
-        process = subprocess.Popen([*command, "run", "--config", config, *flags], stderr=log)
+        if fresh or "PYTEST_CURRENT_TEST" not in os.environ:
+            process = subprocess.Popen([*command, *arguments], stderr=log)
+        else:
+            process = Forked(arguments, prelude, log.name)
         try:
             yield process
         finally:

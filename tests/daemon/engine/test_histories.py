@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.support.effort import examples
 from tests.support.histories import KINDS, facts, history, retraction
 from tests.support.shop import event, retracted
 
@@ -31,7 +32,7 @@ def deliver(shop, events, rng):
 
 
 @each_kind
-@settings(max_examples=20)
+@examples(8)
 @given(SEEDS, HOURS)
 def test_neither_the_order_of_arrival_nor_repeats_nor_restarts_matter(kind, seed, hours):
     rng = np.random.default_rng(seed)
@@ -41,7 +42,7 @@ def test_neither_the_order_of_arrival_nor_repeats_nor_restarts_matter(kind, seed
 
 
 @each_kind
-@settings(max_examples=20)
+@examples(8)
 @given(SEEDS, HOURS)
 def test_a_history_with_events_and_their_retractions_equals_the_one_without_both(kind, seed, hours):
     rng, (new_shop, draw) = np.random.default_rng(seed), KINDS[kind]
@@ -56,7 +57,7 @@ def test_a_history_with_events_and_their_retractions_equals_the_one_without_both
 
 
 @each_kind
-@settings(max_examples=20)
+@examples(8)
 @given(SEEDS, HOURS)
 def test_an_accepted_event_changes_the_facts_or_draws_a_warning(kind, seed, hours):
     rng, (new_shop, draw) = np.random.default_rng(seed), KINDS[kind]
@@ -68,7 +69,7 @@ def test_an_accepted_event_changes_the_facts_or_draws_a_warning(kind, seed, hour
         assert before != now or receipt.warnings or item["type"] in ("promise.renewed", "event.retracted"), item
 
 
-@settings(max_examples=30)
+@examples(15)
 @given(SEEDS, HOURS)
 def test_pieces_balance_at_every_step(seed, hours):
     new_shop, draw = KINDS["assembly"]
@@ -89,7 +90,7 @@ def test_pieces_balance_at_every_step(seed, hours):
 
 
 @pytest.mark.parametrize("kind", ["flow", "lines"])
-@settings(max_examples=8)
+@examples(5)
 @given(SEEDS, st.sampled_from([0, 12]))
 def test_every_batch_ends_in_a_plan_that_passes_its_check(kind, seed, window):
     rng, (new_shop, draw) = np.random.default_rng(seed), KINDS[kind]

@@ -1,14 +1,15 @@
 """Whatever the floor does, each batch ends in a settled plan that passes the check and keeps the freeze."""
 
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.support.effort import examples
 from tests.support.histories import WEEK, in_assembly, retraction
 from tests.support.shop import MACHINES, Shop, event, rows_of
 
 
-@settings(max_examples=40)
+@examples(10)
 @given(st.integers(0, 10**6), st.sampled_from([0, 6, 40]), st.booleans(), st.sampled_from([0, 0.3]))
 def test_plans_stay_sound(seed, window, calendar, cv):
     rng, now, orders = np.random.default_rng(seed), 0.0, 0

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.support.effort import examples
 from tests.support.shop import (
     DAYS,
     MACHINES,
@@ -229,7 +230,7 @@ def test_an_order_without_a_quantity_has_nothing_to_deliver_if_its_one_piece_is_
     assert (shop.promise("A")["status"], shop.promise("A")["on_time_probability"]) == ("open", 0)
 
 
-@settings(max_examples=40)
+@examples(15)
 @given(st.integers(0, 10**6))
 def test_the_plan_has_the_pieces_that_are_really_there(seed):
     """The oracle carries a box of pieces from step to step, and the floor reports it in any of its usual ways."""

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.support.effort import examples
 from tests.support.flow import FlowShop, wanted
 from tests.support.lines import LinesShop, jobs
 from tests.support.shop import (
@@ -272,7 +273,7 @@ def test_work_that_is_stuck_on_a_broken_machine_is_told_of_and_can_be_moved(move
     assert shop.span("A", "x") == pytest.approx((8.25, 12 + 1 / 12))
 
 
-@settings(max_examples=25)
+@examples(6)
 @given(st.integers(0, 10**6), st.booleans())
 def test_each_hour_of_a_machine_is_credited_to_the_job_that_was_started_last(seed, shares):
     """The oracle goes through the hours one by one, with a stack of the jobs that are on the machine."""

@@ -16,7 +16,10 @@ from tests.support.shop import COSTS, ROUTE, at, down, event, op, order, rows_of
 
 
 def test_an_order_gets_a_receipt_a_plan_a_promise_and_dispatch_lists(broker, configure):
-    with running(configure(broker, prefix="acme/berlin")) as daemon, Watcher(broker, "acme/berlin") as watcher:
+    with (
+        running(configure(broker, prefix="acme/berlin"), fresh=True) as daemon,
+        Watcher(broker, "acme/berlin") as watcher,
+    ):
         watcher.online()
         watcher.send(b"{not json")
         assert watcher.expect("test/receipts")["error"]["code"] == "invalid_json"

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from daemon.contract.config import ConfigError
 from daemon.store import Store
 from solvers import flow as solver
+from tests.support.effort import examples
 from tests.support.flow import FLOW, FlowShop, counted, produced, wanted
 from tests.support.shop import at, down, event, shifts
 
@@ -209,7 +210,7 @@ def test_changed_and_cancelled_orders_free_their_capacity():
     assert (shop.made("saw"), shop.deliveries) == ({2: 7}, {"B": 3})
 
 
-@settings(max_examples=12)
+@examples(8)
 @given(st.integers(0, 10**6), st.sampled_from([0, 25]), st.sampled_from(["assumed", "reported"]))
 def test_plans_stay_sound_and_a_restart_keeps_the_stock(seed, window, progress):
     rng, store, now = np.random.default_rng(seed), Store(), 0

@@ -1,12 +1,13 @@
 import json
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from daemon.contract.config import ConfigError, parse_config
 from daemon.contract.lines import LinesPlan
 from daemon.shops.lines.check import faults
+from tests.support.effort import examples
 from tests.support.lines import FAMILIES, LINES, LinesShop, jobs, made, mounted
 from tests.support.shop import at, down, event, hour, shifts, shop_table
 
@@ -223,7 +224,7 @@ HAPPENINGS = st.one_of(
 )
 
 
-@settings(max_examples=40)
+@examples(15)
 @given(
     st.sampled_from(["lanes", "balanced", "balanced"]),
     st.sampled_from([0, 1, 8]),

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.shops import engineer_to_order
@@ -12,6 +12,7 @@ from daemon.simulation.trials.book import read_book
 from daemon.simulation.trials.comparison import Estimate, summary, under_replan, under_rule
 from daemon.simulation.trials.plant import Plant
 from daemon.simulation.trials.scenario import Demand, Scenario
+from tests.support.effort import examples
 from tests.support.shop import MACHINES, ORIGIN, at, op, order, shifts, shop_table
 
 H = 3600
@@ -67,7 +68,7 @@ def test_the_arrival_model_loads_the_busiest_machine_as_asked():
     assert scenario.takes == scenario_of(BOOK, load=0.8, count=400, **ROUGH).takes
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(st.integers(0, 10**6), st.sampled_from(list(rules.settings())))
 def test_the_plant_obeys_inputs_material_shifts_outages_and_changeovers(seed, setting):
     plant = Plant(scenario := scenario_of(BOOK, seed, 0.9, 12, **ROUGH))

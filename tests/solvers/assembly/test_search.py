@@ -3,7 +3,7 @@ from itertools import permutations, product
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.shops import engineer_to_order
@@ -29,10 +29,11 @@ from solvers.assembly.search.annealing import Annealer, Cooling
 from solvers.assembly.search.model import Buffers, Model
 from solvers.assembly.search.timing import time_all
 from solvers.budget import Meter
+from tests.support.effort import examples
 from tests.support.problems import one_machine, random_problem, with_changeovers, without_waiting_costs
 
 
-@settings(max_examples=150)
+@examples(150)
 @given(st.integers(0, 10**6), *[st.booleans()] * 5)
 def test_the_cost_after_many_moves_is_that_of_a_fresh_evaluation(seed, calendars, setups, waiting, frozen, pinned):
     problem = replace(random_problem(seed, 8, calendars), targets=[Target(0, 40, 0.9), Target(3, 60, 0.5, False)])

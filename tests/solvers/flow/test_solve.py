@@ -2,12 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from benchmarks.flow_shops import chang_hsieh, mip
 from solvers import Budget
 from solvers.flow import Group, HorizonTooShort, Order, Problem, Product, Schedule, Step, exact, repair, solve
+from tests.support.effort import examples
 
 BUDGET = Budget(iterations=2500)
 
@@ -62,7 +63,7 @@ def simulate(problem, schedule):
     return cost
 
 
-@settings(max_examples=30)
+@examples(30)
 @given(st.integers(0, 10**6), st.integers(0, 6))
 def test_every_plan_is_feasible_priced_right_above_its_bound_and_keeps_what_is_frozen(seed, window):
     problem = tiny(seed)

@@ -3,7 +3,7 @@ from itertools import pairwise, permutations
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from solvers import Budget
@@ -14,6 +14,7 @@ from solvers.lines.balanced import Annealer
 from solvers.lines.design import Design
 from solvers.lines.fluid import evaluate
 from solvers.lines.subsets import Tours, timing
+from tests.support.effort import examples
 from tests.support.lines import electronics, problem_of
 
 QUICK = Budget(iterations=60)
@@ -75,7 +76,7 @@ def problems(draw):
 
 
 @pytest.mark.parametrize("procedure", PROCEDURES)
-@settings(max_examples=40)
+@examples(40)
 @given(problems())
 def test_every_schedule_obeys_the_rules_and_survives_a_repair(procedure, problem):
     result = solve(problem, Budget(iterations=12), procedure=procedure)
