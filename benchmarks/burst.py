@@ -5,6 +5,7 @@ The baseline for a burst is a paho client that only answers and acknowledges eac
 
 import json
 import re
+import socket
 import subprocess
 import sys
 import tempfile
@@ -14,11 +15,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
 
 from benchmarks.repair_latency import HEADER
 from benchmarks.shops import engineer_to_order
 from daemon.contract.config import load_config
-from daemon.service.client import Login, connect
 from tests.support.deployed import Deployed
 from tests.support.plant import Watcher, running
 from tests.support.shop import ROUTE, completed, down, order, shop_table, started
@@ -27,14 +29,21 @@ COUNT, RATE, SECONDS = 20_000, 50, 40
 
 
 def echo(config: str) -> None:
-    def answer(message) -> None:
-        connection.publish("replan/test/receipts", json.dumps({"id": json.loads(message.payload)["id"]}), qos=1)
-        connection.ack(message.mid, message.qos)
+    def answer(_client, _userdata, message) -> None:
+        client.publish("replan/test/receipts", json.dumps({"id": json.loads(message.payload)["id"]}), qos=1)
+        client.ack(message.mid, message.qos)
 
-    connection = connect(load_config(Path(config)).mqtt, Login("replan", persistent=True), answer, 5)
-    connection.subscribe_to(["replan/test/events"], 5)
-    connection.publish("replan/_status/replan", '{"state": "online"}', retain=True)
-    connection.ended.wait(300)
+    mqtt = load_config(Path(config)).mqtt
+    client = Client(CallbackAPIVersion.VERSION2, "replan", clean_session=False, manual_ack=True)
+    client.username_pw_set(mqtt.user, mqtt.password.reveal())
+    client.max_inflight_messages_set(0)
+    client.on_message = answer
+    client.connect(mqtt.url.host, mqtt.url.port)
+    client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    client.subscribe("replan/test/events", qos=1)
+    client.publish("replan/_status/replan", '{"state": "online"}', retain=True)
+    client.loop_start()
+    time.sleep(300)
 
 
 @contextmanager

@@ -50,8 +50,10 @@ class Room:
             self._changed.add(event.order)
 
     def claim(self, event: Event) -> None:
+        if not isinstance(event, OrderTerms):
+            return
         parts: Sized = getattr(event, "operations", None) or getattr(event, "items", None) or ()
-        if not isinstance(event, OrderTerms) or not parts:
+        if not parts:
             return
         limits, mend = self._limits, "report or cancel the orders that are over"
         # Counting an order is slow, so it waits until a limit could be reached.

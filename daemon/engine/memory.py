@@ -38,9 +38,9 @@ _MORE_MEMORY = "give the daemon more memory (max_memory, or the cap on its proce
 
 def size_in_memory(json: str | bytes) -> int:
     """Returns about how many bytes that JSON takes as an event. It is quick, and errs on the high side."""
-    signs = "{[," if isinstance(json, str) else b"{[,"
-    objects, arrays, values = (json.count(sign) for sign in signs)  # type: ignore[arg-type]
-    return objects * OBJECT_SIZE + arrays * ARRAY_SIZE + values * VALUE_SIZE + len(json) * CHARACTER_SIZE
+    data = json.encode() if isinstance(json, str) else json
+    structure = data.count(b"{") * OBJECT_SIZE + data.count(b"[") * ARRAY_SIZE + data.count(b",") * VALUE_SIZE
+    return structure + len(data) * CHARACTER_SIZE
 
 
 class MemoryBudget:

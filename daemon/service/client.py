@@ -1,16 +1,13 @@
 """One connection to the broker, in the newest version of MQTT that the broker speaks, and why it could not be had."""
 
-import logging
 import queue
-import socket
 import ssl
-import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 from paho.mqtt.client import Client, MQTTMessage, MQTTv5, MQTTv311
-from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
+from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
@@ -18,6 +15,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from daemon.contract.service import Mqtt
 from daemon.service.broker import BrokerError
 from daemon.service.credentials import explain_tls, password_of, tls_context
+from daemon.service.network import BufferedClient
 
 KEEPALIVE = 30
 #: The messages that may be under way in either direction. The daemon commits all that it has received at once.
@@ -56,7 +54,7 @@ def connect(mqtt: Mqtt, login: Login, hear: Callable[[MQTTMessage], None], timeo
     return Connection(mqtt, login, hear, speaks_5=mqtt.version == "5").open(timeout)
 
 
-class Connection(Client):
+class Connection(BufferedClient):
     """Never reconnects: paho would repeat what was under way, even a message that the broker hung up on."""
 
     def __init__(self, mqtt: Mqtt, login: Login, hear: Callable[[MQTTMessage], None], speaks_5: bool) -> None:
@@ -69,7 +67,6 @@ class Connection(Client):
             reconnect_on_failure=False,
         )
         self.speaks_5 = speaks_5
-        self.ended = threading.Event()
         self.session_present = False
         #: What a broker says in MQTT 5: the largest packet that it takes, the seconds for which it keeps the session
         #: if that is less than was asked for, and why it ended the connection.
@@ -77,7 +74,7 @@ class Connection(Client):
         self.session_expiry: int | None = None
         self.end_reason: ReasonCode | None = None
 
-        self._mqtt, self._login, self._last_error = mqtt, login, _LastError()
+        self._mqtt, self._login = mqtt, login
         #: The reason codes of each answer to a CONNECT or SUBSCRIBE, and None at the end.
         self._answers: queue.SimpleQueue[list[ReasonCode] | None] = queue.SimpleQueue()
         self._is_open = False
@@ -89,8 +86,6 @@ class Connection(Client):
             self.will_set(*login.will, qos=1, retain=True)
         self.username_pw_set(mqtt.account[0], password_of(mqtt))
         self.max_inflight_messages_set(0)
-        self.enable_logger(self._last_error)
-        self.on_socket_open = _no_delay
         self.on_message = lambda _client, _userdata, message: hear(message)
         self.on_connect = self._connected
         self.on_disconnect = self._disconnected
@@ -100,7 +95,7 @@ class Connection(Client):
         """Connects, and returns itself once the broker has agreed. Raises BrokerError."""
         try:
             self._dial()
-            self.loop_start()
+            self.start()
             self._check_welcome(*self._await(timeout))
         except BrokerError:
             self.close()
@@ -179,43 +174,19 @@ class Connection(Client):
             cause = f" ({self.end_reason})" if self.end_reason else ""
             raise BrokerError(f"{url} hung up on a subscription{cause}; check the broker's ACL and its log")
         if url.scheme == "mqtts":
-            raise _Rebuffed(explain_tls(url, self._last_error.text))
+            raise _Rebuffed(explain_tls(url, self.error))
         raise _Rebuffed(f'{url} hung up without an answer; if it expects TLS, begin the URL with "mqtts://"')
 
-    def loop_forever(self, timeout: float = 1.0, retry_first_connection: bool = False) -> MQTTErrorCode:
-        """What paho's thread runs. If a callback kills that, paho still says that it is connected."""
-        try:
-            return super().loop_forever(timeout, retry_first_connection)
-        finally:
-            self._answers.put(None)
-            self.ended.set()
+    def on_end(self) -> None:
+        self._answers.put(None)
 
     def close(self) -> None:
         """Ends the connection in good order, so that the will is not published."""
-        if self.is_connected():
+        if self.is_connected() and not self.ended.is_set():
             self.disconnect()
             self.ended.wait(2)
-        if connection := self.socket():
-            with suppress(OSError):
-                connection.close()
-
-
-class _LastError(logging.Logger):
-    """Only paho's log tells of a TLS alert that comes after the handshake."""
-
-    def __init__(self) -> None:
-        super().__init__("paho", logging.ERROR)
-        self.text = "it hung up"
-
-    def handle(self, record: logging.LogRecord) -> None:
-        self.text = record.getMessage()
+        self.abort()
 
 
 def _in_packets(filters: Sequence[str]) -> list[list[str]]:
     return [list(filters[start : start + FILTERS_AT_ONCE]) for start in range(0, len(filters), FILTERS_AT_ONCE)]
-
-
-def _no_delay(_client: Client, _userdata: object, connection: Any) -> None:
-    """Nagle's algorithm would hold each small message back for some 40 ms."""
-    with suppress(OSError):
-        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

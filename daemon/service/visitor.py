@@ -25,8 +25,8 @@ class Visitor:
 
     def __init__(self, mqtt: Mqtt, *filters: str, timeout: float = 5) -> None:
         self._heard: queue.SimpleQueue[Heard] = queue.SimpleQueue()
-        #: Why the broker has refused the last message that was published. Only MQTT 5 tells.
-        self.refusal: str | None = None
+        #: The id of the last message that was published, and the id and reason of the last that was refused.
+        self._last_published, self._last_refused = 0, (-1, "")
         try:
             self.connection = connect(mqtt, Login(f"replan-{uuid.uuid4().hex[:12]}"), self._hear, timeout)
         except Unreachable as error:
@@ -41,14 +41,19 @@ class Visitor:
     def _hear(self, message: MQTTMessage) -> None:
         self._heard.put(Heard(message.topic, bytes(message.payload), message.retain))
 
-    def _acknowledged(self, _client: object, _userdata: object, _mid: int, reason: ReasonCode, _: object) -> None:
+    def _acknowledged(self, _client: object, _userdata: object, mid: int, reason: ReasonCode, _: object) -> None:
         if reason.is_failure:
-            self.refusal = str(reason)
+            self._last_refused = mid, str(reason)
+
+    @property
+    def refusal(self) -> str | None:
+        """Why the broker has refused the last message that was published, if it has. Only MQTT 5 tells."""
+        mid, reason = self._last_refused
+        return reason if mid == self._last_published else None
 
     def publish(self, topic: str, payload: str | bytes) -> None:
         """Publishes at QoS 1, without waiting for the broker."""
-        self.refusal = None
-        self.connection.publish(topic, payload, qos=1)
+        self._last_published = self.connection.publish(topic, payload, qos=1).mid
 
     def listen(self, seconds: float, quiet: float | None = None) -> Iterator[Heard]:
         """For that long, until nothing has come for `quiet` seconds, or until the broker hangs up or refuses."""

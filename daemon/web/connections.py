@@ -6,8 +6,8 @@ from typing import Any, cast
 
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
-#: The open connections. Together with those that are still being accepted, they must stay well below 1,024 files: that
-#: is a usual limit, and the most that the MQTT client's `select` can take.
+#: The open connections. Together with those that are still being accepted, they must stay well below 1,024 files,
+#: which is a usual limit for a process.
 MOST_CONNECTIONS, BACKLOG = 200, 128
 #: The bytes of responses that clients have yet to read.
 MOST_UNREAD_BYTES = 32_000_000

@@ -111,7 +111,8 @@ def test_the_command_reads_the_store_while_it_is_in_use(tmp_path):
     assert (result.exit_code, "too little history" in result.stderr) == (1, True)
     with Store(tmp_path / "replan.db") as store:
         with store.transaction():
-            answer = ask(with_history(*ROUTE, store=store), machine_costs={"mill": 9})
+            shop = with_history(*ROUTE, store=store)
+        answer = ask(shop, machine_costs={"mill": 9})
         text = replan("capacity", "--config", config, "--plot", tmp_path / "front.svg").stdout
         found = json.loads(replan("capacity", "--config", config, "--cost", "mill=9", "--json").stdout)
     assert answer["advice"][1] in text

@@ -38,7 +38,7 @@ def test_a_crowd_of_silent_connections_keeps_out_neither_probes_nor_posts_nor_th
                 assert get(daemon.listen, "/healthz")[0] == 200
         assert get(daemon.listen, "/metrics")[0] == 200
         assert len(list(Path(f"/proc/{daemon.process.pid}/fd").iterdir())) < connections.MOST_CONNECTIONS + 50
-        with start_broker(tmp_path, port=port) as url, Watcher(url) as watcher:
+        with start_broker(tmp_path, port=port) as url, Watcher(url) as watcher:  # whose socket is past number 1,024
             watcher.online()
             assert daemon.post("/api/shops/test/events", order("A", 40, *ROUTE))[0] == 200
             assert watcher.covering(1)["promises"]
