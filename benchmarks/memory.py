@@ -1,7 +1,7 @@
 """Floods a daemon whose memory is capped at 400 MB above its idle size, with events that are each within the limits.
 
 For each kind of flood it shows how many events were taken before the first refusal, and the daemon's peak growth as a
-share of the cap. It then has that state planned, asks a what-if, and starts the daemon again under the same cap.
+share of the cap. That includes planning what it has taken, and a restart under the same cap.
 Needs Linux. Name floods to run only those.
 """
 
@@ -25,6 +25,10 @@ from tests.support.shop import COSTS, ROUTE, at, changed, completed, event, op, 
 CAP = 400_000_000
 WIDE = {"machines": {f"m{n}": {"group": "saw"} for n in range(48)}}
 SETUPS = {"machines": {"saw": {"setups": [{"from": "*", "to": "*", "duration": 1}]}}}
+QUESTIONS = [
+    {"type": "quote", "window": [at(100), at(900)], "operations": [op("cut", "saw", 1)]},
+    {"type": "what_if", "events": [tick(0)], "include_plan": True},
+]
 
 
 def steps(count: int, **fields: object) -> list[dict]:
@@ -47,6 +51,7 @@ def of_items(n: int, item: str, units: int = 1) -> dict:
 FLOODS: dict[str, tuple[dict, int, Callable[[int], dict]]] = {
     "small orders": ({}, 2000, lambda n: order(f"o{n}", n, ROUTE[0])),
     "orders of ten": ({}, 200, lambda n: order(f"o{n}", 9 * n, *steps(10))),
+    "with quotes": ({}, 40, lambda n: order(f"o{n}", 9 * n, *steps(10))),
     "huge orders": ({}, 1, lambda n: order(f"o{n}", n, *steps(4000))),
     "48 machines each": (WIDE, 200, lambda n: order(f"o{n}", n, *steps(10))),
     "new families": (SETUPS, 20, with_families),
@@ -80,8 +85,8 @@ def watching(pid: int, sizes: list[int]) -> Iterator[None]:
         thread.join()
 
 
-def fill(daemon: Served, batch: int, make: Callable[[int], dict]) -> tuple[int, dict]:
-    """Returns how many events were taken, and the first refusal."""
+def fill(daemon: Served, batch: int, make: Callable[[int], dict], questions: list[dict]) -> tuple[int, dict]:
+    """Returns how many events were taken, and the first refusal. Each question is asked after every message."""
     events, taken = map(make, itertools.count()), 0
     while True:
         status, receipts = daemon.post("/api/shops/test/events", list(itertools.islice(events, batch)))
@@ -89,6 +94,9 @@ def fill(daemon: Served, batch: int, make: Callable[[int], dict]) -> tuple[int, 
         taken += sum(receipt["error"] is None for receipt in receipts)
         if refusal := next((receipt["error"] for receipt in receipts if receipt["error"]), None):
             return taken, refusal
+        for question in questions:
+            status, answer = daemon.post("/api/shops/test/requests", question)
+            assert status == 200 or answer["error"]["code"] == "too_large", answer
 
 
 def replanned(daemon: Served) -> dict:
@@ -112,9 +120,8 @@ def flood(name: str) -> None:
             idle, sizes, began = size_of(daemon.process.pid), [], time.monotonic()
             resource.prlimit(daemon.process.pid, resource.RLIMIT_DATA, (idle + CAP,) * 2)
             with watching(daemon.process.pid, sizes):
-                taken, refusal = fill(daemon, batch, make)
+                taken, refusal = fill(daemon, batch, make, QUESTIONS if name == "with quotes" else [])
                 before = replanned(daemon)
-                _, answer = daemon.post("/api/shops/test/requests", {"type": "what_if", "events": [tick(0)]})
         prelude = f"import resource; resource.setrlimit(resource.RLIMIT_DATA, ({idle + CAP},) * 2)"
         with served(Path(place), shop, prelude=prelude) as daemon, watching(daemon.process.pid, sizes):
             while (after := replanned(daemon))["version"] == before["version"]:
@@ -123,8 +130,7 @@ def flood(name: str) -> None:
         assert "Error" not in log_of(Path(place))
         on_failure.pop_all()
     outcome = f"{taken:7,} taken, then {refusal['code']}; peak {(max(sizes) - idle) / CAP:.2f} of the cap"
-    asked = answer["error"]["code"] if answer.get("error") else "answered"
-    print(f"{name:17} {outcome}; what-if {asked}; {time.monotonic() - began:.0f} s", flush=True)
+    print(f"{name:17} {outcome}; {time.monotonic() - began:.0f} s", flush=True)
 
 
 if __name__ == "__main__":

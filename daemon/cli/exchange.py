@@ -70,6 +70,7 @@ class _Sender:
         topic = self._remote.topics.of(Address(shop, "events"))
         limit = min(self._remote.mqtt.max_packet_size or math.inf, self._visitor.connection.max_packet_size or math.inf)
         overhead = len(topic.encode()) + PACKET_OVERHEAD
+        failures_alone = 0
         while True:
             places, payload = self._chunk(first, min(self._chunk_size, limit - overhead))
             if len(payload) + overhead > limit:
@@ -85,9 +86,10 @@ class _Sender:
                 return first
             if connection.ended.is_set():
                 self._connect()
-            if len(places) == 1:
+            if len(places) > 1:
+                self._chunk_size = len(payload) // 2
+            elif (failures_alone := failures_alone + 1) > 1:  # once, it may have been the network
                 return self._refuse(first, f"it has {len(payload):,} bytes, and the broker refuses it or hangs up")
-            self._chunk_size = len(payload) // 2
 
     def _connect(self) -> None:
         shops = dict.fromkeys(shop for shop, _ in self._events)

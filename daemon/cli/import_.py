@@ -125,6 +125,8 @@ def import_(
         )
     if preview:
         typer.echo("\n".join(total_lines(events, settings)))
+        if send or output:
+            typer.echo(f"Nothing was {'sent' if send else 'written'}; to go ahead, leave out --preview", err=True)
         return
     if output or not send:
         _write([event | {"shop": name} for event in events] if shop else events, output)

@@ -43,6 +43,8 @@ def init(
         typer.echo(
             _config_from([*tables, *(word for word in words or () if word != "assembly")], columns or []), nl=False
         )
+    elif columns:
+        fail("--map says how to read tables; give them with --from", BAD_INPUT)
     elif len(words or ()) != 1 or not words:
         fail(f"give one kind of shop ({', '.join(KINDS)}), or --from and your tables", BAD_INPUT)
     else:

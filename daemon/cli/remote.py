@@ -100,7 +100,7 @@ class Remote(NamedTuple):
         found = plans.get(name or "")
         if found and found.omitted:
             fault = f"the plan is too large for the broker, and came without its {' and '.join(found.omitted)}"
-            fail(f"{fault}; raise the broker's limit and mqtt.max_packet_size, or read the plan over HTTP")
+            fail(f"{fault}; raise the broker's limit, and mqtt.max_packet_size if that is set, or read it over HTTP")
         if name in outdated:
             fail(f"the plan in force has not reached the broker. {outdated[name]}")
         if found is None:

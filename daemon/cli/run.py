@@ -17,9 +17,9 @@ log = logging.getLogger(__name__)
 
 def run(
     config: ConfigOption = DEFAULT_CONFIG,
-    new_session: Annotated[
+    take_over: Annotated[
         bool,
-        typer.Option("--new-session", help="First end this name's session at the broker, with all that waits in it."),
+        typer.Option("--take-over", help="Drop the events and subscriptions of a former daemon of this name."),
     ] = False,
 ) -> None:
     """Run the daemon until SIGTERM or Ctrl-C. `replan reload` or SIGHUP reloads the config."""
@@ -40,7 +40,7 @@ def run(
         logs.set_up(settings.log)
         status = 0
         with Supervisor() as supervisor:
-            daemon = Daemon(settings, partial(load_with_access, config), supervisor, new_session)
+            daemon = Daemon(settings, partial(load_with_access, config), supervisor, take_over)
             for number in (signal.SIGTERM, signal.SIGINT):
                 # Nothing is lost by leaving at once, and compiling would outlast a supervisor's patience.
                 signal.signal(number, lambda *_: os._exit(0) if daemon.is_starting else daemon.stop())

@@ -17,7 +17,7 @@ def status(
 ) -> None:
     """Show whether the daemon is online, and each shop's promises and record.
 
-    Exits with 1 if it is not online, or if what it publishes does not arrive.
+    Exits with 1 if it is not online, or if messages do not get through.
     """
     remote = locate(config, url, prefix)
     daemons, plans, records, undelivered = remote.published()
@@ -36,9 +36,13 @@ def status(
         for name, state in sorted(daemons.items()):
             out.print(f"{name} is {state} at {remote.url}", style="" if state == "online" else "red")
         for item in undelivered:
-            out.print(f"What the broker has on {item.shop}/{item.channel} is not current. {item.message}", style="red")
+            out.print(f"{item.shop}/{item.channel} does not get through as it should. {item.message}", style="red")
         for plan in plans.values():
-            out.print("", views.headline(plan), "", views.promises(plan.promises, plan.timezone), sep="\n")
+            promises = views.promises(plan.promises, plan.timezone)
+            missing_promises = "The promises are left out, as the plan is too large for the broker"
+            out.print(
+                "", views.headline(plan), "", missing_promises if "promises" in plan.omitted else promises, sep="\n"
+            )
             if plan.shop in records:
                 out.print("", views.record(records[plan.shop]), sep="\n")
     if "online" not in daemons.values() or undelivered:

@@ -6,6 +6,10 @@ from typing import Any
 
 from daemon.contract.text import decode, parse_json
 
+_ATTRIBUTES = "specversion", "id", "source", "type", "time"
+#: One that is cut to this length is still too long to be accepted, and takes no room while its message waits.
+_LONGEST_ATTRIBUTE = 500
+
 
 def unwrap(item: object) -> object:
     """The event inside, with the envelope's identity. Anything that is no sound envelope is returned as it is."""
@@ -21,7 +25,7 @@ def unwrap(item: object) -> object:
 
 def binary_attributes(headers: Iterable[tuple[str, str]]) -> dict[str, str] | None:
     """Returns the attributes that replan reads, if those headers or user properties are a CloudEvent's."""
-    attributes = {name: value for name, value in headers if name in ("specversion", "id", "source", "type", "time")}
+    attributes = {name: value[:_LONGEST_ATTRIBUTE] for name, value in headers if name in _ATTRIBUTES}
     return attributes if "specversion" in attributes else None
 
 

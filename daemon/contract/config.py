@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, Field, ValidationError
 
 from daemon.contract.faults import Place, describe, show, spell, suggest, unknown_keys
 from daemon.contract.kinds import KINDS
@@ -32,11 +32,17 @@ class ConfigError(Exception):
         self.faults = faults
 
 
+def _enough_to_start(size: int) -> int:
+    if size < 300_000_000:
+        raise ValueError(f'{size:,} bytes are less than an idle daemon takes; give 300 MB or more, written like "2GB"')
+    return size
+
+
 class Tables(Model):
     """Those of a config that a command needs to find the daemon."""
 
     name: Id = "replan"
-    max_memory: Size | None = None
+    max_memory: Annotated[Size, AfterValidator(_enough_to_start)] | None = None
     mqtt: Mqtt = Mqtt()
     store: Store = Field(default_factory=dict, validate_default=True)
     http: Http = Http()

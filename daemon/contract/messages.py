@@ -137,7 +137,7 @@ class Alert(Model):
 
 
 class Undelivered(Model):
-    """Something that the daemon publishes, and that does not reach subscribers as it should."""
+    """Messages that do not get through the broker as they should: the daemon's own, or a shop's events."""
 
     shop: str
     #: The topic's level after the shop's name, such as "plan".

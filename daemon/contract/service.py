@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, mod
 
 from daemon.contract.faults import show
 from daemon.contract.secrets import Secret, SecretValue
-from daemon.contract.values import TEXT, File, Model, Size
+from daemon.contract.values import TEXT, Count, File, Model, Size
 
 
 def is_loopback(host: str) -> bool:
@@ -89,7 +89,7 @@ class Mqtt(Model):
     key_file: File | None = None
     key_password: SecretValue | None = None
     max_packet_size: Size | None = None
-    max_topic_length: int | None = Field(None, ge=64, strict=True, description="In bytes")
+    max_topic_length: Count | None = Field(None, ge=64, description="In bytes")
     version: Annotated[Literal["auto", "5", "3.1.1"], BeforeValidator(_version)] = "auto"
     read_back: bool = True
 

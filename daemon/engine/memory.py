@@ -25,6 +25,9 @@ from daemon.shops.protocol import PlanningSize, Shop
 
 #: The bytes in memory for each object, array, further value and character of some JSON, once it has been validated.
 OBJECT_SIZE, ARRAY_SIZE, VALUE_SIZE, CHARACTER_SIZE = 1200, 100, 70, 3
+#: Reading a message takes so many more bytes for each of its own: several copies, in which one character beyond ASCII
+#: may make every other take four bytes.
+READING_SIZE, WIDE_READING_SIZE = 2, 12
 #: New work may fill this share of the memory. The rest is kept for the reports on that work.
 NEW_WORK_SHARE = 0.85
 #: The share for the parked events of a shop, and for the changes to one order, so that neither crowds out all else.
@@ -32,7 +35,7 @@ SIDE_SHARE = 0.2
 #: The share of its planning size that an order still needs between its closing and its being forgotten.
 CLOSED_SHARE = 0.2
 #: A message that is being read may go past the limit by so many bytes, so that a full daemon can still be told things.
-MESSAGE_ALLOWANCE = 25_000_000
+MESSAGE_ALLOWANCE = 10_000_000
 _MORE_MEMORY = "give the daemon more memory (max_memory, or the cap on its process)"
 
 
@@ -67,7 +70,11 @@ class MemoryBudget:
 
     def check_message(self, payload: bytes) -> None:
         """Raises Rejection if there is no room even to read a message."""
-        if len(payload) * OBJECT_SIZE > MESSAGE_ALLOWANCE and (size := size_in_memory(payload)) > MESSAGE_ALLOWANCE:
+        if len(payload) * OBJECT_SIZE < MESSAGE_ALLOWANCE:
+            return
+        is_narrow = payload.isascii() and b"\\u" not in payload
+        size = size_in_memory(payload) + len(payload) * (READING_SIZE if is_narrow else WIDE_READING_SIZE)
+        if size > MESSAGE_ALLOWANCE:
             self.check(size - MESSAGE_ALLOWANCE, 1, "too_large", "send it in smaller parts")
 
 

@@ -20,8 +20,9 @@ from daemon.service.client import PACKET_OVERHEAD
 SMALL_PACKET, SHORT_TOPIC = 1000, 128
 #: The limit of the brokers that are known to have one for topics.
 USUAL_TOPIC_LIMIT = 256
-#: The seconds after which a size that was found is tried again, as it may have been the network after all.
-MEMORY = 1800
+#: A size that was found is tried again, since the limit may have been raised, or something else was at fault. The
+#: seconds until then double from the first to the last. The first is longer if a try costs connections.
+FIRST_TRY, FIRST_TRY_AFTER_HANG_UP, LAST_TRY = 5, 120, 1800
 
 
 class Packet(NamedTuple):
@@ -54,7 +55,7 @@ class BrokerLimits:
         self._stated_topic = mqtt.max_topic_length or math.inf
         self.announced_size = announced_size
         self._found_size = self._found_topic = math.inf
-        self._found_at = 0.0
+        self._try_again_at, self._pause = math.inf, 0.0
         #: The address of the message by which a limit was last found.
         self._found_by: Address | None = None
         self._largest_passed, self._longest_passed = SMALL_PACKET, SHORT_TOPIC
@@ -76,13 +77,15 @@ class BrokerLimits:
         is_size_known = self.announced_size or self._stated_size < math.inf
         return topic_length > self._longest_passed or (not is_size_known and size > 1.25 * self._largest_passed)
 
-    def lower_for(self, address: Address, size: int, topic_length: int) -> bool:
+    def lower_for(self, address: Address, size: int, topic_length: int, has_hung_up: bool) -> bool:
         """Lowers a limit so that a packet which did not arrive is past it. Returns False if no limit is to blame."""
         if address.key and self._longest_passed < topic_length <= self._found_topic:
             is_usual = self._longest_passed <= USUAL_TOPIC_LIMIT < topic_length
             self._found_topic = USUAL_TOPIC_LIMIT if is_usual else topic_length - 1
         elif SMALL_PACKET < size <= self._size_limit:
-            self._found_size, self._found_at = 0.9 * size, time.monotonic()
+            if self._found_size == math.inf:
+                self._pause = min(LAST_TRY, max(2 * self._pause, FIRST_TRY_AFTER_HANG_UP if has_hung_up else FIRST_TRY))
+            self._found_size, self._try_again_at = 0.9 * size, time.monotonic() + self._pause
         else:
             if address == self._found_by:  # the smaller one has failed too, so it was not a limit after all
                 self._found_size = self._found_topic = math.inf
@@ -91,9 +94,17 @@ class BrokerLimits:
         return True
 
     @property
+    def is_due_for_another_try(self) -> bool:
+        """Whether it is time to forget the size that was found."""
+        return time.monotonic() >= self._try_again_at
+
+    def forget_size(self) -> None:
+        """Lets messages go out whole again."""
+        self._found_size = self._try_again_at = math.inf
+
+    @property
     def _size_limit(self) -> float:
-        found = self._found_size if time.monotonic() < self._found_at + MEMORY else math.inf
-        return min(self._stated_size, self.announced_size or math.inf, found)
+        return min(self._stated_size, self.announced_size or math.inf, self._found_size)
 
     def _with_short_topic(self, address: Address, packet: Packet) -> Packet:
         """The new last level depends on the name alone, so that it stays the same whatever limit is found."""

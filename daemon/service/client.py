@@ -26,6 +26,8 @@ FILTERS_AT_ONCE = 8
 FOR_EVER = 0xFFFF_FFFF
 #: The most that a PUBLISH packet adds to its topic and payload.
 PACKET_OVERHEAD = 10
+_FIRST_FAILURE, _IMPLEMENTATION_SPECIFIC, _PACKET_TOO_LARGE = 0x80, 0x83, 0x95
+_SUCCESS = ReasonCode(PacketTypes.PUBACK), Properties(PacketTypes.PUBACK)  # type: ignore[no-untyped-call]
 
 
 class Unreachable(BrokerError):
@@ -176,6 +178,16 @@ class Connection(BufferedClient):
         if url.scheme == "mqtts":
             raise _Rebuffed(explain_tls(url, self.error))
         raise _Rebuffed(f'{url} hung up without an answer; if it expects TLS, begin the URL with "mqtts://"')
+
+    def _handle_pubackcomp(self, cmd: Any) -> Any:
+        packet = self._in_packet["packet"]
+        reason = packet[2] if self.speaks_5 and len(packet) > 2 else 0
+        if reason == _PACKET_TOO_LARGE:  # Mosquitto's answer past its message_size_limit, which paho would hang up on
+            packet[2] = _IMPLEMENTATION_SPECIFIC
+        if reason < _FIRST_FAILURE and (mid := int.from_bytes(packet[:2])) in self._out_messages:
+            with self._out_message_mutex:  # paho takes long to build a reason code and properties, so these are shared
+                return self._do_on_publish(mid, *_SUCCESS)
+        return super()._handle_pubackcomp(cmd)
 
     def on_end(self) -> None:
         self._answers.put(None)

@@ -98,6 +98,11 @@ class Confirmations:
         for awaited in missing:
             self._report(Outcome(awaited.ticket, Loss.DROPPED if self._has_read_back else Loss.UNCONFIRMED))
 
+    @property
+    def has_unacknowledged(self) -> bool:
+        """Whether the broker still owes an acknowledgement."""
+        return any(not info.is_published() for info, _ in list(self._unacknowledged))
+
     def is_stuck(self) -> bool:
         """Says whether the broker has left the oldest message unacknowledged for too long."""
         waiting, now = self._unacknowledged, time.monotonic()

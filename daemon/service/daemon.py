@@ -16,6 +16,7 @@ from daemon.engine.publisher import error_alert
 from daemon.service import logs
 from daemon.service.broker import embedded_broker
 from daemon.service.desk import Desk
+from daemon.service.host_memory import share_one_heap
 from daemon.service.inbox import Announcement, Inbox, Item, Outcome, Subscribed
 from daemon.service.reload_files import take_requests
 from daemon.service.reloading import applicable, needs_restart
@@ -49,10 +50,10 @@ class Daemon:
         config: Config,
         reread: Callable[[], Config] | None = None,
         supervisor: Supervisor | None = None,
-        new_session: bool = False,
+        takes_over: bool = False,
     ) -> None:
-        """`reread` gives the config for a reload. With `new_session`, the session at the broker is begun anew."""
-        self._config, self._reread, self._supervisor, self._new_session = config, reread, supervisor, new_session
+        """`reread` gives the config for a reload. With `takes_over`, another daemon's events are dropped."""
+        self._config, self._reread, self._supervisor, self._takes_over = config, reread, supervisor, takes_over
         self._inbox, self._health, self._vitals = Inbox(), Health(), Vitals()
         self._metrics = Metrics(self._health, config.store)
         self._board = Board()
@@ -80,6 +81,7 @@ class Daemon:
         self._inbox.wake()
 
     def run(self) -> None:
+        share_one_heap()
         with ExitStack() as stack:
             self._start(stack)
             while not self._stopping:
@@ -95,7 +97,7 @@ class Daemon:
         stack.callback(self._health.hinder, "stopping", "The daemon is stopping")
         with self._store.transaction():
             filters = self._store.subscriptions.record(config)
-        self._session = MqttSession(config, filters, tell, self._health, self._new_session)
+        self._session = MqttSession(config, filters, tell, self._health, self._takes_over)
         is_embedded = config.mqtt.url.scheme == "embedded"
         if not is_embedded:
             self._start_session(stack)  # so that it finds out whether the name is free while the solvers load
@@ -162,6 +164,8 @@ class Daemon:
 
     def _handle(self, items: list[Item]) -> None:
         subscribed = any(isinstance(item, Subscribed) for item in (*self._desk.unfinished, *items))
+        obstacles = self._health.obstacles
+        self._desk.relay.inbound_trouble = obstacles.get("events") or obstacles.get("session")
         self._desk.handle(items)
         if obstacle := self._desk.relay.obstacle:
             self._health.hinder("publishing", obstacle)

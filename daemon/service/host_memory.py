@@ -1,5 +1,6 @@
 """Finds out how much memory the daemon may use, from its config and from the system."""
 
+import ctypes
 import math
 import os
 import re
@@ -13,6 +14,7 @@ RESERVE = 150_000_000
 LEAST_SHARE, LEAST_BYTES = 0.4, 20_000_000
 #: The share of the computer's memory that counts as the daemon's, where nothing else limits it.
 HOST_SHARE = 0.75
+_M_ARENA_MAX = -8
 _CGROUPS = Path("/sys/fs/cgroup")
 
 
@@ -34,6 +36,13 @@ class HostMemory:
                 if (cap := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
                     room.append(cap - self._idle[measure])
         return max(min(room) - RESERVE, LEAST_SHARE * min(room), LEAST_BYTES)
+
+
+def share_one_heap() -> None:
+    """Has glibc keep one heap for all threads. Otherwise what one thread has freed is of no use to another."""
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # another C library
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def cgroup_limit(membership: Path = Path("/proc/self/cgroup"), root: Path = _CGROUPS) -> float:

@@ -28,50 +28,52 @@ class BufferedClient(Client):
         #: The error that broke the connection, if one did.
         self.error = "it hung up"
         self._received, self._unsent = bytearray(), bytearray()
-        self._alarm, self._bell = socket.socketpair()
-        self._bell.setblocking(False)
+        #: Other threads write to this to wake the network thread.
+        self._waker: socket.socket | None = None
         self.on_socket_open = self._set_no_delay
         self.on_socket_close = self._send_last_words
         self.on_socket_register_write = self._wake
 
     def start(self) -> None:
         """Starts the thread, once `connect` has been called."""
-        threading.Thread(target=self._serve, name="mqtt-network", daemon=True).start()
+        wakeups, waker = socket.socketpair()
+        waker.setblocking(False)
+        self._waker = waker
+        threading.Thread(target=self._serve, args=(wakeups, waker), name="mqtt-network", daemon=True).start()
 
     def abort(self) -> None:
         """Ends the connection without a word to the broker."""
         with suppress(OSError):
             if isinstance(connection := self.socket(), socket.socket):
                 socket.socket.shutdown(connection, socket.SHUT_RDWR)  # below TLS, which belongs to the other thread
-        self._bell.close()
 
     def on_end(self) -> None:
         """Is called on the thread as it ends."""
 
-    def _serve(self) -> None:
+    def _serve(self, wakeups: socket.socket, waker: socket.socket) -> None:
         connection: Any = self.socket()
         try:
             with selectors.DefaultSelector() as selector:
-                selector.register(self._alarm, selectors.EVENT_READ)
+                selector.register(wakeups, selectors.EVENT_READ)
                 selector.register(connection, selectors.EVENT_READ)
-                while self._turn(selector, connection):
+                while self._turn(selector, connection, wakeups):
                     pass
         except OSError as error:
             self.error = str(error)
         finally:
-            self._alarm.close()
-            connection.close()
+            for own in (wakeups, waker, connection):
+                own.close()
             self.on_end()
             self.ended.set()
 
-    def _turn(self, selector: selectors.BaseSelector, connection: Any) -> bool:
+    def _turn(self, selector: selectors.BaseSelector, connection: Any, wakeups: socket.socket) -> bool:
         """Waits for something to do, and does it. Returns whether the connection is still open."""
         is_writing = self._unsent or self.want_write()
         selector.modify(connection, selectors.EVENT_READ | (selectors.EVENT_WRITE if is_writing else 0))
         has_decrypted = isinstance(connection, ssl.SSLSocket) and connection.pending()
         for key, _ in selector.select(0 if has_decrypted else 1):
-            if key.fileobj is self._alarm and not self._alarm.recv(BUFFER_SIZE):
-                return False
+            if key.fileobj is wakeups:
+                wakeups.recv(BUFFER_SIZE)
         with suppress(*_WOULD_BLOCK):
             if not (data := connection.recv(BUFFER_SIZE)):
                 return False
@@ -99,8 +101,9 @@ class BufferedClient(Client):
         return len(buf)
 
     def _wake(self, *_: object) -> None:
-        with suppress(OSError):
-            self._bell.send(b"!")
+        if self._waker:
+            with suppress(OSError):
+                self._waker.send(b"!")
 
     def _send_last_words(self, _client: Client, _userdata: object, connection: Any) -> None:
         """paho closes the socket as soon as it takes a DISCONNECT to be written."""

@@ -1,5 +1,6 @@
 """Sorts what the broker sends over one connection: events for its shops, its own messages, and strays."""
 
+import logging
 import re
 import threading
 import time
@@ -11,12 +12,15 @@ from paho.mqtt.client import MQTTMessage
 from paho.mqtt.matcher import MQTTMatcher
 
 from daemon.contract.cloudevents import binary_attributes
+from daemon.contract.faults import show
 from daemon.contract.topics import Address
 from daemon.service.client import Connection
 from daemon.service.inbox import MOST_BYTES, Delivery
 
+log = logging.getLogger(__name__)
+
 #: The topics on which any daemon, under any prefix, takes events and requests.
-_INBOUND = re.compile(r".+/[^/]+/(events(/.*)?|requests)", re.DOTALL)
+_INBOUND = re.compile(r"(?P<shop>.+?/[^/]+)/(events(/.*)?|requests)", re.DOTALL)
 
 
 class Reception:
@@ -26,16 +30,21 @@ class Reception:
     session may turn out to be another daemon's.
     """
 
-    def __init__(self, filters: Mapping[str, Address], deliver: Callable[[Delivery], None]) -> None:
-        """`filters` are all to which this daemon has ever subscribed, each with its shop and channel."""
-        self._deliver = deliver
+    def __init__(self, filters: Mapping[str, Address], deliver: Callable[[Delivery], None], takes_over: bool) -> None:
+        """`filters` are all to which this daemon has ever subscribed, each with its shop and channel.
+
+        With `takes_over`, another daemon's messages are acknowledged after all, and its subscriptions are ended.
+        """
+        self._deliver, self._takes_over = deliver, takes_over
+        #: The topics, up to the shop's level, whose subscriptions have been ended.
+        self._taken_over: set[str] = set()
         self._filters = MQTTMatcher()  # type: ignore[no-untyped-call]
         for topic_filter, address in filters.items():
             self._filters[topic_filter] = address
         self._connection: Connection | None = None
         #: Is given the topic and payload of each message that the daemon has published itself.
         self._came_back: Callable[[str, bytes], None] = lambda topic, payload: None
-        self._held: deque[tuple[Address, MQTTMessage]] = deque()
+        self._held: deque[tuple[Address | None, MQTTMessage]] = deque()
         self._held_bytes = 0
         self._is_open = self._is_closed = False
         self._gate = threading.Condition()
@@ -71,15 +80,19 @@ class Reception:
         if address := next(self._filters.iter_match(topic), None):  # type: ignore[no-untyped-call]
             self._take(address, message)
         elif message.qos and _INBOUND.fullmatch(topic):  # its own topics come back at QoS 0
-            self.foreign_topic = topic
+            if self._takes_over:
+                self._take(None, message)
+            else:
+                self.foreign_topic = topic
         elif self._connection:
             self._connection.ack(message.mid, message.qos)
             if not message.retain:
                 self._came_back(topic, bytes(message.payload))
         self.is_blocked, self.last_heard = False, time.monotonic()
 
-    def _take(self, address: Address, message: MQTTMessage) -> None:
-        if address.channel == "events":
+    def _take(self, address: Address | None, message: MQTTMessage) -> None:
+        """The address is None for another daemon's message that is to be dropped."""
+        if address and address.channel == "events":
             self.heard_from.add(address.shop)
         if not self._is_open:
             with self._gate:
@@ -90,8 +103,19 @@ class Reception:
                     return
         self._pass_on(address, message)
 
-    def _pass_on(self, address: Address, message: MQTTMessage) -> None:
+    def _pass_on(self, address: Address | None, message: MQTTMessage) -> None:
         assert self._connection
+        if address is None:
+            self._drop(self._connection, message)
+            return
         acknowledge = partial(self._connection.ack, message.mid, message.qos)
         attributes = binary_attributes(getattr(message.properties, "UserProperty", ()))
         self._deliver(Delivery(address, bytes(message.payload), message.retain, acknowledge, attributes))
+
+    def _drop(self, connection: Connection, message: MQTTMessage) -> None:
+        shop = _INBOUND.sub(r"\g<shop>", message.topic)
+        if shop not in self._taken_over:
+            self._taken_over.add(shop)
+            connection.unsubscribe_from([f"{shop}/events/#", f"{shop}/requests"])
+            log.warning("Dropping the events on %s, which are another daemon's", show(shop))
+        connection.ack(message.mid, message.qos)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from daemon.contract.config import Config
-from daemon.contract.messages import Status
+from daemon.contract.messages import Status, Undelivered
 from daemon.contract.topics import RETAINED, Address
 from daemon.service.broker_limits import BrokerLimits, Packet
 from daemon.service.inbox import Announcement, Loss, Lost, Outcome, Subscribed
@@ -40,7 +40,7 @@ class OutboxRelay:
     """
 
     def __init__(self, outbox: Outbox, config: Config, announce: Callable[[Announcement], None]) -> None:
-        self._outbox, self._announce = outbox, announce
+        self._outbox, self._undelivered = outbox, UndeliveredMessages(announce)
         self._limits = BrokerLimits(config.mqtt)
         self.reconfigure(config)
         self._publish: Callable[[str, bytes, bool], int] | None = None
@@ -52,6 +52,8 @@ class OutboxRelay:
         self._failures = Counter[Address | int]()
         self._status_sent: bytes | None = None
         self._status_ends_connection = False
+        #: Why events may not be reaching the daemon, for its status.
+        self.inbound_trouble: str | None = None
         #: Whether more messages wait than can be under way.
         self.is_behind = False
         #: The ids of the messages that are done with, until a commit has taken them out of the outbox.
@@ -69,10 +71,11 @@ class OutboxRelay:
         return summary[0].message if summary else None
 
     def reconfigure(self, config: Config) -> None:
-        """Takes a config, and forgets what was found under the former one."""
+        """Takes a config, and forgets the limits that were found under the former one."""
+        self._shops = list(config.shops)
         self._topics, self._status_topic = config.topics, config.topics.status(config.name)
         self._limits = BrokerLimits(config.mqtt, self._limits.announced_size)
-        self._undelivered = UndeliveredMessages(self._announce)
+        self._undelivered.review(config.shops)
         self._status_sent = None
 
     def connected(self, news: Subscribed) -> None:
@@ -86,6 +89,7 @@ class OutboxRelay:
         self._forget_connection()
         if not was_connected:
             self._failures.clear()  # a broker that hangs up on a message is there at the next try
+            self._limits.forget_size()  # it may be coming back with another config
         if len(flights) == 1 and (flight := flights[0]).identity in self._suspects:
             self._failures[flight.identity] += 1
             is_explained = self._limits.would_explain(flight.packet.size, flight.packet.topic_length)
@@ -124,6 +128,10 @@ class OutboxRelay:
         self.is_behind = self._publish is not None and self._outbox.has_more(self._sent_up_to, IN_FLIGHT)
         if self._publish is None:
             return
+        if self._limits.is_due_for_another_try:
+            self._limits.forget_size()
+            for address in self._undelivered.with_stand_ins():
+                self._outbox.repost(address, None)
         for address, text in self._undelivered.due_for_retry():
             if address == STATUS_ADDRESS:
                 self._status_sent = None
@@ -135,8 +143,10 @@ class OutboxRelay:
     def _send_status(self) -> bool:
         """Returns False if it has to wait, and the outbox with it."""
         listed = sorted(self._undelivered.summary(), key=lambda item: item.channel != "plan")
-        listed = [item for item in listed if item.shop != STATUS_ADDRESS.shop][:MOST_IN_STATUS]
-        text = Status(state="online", undelivered=listed).model_dump_json().encode()
+        listed = [item for item in listed if item.shop != STATUS_ADDRESS.shop]
+        if trouble := self.inbound_trouble:
+            listed += (Undelivered(shop=shop, channel="events", message=trouble) for shop in self._shops)
+        text = Status(state="online", undelivered=listed[:MOST_IN_STATUS]).model_dump_json().encode()
         if text != self._status_sent:
             if not self._launch(OutboxMessage(0, STATUS_ADDRESS, text), Packet(self._status_topic, text)):
                 return False
@@ -189,7 +199,8 @@ class OutboxRelay:
         message, packet = flight
         is_refused_outright = loss in (Loss.DENIED, Loss.UNCONFIRMED) or reason == "Not authorized"
         may_be_limit = not is_refused_outright and not self._undelivered.has_failed(message.address)
-        if may_be_limit and message.id and self._limits.lower_for(message.address, packet.size, packet.topic_length):
+        sizes = packet.size, packet.topic_length
+        if may_be_limit and message.id and self._limits.lower_for(message.address, *sizes, loss is Loss.HUNG_UP):
             del self._failures[flight.identity]
             self._send_again(message)
         else:

@@ -28,6 +28,9 @@ FIRST_PAUSE, LAST_PAUSE = 0.1, 5
 #: A daemon whose session is taken comes back for it at once. So a new one first waits this many seconds, and gives up
 #: the name if it is thrown out so many times in a row meanwhile.
 TRIAL_SECONDS, EVICTIONS = 1.0, 2
+#: A daemon that has lost its broker may come back only after the longest pause. So a connection has to last this many
+#: seconds to settle whose the name is. After so many that have not, the session is taken to be fought over.
+SETTLED_AFTER, CONTESTED_AFTER = 3 * LAST_PAUSE, 5
 #: The seconds between two looks at what is overdue.
 POLL = 0.2
 _OFFLINE = Status(state="offline").model_dump_json().encode()
@@ -44,14 +47,24 @@ class MqttSession:
     """Connects on a thread of its own, and reports to the daemon's inbox and to its health."""
 
     def __init__(
-        self, config: Config, filters: Mapping[str, Address], tell: Callable[[Item], None], health: Health, renew: bool
+        self,
+        config: Config,
+        filters: Mapping[str, Address],
+        tell: Callable[[Item], None],
+        health: Health,
+        takes_over: bool,
     ) -> None:
-        """`filters` are all that it has ever subscribed to. With `renew`, it begins by ending the stored session."""
-        self._config, self._filters, self._tell, self._health, self._renew = config, filters, tell, health, renew
+        """`filters` are all that it has ever subscribed to. With `takes_over`, another daemon's events are dropped."""
+        self._config, self._filters, self._tell, self._health = config, filters, tell, health
+        self._takes_over = takes_over
         self._connection: Connection | None = None
         self._read_back_filters: list[str] = []
         self._closing, self._daemon_is_ready = threading.Event(), threading.Event()
         self._has_name, self._evictions = config.mqtt.url.scheme == "embedded", 0
+        #: Whether it has kept a connection for long enough that no other daemon can have been using the name.
+        self._is_established = self._has_name
+        #: The connections in a row that have ended early, though nothing was under way that could be to blame.
+        self._unexplained_losses = 0
         self._may_probe, self._has_hung_up = not self._has_name, False
         self._last_complaint, self._told_expiry = "", False
         #: Why it has given up for good, if it has.
@@ -99,24 +112,20 @@ class MqttSession:
                 self.failure = error
                 return
             except BrokerError as error:
-                self._evictions = 0
+                self._evictions = self._unexplained_losses = 0
                 self._complain(f"{error}. Trying again until it works")
-            steady = time.monotonic() - began > LAST_PAUSE or self._has_hung_up
+            may_be_evicted = 0 < self._unexplained_losses < CONTESTED_AFTER
+            steady = time.monotonic() - began > LAST_PAUSE or self._has_hung_up or may_be_evicted
             pause = FIRST_PAUSE if steady else min(max(FIRST_PAUSE, 2 * pause), LAST_PAUSE)
 
     def _hold_connection(self, config: Config) -> None:
         """Returns once the connection has ended."""
-        reception = Reception(self._filters, self._tell)
+        reception = Reception(self._filters, self._tell, self._takes_over)
         login = Login(config.name, persistent=True, will=(self._status_topic, _OFFLINE))
         connection = None
         try:
             connection = connect(config.mqtt, login, reception.hear, KEEPALIVE)
             if self._passes_trial(connection, reception):
-                if self._renew:
-                    connection.close()
-                    connect(config.mqtt, Login(config.name), lambda message: None, KEEPALIVE).close()
-                    self._renew = False
-                    return
                 self._serve(config, connection, reception)
                 self._complain(self._why_lost(connection))
         finally:
@@ -143,9 +152,9 @@ class MqttSession:
                 return False
             if self._closing.is_set():
                 return False
-        if is_in_doubt and reception.foreign_topic and not self._renew:
+        if is_in_doubt and reception.foreign_topic:
             raise NameTaken(self._about_foreign(reception.foreign_topic))
-        self._has_name = True
+        self._has_name, self._evictions = True, 0
         return True
 
     def _serve(self, config: Config, connection: Connection, reception: Reception) -> None:
@@ -169,11 +178,20 @@ class MqttSession:
         self._health.clear("broker")
         self._tell(Subscribed(confirmations.publish, connection.session_present, connection.max_packet_size))
         self._tell_of_expiry(connection.session_expiry)
+        self._follow(connection, reception, confirmations, probe)
+
+    def _follow(
+        self, connection: Connection, reception: Reception, confirmations: Confirmations, probe: EventProbe
+    ) -> None:
+        """Looks for what is overdue until the connection ends or is stuck, and then draws the lessons from its end."""
+        began = time.monotonic()
         while not connection.ended.wait(POLL):
+            if time.monotonic() > began + SETTLED_AFTER:
+                self._is_established, self._unexplained_losses = True, 0
             if reception.is_blocked:
                 confirmations.excuse()
             elif confirmations.is_stuck():
-                return
+                break
             else:
                 quiet_for = time.monotonic() - reception.last_heard
                 confirmations.report_missing(quiet_for)
@@ -181,6 +199,10 @@ class MqttSession:
             self._watch(reception.foreign_topic, probe.deaf_shops)
         # Some brokers hang up on what an account may not publish.
         self._may_probe &= not probe.is_unanswered
+        if not (self._has_hung_up or probe.is_unanswered or confirmations.has_unacknowledged):
+            self._unexplained_losses += 1
+            self._has_name = self._is_established  # or else it has to pass the trial again
+            self._watch(reception.foreign_topic, probe.deaf_shops)
 
     def _subscribe(self, config: Config, connection: Connection, reads_back: bool) -> None:
         wanted = config.topics.inbound(config.shops)
@@ -199,9 +221,15 @@ class MqttSession:
 
     def _watch(self, foreign_topic: str | None, deaf_shops: list[str]) -> None:
         """Makes the daemon unready, with one alert, while it gets another's events or cannot get its own."""
-        if not foreign_topic:
+        news = self._about_foreign(foreign_topic) if foreign_topic else None
+        if self._unexplained_losses >= CONTESTED_AFTER:
+            news = (
+                f"The connection to {self._config.mqtt.url} keeps ending, as it would if another client were called "
+                f"{show(self._config.name)}. Events may be going to that one; stop it, or {_OWN_NAME}"
+            )
+        if not news:
             self._health.clear("session")
-        elif self._health.hinder("session", news := self._about_foreign(foreign_topic)):
+        elif self._health.hinder("session", news):
             self._tell(Announcement(code="session_shared", message=news))
         if not deaf_shops:
             self._health.clear("events")
@@ -214,16 +242,16 @@ class MqttSession:
     def _about_foreign(self, topic: str) -> str:
         return (
             f"The session {show(self._config.name)} at {self._config.mqtt.url} holds events for another daemon, "
-            f"on {show(topic)}, and they are left there; {_OWN_NAME}. If the other is gone for good, "
-            "`replan run --new-session` drops all that waits in the session"
+            f"on {show(topic)}. They are left there, and may hold up this daemon's own; {_OWN_NAME}. "
+            "If the other is gone or has been renamed, start this one once with `replan run --take-over`"
         )
 
     def _why_lost(self, connection: Connection) -> str:
         url, reason = self._config.mqtt.url, connection.end_reason
         if not connection.ended.is_set():
             return f"{url} has stopped acknowledging messages; reconnecting"
-        if reason is None or reason == "Session taken over":
-            return f"Lost {url}; reconnecting. If this repeats, another client may have this daemon's name"
+        if reason is None:
+            return f"Lost {url}; reconnecting"
         return f"{url} has ended the connection ({reason}); reconnecting"
 
     def _tell_of_expiry(self, seconds: int | None) -> None:

@@ -1,7 +1,7 @@
 """Keeps track of what has not reached subscribers: who must be told of it, and when it is tried again."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, field
 
 from daemon.contract.messages import Undelivered
@@ -13,6 +13,8 @@ from daemon.service.inbox import Announcement, Loss
 RETRY_PAUSES, HANG_UP_PAUSES = (2, 300), (30, 1800)
 #: After so many messages in a row have ended the connection, their whole channel waits for the next try.
 SUSPENDED_AFTER = 2
+#: A topic that could not be cleared is tried again only while its channel has fewer than this to try.
+MOST_TO_CLEAR = 10_000
 #: The address that stands for the daemon's own status topic.
 STATUS_ADDRESS = Address(STATUS, "record")
 
@@ -95,10 +97,10 @@ class UndeliveredMessages:
             self._announce(Announcement(code="message_undelivered", message=trouble.news, shop=shop))
         if address.channel not in RETAINED:
             trouble.sample = None if loss is Loss.HUNG_UP else (address, text)
-        elif text:
+        elif text or (loss is not Loss.HUNG_UP and len(trouble.topics) < MOST_TO_CLEAR):
             trouble.topics[address] = True
         else:
-            trouble.topics.pop(address, None)  # the topic is over, so it is not worth further tries
+            trouble.topics.pop(address, None)  # to clear it is not worth further tries
         trouble.hang_ups += loss is Loss.HUNG_UP and not (is_repeat and address.channel in RETAINED)
         if trouble.retry_at <= time.monotonic() or is_new:
             first, last = HANG_UP_PAUSES if loss is Loss.HUNG_UP else RETRY_PAUSES
@@ -116,6 +118,17 @@ class UndeliveredMessages:
                 yield trouble.sample
             elif not trouble.topics:
                 del self._troubles[key]
+
+    def with_stand_ins(self) -> list[Address]:
+        """Returns the retained topics that hold something other than their message."""
+        return [address for topics in self._stand_ins.values() for address in topics]
+
+    def review(self, shops: Container[str]) -> None:
+        """Forgets all other shops, and has what is left tried again at once, since something has changed."""
+        self._stand_ins = {key: topics for key, topics in self._stand_ins.items() if key[0] in shops}
+        self._troubles = {key: own for key, own in self._troubles.items() if key[0] in shops or key[0] == STATUS}
+        for trouble in self._troubles.values():
+            trouble.retry_at, trouble.pause = time.monotonic(), 0
 
     def _note_stand_in(self, address: Address, packet: Packet) -> None:
         assert packet.change

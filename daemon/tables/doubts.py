@@ -22,7 +22,9 @@ _SEQUENCE = re.compile(r"seq|^step|^op(er|eration)?(no|nr|num)|folge")
 _EARLIEST = re.compile(r"earlie(st|r)|notbefore|frühest")
 _STATE = re.compile(r"status|zustand|closed|cancel|finished|complete|storn|hold")
 #: What has happened, money, and dates say nothing about the work that is left.
-_BESIDE_THE_POINT = re.compile(r"actual|^real|^ist|tatsächlich|cost|price|kosten|preis|date|datum|stamp|lead|liefer")
+_BESIDE_THE_POINT = re.compile(
+    r"actual|^real|^ist|tatsächlich|cost|price|kosten|preis|(?<!up)(?<!vali)(?<!soli)date|datum|stamp|lead|liefer"
+)
 
 _SHORT_UNITS = {word for word, unit in UNITS.items() if unit in ("s", "min")}
 #: Bare numbers from here up are more likely minutes or seconds than hours, as the median of a column.

@@ -9,7 +9,7 @@ from daemon.contract.events import Entry, Event, MachineEvent
 from daemon.contract.faults import Rejection, show, suggest
 from daemon.contract.values import DAY, LONGEST_DURATION
 from daemon.shops.assembly.floor import Floor
-from daemon.shops.assembly.orders import AssemblyOrderHistory
+from daemon.shops.assembly.order_history import AssemblyOrderHistory
 from daemon.shops.assembly.routing import check_routing, resolve
 
 LONGEST_ORDER = 10 * LONGEST_DURATION

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from pydantic import TypeAdapter
 
 from daemon.shops.assembly.floor import Floor
-from daemon.shops.assembly.orders import AssemblyOrderHistory, Order
+from daemon.shops.assembly.order_history import AssemblyOrderHistory
+from daemon.shops.assembly.orders import Order
 from daemon.shops.assembly.progress import Basis
 from daemon.shops.outages import Downtime
 from daemon.shops.protocol import Notes, StoredNotes

@@ -6,7 +6,7 @@ from pydantic import TypeAdapter
 
 from daemon.contract.assembly import AssemblyPlan, Row
 from daemon.shops.assembly.floor import Floor
-from daemon.shops.assembly.orders import AssemblyOrderHistory
+from daemon.shops.assembly.order_history import AssemblyOrderHistory
 from daemon.shops.assembly.progress import Run
 from daemon.shops.assembly.routing import Step
 from daemon.shops.protocol import Notes, StoredNotes

@@ -75,6 +75,8 @@ class _Reader:
         self._floor, self._circumstances = floor, circumstances
         self._started: int | None = None
         self._runs: list[Run] = []
+        #: By each run's place in that list, the moments at which it was reported to be going on.
+        self._seen_working: dict[int, list[int]] = {}
         self._machine: str | None = None
         self._pin: OperationPinned | None = None
         self._estimate: Estimate | None = None
@@ -122,6 +124,8 @@ class _Reader:
             return Reading(None, None, self._pin)
         if pieces and not self._closed:
             self._settle_last_piece(pieces_left(*pieces, self._good, self._scrap))
+        for place, moments in self._seen_working.items():
+            self._runs[place] = self._runs[place]._replace(seen_working=tuple(moments))
         progress = Progress(
             self._started,
             tuple(self._runs),
@@ -192,7 +196,7 @@ class _Reader:
         if not self._runs or self._finish or elsewhere or (report.until and not self._is_running):
             self._start(entry, report)
         if self._is_running and report.at is not None:
-            self._runs[-1] = self._runs[-1]._replace(seen_working=(*self._runs[-1].seen_working, int(entry.at)))
+            self._seen_working.setdefault(len(self._runs) - 1, []).append(int(entry.at))
         if report.remaining is not None or report.until is not None:
             added = self._circumstances.added_work(entry.when)
             self._estimate = Estimate(int(entry.at), report.remaining, report.until, added)

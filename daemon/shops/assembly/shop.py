@@ -12,7 +12,8 @@ from daemon.shops.assembly import admission
 from daemon.shops.assembly.experience import Experience, PastOrder, PastOutage
 from daemon.shops.assembly.floor import Floor
 from daemon.shops.assembly.learning import learn
-from daemon.shops.assembly.orders import AssemblyOrderHistory, Order
+from daemon.shops.assembly.order_history import AssemblyOrderHistory
+from daemon.shops.assembly.orders import Order
 from daemon.shops.assembly.placements import Placements
 from daemon.shops.assembly.situation import AssemblySituation, ShopState
 from daemon.shops.assembly.warnings import Machines, warnings_about
@@ -26,7 +27,7 @@ from solvers.assembly.warm_up import warm_up
 
 #: The bytes that planning needs at its peak for an order, an operation, each machine that can do one and each of its
 #: inputs, and for each cell of a table of changeovers. `python -m benchmarks.memory` shows whether they still hold.
-ORDER_SIZE, OPERATION_SIZE, MODE_SIZE, INPUT_SIZE, CHANGEOVER_SIZE = 18_000, 16_000, 400, 150, 80
+ORDER_SIZE, OPERATION_SIZE, MODE_SIZE, INPUT_SIZE, CHANGEOVER_SIZE = 24_000, 16_000, 400, 150, 80
 
 
 class AssemblyShop(BaseShop[AssemblyOrderHistory]):

@@ -248,3 +248,19 @@ def test_init_makes_a_config_in_which_the_tables_plan():
     assert 'Fräse ""3""' in plan
     assert "Saw 1.2" in plan
     assert "name no machines" in replan("init", "--from", tables[0]).stderr
+
+
+def test_flags_that_have_no_effect_where_they_stand_are_pointed_out(tmp_path):
+    (table := tmp_path / "orders.csv").write_text("order,due,operation,machine,duration\nA,2027-02-01,cut,saw,2\n")
+    previewed = replan("import", table, "--preview", "--output", tmp_path / "events.jsonl")
+    assert (previewed.exit_code, "Nothing was written; to go ahead" in previewed.stderr) == (0, True)
+    mapped = replan("init", "assembly", "--map", "machine=Station")
+    assert (mapped.exit_code, "give them with --from" in mapped.stderr) == (2, True)
+
+
+def test_a_quantity_whose_header_only_has_the_letters_of_date_in_it_is_asked_about(tmp_path):
+    (table := tmp_path / "orders.csv").write_text(
+        "order,due,operation,machine,duration,Updated qty\nA,2027-02-01,cut,saw,2,40\n"
+    )
+    result = replan("import", table)
+    assert (result.exit_code, "Updated qty" in result.stderr) == (2, True)

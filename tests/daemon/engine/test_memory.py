@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from daemon.contract.config import parse_config
+from daemon.contract.config import ConfigError, parse_config
 from daemon.contract.settings import Limits
 from daemon.engine import Engine
 from daemon.engine.memory import MemoryBudget
@@ -136,3 +136,8 @@ def test_max_memory_takes_the_place_of_what_the_host_has():
     host = HostMemory()
     assert host.for_shops(10**13) - host.for_shops(10**12) == 9 * 10**12
     assert 0 < host.for_shops(10**6) < RESERVE
+
+
+def test_a_max_memory_that_lacks_its_unit_is_refused():
+    with pytest.raises(ConfigError, match="max_memory: 2,048 bytes are less than an idle daemon takes"):
+        parse_config("max_memory = 2048\n" + shop_table())

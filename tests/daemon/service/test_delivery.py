@@ -1,6 +1,7 @@
 """Brokers that drop, refuse or hang up on what the daemon or a command publishes."""
 
 import json
+import os
 import signal
 import time
 
@@ -16,9 +17,10 @@ from tests.support.strict_broker import Rules, strict_broker
 VERSIONS = pytest.mark.parametrize("version", ["5", "3.1.1"])
 QUICK = shop_table(solve_iterations=5)
 IMPATIENT = """
-from daemon.service import confirmations, probe, session, undelivered
+from daemon.service import broker_limits, confirmations, probe, session, undelivered
 confirmations.ECHO_TIMEOUT, probe.TIMEOUT, probe.INTERVAL, session.POLL, session.LAST_PAUSE = 0.3, 0.3, 0.3, 0.05, 0.1
 undelivered.RETRY_PAUSES = undelivered.HANG_UP_PAUSES = 0.5, 0.5
+broker_limits.FIRST_TRY = broker_limits.LAST_TRY = 2
 """
 
 
@@ -45,7 +47,8 @@ def wait_for_readiness(listen):
 def test_a_plan_that_the_broker_acknowledges_and_drops_never_leaves_an_old_one_as_current(
     configure, tmp_path, listen, version
 ):
-    with start_broker(tmp_path, "mosquitto", settings="message_size_limit 20000") as url, Watcher(url) as watcher:
+    settings = f"message_size_limit 20000\npid_file {tmp_path}/pid"
+    with start_broker(tmp_path, "mosquitto", settings=settings) as url, Watcher(url) as watcher:
         config = configure(
             f'mqtt = {{ url = "{url}", version = "{version}" }}', QUICK, more=f'http.listen = "{listen}"'
         )
@@ -58,9 +61,13 @@ def test_a_plan_that_the_broker_acknowledges_and_drops_never_leaves_an_old_one_a
             results = [replan(*command, "--config", config) for command in (["plan"], ["export"], ["status"])]
             assert [result.exit_code for result in results] == [1, 1, 1]
             assert "too large for the broker" in results[0].stderr
-            assert "test/plan is not current" in results[2].stdout
+            assert "test/plan does not get through" in results[2].stdout
 
-            assert watcher.settle(event("order.cancelled", 0, order="B"))["omitted"] == []
+            assert "reconnecting" not in log_of(tmp_path)
+
+            (tmp_path / "mosquitto.conf").write_text((tmp_path / "mosquitto.conf").read_text().replace("20000", "0"))
+            os.kill(int((tmp_path / "pid").read_text()), signal.SIGHUP)
+            assert len(watcher.expect("test/plan", omitted=[])["operations"]) == 153
             wait_for_readiness(listen)
     assert [alert["code"] for alert in watcher.all_on("test/alerts")] == ["message_too_large"]
 
@@ -91,6 +98,8 @@ def test_under_an_acl_that_denies_it_the_daemon_is_unready_and_says_why_until_th
         watcher.send(order("B", 50, *ROUTE))
         watcher.expect("_status/replan", lambda status: "replan/test/plan" in str(status))
         wait_for_obstacle(listen, "replan/test/plan")
+        assert replan("reload", "--config", config).exit_code == 0
+        assert get(listen, "/readyz")[0] == 503
         result = replan("plan", "--config", config)
         assert (result.exit_code, "the plan in force has not reached the broker" in result.stderr) == (1, True)
 
@@ -104,15 +113,38 @@ def test_an_acl_that_keeps_events_from_the_daemon_is_found_and_one_that_only_kee
     deployed, configure, listen
 ):
     acl = deployed.folder / "acl"
-    acl.write_text("user replan\ntopic write replan/#\n")
+    acl.write_text("user reader\ntopic read replan/#\nuser replan\ntopic write replan/#\n")
     with running(configure(deployed.start().toml(), more=f'http.listen = "{listen}"'), IMPATIENT):
         wait_until(lambda: "Online" in log_of(deployed.folder.parent), "the daemon")
         wait_for_obstacle(listen, "does not pass on what is sent to replan/test/events/#")
+        with Watcher(deployed.settings("reader")) as reader:
+            assert (
+                reader.expect("_status/replan", lambda status: "undelivered" in status)["undelivered"][0]["channel"]
+                == "events"
+            )
         outputs = "_status/+", "+/receipts", "+/plan", "+/record", "+/alerts", "+/dispatch/+", "+/promises/+"
         acl.write_text(
             "user replan\ntopic read replan/+/events/#\n" + "".join(f"topic write replan/{t}\n" for t in outputs)
         )
         deployed.process.send_signal(signal.SIGHUP)
+        wait_for_readiness(listen)
+
+
+@needs_mosquitto
+def test_a_topic_that_could_not_be_cleared_is_cleared_once_it_can_be(deployed, configure, listen):
+    acl, more = deployed.folder / "acl", f'http.listen = "{listen}"'
+    config, usual = configure(deployed.start().toml(), QUICK, more=more), acl.read_text()
+    with running(config, IMPATIENT), Watcher(deployed.settings("erp")) as watcher:
+        watcher.online()
+        watcher.settle(order("A", 40, ROUTE[0]))
+        acl.write_text(usual.replace("user replan\n", "user replan\ntopic deny replan/test/dispatch/mill\n"))
+        deployed.process.send_signal(signal.SIGHUP)
+        configure(deployed.toml(), shop_table(machines={"saw": {}}), more=more)
+        replan("reload", "--config", config)
+        wait_for_obstacle(listen, "dispatch/mill")
+        acl.write_text(usual)
+        deployed.process.send_signal(signal.SIGHUP)
+        watcher.expect("test/dispatch/mill", lambda payload: payload is None)
         wait_for_readiness(listen)
 
 

@@ -1,11 +1,15 @@
 """Two daemons that have been given one name, and sessions that hold what a config no longer has."""
 
 import json
+import signal
 
 import pytest
 
+from daemon.contract.service import Mqtt
 from daemon.service.broker import free_port
+from daemon.service.client import Login, connect
 from tests.support.brokers import wait_until
+from tests.support.cable import Cable
 from tests.support.plant import Watcher, get, log_of, replan, running
 from tests.support.shop import ROUTE, order, shop_table
 
@@ -56,9 +60,43 @@ def test_events_that_wait_for_another_daemon_are_left_for_it(broker, configure, 
 
         watcher.expect("_status/replan", state="offline")
         watcher.send(ORDERS[50], "north")
-        with running(south, flags=["--new-session"]):
-            watcher.expect("south/alerts", code="session_lost")
-            assert watcher.settle(ORDERS[1], "south")["seq"] == 2
+        watcher.send(ORDERS[1], "south")
+        with running(south, flags=["--take-over"]):
+            assert len(watcher.covering(2, "south")["promises"]) == 2
+        watcher.expect("_status/replan", state="offline")
+        watcher.send(ORDERS[51], "north")
+        with running(south):
+            watcher.online()
+
+
+def test_a_daemon_that_comes_while_the_first_is_cut_off_gives_way_when_that_is_back(broker, configure, tmp_path):
+    quickly = "from daemon.service import session; session.SETTLED_AFTER = 0"
+    with Cable(broker.port) as cable, Watcher(broker) as watcher:
+        first = configure(broker._replace(port=cable.port), quick("test"), folder=tmp_path / "first")
+        with running(first, quickly) as senior:
+            watcher.online()
+            watcher.note_for(0.5)
+            senior.send_signal(signal.SIGSTOP)
+            cable.cut()
+            with running(configure(broker, quick("test"), folder=tmp_path / "second")) as junior:
+                watcher.online()
+                watcher.note_for(0.5)
+                senior.send_signal(signal.SIGCONT)
+                assert junior.wait(30) == 1
+            watcher.settle(ORDERS[0])
+    assert "o0" in replan("journal", "--config", first).stdout
+
+
+def test_a_daemon_that_is_thrown_out_again_and_again_is_unready_and_says_so(broker, configure):
+    quickly = "from daemon.service import session; session.SETTLED_AFTER = 0.5; session.CONTESTED_AFTER = 2"
+    with running(config := configure(broker), quickly), Watcher(broker) as watcher:
+        watcher.online()
+        watcher.note_for(1)
+        for _ in range(3):
+            watcher.note_for(0.1)
+            impostor = connect(Mqtt(url=broker), Login("replan", persistent=True), print, 5)
+            assert impostor.ended.wait(30)
+        wait_until(lambda: "another client were called" in log_of(config.parent), "the alert", 10)
 
 
 def test_events_that_waited_under_a_former_prefix_count_and_those_for_a_removed_shop_are_kept(

@@ -6,10 +6,7 @@ import random
 import re
 import resource
 import signal
-import socket
-import threading
 import time
-from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -17,6 +14,7 @@ import pytest
 from daemon.contract.routings import Operation
 from daemon.service.broker import free_port
 from tests.support.brokers import wait_until
+from tests.support.cable import Cable
 from tests.support.plant import Watcher, get, log_of, running
 from tests.support.shop import ROUTE, changed, event, op, order, shop_table
 
@@ -86,41 +84,6 @@ def test_broker_restarts_lose_and_double_nothing(deployed, configure, kill):
     assert_each_counted_once(seen, plan, "accepted", "duplicate")
     versions = [body["version"] for name, body in seen if name == "test/plan"]
     assert kill or versions == sorted(versions)
-
-
-class Cable:
-    """Passes bytes on to a broker, and can be cut."""
-
-    def __init__(self, port):
-        self._server, self._ends = socket.create_server(("127.0.0.1", 0)), []
-        self.port, self.deaf = self._server.getsockname()[1], False
-        threading.Thread(target=self._accept, args=(port,), daemon=True).start()
-
-    def _accept(self, port):
-        with suppress(OSError):
-            while True:
-                near, far = self._server.accept()[0], socket.create_connection(("127.0.0.1", port))
-                self._ends += near, far
-                for way in ((near, far, True), (far, near, False)):
-                    threading.Thread(target=self._carry, args=way, daemon=True).start()
-
-    def _carry(self, source, sink, outward):
-        with suppress(OSError):
-            while data := source.recv(65536):
-                sink.sendall(b"" if outward and self.deaf else data)
-
-    def cut(self):
-        while self._ends:
-            with suppress(OSError), self._ends.pop() as end:
-                end.shutdown(socket.SHUT_RDWR)
-        self.deaf = False
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
-        self._server.close()
-        self.cut()
 
 
 def test_acknowledgements_and_plans_that_the_network_drops_are_made_up_for(broker, configure, tmp_path):

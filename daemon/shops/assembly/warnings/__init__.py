@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from daemon.contract.assembly import AssemblyOrderChanged, OperationEvent, OperationPaused, OperationReport
 from daemon.contract.events import Entry, OrderDelivered, OrderHeld
-from daemon.shops.assembly.orders import AssemblyOrderHistory
+from daemon.shops.assembly.order_history import AssemblyOrderHistory
 from daemon.shops.assembly.warnings import changes, reports
 from daemon.shops.assembly.warnings.comparison import Comparison
 from daemon.shops.assembly.warnings.machines import Machines

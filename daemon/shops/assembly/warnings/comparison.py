@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from daemon.contract.events import Entry
 from daemon.contract.values import local
-from daemon.shops.assembly.orders import AssemblyOrderHistory, Order
+from daemon.shops.assembly.order_history import AssemblyOrderHistory
+from daemon.shops.assembly.orders import Order
 
 #: A message names no more operations than this.
 MOST_NAMED = 5

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator, Mapping
 from daemon.contract.assembly import OperationCompleted, OperationReport
 from daemon.contract.values import DAY
 from daemon.shops.assembly.machine_time import overtime_shown
-from daemon.shops.assembly.orders import AssemblyOrderHistory, Key
+from daemon.shops.assembly.order_history import AssemblyOrderHistory
+from daemon.shops.assembly.orders import Key
 from daemon.shops.assembly.progress import Run
 from daemon.shops.assembly.warnings.comparison import Comparison
 from daemon.shops.outages import Outages
