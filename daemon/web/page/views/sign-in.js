@@ -9,7 +9,9 @@ export function signIn(refusal, retry) {
     return {
       node: card(
         "No token is set",
-        quiet("From another computer or through a proxy, this page needs a token. Set http.token in the daemon's config."),
+        quiet(
+          "From another computer or through a proxy, this page needs a token. Set http.token in the daemon's config.",
+        ),
       ),
     };
   }
