@@ -30,37 +30,29 @@ def exchange(remote: Remote, events: list[tuple[str, Json]], timeout: float) -> 
 
     It stops at the first message that is not answered in full, and the remaining events have None.
     """
+    if not events:
+        return []
     by_shop = sorted(range(len(events)), key=lambda place: events[place][0])
-    receipts: list[Receipt | None] = [None] * len(events)
-    if events:
-        with ExitStack() as stack:
-            sender = _Sender(remote, [events[place] for place in by_shop], receipts, timeout, stack)
-            sent_up_to = 0
-            for place, _ in enumerate(track(events, "Sending", len(events))):
-                if place == sent_up_to and (sent_up_to := sender.send_from(place)) == place:
-                    break
-    answers = dict(zip(by_shop, receipts, strict=True))
-    return [answers[place] for place in range(len(events))]
+    with ExitStack() as stack:
+        sender = _Sender(remote, [events[place] for place in by_shop], timeout, stack)
+        answered = 0
+        for place, _ in enumerate(track(events, "Sending", len(events))):
+            if place == answered:
+                answered = sender.send_from(place)
+            if place == answered:  # the message was not answered in full
+                break
+    receipts = dict(zip(by_shop, sender.receipts, strict=True))
+    return [receipts[place] for place in range(len(events))]
 
 
 class _Sender:
     """Sends one message at a time, no larger than the config states, the broker announces, or trying shows to work."""
 
-    def __init__(
-        self,
-        remote: Remote,
-        events: list[tuple[str, Json]],
-        receipts: list[Receipt | None],
-        timeout: float,
-        stack: ExitStack,
-    ) -> None:
-        self._remote, self._events, self._receipts, self._timeout, self._stack = (
-            remote,
-            events,
-            receipts,
-            timeout,
-            stack,
-        )
+    def __init__(self, remote: Remote, events: list[tuple[str, Json]], timeout: float, stack: ExitStack) -> None:
+        """`stack` closes the connections that it opens."""
+        self._remote, self._events, self._timeout, self._stack = remote, events, timeout, stack
+        #: In the order of the events. One that has not been answered has None.
+        self.receipts: list[Receipt | None] = [None] * len(events)
         self._chunk_size = LARGEST_CHUNK
         self._connect()
 
@@ -118,7 +110,7 @@ class _Sender:
             with suppress(ValidationError):
                 receipt = Receipt.model_validate_json(payload)
                 if queue := awaited.get((self._remote.topics.levels(topic)[0], receipt.source, receipt.id)):
-                    self._receipts[queue.popleft()] = receipt
+                    self.receipts[queue.popleft()] = receipt
                     missing -= 1
             if not missing:
                 return True
@@ -129,5 +121,5 @@ class _Sender:
         event = self._events[place][1]
         error = Error(code="too_large", message=f"{fault}; raise the broker's limit, or post the event over HTTP")
         identity = {"id": name_in(event, "id"), "source": name_in(event, "source")}
-        self._receipts[place] = Receipt.model_validate({**identity, "seq": None, "status": "rejected", "error": error})
+        self.receipts[place] = Receipt.model_validate({**identity, "seq": None, "status": "rejected", "error": error})
         return place + 1

@@ -4,15 +4,7 @@ from typing import Annotated
 
 import typer
 
-from daemon.cli.common import (
-    BAD_INPUT,
-    DEFAULT_CONFIG,
-    ConfigOption,
-    JsonOption,
-    config_faults,
-    fail,
-    print_json,
-)
+from daemon.cli.common import BAD_INPUT, DEFAULT_CONFIG, ConfigOption, JsonOption, config_faults, fail, print_json
 from daemon.contract.api import Reloaded
 from daemon.contract.config import load_config
 from daemon.service.reload_files import ask_for_reload

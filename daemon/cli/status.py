@@ -38,11 +38,11 @@ def status(
         for item in undelivered:
             out.print(f"{item.shop}/{item.channel} does not get through as it should. {item.message}", style="red")
         for plan in plans.values():
-            promises = views.promises(plan.promises, plan.timezone)
-            missing_promises = "The promises are left out, as the plan is too large for the broker"
-            out.print(
-                "", views.headline(plan), "", missing_promises if "promises" in plan.omitted else promises, sep="\n"
-            )
+            out.print("", views.headline(plan), "", sep="\n")
+            if "promises" in plan.omitted:
+                out.print("The promises are left out, as the plan is too large for the broker")
+            else:
+                out.print(views.promises(plan.promises, plan.timezone))
             if plan.shop in records:
                 out.print("", views.record(records[plan.shop]), sep="\n")
     if "online" not in daemons.values() or undelivered:

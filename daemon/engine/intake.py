@@ -201,10 +201,10 @@ class Intake:
         self._shop.apply(entry)
         self.live[entry.seq] = entry
         self.clock.hear(entry)
-        self._room.hear(entry.event)
+        subject = subject_of(entry)
+        self._room.hear(subject)
         self.account.apply(entry)
         if not entry.event.routine:
-            self._room.hear(subject := subject_of(entry))
             self.account.reopen(subject)
 
     def _retract(self, seq: int, effect: retractions.Effect) -> list[str]:
