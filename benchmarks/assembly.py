@@ -8,11 +8,10 @@ import numpy as np
 from benchmarks import cp_sat
 from benchmarks.shops import engineer_to_order, expected_cost
 from solvers import Budget
-from solvers.assembly import Mode, Problem, Schedule, solve
+from solvers.assembly import Mode, Problem, Schedule, solve, warm_up
 from solvers.assembly.forecast import usual_samples
 from solvers.assembly.objective import Objective
 from solvers.assembly.pasa import Pasa
-from solvers.assembly.warm_up import warm_up
 from solvers.budget import Meter
 
 #: Orders, operations in each, groups, and machines in each.

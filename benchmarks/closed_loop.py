@@ -12,12 +12,12 @@ import numpy as np
 from benchmarks.shops import engineer_to_order
 from daemon.cli.pictures import save_picture
 from daemon.contract.config import parse_config
-from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.layout import Floor
 from daemon.simulation.trials.book import read_book
 from daemon.simulation.trials.comparison import summary, total_cost, tuned, under_replan, under_rules
 from daemon.simulation.trials.plot import plot
 from daemon.simulation.trials.scenario import Demand, Scenario
-from solvers.assembly.warm_up import warm_up
+from solvers.assembly import warm_up
 from tests.support.shop import ORIGIN, at, shop_table
 
 LOADS, SEEDS, ORDERS = (0.65, 0.8, 0.9), (101, 102), 100

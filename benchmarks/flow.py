@@ -9,9 +9,8 @@ import numpy as np
 
 from benchmarks.flow_shops import chang_hsieh, generated, mip
 from solvers import Budget
-from solvers.flow import Order, Problem, Schedule, solve
+from solvers.flow import Order, Problem, Schedule, solve, warm_up
 from solvers.flow.plant import buffers
-from solvers.flow.solve import warm_up
 from tests.support.flow import FlowShop
 from tests.support.shop import at, event
 
@@ -98,7 +97,7 @@ def quote() -> None:
     shop.send(*book)
     planned = time.perf_counter()
     request = {"type": "quote", "id": "q", "items": {"1": 100}, "window": [at(32 * 19), at(32 * 22)]}
-    options = shop.engine.inquiry(request).answer().payload.options
+    options = shop.engine.handler(request).answer().payload.options
     print(
         f"plan {planned - began:.2f} s; quote {time.perf_counter() - planned:.2f} s, for",
         [o.extra_cost for o in options],

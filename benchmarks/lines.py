@@ -12,8 +12,7 @@ from daemon.simulation.shifts.experiment import Experiment
 from daemon.simulation.shifts.plot import plot
 from daemon.simulation.shifts.report import STATISTICS, report, starred
 from solvers import Budget
-from solvers.lines import PROCEDURES
-from solvers.lines.solve import warm_up
+from solvers.lines import PROCEDURES, warm_up
 from tests.support.lines import electronics
 from tests.support.shop import ORIGIN, shop_table
 

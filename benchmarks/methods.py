@@ -6,11 +6,10 @@ import numpy as np
 
 from benchmarks.shops import engineer_to_order, expected_cost
 from solvers import Budget
-from solvers.assembly import Method, Problem, repair, solve
+from solvers.assembly import Method, Problem, repair, solve, warm_up
 from solvers.assembly.objective import Objective
 from solvers.assembly.papers import phases, random_search
 from solvers.assembly.solve import FIRST_PHASE
-from solvers.assembly.warm_up import warm_up
 from solvers.budget import Meter
 
 SHAPES, SEEDS, SECONDS = ((1, 113, 13, 1), (3, 80, 17, 1)), (21, 22, 23), 2

@@ -10,8 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from solvers import Budget
-from solvers.assembly import Machine, Mode, Operation, Order, Problem, solve
-from solvers.assembly.warm_up import warm_up
+from solvers.assembly import Machine, Mode, Operation, Order, Problem, solve, warm_up
 
 LAWRENCE = {"la16": 1169, "la17": 899, "la18": 929, "la19": 948, "la20": 805}
 BRANDIMARTE = {f"mk{n:02}": best for n, best in enumerate((40, 26, 204, 60, 172, 57, 139, 523, 307, 193), 1)}

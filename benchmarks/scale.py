@@ -7,8 +7,7 @@ import numpy as np
 
 from benchmarks.shops import engineer_to_order, expected_cost
 from solvers import Budget
-from solvers.assembly import solve
-from solvers.assembly.warm_up import warm_up
+from solvers.assembly import solve, warm_up
 
 RUNS = ((50, 40, 16, 3), 1), ((50, 40, 16, 3), 5), ((500, 40, 16, 3), 10), ((500, 40, 40, 5), 10)
 

@@ -5,13 +5,8 @@ from typing import TypeVar, cast
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
 from solvers.kernel_cache import KernelCache
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
 
 F = TypeVar("F", bound=Callable[..., object])
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from solvers.arrays import Floats, Ints
 from solvers.budget import Meter
-from solvers.compiled import Floats, Ints
 
 
 class Solution(NamedTuple):

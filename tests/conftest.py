@@ -4,7 +4,7 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
-from solvers.assembly.warm_up import warm_up
+from solvers.assembly import warm_up
 from tests.support.brokers import start_broker
 from tests.support.deployed import Deployed
 from tests.support.effort import EFFORT
@@ -24,7 +24,7 @@ def pytest_sessionstart(session):
     """Compiles once, before any worker starts, so that the tests and their daemons find the kernels in the cache."""
     if not hasattr(session.config, "workerinput"):
         others = "from solvers.{} import warm_up; warm_up()"
-        with subprocess.Popen([sys.executable, "-c", "; ".join(map(others.format, ("flow.solve", "lines.solve")))]):
+        with subprocess.Popen([sys.executable, "-c", "; ".join(map(others.format, ("flow", "lines")))]):
             warm_up()
 
 

@@ -8,9 +8,9 @@ import sys
 import pytest
 
 from daemon.contract.config import load_config
+from daemon.service.cli_client import CliClient
 from daemon.service.client import Login, connect
-from daemon.service.visitor import Visitor
-from daemon.service.vitals import STALL
+from daemon.service.watchdog import STALL
 from tests.support.deployed import DEPLOY
 
 
@@ -38,7 +38,7 @@ def test_mosquitto_writes_under_a_gigabyte_a_day_however_much_waits_for_an_absen
     absent = connect(deployed.start().settings("reader"), Login("dashboard", persistent=True), print, 5)
     absent.subscribe_to(["replan/#"], 5)
     absent.close()
-    with Visitor(deployed.settings()) as sender:
+    with CliClient(deployed.settings()) as sender:
         receipt = bytes(limits["max_queued_bytes"] // limits["max_queued_messages"])
         for _ in range(limits["max_queued_messages"] + 1000):
             sender.connection.publish("replan/gearboxes/receipts", receipt)

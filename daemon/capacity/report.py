@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from daemon.capacity.translation import Label
+from daemon.capacity.problem_builder import Label
 from daemon.contract.faults import spell
 from daemon.contract.study import Enterprise, Study
 from daemon.contract.values import unit_name

@@ -70,9 +70,9 @@ def capacity(
 
 
 def _study(model: Path, method: "Method", workers: int | None, cluster: str | None) -> dict[str, Any]:
+    from daemon.capacity.problem_builder import Translation
     from daemon.capacity.reading import parse_study
     from daemon.capacity.report import report, unservable
-    from daemon.capacity.translation import Translation
     from solvers.capacity import Unservable, solve
 
     with config_faults(model):

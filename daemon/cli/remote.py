@@ -19,7 +19,7 @@ from daemon.contract.service import BrokerUrl, Mqtt, parse_broker_url, parse_pre
 from daemon.contract.settings import ShopSettings
 from daemon.contract.topics import STATUS, Topics
 from daemon.service.broker import BrokerError
-from daemon.service.visitor import Visitor
+from daemon.service.cli_client import CliClient
 
 OptionalConfig = Annotated[
     Path | None,
@@ -56,9 +56,9 @@ class Remote(NamedTuple):
         return Topics(self.mqtt.prefix)
 
     @contextmanager
-    def visit(self, *filters: str) -> Iterator[Visitor]:
+    def visit(self, *filters: str) -> Iterator[CliClient]:
         try:
-            with Visitor(self.mqtt, *filters) as visitor:
+            with CliClient(self.mqtt, *filters) as visitor:
                 yield visitor
         except BrokerError as error:
             fail(error)
@@ -73,7 +73,7 @@ class Remote(NamedTuple):
         """What the broker has retained. MQTT does not say when that is all, so this waits for a pause."""
         found = Published({}, {}, {}, [])
         filters = self.topics.across_shops("record"), self.topics.status(self.daemon), self.topics.across_shops("plan")
-        with Visitor(self.mqtt, *filters) as visitor:
+        with CliClient(self.mqtt, *filters) as visitor:
             for topic, payload, _ in visitor.listen(3, quiet=0.5):
                 first, last = self.topics.levels(topic)
                 try:

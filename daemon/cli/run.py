@@ -33,7 +33,7 @@ def run(
         from daemon.service import logs
         from daemon.service.broker import BrokerError
         from daemon.service.daemon import Daemon
-        from daemon.service.vitals import Crippled, Supervisor
+        from daemon.service.watchdog import ComponentFailed, Supervisor
         from daemon.store import StoreError
         from daemon.web.server import ListenError
 
@@ -50,7 +50,7 @@ def run(
                 daemon.reload()
             try:
                 daemon.run()
-            except (BrokerError, Crippled, ListenError, StoreError) as error:
+            except (BrokerError, ComponentFailed, ListenError, StoreError) as error:
                 log.error("%s", error)
                 status = FAILED
     _exit(status)

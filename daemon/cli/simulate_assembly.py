@@ -13,11 +13,11 @@ from daemon.cli.event_files import documents, read_source
 from daemon.cli.pictures import save_picture
 from daemon.cli.progress import counter
 from daemon.contract.assembly import AssemblySettings
-from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.layout import AssemblyLayout
 from daemon.simulation.trials import comparison
 from daemon.simulation.trials.book import read_book
 from daemon.simulation.trials.scenario import Demand, Scenario, usual_work
-from solvers.assembly.warm_up import warm_up
+from solvers.assembly import warm_up
 
 #: By figure: its heading, and how it is written.
 ROWS = {
@@ -58,13 +58,13 @@ def simulate_assembly(
         fail_with_list(f"{book} has {len(faults)} fault{'s' * (len(faults) > 1)}:", faults, BAD_INPUT)
     if not jobs:
         fail(f"{book} holds no order.created event for {name}; `replan import` makes them from tables", BAD_INPUT)
-    floor = Floor(settings)
-    if load and not usual_work(floor, jobs).any():
+    layout = AssemblyLayout(settings)
+    if load and not usual_work(layout, jobs).any():
         fail(f"no order of {book} needs a machine, so none can be loaded; leave --load out", BAD_INPUT)
     for warning in warnings[:10]:
         typer.echo(warning, err=True)
     demand = Demand(jobs, load, orders or 60 if load else len(jobs))
-    scenarios = [Scenario(floor, demand, seed + run) for run in range(runs)]
+    scenarios = [Scenario(layout, demand, seed + run) for run in range(runs)]
     warm_up()  # once, rather than in every worker
     with counter("Simulating", runs * (len(variants) + 1)) as tick:
         policies = comparison.compare(scenarios, variants, executor, tick)

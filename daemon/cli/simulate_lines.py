@@ -21,8 +21,7 @@ from daemon.simulation.facts import Facts
 from daemon.simulation.shifts.experiment import Experiment, Jobs
 from daemon.simulation.shifts.report import STATISTICS, report, starred
 from solvers import Budget
-from solvers.lines import PROCEDURES
-from solvers.lines.solve import warm_up
+from solvers.lines import PROCEDURES, warm_up
 
 #: In a backlog or a shift. Each is simulated.
 MOST_JOBS = 2_000_000

@@ -22,8 +22,8 @@ from daemon.contract.messages import Alert, Plan, Promise, Receipt
 from daemon.contract.topics import Address
 from daemon.engine.parsing import parse, unpack
 from daemon.service.broker import BrokerError
+from daemon.service.cli_client import CliClient, Heard
 from daemon.service.daemon import Daemon
-from daemon.service.visitor import Heard, Visitor
 from daemon.simulation.factory import SOURCE, Json
 from daemon.simulation.stories import STORIES
 
@@ -37,7 +37,7 @@ def perform(config: Config, seconds: float | None) -> None:
         try:
             while not daemon.online.wait(0.05):
                 _watch(running)
-            with Visitor(config.mqtt, f"{config.topics.prefix}/#") as visitor:
+            with CliClient(config.mqtt, f"{config.topics.prefix}/#") as visitor:
                 Stage(config, visitor, running, posted).play(seconds)
         finally:
             daemon.stop()
@@ -51,7 +51,7 @@ def _watch(running: Future[None]) -> None:
 
 
 class Stage:
-    def __init__(self, config: Config, visitor: Visitor, running: Future[None], posted: deque[bytes]) -> None:
+    def __init__(self, config: Config, visitor: CliClient, running: Future[None], posted: deque[bytes]) -> None:
         self._config, self._visitor, self._running, self._posted = config, visitor, running, posted
         [(self._shop, settings)] = config.shops.items()
         self._settings, self._story = settings, STORIES[settings.kind](self._shop, settings)

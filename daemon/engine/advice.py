@@ -15,9 +15,9 @@ from daemon.contract.values import DAY, span
 from daemon.engine.journal import StoredEvent, entries
 from daemon.shops import open_shop, windows
 from daemon.shops.calendar import Calendars
-from daemon.shops.workload import Group, Job, Visit
+from daemon.shops.workload import Group, PastOrderWork, Visit
+from solvers import Ints
 from solvers import capacity as solver
-from solvers.compiled import Ints
 
 FEWEST_ORDERS = 20
 #: Orders that came within this share of the history after the first are the book that the shop began with.
@@ -110,7 +110,7 @@ def advise(
     )
 
 
-def _arrivals(jobs: Sequence[Job]) -> tuple[float, list[Job]]:
+def _arrivals(jobs: Sequence[PastOrderWork]) -> tuple[float, list[PastOrderWork]]:
     """When the watch began, and the orders since."""
     jobs = sorted((job for job in jobs if any(visit.mean for visit in job.visits)), key=lambda job: job.came)
     if jobs:  # a few orders from long before the rest would thin out the rate
@@ -126,7 +126,7 @@ def _arrivals(jobs: Sequence[Job]) -> tuple[float, list[Job]]:
     return jobs[-len(later) - 1].came, later
 
 
-def _rate(jobs: Sequence[Job], since: float, calendars: Calendars, calendar: str | None) -> float:
+def _rate(jobs: Sequence[PastOrderWork], since: float, calendars: Calendars, calendar: str | None) -> float:
     """In a usual week. A few days may be mostly shifts, so orders in them and outside them are counted apart."""
     until, usually_open = jobs[-1].came, 1 / calendars.stretch(calendar)
     if usually_open == 1:
@@ -140,7 +140,7 @@ def _rate(jobs: Sequence[Job], since: float, calendars: Calendars, calendar: str
 
 def _stations(
     groups: Mapping[str, Group],
-    jobs: Sequence[Job],
+    jobs: Sequence[PastOrderWork],
     calendars: Calendars,
     watch: tuple[float, float],
     throughput: float,

@@ -10,13 +10,13 @@ from daemon.contract.messages import Receipt
 from daemon.contract.settings import ShopSettings
 from daemon.contract.topics import Address, Message
 from daemon.contract.values import FIRST_YEAR
-from daemon.engine.inquiry import Inquiry
 from daemon.engine.intake import Intake
 from daemon.engine.journal import Journal
 from daemon.engine.memory import MemoryAccount, MemoryBudget
 from daemon.engine.parsing import Submission, parse
 from daemon.engine.planner import Planner, Search
 from daemon.engine.publisher import error_alert
+from daemon.engine.request_handler import RequestHandler
 from daemon.shops import open_shop
 from daemon.shops.calendar_history import CALENDARS, config_update
 
@@ -89,11 +89,13 @@ class ShopEngine:
         assert self.now is not None
         return [] if search.interrupted else self.repair() + self.planner.conclude(search, self.now, patient)
 
-    def inquiry(self, item: object) -> Inquiry:
+    def handler(self, item: object) -> RequestHandler:
         """A request with all that its answer needs, so that it can be worked out on another thread."""
         live = list(self._intake.live.values())
         notes = {**self._calendar_notes, **self.shop.assumptions()}
-        return Inquiry(self.name, self.settings, item, live, notes, self.now, self.planner.brief, self._journal)
+        return RequestHandler(
+            self.name, self.settings, item, live, notes, self.now, self.planner.context, self._journal
+        )
 
     def settle(self) -> list[Message]:
         """Repairs and searches in one go, for a driver that can wait."""

@@ -23,13 +23,13 @@ from daemon.contract.text import parse_json
 from daemon.contract.values import second_occurrence, stamp
 from daemon.engine import retractions
 from daemon.engine.clock import CALENDAR, Clock
-from daemon.engine.journal import Journal, Memory, Recorded
-from daemon.engine.limits import Room, past
+from daemon.engine.journal import Journal, Recorded, StoredState
+from daemon.engine.limits import WorkLimits, past
 from daemon.engine.memory import MemoryAccount, MemoryBudget, size_in_memory
 from daemon.engine.parking import Awaited, Parking
 from daemon.engine.parsing import Submission, excerpt, repeated_time_warning
 from daemon.engine.planner import Planner
-from daemon.shops.protocol import Past, Shop
+from daemon.shops.protocol import RetentionCutoff, Shop
 
 _PLANNERS_OWN = OrderHeld | OrderReleased | PromiseRenewed
 
@@ -41,7 +41,7 @@ class Intake:
         settings: ShopSettings,
         shop: Shop,
         journal: Journal,
-        memory: Memory,
+        memory: StoredState,
         planner: Planner,
         budget: MemoryBudget,
     ) -> None:
@@ -55,7 +55,7 @@ class Intake:
             self.account.add(entry)
         self.clock = Clock(settings, memory.clock, self.live.values())
         self.parking = Parking(memory.parked, self.account.event_sizes)
-        self._room, self._pruned = Room(shop, settings.limits, memory.applied, self.account), memory.pruned
+        self._room, self._pruned = WorkLimits(shop, settings.limits, memory.applied, self.account), memory.pruned
         #: By rising seq, the shop's time when each live or parked event came. A start estimates it from `at`.
         recalled = sorted((e.seq, min(e.at, memory.clock or e.at)) for e in (*memory.applied, *memory.parked))
         self._heard = dict(zip((seq for seq, _ in recalled), accumulate((at for _, at in recalled), max), strict=True))
@@ -87,7 +87,7 @@ class Intake:
         before = now - int(settings.keep_closed)
         # What was heard later than now was heard before the clock was set back, and must not hold up the rest.
         heard_by_then = max(takewhile(lambda seq: not before <= heard[seq] <= now + 1, heard), default=0)
-        past = Past(before, min(heard_by_then, settled.seq if settled else 0))
+        past = RetentionCutoff(before, min(heard_by_then, settled.seq if settled else 0))
         seqs = self._shop.forget(past, settled)
         seqs += [e.seq for e in self.live.values() if isinstance(e.event, ShiftEnded) and e.at < before]
         seqs += [e.seq for e in self.live.values() if isinstance(e.event, EventRetracted) and past.covers(e)]

@@ -35,7 +35,7 @@ class Recorded(NamedTuple):
         return entries(kind, [self[:3]])[0]
 
 
-class Memory(NamedTuple):
+class StoredState(NamedTuple):
     """All that a shop starts from."""
 
     #: How far its time has run. None if it has yet to begin.
@@ -58,7 +58,7 @@ class Memory(NamedTuple):
 
 
 class Journal(Protocol):
-    def recall(self, shop: str, kind: str) -> Memory: ...
+    def recall(self, shop: str, kind: str) -> StoredState: ...
 
     def history_reader(self, shop: str, kind: str) -> Callable[[], list[StoredEvent]]:
         """Returns a function that reads the latest events about orders and machines, retired or not, oldest first.

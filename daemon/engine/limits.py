@@ -32,7 +32,7 @@ def check_shape(item: dict[str, object], limits: Limits) -> None:
     raise Rejection("too_large", f"it is nested more than {DEEPEST} deep; leave out what is not one of its fields")
 
 
-class Room:
+class WorkLimits:
     """Holds a shop's open work within its limits, and tells its memory account which orders are open."""
 
     def __init__(self, shop: Shop, limits: Limits, live: Iterable[Entry], account: MemoryAccount) -> None:

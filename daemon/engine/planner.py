@@ -11,11 +11,11 @@ from daemon.contract.events import Entry
 from daemon.contract.messages import Plan, Stage
 from daemon.contract.settings import ShopSettings
 from daemon.contract.topics import Message
-from daemon.engine.journal import Journal, Memory
+from daemon.engine.journal import Journal, StoredState
 from daemon.engine.promises import SET_BACK
 from daemon.engine.publisher import Publisher, error_alert
 from daemon.shops.calendar import Calendars
-from daemon.shops.protocol import Abandoned, Brief, Draft, Shop, Situation
+from daemon.shops.protocol import DraftPlan, PlanningContext, SearchInterrupted, Shop, ShopSnapshot
 from solvers import Budget
 
 log = logging.getLogger(__name__)
@@ -30,21 +30,21 @@ class Failure(NamedTuple):
 
 
 class Attempt(NamedTuple):
-    situation: Situation
-    draft: Draft
+    snapshot: ShopSnapshot
+    draft: DraftPlan
 
 
-def _checked(situation: Situation, make: Callable[[], Draft]) -> Attempt | Failure:
+def _checked(snapshot: ShopSnapshot, make: Callable[[], DraftPlan]) -> Attempt | Failure:
     try:
         draft = make()
-        faults = situation.faults(draft.plan)
-    except Abandoned:
+        faults = snapshot.faults(draft.plan)
+    except SearchInterrupted:
         raise
     except Exception as error:
         return _raised(error)
     if faults:
         return Failure("plan_check_failed", f"A plan failed its check and was not published: {'; '.join(faults[:3])}")
-    return Attempt(situation, draft)
+    return Attempt(snapshot, draft)
 
 
 def _raised(error: Exception) -> Failure:
@@ -56,7 +56,7 @@ def _raised(error: Exception) -> Failure:
 class Search:
     """One improvement of one situation. `run` may be called from any thread."""
 
-    situation: Situation
+    snapshot: ShopSnapshot
     budget: Budget
     #: Set from outside to abandon it, when news has made it pointless.
     interrupted: bool = False
@@ -64,12 +64,12 @@ class Search:
 
     def run(self) -> None:
         budget = replace(self.budget, interrupted=lambda: self.interrupted)
-        with suppress(Abandoned):
-            self.outcome = _checked(self.situation, lambda: self.situation.improve(budget))
+        with suppress(SearchInterrupted):
+            self.outcome = _checked(self.snapshot, lambda: self.snapshot.improve(budget))
 
 
 class Planner:
-    def __init__(self, name: str, settings: ShopSettings, shop: Shop, journal: Journal, memory: Memory) -> None:
+    def __init__(self, name: str, settings: ShopSettings, shop: Shop, journal: Journal, memory: StoredState) -> None:
         self._name, self._settings, self._shop = name, settings, shop
         self._calendars = Calendars(settings)
         self._publisher = Publisher(name, settings, journal, memory)
@@ -96,7 +96,7 @@ class Planner:
     def settled(self) -> Plan | None:
         return self._publisher.settled
 
-    def brief(self, now: int) -> Brief:
+    def context(self, now: int) -> PlanningContext:
         """For a plan that starts from the newest workable one."""
         publisher, window = self._publisher, self._settings.frozen_window
         until = self._calendars.after_work(self._settings.calendar, now, window)
@@ -104,7 +104,7 @@ class Planner:
         known = publisher.promises.dates(self._causes), publisher.record.correction, self._shop.learn(now)
         # After the clock has been set back, a plan would hold all work until its own time has come again.
         start, settled = (None if plan and plan.as_of > now + SET_BACK else plan for plan in (start, publisher.settled))
-        return Brief(now, self._seq, until, start, publisher.plan, settled, *known)
+        return PlanningContext(now, self._seq, until, start, publisher.plan, settled, *known)
 
     def hear(self, entry: Entry) -> None:
         self._seq = max(self._seq, entry.seq)
@@ -115,7 +115,7 @@ class Planner:
     def repair(self, now: int) -> list[Message]:
         """Takes in all that was heard. Where things went to plan, the plan is settled at once."""
         self.stale = False
-        alerts, repaired = self._carry(self.brief(now).start, now)
+        alerts, repaired = self._carry(self.context(now).start, now)
         if repaired is None:
             return alerts
         self._drift += repaired.draft.drift
@@ -125,7 +125,7 @@ class Planner:
     def search(self) -> Search:
         assert self._latest and self.wants_search and not self.stale
         self._drift = 0.0
-        return Search(self._latest.situation, self._budget(self._settings.solve_budget, math.inf))
+        return Search(self._latest.snapshot, self._budget(self._settings.solve_budget, math.inf))
 
     def conclude(self, search: Search, now: int, patient: bool) -> list[Message]:
         """Settles a search's result, carried over onto the events that came meanwhile.
@@ -135,7 +135,7 @@ class Planner:
         """
         assert self._latest and not self.stale
         alerts, best = self._or_else(search.outcome, self._latest, now)
-        if overtaken := best.situation is not self._latest.situation:
+        if overtaken := best.snapshot is not self._latest.snapshot:
             more, carried = self._carry(best.draft.plan, now)
             alerts, best = alerts + more, carried or self._latest
         self._latest, self.wants_search = best, self.off_plan
@@ -143,7 +143,7 @@ class Planner:
             return alerts
         # A promise is never made on a repair's few samples.
         if self.wants_search or (overtaken and self._publisher.promises.need_review(best.draft)):
-            polish = Search(best.situation, self._budget(POLISH_SECONDS, POLISH_ITERATIONS))
+            polish = Search(best.snapshot, self._budget(POLISH_SECONDS, POLISH_ITERATIONS))
             polish.run()
             more, best = self._or_else(polish.outcome, best, now)
             alerts += more
@@ -160,12 +160,12 @@ class Planner:
 
     def _carry(self, start: Plan | None, now: int) -> tuple[list[Message], Attempt | None]:
         """Repairs `start` for the shop as it is now or, failing that, plans without it."""
-        brief = self.brief(now)._replace(start=start)
+        context = self.context(now)._replace(start=start)
         alerts: list[Message] = []
-        for attempt in (brief, brief._replace(start=None, settled=None)):
+        for attempt in (context, context._replace(start=None, settled=None)):
             try:
-                situation = self._shop.situation(attempt)
-                outcome = _checked(situation, situation.repair)
+                snapshot = self._shop.snapshot(attempt)
+                outcome = _checked(snapshot, snapshot.repair)
             except Exception as error:
                 outcome = _raised(error)
             if isinstance(outcome, Attempt):
@@ -183,7 +183,7 @@ class Planner:
         learned = self._shop.learn(attempt.draft.plan.as_of)
         messages = self._publisher.publish(*attempt, stage, self._causes, learned)
         assert self._publisher.plan
-        self._latest = Attempt(attempt.situation, attempt.draft._replace(plan=self._publisher.plan))
+        self._latest = Attempt(attempt.snapshot, attempt.draft._replace(plan=self._publisher.plan))
         if stage == "settled":
             self._causes = []
         return messages

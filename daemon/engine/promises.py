@@ -11,7 +11,7 @@ from daemon.contract.settings import ShopSettings
 from daemon.contract.topics import Address, Message
 from daemon.contract.values import local
 from daemon.engine.reasons import Reason, cause_in_words
-from daemon.shops.protocol import Closure, Draft, Explanation, Outlook
+from daemon.shops.protocol import Closure, DraftPlan, Explanation, OrderForecast
 
 #: A promise is published again when a chance has changed by this much...
 MATERIAL_CHANCE = 0.05
@@ -24,12 +24,14 @@ IMPROVEMENT_SHARE, IMPROVEMENT_SECONDS = 0.2, 3600
 SET_BACK = 1800
 
 
-def chance(outlook: Outlook, by: int) -> float:
-    return round(float(np.searchsorted(outlook.completions, by, side="right")) / len(outlook.completions), 4)
+def chance(order_forecast: OrderForecast, by: int) -> float:
+    return round(
+        float(np.searchsorted(order_forecast.completions, by, side="right")) / len(order_forecast.completions), 4
+    )
 
 
-def quantile(outlook: Outlook, level: float) -> int:
-    return int(outlook.completions[math.ceil(level * len(outlook.completions)) - 1])
+def quantile(order_forecast: OrderForecast, level: float) -> int:
+    return int(order_forecast.completions[math.ceil(level * len(order_forecast.completions)) - 1])
 
 
 class Promises:
@@ -47,13 +49,15 @@ class Promises:
         standing = (p for p in self._published.values() if p.status == "open" and p.cause_seq not in retracted)
         return {promise.order: promise.promised for promise in standing if promise.promised}
 
-    def need_review(self, draft: Draft) -> bool:
+    def need_review(self, draft: DraftPlan) -> bool:
         """Says whether any order needs a first or a new promise, which only a searched plan may make."""
-        return any(self._standing(order, draft) is None for order in draft.outlooks)
+        return any(self._standing(order, draft) is None for order in draft.order_forecasts)
 
-    def as_they_stand(self, draft: Draft) -> list[Promise]:
+    def as_they_stand(self, draft: DraftPlan) -> list[Promise]:
         """For a repair, which shows the odds but makes and moves nothing."""
-        known = ((self._published[order], date) for order, date in self.dates().items() if order in draft.outlooks)
+        known = (
+            (self._published[order], date) for order, date in self.dates().items() if order in draft.order_forecasts
+        )
         promises = [self._open(old.order, draft, date, Reason.of(old)) for old, date in known]
         return promises + [self._stalled(order, draft) for order in draft.stalled if order in self._published]
 
@@ -69,11 +73,11 @@ class Promises:
             self._published[order] = _closed(order, closure, None).model_copy(update=dates)
 
     def settle(
-        self, draft: Draft, closed: Mapping[str, Closure], causes: Sequence[Entry]
+        self, draft: DraftPlan, closed: Mapping[str, Closure], causes: Sequence[Entry]
     ) -> tuple[list[Promise], list[Message]]:
         """Returns the open promises under a settled plan, and the messages about those that changed."""
         promises, alerts, retracted = [], list[Alert](), _retracted(causes)
-        for order in draft.outlooks:
+        for order in draft.order_forecasts:
             promised = self._standing(order, draft)
             if promised and not self._rests_on(order, draft, retracted):
                 promises.append(self._keep(order, draft, promised, causes, alerts))
@@ -86,31 +90,33 @@ class Promises:
         messages = (Message(Address(self._shop, "alerts"), alert) for alert in alerts)
         return promises, [*self._changes(promises + done, draft.plan.as_of), *messages]
 
-    def _standing(self, order: str, draft: Draft) -> int | None:
+    def _standing(self, order: str, draft: DraftPlan) -> int | None:
         """The promised date, unless there is none yet, or it is void, or it is more likely missed than kept."""
-        old, outlook = self._published.get(order), draft.outlooks[order]
-        if old is None or old.promised is None or outlook.revised or outlook.renewed:
+        old, order_forecast = self._published.get(order), draft.order_forecasts[order]
+        if old is None or old.promised is None or order_forecast.revised or order_forecast.renewed:
             return None
-        if old.promised > (outlook.due or 0) and self._set_back(draft):
+        if old.promised > (order_forecast.due or 0) and self._set_back(draft):
             return None
-        return old.promised if chance(outlook, old.promised) >= min(0.5, self._settings.promise_level) else None
+        return old.promised if chance(order_forecast, old.promised) >= min(0.5, self._settings.promise_level) else None
 
-    def _rests_on(self, order: str, draft: Draft, retracted: Collection[int]) -> bool:
+    def _rests_on(self, order: str, draft: DraftPlan, retracted: Collection[int]) -> bool:
         """Says whether a retracted event set the promise, or was known when it was set and has been holding it back."""
-        old, outlook = self._published[order], draft.outlooks[order]
-        if not retracted or (old.promised or 0) <= (outlook.due or 0):
+        old, order_forecast = self._published[order], draft.order_forecasts[order]
+        if not retracted or (old.promised or 0) <= (order_forecast.due or 0):
             return False
-        gain = min(old.achievable or 0, old.promised or 0) - quantile(outlook, self._settings.promise_level)
+        gain = min(old.achievable or 0, old.promised or 0) - quantile(order_forecast, self._settings.promise_level)
         return old.cause_seq in retracted or (old.since_seq >= min(retracted) and gain >= MATERIAL_SECONDS)
 
-    def _set_back(self, draft: Draft) -> bool:
+    def _set_back(self, draft: DraftPlan) -> bool:
         return self._as_of > draft.plan.as_of + SET_BACK
 
-    def _keep(self, order: str, draft: Draft, promised: int, causes: Sequence[Entry], alerts: list[Alert]) -> Promise:
+    def _keep(
+        self, order: str, draft: DraftPlan, promised: int, causes: Sequence[Entry], alerts: list[Alert]
+    ) -> Promise:
         """Returns a promise that stands. If it is later than due, its reason follows the plan."""
-        old, outlook, zone = self._published[order], draft.outlooks[order], self._settings.timezone
+        old, order_forecast, zone = self._published[order], draft.order_forecasts[order], self._settings.timezone
         promise = self._open(order, draft, promised, reason := Reason.of(old))
-        was, planned = outlook.was_to_be, int(outlook.forecast[0])
+        was, planned = order_forecast.was_to_be, int(order_forecast.forecast[0])
         if was is not None and was != planned:
             why = draft.explain(order, causes)
             news = f"The delivery of {order} moved from {self._local(was)} to {self._local(planned)}"
@@ -120,20 +126,22 @@ class Promises:
             why, achievable = draft.explain(order, causes), promise.achievable or 0
             why = why._replace(would_help=["renewing the promise"]) if promise.can_improve else why
             reason = reason.with_account(why, draft.plan.as_of, achievable, zone)
-            promise = self._open(order, draft, promised, reason if promised > (outlook.due or 0) else Reason.of(old))
+            promise = self._open(
+                order, draft, promised, reason if promised > (order_forecast.due or 0) else Reason.of(old)
+            )
         if promise.can_improve and self._improvable.get(order) != promised:
             self._improvable[order] = promised
-            could = self._local(max(promise.achievable or 0, outlook.due or 0))
+            could = self._local(max(promise.achievable or 0, order_forecast.due or 0))
             news = f"{order} is promised for {self._local(promised)}, but could now be promised for {could}"
             news += "; to do so, send promise.renewed"
             alerts.append(alert_for(draft, order, draft.explain(order, causes), "promise_can_improve", news, False))
         return promise
 
-    def _make(self, order: str, draft: Draft, causes: Sequence[Entry], alerts: list[Alert]) -> Promise:
+    def _make(self, order: str, draft: DraftPlan, causes: Sequence[Entry], alerts: list[Alert]) -> Promise:
         """Returns a new promise, and adds the alerts that tell of it."""
-        old, outlook, zone = self._published.get(order), draft.outlooks[order], self._settings.timezone
-        was, due, level = old.promised if old else None, outlook.due, self._settings.promise_level
-        promised = self._date_for(outlook)
+        old, order_forecast, zone = self._published.get(order), draft.order_forecasts[order], self._settings.timezone
+        was, due, level = old.promised if old else None, order_forecast.due, self._settings.promise_level
+        promised = self._date_for(order_forecast)
         is_late = due is not None and promised > due
         newly_late = is_late and (old is None or was is None or old.due != due)
         if promised == (was or promised) and not newly_late:
@@ -141,7 +149,7 @@ class Promises:
             accepted = old is not None and old.due != due and promised == due
             return self._open(order, draft, promised, Reason() if accepted else Reason.of(old))
         why, note = draft.explain(order, causes), ""
-        forecast = quantile(outlook._replace(completions=outlook.forecast), level)
+        forecast = quantile(order_forecast._replace(completions=order_forecast.forecast), level)
         if forecast <= (was or due or 0) < promised:
             note = f"the plan has it done by {self._local(forecast)}, but the shop's record is of later deliveries"
             why = why._replace(machine=None, time_spent=(), would_help=())
@@ -159,35 +167,37 @@ class Promises:
             alerts.append(alert_for(draft, order, why, "due_date_missed", news, warning=True))
         return promise
 
-    def _date_for(self, outlook: Outlook) -> int:
-        level, samples = self._settings.promise_level, len(outlook.completions)
+    def _date_for(self, order_forecast: OrderForecast) -> int:
+        level, samples = self._settings.promise_level, len(order_forecast.completions)
         # A plan that aims at the due date must not lose it by seconds to the luck of the samples.
         doubt = math.sqrt(level * (1 - level) / samples) if self._settings.keep_promises and samples > 1 else 0
         return (
-            outlook.due if outlook.due and chance(outlook, outlook.due) >= level - doubt else quantile(outlook, level)
+            order_forecast.due
+            if order_forecast.due and chance(order_forecast, order_forecast.due) >= level - doubt
+            else quantile(order_forecast, level)
         )
 
-    def _open(self, order: str, draft: Draft, promised: int, reason: Reason) -> Promise:
-        old, outlook = self._published.get(order), draft.outlooks[order]
-        achievable = quantile(outlook, self._settings.promise_level)
+    def _open(self, order: str, draft: DraftPlan, promised: int, reason: Reason) -> Promise:
+        old, order_forecast = self._published.get(order), draft.order_forecasts[order]
+        achievable = quantile(order_forecast, self._settings.promise_level)
         # Once it can improve, it takes a real setback to end that, so that the flag does not follow sampling noise.
         told = old is not None and old.can_improve and old.promised == promised
         wanted = max(IMPROVEMENT_SECONDS, IMPROVEMENT_SHARE * (promised - draft.plan.as_of)) / (2 if told else 1)
-        is_late, due = outlook.due is not None and promised > outlook.due, outlook.due or 0
+        is_late, due = order_forecast.due is not None and promised > order_forecast.due, order_forecast.due or 0
         can_improve = promised - max(achievable, due) >= wanted or achievable <= due < promised - IMPROVEMENT_SECONDS
         fields = {
             "promised": promised,
             "first_promised": (old and old.first_promised) or promised,
-            "on_time_probability": outlook.due and chance(outlook, outlook.due),
-            "promise_probability": chance(outlook, promised),
-            "p50": quantile(outlook, 0.5),
-            "p90": quantile(outlook, 0.9),
+            "on_time_probability": order_forecast.due and chance(order_forecast, order_forecast.due),
+            "promise_probability": chance(order_forecast, promised),
+            "p50": quantile(order_forecast, 0.5),
+            "p90": quantile(order_forecast, 0.9),
             "achievable": achievable,
             "can_improve": is_late and can_improve,
         }
-        return _promise(order, "open", outlook.due, fields | reason.fields(outlook.assumed_repairs))
+        return _promise(order, "open", order_forecast.due, fields | reason.fields(order_forecast.assumed_repairs))
 
-    def _stalled(self, order: str, draft: Draft) -> Promise:
+    def _stalled(self, order: str, draft: DraftPlan) -> Promise:
         """A held order keeps its date until the customer changes the order. One with nothing to deliver has none."""
         old, stalled = self._published.get(order), draft.stalled[order]
         reason = Reason.of(old)._replace(text=stalled.reason, time_spent=(), would_help=())
@@ -198,7 +208,7 @@ class Promises:
             )
         return _promise(order, "open", stalled.due, fields | {"on_time_probability": 0.0, "promise_probability": 0.0})
 
-    def _reopened(self, promises: Sequence[Promise], draft: Draft, causes: Sequence[Entry]) -> Iterator[Alert]:
+    def _reopened(self, promises: Sequence[Promise], draft: DraftPlan, causes: Sequence[Entry]) -> Iterator[Alert]:
         for order in (promise.order for promise in promises):
             if (old := self._published.get(order)) and old.status != "open":
                 about = (entry for entry in reversed(causes) if getattr(subject_of(entry), "order", None) == order)
@@ -221,7 +231,7 @@ class Promises:
         return local(instant, self._settings.timezone, deadline=True)
 
 
-def alert_for(draft: Draft, order: str | None, why: Explanation, code: str, message: str, warning: bool) -> Alert:
+def alert_for(draft: DraftPlan, order: str | None, why: Explanation, code: str, message: str, warning: bool) -> Alert:
     return Alert(
         shop=draft.plan.shop,
         at=draft.plan.as_of,

@@ -20,10 +20,10 @@ from daemon.contract.record import Learned, Record
 from daemon.contract.settings import ShopSettings
 from daemon.contract.topics import Address, Message
 from daemon.contract.values import DAY
-from daemon.engine.journal import Journal, Memory
+from daemon.engine.journal import Journal, StoredState
 from daemon.engine.promises import Promises, alert_for
 from daemon.engine.record import PromiseRecord
-from daemon.shops.protocol import Draft, Explanation, Situation
+from daemon.shops.protocol import DraftPlan, Explanation, ShopSnapshot
 
 
 def error_alert(shop: str, now: int | None, code: str, message: str) -> Message:
@@ -31,7 +31,7 @@ def error_alert(shop: str, now: int | None, code: str, message: str) -> Message:
 
 
 class Publisher:
-    def __init__(self, shop: str, settings: ShopSettings, journal: Journal, memory: Memory) -> None:
+    def __init__(self, shop: str, settings: ShopSettings, journal: Journal, memory: StoredState) -> None:
         self._shop, self._settings, self._journal = shop, settings, journal
         self.plan, self.settled, self._version = memory.plan, memory.settled, memory.version
         self.promises = Promises(shop, settings, memory.promises, memory.settled.as_of if memory.settled else 0)
@@ -41,28 +41,28 @@ class Publisher:
         self._work: Mapping[str, Sequence[object] | None] = dict.fromkeys(memory.dispatched)
 
     def publish(
-        self, situation: Situation, draft: Draft, stage: Stage, causes: Sequence[Entry], learned: Learned | None
+        self, snapshot: ShopSnapshot, draft: DraftPlan, stage: Stage, causes: Sequence[Entry], learned: Learned | None
     ) -> list[Message]:
         """The plan comes last, so whoever has seen it has been sent all that goes with it."""
         messages: list[Message] = []
         if stage == "settled":
             undone = self._undo_retracted(causes)
-            promises, messages = self.promises.settle(draft, situation.closed, causes)
+            promises, messages = self.promises.settle(draft, snapshot.closed, causes)
             now = draft.plan.as_of
-            self._journal.note(self._shop, self.record.follow(promises, draft, situation.closed, undone))
+            self._journal.note(self._shop, self.record.follow(promises, draft, snapshot.closed, undone))
             messages += self._record(learned, now)
             for order in sorted(set(draft.plan.unplanned) - set(self.settled.unplanned if self.settled else ())):
                 news = f"{order} cannot be planned, and has no promise: there will never be enough material or capacity"
                 alert = alert_for(draft, order, draft.explain(order, causes), "order_unplanned", news, warning=True)
                 messages.append(Message(Address(self._shop, "alerts"), alert))
-            for code, news, name, machine, cause in situation.notices(draft.plan, self.settled, causes):
+            for code, news, name, machine, cause in snapshot.notices(draft.plan, self.settled, causes):
                 alert = alert_for(draft, name, Explanation(cause, machine, ""), code, news, warning=True)
                 messages.append(Message(Address(self._shop, "alerts"), alert))
         else:
             promises = self.promises.as_they_stand(draft)
         self._version += 1
         plan = draft.plan.model_copy(update={"version": self._version, "stage": stage, "promises": promises})
-        messages += [*self._thaw_alerts(draft, causes), *self._dispatch_lists(plan, situation.dispatch(plan))]
+        messages += [*self._thaw_alerts(draft, causes), *self._dispatch_lists(plan, snapshot.dispatch(plan))]
         self.plan = plan
         if stage == "settled":
             self.settled = plan
@@ -111,7 +111,7 @@ class Publisher:
                 )
                 yield Message(Address(self._shop, "dispatch", machine), listing)
 
-    def _thaw_alerts(self, draft: Draft, causes: Sequence[Entry]) -> Iterator[Message]:
+    def _thaw_alerts(self, draft: DraftPlan, causes: Sequence[Entry]) -> Iterator[Message]:
         """One for each order. Without a frozen window nobody counts on work staying put."""
         if not self._settings.frozen_window:
             return

@@ -8,7 +8,7 @@ from daemon.contract.requests import Option
 from daemon.contract.settings import ShopSettings
 from daemon.engine.promises import chance, quantile
 from daemon.engine.reasons import caveat
-from daemon.shops.protocol import Brief, Draft, Outlook
+from daemon.shops.protocol import DraftPlan, OrderForecast, PlanningContext
 
 #: The date by which the order could be complete with this chance becomes an option of its own...
 NEARLY_CERTAIN = 0.999
@@ -18,7 +18,7 @@ WORTH_OFFERING = 12 * 3600
 NEGLIGIBLE_DELAY = 300
 
 
-def extra_cost(before: Draft, after: Draft) -> float:
+def extra_cost(before: DraftPlan, after: DraftPlan) -> float:
     """Returns how much more the second plan is expected to cost."""
     return round(after.plan.cost["expected"] - before.plan.cost["expected"], 6)
 
@@ -31,15 +31,15 @@ class Quotation:
         terms: OrderCreated,
         level: float,
         settings: ShopSettings,
-        brief: Brief,
-        plan_with: Callable[[OrderCreated | None], Draft],
+        context: PlanningContext,
+        plan_with: Callable[[OrderCreated | None], DraftPlan],
     ) -> None:
         self._terms, self._level, self._plan_with = terms, level, plan_with
-        self._settings, self._brief = settings, brief
+        self._settings, self._context = settings, context
         #: The plan without the order.
         self.without = plan_with(None)
         #: The plan for each date that has been tried as the order's due date.
-        self.drafts: dict[int, Draft] = {}
+        self.drafts: dict[int, DraftPlan] = {}
 
     def compare(self, dates: Sequence[int], soonest: int) -> tuple[Option | None, int | None, list[Option]]:
         """Returns the cheapest option that holds, the earliest date that does, and all options by their dates.
@@ -62,37 +62,48 @@ class Quotation:
 
     def caveats(self) -> list[str]:
         """Returns a warning if the dates rest on a repair time that is only assumed."""
-        outlooks = (draft.outlooks.get(self._terms.order) for draft in self.drafts.values())
-        machines = sorted({machine for outlook in outlooks if outlook for machine in outlook.assumed_repairs})
+        order_forecasts = (draft.order_forecasts.get(self._terms.order) for draft in self.drafts.values())
+        machines = sorted(
+            {
+                machine
+                for order_forecast in order_forecasts
+                if order_forecast
+                for machine in order_forecast.assumed_repairs
+            }
+        )
         return [caveat(machines)] if machines else []
 
     def _option(self, date: int) -> Option:
         draft = self.drafts[date] = self._plan_with(self._terms.model_copy(update={"due": date}))
-        outlook = draft.outlooks.get(self._terms.order)
+        order_forecast = draft.order_forecasts.get(self._terms.order)
         return Option(
             date=date,
             extra_cost=extra_cost(self.without, draft),
-            probability=chance(outlook, date) if outlook else 0.0,
+            probability=chance(order_forecast, date) if order_forecast else 0.0,
             breaks=sorted(self._breaks(draft)),
         )
 
     def _holds(self, option: Option) -> bool:
         return option.probability >= self._level and not (option.breaks and self._settings.keep_promises)
 
-    def _fastest(self, soonest: int) -> Outlook | None:
+    def _fastest(self, soonest: int) -> OrderForecast | None:
         """Returns the order's prospects if it is due at once, but has no claim to go before any standing promise."""
         rush = self._terms.model_copy(update={"due": soonest, "service_level": None, "earliness_cost": 0.0})
         drafts = [self._plan_with(rush), *self.drafts.values()]
         if self._settings.keep_promises and all(map(self._breaks, drafts)):
             drafts = [self._plan_with(rush.model_copy(update={"tardiness_cost": 0.0}))]
         sound = (draft for draft in drafts if not (self._settings.keep_promises and self._breaks(draft)))
-        outlooks = (draft.outlooks[rush.order] for draft in sound if rush.order in draft.outlooks)
-        return min(outlooks, key=lambda outlook: quantile(outlook, self._level), default=None)
+        order_forecasts = (draft.order_forecasts[rush.order] for draft in sound if rush.order in draft.order_forecasts)
+        return min(order_forecasts, key=lambda order_forecast: quantile(order_forecast, self._level), default=None)
 
-    def _breaks(self, draft: Draft) -> set[str]:
+    def _breaks(self, draft: DraftPlan) -> set[str]:
         return self._broken(draft) - self._broken(self.without)
 
-    def _broken(self, draft: Draft) -> set[str]:
-        promised, outlooks = self._brief.promised, draft.outlooks
-        missed = {name for name in promised.keys() & outlooks.keys() if chance(outlooks[name], promised[name]) < 0.5}
+    def _broken(self, draft: DraftPlan) -> set[str]:
+        promised, order_forecasts = self._context.promised, draft.order_forecasts
+        missed = {
+            name
+            for name in promised.keys() & order_forecasts.keys()
+            if chance(order_forecasts[name], promised[name]) < 0.5
+        }
         return missed | (promised.keys() & set(draft.plan.unplanned))

@@ -11,8 +11,8 @@ from daemon.contract.messages import Promise
 from daemon.contract.record import TrackRecord
 from daemon.contract.settings import ShopSettings
 from daemon.shops.correction import LEVELS, Correction, Errors, FirstForecast
-from daemon.shops.protocol import Closure, Draft, Notes
-from solvers.compiled import Bools, Floats
+from daemon.shops.protocol import Closure, DraftPlan, Notes
+from solvers import Bools, Floats
 
 #: How many cases that are over are kept.
 MOST = 300
@@ -70,10 +70,14 @@ class PromiseRecord:
         return max((number for number, case in self._cases.items() if case.order == order), default=None)
 
     def follow(
-        self, promises: Sequence[Promise], draft: Draft, closed: Mapping[str, Closure], undone: Collection[str]
+        self, promises: Sequence[Promise], draft: DraftPlan, closed: Mapping[str, Closure], undone: Collection[str]
     ) -> Notes:
         """Takes in a settled plan's promises. The `undone` orders have had a change, hold or cancellation retracted."""
-        now, outlooks, still_open = draft.plan.as_of, draft.outlooks, {promise.order for promise in promises}
+        now, order_forecasts, still_open = (
+            draft.plan.as_of,
+            draft.order_forecasts,
+            {promise.order for promise in promises},
+        )
         changed, latest = dict[int, Case](), {case.order: n for n, case in self._cases.items() if not case.sealed}
         for order in latest.keys() - still_open - closed.keys():
             gone = self._cases[latest[order]]
@@ -85,15 +89,15 @@ class PromiseRecord:
                 changed[latest[order]] = case._replace(ended=closure.at, delivered=delivered, sound=closure.sound)
         number = max(self._cases, default=0)
         for promise in promises:
-            outlook, case = outlooks.get(promise.order), self._cases.get(latest.get(promise.order, 0))
+            order_forecast, case = order_forecasts.get(promise.order), self._cases.get(latest.get(promise.order, 0))
             if case and case.promised == promise.first_promised:
                 as_promised = promise.order in undone and (promise.due or case.due) == case.due
-                held = promise.held or bool(outlook and (outlook.held_until or 0) > now)
-                excused = held or bool(outlook and outlook.revised and not as_promised)
+                held = promise.held or bool(order_forecast and (order_forecast.held_until or 0) > now)
+                excused = held or bool(order_forecast and order_forecast.revised and not as_promised)
                 if case.delivered or as_promised or (excused and case.ended is None):
                     changed[latest[promise.order]] = case._replace(ended=now if excused else None, delivered=False)
-            elif outlook and promise.promised and promise.promised == promise.first_promised:
-                forecast = tuple(map(int, np.quantile(outlook.forecast, LEVELS, method="inverted_cdf")))
+            elif order_forecast and promise.promised and promise.promised == promise.first_promised:
+                forecast = tuple(map(int, np.quantile(order_forecast.forecast, LEVELS, method="inverted_cdf")))
                 number += 1
                 changed[number] = Case(promise.order, now, promise.due or now, promise.promised, forecast)
         changed = {n: case for n, case in changed.items() if case != self._cases.get(n)}

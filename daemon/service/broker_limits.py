@@ -13,7 +13,7 @@ from typing import NamedTuple
 from daemon.contract.faults import Rejection, show
 from daemon.contract.service import Mqtt
 from daemon.contract.topics import RETAINED, Address, Topics
-from daemon.engine.inquiry import refusal
+from daemon.engine.request_handler import refusal
 from daemon.service.client import PACKET_OVERHEAD
 
 #: No broker is suspected of refusing a packet or a topic because it has this many bytes or fewer.

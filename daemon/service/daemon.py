@@ -15,21 +15,21 @@ from daemon.contract.topics import Address, Message
 from daemon.engine.publisher import error_alert
 from daemon.service import logs
 from daemon.service.broker import embedded_broker
-from daemon.service.desk import Desk
+from daemon.service.event_processor import EventProcessor
 from daemon.service.host_memory import share_one_heap
 from daemon.service.inbox import Announcement, Inbox, Item, Outcome, Subscribed
 from daemon.service.reload_files import take_requests
 from daemon.service.reloading import applicable, needs_restart
 from daemon.service.session import MqttSession
 from daemon.service.timers import Timers
-from daemon.service.vitals import Supervisor, Vitals
+from daemon.service.watchdog import Supervisor, Watchdog
 from daemon.store import Store, StoreUnavailable
 from daemon.web.access import Refused
 from daemon.web.app import Site
-from daemon.web.board import Board
 from daemon.web.calls import Call, Post, Reload, Reply
 from daemon.web.health import Health
 from daemon.web.metrics import Metrics
+from daemon.web.plan_cache import PlanCache
 from daemon.web.server import serving
 
 log = logging.getLogger(__name__)
@@ -54,10 +54,10 @@ class Daemon:
     ) -> None:
         """`reread` gives the config for a reload. With `takes_over`, another daemon's events are dropped."""
         self._config, self._reread, self._supervisor, self._takes_over = config, reread, supervisor, takes_over
-        self._inbox, self._health, self._vitals = Inbox(), Health(), Vitals()
+        self._inbox, self._health, self._watchdog = Inbox(), Health(), Watchdog()
         self._metrics = Metrics(self._health, config.store)
-        self._board = Board()
-        self._site = Site(config, self._health, self._metrics, self._board, self._call)
+        self._plan_cache = PlanCache()
+        self._site = Site(config, self._health, self._metrics, self._plan_cache, self._call)
         #: Is told of events that come over HTTP, which no client of the broker sees.
         self.overhear: Callable[[bytes], None] = lambda payload: None
         self._stopping = False
@@ -91,9 +91,9 @@ class Daemon:
         log.info("Stopped")
 
     def _start(self, stack: ExitStack) -> None:
-        config, tell, vitals = self._config, self._inbox.put, self._vitals
+        config, tell, watchdog = self._config, self._inbox.put, self._watchdog
         self._store = stack.enter_context(Store(config.store))
-        vitals.need("The HTTP server", stack.enter_context(serving(config.http, self._site.app)))
+        watchdog.need("The HTTP server", stack.enter_context(serving(config.http, self._site.app)))
         stack.callback(self._health.hinder, "stopping", "The daemon is stopping")
         with self._store.transaction():
             filters = self._store.subscriptions.record(config)
@@ -102,20 +102,20 @@ class Daemon:
         if not is_embedded:
             self._start_session(stack)  # so that it finds out whether the name is free while the solvers load
         log.info("Loading the store and the solvers. A first start compiles them, which takes a while")
-        self._desk = Desk(config, self._store, tell, self._witness, beat=self._beat)
-        for name, engine in self._desk.shops.engines.items():
-            self._board.shops[name].plan = engine.planner.plan
+        self._processor = EventProcessor(config, self._store, tell, self._witness, beat=self._beat)
+        for name, engine in self._processor.shops.engines.items():
+            self._plan_cache.shops[name].plan = engine.planner.plan
         gc.freeze()  # or each full collection walks all of numba, and holds up a repair for 70 ms
         gc.set_threshold(20_000)  # the default of 700 costs a tenth of the time of an event
-        for workers in self._desk.workers:
+        for workers in self._processor.workers:
             stack.callback(workers.close)
         self._timers = stack.enter_context(Timers(config, tell))
-        vitals.need("The timer thread", self._timers.is_alive)
+        watchdog.need("The timer thread", self._timers.is_alive)
         self._metrics.watch(config.shops)
         self._look_around()
         self._turn(self._catch_up)
         if is_embedded:  # only now, since it would drop the events that came before the daemon had subscribed
-            vitals.need("The embedded broker", stack.enter_context(embedded_broker(config.mqtt.url)))
+            watchdog.need("The embedded broker", stack.enter_context(embedded_broker(config.mqtt.url)))
             self._start_session(stack)
         self._health.clear("starting")
         self._session.go_online()
@@ -124,7 +124,7 @@ class Daemon:
         self._session.thread.start()
         stack.callback(self._session.close)
         stack.callback(self._inbox.close)
-        self._vitals.need("The MQTT thread", lambda: self._session.thread.is_alive() or bool(self._session.failure))
+        self._watchdog.need("The MQTT thread", lambda: self._session.thread.is_alive() or bool(self._session.failure))
 
     def _turn(self, work: Callable[[], None]) -> None:
         """While the store cannot be written nothing is acknowledged, so events wait at the broker."""
@@ -140,7 +140,7 @@ class Daemon:
                 log.info("The store can be written again")
 
     def _work(self) -> None:
-        if self._desk.unfinished or not self._desk.shops.engines:
+        if self._processor.unfinished or not self._processor.shops.engines:
             return self._catch_up()
         if self._reloads:
             self._reload()
@@ -150,8 +150,8 @@ class Daemon:
     def _gather(self) -> None:
         """Handles the inbox until it is quiet. A repair holds up receipts, so in a flood it waits longer."""
         self._handle(self._inbox.take(PULSE))
-        began, relay, flood = time.monotonic(), self._desk.relay, False
-        while self._desk.stale and not self._stopping:
+        began, relay, flood = time.monotonic(), self._processor.relay, False
+        while self._processor.stale and not self._stopping:
             flood = self._inbox.waiting > FLOOD or relay.is_behind or (flood and relay.busy)
             quiet, linger = FLOOD_TIMES if flood else (QUIET, max(LINGER, self._repair_took))
             if time.monotonic() > began + linger or not (items := self._inbox.take(quiet)):
@@ -163,11 +163,11 @@ class Daemon:
         self._replan()
 
     def _handle(self, items: list[Item]) -> None:
-        subscribed = any(isinstance(item, Subscribed) for item in (*self._desk.unfinished, *items))
+        subscribed = any(isinstance(item, Subscribed) for item in (*self._processor.unfinished, *items))
         obstacles = self._health.obstacles
-        self._desk.relay.inbound_trouble = obstacles.get("events") or obstacles.get("session")
-        self._desk.handle(items)
-        if obstacle := self._desk.relay.obstacle:
+        self._processor.relay.inbound_trouble = obstacles.get("events") or obstacles.get("session")
+        self._processor.handle(items)
+        if obstacle := self._processor.relay.obstacle:
             self._health.hinder("publishing", obstacle)
         elif self._health.clear("publishing"):
             log.info("What is published arrives again")
@@ -178,8 +178,8 @@ class Daemon:
             self.online.set()
 
     def _replan(self) -> None:
-        began, stale = time.monotonic(), self._desk.stale
-        self._desk.replan()
+        began, stale = time.monotonic(), self._processor.stale
+        self._processor.replan()
         if stale:
             self._repair_took = time.monotonic() - began
             self._metrics.repairs.observe(self._repair_took)
@@ -187,7 +187,7 @@ class Daemon:
     def _witness(self, messages: list[Message]) -> None:
         logs.tell_of(messages)
         self._metrics.count(messages)
-        self._board.hear(messages)
+        self._plan_cache.hear(messages)
 
     def _call(self, call: Call) -> None:
         if isinstance(call, Reload):
@@ -201,23 +201,23 @@ class Daemon:
         for name in self._config.shops:
             address, alert = message = error_alert(name, None, "store_unavailable", news)
             assert alert
-            self._desk.relay.send_now(address, alert.model_dump_json().encode())
-            self._desk.shops.unrecorded = [*self._desk.shops.unrecorded[-100:], message]
+            self._processor.relay.send_now(address, alert.model_dump_json().encode())
+            self._processor.shops.unrecorded = [*self._processor.shops.unrecorded[-100:], message]
             self._witness([message])
 
     def _look_around(self) -> None:
         if self._session.failure:
             raise self._session.failure
-        if not self._vitals.is_due(PULSE):
+        if not self._watchdog.is_due(PULSE):
             return
         for answer in take_requests(self._config.store):
             self.reload(partial(_answer_as_json, answer))
-        self._vitals.check(stuck=sum(len(workers.stuck) for workers in self._desk.workers))
-        if step := self._vitals.clock_step():
+        self._watchdog.check(stuck=sum(len(workers.stuck) for workers in self._processor.workers))
+        if step := self._watchdog.clock_step():
             self._timers.stepped(step)
         self._beat()
         with suppress(StoreUnavailable), self._store.transaction():
-            self._metrics.gauge(self._desk.shops.engines, self._store.outbox.trim(), self._desk.shops.budget)
+            self._metrics.gauge(self._processor.shops.engines, self._store.outbox.trim(), self._processor.shops.budget)
 
     def _beat(self) -> None:
         if self._health.beat(every=PULSE / 2) and self._supervisor:
@@ -236,7 +236,7 @@ class Daemon:
             if self._reread is None:
                 raise ConfigError(["this daemon was not started from a file"])
             config = applicable(old, written := self._reread())
-            changed = self._desk.reconfigure(config)
+            changed = self._processor.reconfigure(config)
         except ConfigError as error:
             news = f"The config was not reloaded, and the old one stays in force: {'. '.join(error.faults[:5])}"
             self._inbox.put(Announcement("config_rejected", news))
@@ -258,8 +258,8 @@ class Daemon:
         self._inbox.close()
         deadline = time.monotonic() + 2
         with suppress(StoreUnavailable):
-            while self._desk.relay.busy and "broker" not in self._health.obstacles and time.monotonic() < deadline:
-                self._desk.handle([item for item in self._inbox.take(0.05) if isinstance(item, Outcome)])
+            while self._processor.relay.busy and "broker" not in self._health.obstacles and time.monotonic() < deadline:
+                self._processor.handle([item for item in self._inbox.take(0.05) if isinstance(item, Outcome)])
 
 
 def _answer_as_json(answer: Callable[[str], None], outcome: Reloaded | Refused) -> None:

@@ -46,7 +46,7 @@ class Searches:
         if ended.hung:
             news = f"A search had not ended after {engine.settings.patience:g} s, so the repaired plan is settled"
             failure = Failure("solver_hung", f"{news}. If it was only slow, raise solve_timeout")
-            search = Search(search.situation, search.budget, outcome=failure)
+            search = Search(search.snapshot, search.budget, outcome=failure)
         patient = search.interrupted or self._is_patient(engine.name)
         messages = engine.conclude(search, patient)
         if not (patient and engine.planner.wants_search):

@@ -18,7 +18,7 @@ from daemon.contract.messages import Plan
 from daemon.contract.settings import ShopSettings
 from daemon.shops.orders import History, OrderBook
 from daemon.shops.outages import Outages
-from daemon.shops.protocol import Notes, Past, StoredNotes
+from daemon.shops.protocol import Notes, RetentionCutoff, StoredNotes
 from daemon.shops.working_time import WorkingTime
 
 #: How many copies of a plan may be in memory at once, as JSON on its way to the store, the broker and readers.
@@ -106,11 +106,11 @@ class BaseShop(Generic[History]):
     def unlearn(self, seqs: Collection[int]) -> None:
         """A shop that keeps no notes has nothing to drop."""
 
-    def forget_outages_and_shifts(self, past: Past) -> list[int]:
+    def forget_outages_and_shifts(self, cutoff: RetentionCutoff) -> list[int]:
         """Drops the outages and added shifts that lie in that past, and returns the seqs of their events."""
-        shifts = self.working_time.shifts_over(past)
+        shifts = self.working_time.shifts_over(cutoff)
         self.working_time = self.working_time.without_shifts(shifts)
-        return shifts + self.outages.forget(past)
+        return shifts + self.outages.forget(cutoff)
 
     def take_notes(self) -> Notes:
         return {}

@@ -11,7 +11,7 @@ from daemon.contract.calendars import Shift
 from daemon.contract.settings import ShopSettings
 from daemon.contract.values import DAY
 from daemon.shops import windows
-from solvers.compiled import Floats
+from solvers import Floats
 
 #: Shifts are laid out no further ahead than this. Work beyond it is planned round the clock.
 HORIZON = 30 * 366 * DAY

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.compiled import Floats
+from solvers import Floats
 
 #: The quantiles at which forecasts are compared with deliveries.
 LEVELS = 0.1, 0.5, 0.8, 0.9, 0.95, 0.99

@@ -22,7 +22,7 @@ from daemon.contract.events import (
 )
 from daemon.contract.faults import Rejection, show
 from daemon.contract.messages import Plan
-from daemon.shops.protocol import Closure, Outlook, Past
+from daemon.shops.protocol import Closure, OrderForecast, RetentionCutoff
 
 Terms = TypeVar("Terms", bound=OrderCreated)
 #: A change to one of these voids the promise.
@@ -57,9 +57,11 @@ class OrderNews(NamedTuple):
         return max(self.revised, self.renewed) > since
 
 
-def with_news(outlook: Outlook, news: OrderNews, hold: Hold | None, since: int) -> Outlook:
+def with_news(order_forecast: OrderForecast, news: OrderNews, hold: Hold | None, since: int) -> OrderForecast:
     """Returns an order's outlook with what has happened to the order since the plan that was settled at that seq."""
-    return outlook._replace(revised=news.revised > since, renewed=news.renewed > since, held_until=hold and hold.until)
+    return order_forecast._replace(
+        revised=news.revised > since, renewed=news.renewed > since, held_until=hold and hold.until
+    )
 
 
 class OrderHistory(Generic[Terms]):
@@ -133,9 +135,9 @@ class OrderHistory(Generic[Terms]):
         if changed & {"due", "not_before"} or isinstance(subject, OrderHeld):
             self.news = self.news._replace(expedited=seq)
 
-    def lies_in(self, past: Past) -> bool:
+    def lies_in(self, cutoff: RetentionCutoff) -> bool:
         """Says whether all that was heard of the order lies in that past."""
-        return self.news.corrected <= past.seq and all(map(past.covers, self.entries))
+        return self.news.corrected <= cutoff.seq and all(map(cutoff.covers, self.entries))
 
     def work_in(self, terms: Terms) -> float:
         """Returns the stated work of some terms, in a kind of shop whose frozen work waits for a release time."""

@@ -14,7 +14,7 @@ from datetime import tzinfo
 from daemon.contract.events import Entry, EventRetracted, MachineDown, MachineEvent, MachineUp, subject_of
 from daemon.contract.messages import Outage
 from daemon.contract.values import DAY, local, stamp
-from daemon.shops.protocol import Past
+from daemon.shops.protocol import RetentionCutoff
 
 
 @dataclass
@@ -101,11 +101,11 @@ class Outages:
             return list(_down_warnings(entry, event, before, after, size, zone))
         return list(_up_warnings(entry, event, before, after, zone))
 
-    def forget(self, past: Past) -> list[int]:
+    def forget(self, cutoff: RetentionCutoff) -> list[int]:
         """Drops the reports of outages that lie in that past, and returns their seqs."""
         forgotten: list[int] = []
         for machine, reports in self._reports.items():
-            seqs = _over(reports, self._of(machine), past)
+            seqs = _over(reports, self._of(machine), cutoff)
             if seqs:
                 reports[:] = [entry for entry in reports if entry.seq not in seqs]
                 del self._known[machine]
@@ -122,19 +122,19 @@ class Outages:
         return self._known[machine]
 
 
-def _over(reports: Sequence[Entry], downtimes: Sequence[Downtime], past: Past) -> set[int]:
+def _over(reports: Sequence[Entry], downtimes: Sequence[Downtime], cutoff: RetentionCutoff) -> set[int]:
     """The reports that no longer matter. A machine's last all-clear does: it ends any breakdown that comes in late."""
-    current = [down for down in downtimes if down.end >= past.before]
+    current = [down for down in downtimes if down.end >= cutoff.before]
     # What an `up` during a planned outage means depends on the breakdowns before it, so those stay as long as it does.
     planned_since = min((down.start for down in current if down.planned), default=math.inf)
-    old = {entry.seq for entry in reports if past.covers(entry) and entry.at < planned_since}
+    old = {entry.seq for entry in reports if cutoff.covers(entry) and entry.at < planned_since}
     all_clears = [
         seq
         for seq, _, event in reports
         if seq in old and isinstance(event, MachineUp) and event.from_ is None and not getattr(event, "count", None)
     ]
     # A report may be about several outages of a group, so keeping one outage may keep another.
-    kept = [down for down in downtimes if down.end >= past.before or not old.issuperset(down.reports)]
+    kept = [down for down in downtimes if down.end >= cutoff.before or not old.issuperset(down.reports)]
     while kept:
         old.difference_update(*(down.reports for down in kept))
         kept = [down for down in downtimes if old.intersection(down.reports) and not old.issuperset(down.reports)]

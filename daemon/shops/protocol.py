@@ -10,8 +10,7 @@ from daemon.contract.faults import Rejection
 from daemon.contract.messages import Plan, TimeSpent
 from daemon.contract.record import Learned
 from daemon.shops.correction import Correction
-from solvers import Budget
-from solvers.compiled import Floats
+from solvers import Budget, Floats
 
 if TYPE_CHECKING:
     from daemon.shops.workload import Workload
@@ -22,7 +21,7 @@ Notes = dict[tuple[str, int], str | None]
 StoredNotes = Mapping[tuple[str, int], str]
 
 
-class Brief(NamedTuple):
+class PlanningContext(NamedTuple):
     """What the engine adds to a shop's state when it asks for a plan."""
 
     now: int
@@ -54,7 +53,7 @@ class Explanation(NamedTuple):
     would_help: Sequence[str] = ()
 
 
-class Outlook(NamedTuple):
+class OrderForecast(NamedTuple):
     """An open order's prospects under a plan."""
 
     due: int | None
@@ -80,7 +79,7 @@ class Outlook(NamedTuple):
         return self.completions if self.uncorrected is None else self.uncorrected
 
 
-class Stalled(NamedTuple):
+class StalledOrder(NamedTuple):
     """An open order that has no forecast, because it is on hold or has nothing left to deliver."""
 
     due: int | None
@@ -91,7 +90,7 @@ class Stalled(NamedTuple):
     revised: bool = False
 
     @classmethod
-    def on_hold(cls, due: int | None, revised: bool) -> "Stalled":
+    def on_hold(cls, due: int | None, revised: bool) -> "StalledOrder":
         """Returns the state of an order that is held with no end given."""
         return cls(due, True, "it is on hold, and nothing is planned for it until order.released is sent", revised)
 
@@ -106,7 +105,7 @@ class Notice(NamedTuple):
     cause: Entry | None = None
 
 
-class Past(NamedTuple):
+class RetentionCutoff(NamedTuple):
     """Events that happened before a moment, and are no later in the journal than `seq`."""
 
     before: int
@@ -124,27 +123,27 @@ class Closure(NamedTuple):
     sound: bool = True
 
 
-class Draft(NamedTuple):
+class DraftPlan(NamedTuple):
     """A plan without its version, stage and promises."""
 
     plan: Plan
-    outlooks: Mapping[str, Outlook]
+    order_forecasts: Mapping[str, OrderForecast]
     #: The furthest that any work has moved from the plan that it started from; infinite if work was rearranged.
     drift: float
     #: Given an order and the events that might be to blame.
     explain: Callable[[str, Sequence[Entry]], Explanation]
     #: The open orders that have no outlook, but keep their promise's topic.
-    stalled: Mapping[str, Stalled] = MappingProxyType({})
+    stalled: Mapping[str, StalledOrder] = MappingProxyType({})
 
-    def corrected(self, by: Correction) -> "Draft":
-        outlooks = {
+    def corrected(self, by: Correction) -> "DraftPlan":
+        order_forecasts = {
             order: o._replace(
                 completions=by.applied(order, o.completions, o.due or 0, o.soonest, self.plan.as_of),
                 uncorrected=o.completions,
             )
-            for order, o in self.outlooks.items()
+            for order, o in self.order_forecasts.items()
         }
-        return self._replace(outlooks=outlooks)
+        return self._replace(order_forecasts=order_forecasts)
 
 
 class PlanningSize(NamedTuple):
@@ -155,20 +154,20 @@ class PlanningSize(NamedTuple):
     families: Set[str] = frozenset()
 
 
-class Abandoned(Exception):
+class SearchInterrupted(Exception):
     """A search was interrupted, and nobody wants its result."""
 
 
-class Situation(Protocol):
+class ShopSnapshot(Protocol):
     """A shop at one moment. Later events do not touch it, so a search may use it from another thread."""
 
     @property
     def closed(self) -> Mapping[str, Closure]:
         """The orders that are closed and not yet forgotten."""
 
-    def repair(self) -> Draft: ...
+    def repair(self) -> DraftPlan: ...
 
-    def improve(self, budget: Budget) -> Draft:
+    def improve(self, budget: Budget) -> DraftPlan:
         """Searches on from the repaired plan. May raise Abandoned if the budget says that it is interrupted."""
 
     def faults(self, plan: Plan) -> list[str]:
@@ -210,7 +209,7 @@ class Shop(Protocol):
     def unlearn(self, seqs: Collection[int]) -> None:
         """Drops what it has kept of forgotten events that are about to be applied again."""
 
-    def forget(self, past: Past, settled: Plan | None) -> list[int]:
+    def forget(self, cutoff: RetentionCutoff, settled: Plan | None) -> list[int]:
         """Drops what is over and lies wholly in the past. Returns the seqs of the events that it lets go."""
 
     def take_notes(self) -> Notes:
@@ -246,7 +245,7 @@ class Shop(Protocol):
     def workload(self, history: Sequence[Entry], learned: Learned | None) -> "Workload":
         """Of those events, whatever its own state."""
 
-    def situation(self, brief: Brief) -> Situation: ...
+    def snapshot(self, context: PlanningContext) -> ShopSnapshot: ...
 
     def warm_up(self) -> None:
         """Compiles the solver."""

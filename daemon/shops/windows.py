@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.compiled import Floats
+from solvers import Floats
 
 
 def union(stretches: ArrayLike) -> Floats:

@@ -16,8 +16,8 @@ from daemon.shops import windows
 from daemon.shops.calendar import Calendars
 from daemon.shops.calendar_history import CalendarVersion, calendar_versions
 from daemon.shops.outages import Downtime
-from daemon.shops.protocol import Past, StoredNotes
-from solvers.compiled import Floats
+from daemon.shops.protocol import RetentionCutoff, StoredNotes
+from solvers import Floats
 
 
 class _Period(NamedTuple):
@@ -53,7 +53,7 @@ class WorkingTime:
         """Returns the working time without the shifts that those events added."""
         return self._with_added(tuple(entry for entry in self.added if entry.seq not in seqs)) if seqs else self
 
-    def shifts_over(self, past: Past) -> list[int]:
+    def shifts_over(self, past: RetentionCutoff) -> list[int]:
         """Returns the seqs of the added shifts that ended, and were reported, in that past."""
         return [e.seq for e in self.added if past.covers(e) and cast(ShiftAdded, e.event).until < past.before]
 

@@ -19,7 +19,7 @@ class Visit(NamedTuple):
     share: float = 1.0
 
 
-class Job(NamedTuple):
+class PastOrderWork(NamedTuple):
     came: float
     #: Roughly in the order in which they are made.
     visits: Sequence[Visit]
@@ -36,7 +36,7 @@ class Group(NamedTuple):
 
 
 class Workload(NamedTuple):
-    jobs: Sequence[Job]
+    jobs: Sequence[PastOrderWork]
     groups: Mapping[str, Group]
 
 

@@ -13,7 +13,7 @@ from daemon.contract.lines import LinesPlan, LinesSettings
 from daemon.contract.messages import Plan
 from daemon.contract.values import stamp
 from daemon.shops.lines import LinesShop
-from daemon.shops.lines.layout import Layout, Shift, Standing
+from daemon.shops.lines.layout import LinesLayout, Shift, Standing
 from daemon.simulation.factory import SOURCE, Json
 from daemon.simulation.facts import Facts
 from solvers.lines import work
@@ -32,7 +32,7 @@ class ComputerStory:
     mishap = "L1"
 
     def __init__(self, name: str, settings: LinesSettings, seed: int = 0) -> None:
-        self._settings, self._layout = settings, Layout(settings)
+        self._settings, self._layout = settings, LinesLayout(settings)
         self._shop, self._rng = LinesShop(name, settings, {}), np.random.default_rng(seed)
         self._facts = Facts(name, settings, self._shop)
         self._plan: LinesPlan | None = None

@@ -58,7 +58,7 @@ class Factory:
             if kind == "operation.started":
                 self._takes[row.order, row.operation] = mode.machine, self._luck(mode)
             station = self._takes.get((row.order, row.operation), mode)[0]
-            machine = self._shop.floor.stations[station].machine
+            machine = self._shop.layout.stations[station].machine
             reports.append(self.say(kind, order=row.order, operation=row.operation, machine=machine))
         self.now = max(self.now, until)
         self._facts.forget(self.now, self.plan)
@@ -70,20 +70,20 @@ class Factory:
 
     def _agenda(self) -> Iterator[tuple[int, str, Row, Mode]]:
         """When each machine, and each piece of outside work, next starts or completes something."""
-        floor = self._shop.floor
+        layout = self._shop.layout
         orders = {order.terms.order: order for order in self._shop.orders_at(self.now, self.plan) if not order.closure}
         known = self._shop.working_time, list(orders.values()), self._shop.outages.downtimes()
-        working = Availability(floor, *known, self.now, self.now).windows
+        working = Availability(layout, *known, self.now, self.now).windows
         rows = [(row, order) for row in (self.plan.operations if self.plan else ()) if (order := _open(orders, row))]
         taken: set[str | None] = set()
         for row, order in sorted(rows, key=lambda pair: not pair[1].is_under_way(pair[0].operation)):
             step, progress = order.steps[row.operation], order.progress.get(row.operation)
-            mode = next((m for m in step.modes if floor.stations[m.machine].machine == row.machine), step.modes[0])
+            mode = next((m for m in step.modes if layout.stations[m.machine].machine == row.machine), step.modes[0])
             if progress and progress.is_under_way:
                 station, takes = self._takes.get((row.order, row.operation), mode[:2])
                 end = math.ceil(windows.after_work(working[station], progress.started, takes))
                 yield end, "operation.completed", row, mode
-                taken.add(floor.stations[station].machine)
+                taken.add(layout.stations[station].machine)
             elif row.machine is None or row.machine not in taken:
                 taken.add(row.machine)
                 if step.id not in order.waiting_for:

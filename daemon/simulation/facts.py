@@ -5,7 +5,7 @@ from daemon.contract.faults import Rejection
 from daemon.contract.messages import Plan
 from daemon.contract.settings import ShopSettings
 from daemon.engine.parsing import parse
-from daemon.shops.protocol import Past, Shop
+from daemon.shops.protocol import RetentionCutoff, Shop
 
 
 class Facts:
@@ -27,4 +27,4 @@ class Facts:
         return entry
 
     def forget(self, now: int, plan: Plan | None) -> None:
-        self._shop.forget(Past(now - int(self._settings.keep_closed), self.seq), plan)
+        self._shop.forget(RetentionCutoff(now - int(self._settings.keep_closed), self.seq), plan)

@@ -9,7 +9,7 @@ from daemon.contract.flow import FlowPlan, FlowSettings
 from daemon.contract.messages import Plan
 from daemon.contract.values import stamp
 from daemon.engine.parsing import parse
-from daemon.shops.flow.layout import Layout
+from daemon.shops.flow.layout import FlowLayout
 from daemon.simulation.factory import SOURCE, Json
 
 #: In cycles from the start.
@@ -22,7 +22,7 @@ class PumpStory:
     mishap = "assembly"
 
     def __init__(self, name: str, settings: FlowSettings, seed: int = 0) -> None:
-        self._name, self._settings, self._layout = name, settings, Layout(settings)
+        self._name, self._settings, self._layout = name, settings, FlowLayout(settings)
         self._rng = np.random.default_rng(seed)
         self._plan: FlowPlan | None = None
         self._said = self._orders = self._cycle = 0

@@ -28,7 +28,7 @@ class Replay:
         name = name_in(item, "shop")
         shop = self._shops.get(name or "") or next(iter(self._shops.values()))
         if name_in(item, "type") in REQUESTS:
-            return [*shop.settle(), shop.inquiry(item).answer()]
+            return [*shop.settle(), shop.handler(item).answer()]
         submission = shop.parse(item)
         if name not in self._shops and isinstance(item, dict) and (name or len(self._shops) > 1):
             fault = f"no shop {show(name)}" if name else "missing"

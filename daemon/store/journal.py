@@ -12,7 +12,7 @@ from daemon.contract.faults import show, spell
 from daemon.contract.kinds import KINDS
 from daemon.contract.messages import Promise, Receipt
 from daemon.engine import retractions
-from daemon.engine.journal import Memory, Recorded, StoredEvent, entries
+from daemon.engine.journal import Recorded, StoredEvent, StoredState, entries
 from daemon.shops.protocol import Notes
 from daemon.store import extracts
 from daemon.store.files import reading
@@ -22,7 +22,7 @@ class SqliteJournal:
     def __init__(self, db: Database, path: Path | None) -> None:
         self._db, self._path = db, path
 
-    def recall(self, shop: str, kind: str) -> Memory:
+    def recall(self, shop: str, kind: str) -> StoredState:
         execute, model = self._db.execute, KINDS[kind].plan
         execute("INSERT INTO shops (name, kind) VALUES (?, ?) ON CONFLICT DO NOTHING", (shop, kind))
         own = "SELECT kind, clock, pruned, least_version FROM shops WHERE name = ?"
@@ -35,7 +35,7 @@ class SqliteJournal:
         noted = "SELECT subject, number, payload FROM notes WHERE shop = ? ORDER BY subject, number"
         text = self._retained(shop, "plan").get("")
         plan = model.model_validate_json(text) if text else None
-        return Memory(
+        return StoredState(
             clock=clock,
             # An event that was parked stands in the journal before the order that it waited for.
             applied=sorted(self._entries(shop, kind, "applied"), key=lambda e: not isinstance(e.event, OrderCreated)),

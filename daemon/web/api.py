@@ -28,9 +28,9 @@ from daemon.engine.limits import past
 from daemon.shops.assembly import AssemblyShop
 from daemon.shops.assembly.structure import structure
 from daemon.web.access import Refused, check_host, check_reader, check_token
-from daemon.web.board import Board
 from daemon.web.calls import Call, Look, Post, Reload, Reply
 from daemon.web.health import SILENCE, Health
+from daemon.web.plan_cache import PlanCache
 from daemon.web.reading import ShopReader
 
 Endpoint = Callable[[Request], Awaitable[Response]]
@@ -56,9 +56,9 @@ def as_json(value: object, status: int = 200) -> Response:
 
 class Api:
     def __init__(
-        self, config: Callable[[], Config], health: Health, board: Board, tell: Callable[[Call], None]
+        self, config: Callable[[], Config], health: Health, plan_cache: PlanCache, tell: Callable[[Call], None]
     ) -> None:
-        self._config, self._health, self._board, self._tell = config, health, board, tell
+        self._config, self._health, self._plan_cache, self._tell = config, health, plan_cache, tell
         self._readers = asyncio.Semaphore(MOST_READERS)
         #: The bytes of the posts that are being read or answered.
         self._posted_bytes = 0
@@ -108,10 +108,10 @@ class Api:
 
     def _summaries(self, request: Request) -> list[ShopSummary]:
         config = self._config()
-        return [ShopReader(config, self._board, name, request.query_params).summary for name in config.shops]
+        return [ShopReader(config, self._plan_cache, name, request.query_params).summary for name in config.shops]
 
     def _shop(self, request: Request) -> ShopReader:
-        shop = ShopReader(self._config(), self._board, request.path_params["shop"], request.query_params)
+        shop = ShopReader(self._config(), self._plan_cache, request.path_params["shop"], request.query_params)
         if "starting" in self._health.obstacles:
             raise Refused(503, "starting", "the daemon is starting; try again shortly")
         return shop
@@ -191,5 +191,5 @@ def _openapi() -> str:
 def _structure_of(order: str, engine: ShopEngine) -> Structure | None:
     shop, plan = engine.shop, engine.planner.plan
     if isinstance(shop, AssemblyShop) and isinstance(plan, AssemblyPlan) and order in shop.orders:
-        return structure(shop.floor, shop.orders[order].order, plan)
+        return structure(shop.layout, shop.orders[order].order, plan)
     return None

@@ -14,10 +14,10 @@ from starlette.routing import Match, Route
 from daemon.contract.config import Config
 from daemon.web.access import Refused, check_host, check_reader, guarded, may_read
 from daemon.web.api import Api, as_json
-from daemon.web.board import Board
 from daemon.web.calls import Call
 from daemon.web.health import Health
 from daemon.web.metrics import Metrics
+from daemon.web.plan_cache import PlanCache
 
 PAGE = Path(__file__).parent / "page"
 #: Not guessed, as a system's own table may have scripts as plain text, which a browser would not run.
@@ -26,15 +26,15 @@ TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".s
 
 class Site:
     def __init__(
-        self, config: Config, health: Health, metrics: Metrics, board: Board, tell: Callable[[Call], None]
+        self, config: Config, health: Health, metrics: Metrics, plan_cache: PlanCache, tell: Callable[[Call], None]
     ) -> None:
-        self._config, self._health, self._metrics, self._board = config, health, metrics, board
+        self._config, self._health, self._metrics, self._plan_cache = config, health, metrics, plan_cache
         files = (path for path in PAGE.rglob("*") if path.suffix in TYPES)
         #: Read once, so that an upgrade on disk does not give this daemon the next one's page.
         self._files = {f"/{path.relative_to(PAGE).as_posix()}": path.read_bytes() for path in files}
         own = {"/healthz": self._healthz, "/readyz": self._readyz, "/metrics": self._scrape}
         own |= dict.fromkeys(("/", *self._files), self._file)
-        routes = [*(Route(*route) for route in own.items()), *Api(lambda: self.config, health, board, tell).routes]
+        routes = [*(Route(*route) for route in own.items()), *Api(lambda: self.config, health, plan_cache, tell).routes]
         handlers = dict.fromkeys((Refused, HTTPException, ClientDisconnect, Exception), _refuse)
         (app := Starlette(routes=routes, exception_handlers=handlers)).router.redirect_slashes = False
         self.app = guarded(app)
@@ -48,7 +48,7 @@ class Site:
         """A reload may change a shop's machines without a plan that would tell of it."""
         self._config = config
         for name in config.shops:
-            self._board.shops[name].touch()
+            self._plan_cache.shops[name].touch()
 
     async def _healthz(self, request: Request) -> Response:
         alive = self._health.is_alive

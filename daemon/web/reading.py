@@ -19,15 +19,15 @@ from daemon.contract.requests import Capacity
 from daemon.contract.topics import Address, Channel
 from daemon.contract.values import DAY, LONGEST_DURATION, parse_id, parse_instant, unit_name
 from daemon.engine.advice import advise
-from daemon.engine.inquiry import refusal
 from daemon.engine.parsing import validated
+from daemon.engine.request_handler import refusal
 from daemon.store import StoreError, extracts
 from daemon.store.changes import ChangeTable
 from daemon.store.files import reading
 from daemon.web.access import Refused
-from daemon.web.board import Board
 from daemon.web.feed import feed
 from daemon.web.floors import floor, resources_of
+from daemon.web.plan_cache import PlanCache
 
 T = TypeVar("T")
 #: Advice takes a core for a moment, so it is worked out for one reader at a time.
@@ -37,15 +37,15 @@ _ADVISING = threading.Lock()
 class ShopReader:
     """For one request."""
 
-    def __init__(self, config: Config, board: Board, name: str, query: QueryParams) -> None:
+    def __init__(self, config: Config, plan_cache: PlanCache, name: str, query: QueryParams) -> None:
         if name not in config.shops:
             raise Refused(404, "unknown_shop", f"no shop {show(name)}; {suggest(name, config.shops)}")
-        self.name, self.settings, self.board = name, config.shops[name], board.shops[name]
+        self.name, self.settings, self.plan_cache = name, config.shops[name], plan_cache.shops[name]
         self._path, self._query = config.store, query
 
     @cached_property
     def summary(self) -> ShopSummary:
-        settings, revision, plan = self.settings, self.board.revision, self.board.plan
+        settings, revision, plan = self.settings, self.plan_cache.revision, self.plan_cache.plan
         chances = (promise.promise_probability or 0 for promise in plan.promises if not promise.held) if plan else ()
         return ShopSummary(
             name=self.name,
@@ -60,8 +60,8 @@ class ShopReader:
         )
 
     def plan(self) -> str:
-        brief = "brief" in self._query and self.parameter("brief", _flag)
-        return self._retained("plan", leave_out=("operations", "production") if brief else ())
+        context = "brief" in self._query and self.parameter("brief", _flag)
+        return self._retained("plan", leave_out=("operations", "production") if context else ())
 
     def record(self) -> str:
         return self._retained("record")
@@ -77,7 +77,7 @@ class ShopReader:
         """The plan's have the latest odds, which are published only when they have changed enough."""
         with self._store() as db:
             closed = extracts.closed_promises(db, self.name)
-        over, plan = {promise.order for promise in closed}, self.board.plan
+        over, plan = {promise.order for promise in closed}, self.plan_cache.plan
         return [promise for promise in (plan.promises if plan else ()) if promise.order not in over] + closed
 
     def floor(self) -> Floor:

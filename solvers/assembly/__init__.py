@@ -1,6 +1,7 @@
 """Job shops and engineer-to-order assembly with uncertain durations: machines, sequence and release times."""
 
 from solvers.assembly.change import Baseline, moved
+from solvers.assembly.compilation import warm_up
 from solvers.assembly.cost import Cost
 from solvers.assembly.forecast import Forecast, forecast, timetable
 from solvers.assembly.hedging import Unknowns, allowing_for
@@ -37,4 +38,5 @@ __all__ = [
     "solve",
     "timetable",
     "twkcp",
+    "warm_up",
 ]

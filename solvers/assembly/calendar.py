@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.compiled import Floats, Ints, inline, inner
+from solvers.arrays import Floats, Ints
+from solvers.compiled import inline, inner
 
 #: Rounding must not carry an operation that ends with its shift over into the next one.
 EPSILON = 1e-6

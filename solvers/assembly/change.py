@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.arrays import Bools, Floats, Ints
 from solvers.assembly.problem import Problem
 from solvers.assembly.schedule import Schedule
-from solvers.compiled import Bools, Floats, Ints
 
 
 class Baseline(NamedTuple):

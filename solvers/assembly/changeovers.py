@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.arrays import Floats, Ints
 from solvers.assembly.calendar import Calendars, latest_start, run_from
-from solvers.compiled import Floats, Ints, private
+from solvers.compiled import private
 
 #: An operation of no family needs no changeover, and leaves its machine as it found it.
 NO_FAMILY = -1

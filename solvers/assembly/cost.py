@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.arrays import Floats
 from solvers.assembly.network import Network, Paths
 from solvers.assembly.problem import Arrays
-from solvers.compiled import Floats, kernel, reduction
+from solvers.compiled import kernel, reduction
 
 
 class Cost(NamedTuple):

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.arrays import Floats, Ints
 from solvers.assembly.calendar import Calendars, run_from
 from solvers.assembly.changeovers import NO_FAMILY, Changeovers, changed_over, changeover
 from solvers.assembly.network import Paths, blank_paths
 from solvers.assembly.problem import Arrays, Problem
 from solvers.assembly.sampler import mean_durations
 from solvers.assembly.schedule import Schedule
-from solvers.compiled import Floats, Ints, kernel
+from solvers.compiled import kernel
 
 
 class Limits(NamedTuple):

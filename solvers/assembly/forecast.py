@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.arrays import Floats
 from solvers.assembly.cost import Cost, completions, price
 from solvers.assembly.dispatching import Dispatcher
 from solvers.assembly.network import Timetable, mean_times, network, sample_paths
@@ -11,7 +12,6 @@ from solvers.assembly.problem import Problem
 from solvers.assembly.sampler import Sampler, sample_size
 from solvers.assembly.schedule import Schedule, adopt
 from solvers.budget import Budget
-from solvers.compiled import Floats
 
 
 class Forecast(NamedTuple):

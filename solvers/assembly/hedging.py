@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.arrays import Floats
 from solvers.assembly.loading import deadlines, releases_for
 from solvers.assembly.network import latest_starts, mean_times, network
 from solvers.assembly.problem import Mode, Operation, Problem, owners
 from solvers.assembly.sampler import mean_durations
 from solvers.assembly.schedule import Schedule
-from solvers.compiled import Floats
 
 #: The share of the coming orders' load that is kept free. The rest of it can go around the known work.
 RESERVE = 0.5

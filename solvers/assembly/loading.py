@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.arrays import Bools, Floats, Ints
 from solvers.assembly.network import mean_times
 from solvers.assembly.problem import Arrays, Problem
 from solvers.assembly.schedule import Schedule, adopt
 from solvers.assembly.timeline import Timeline, book, booked, first_gap, last_gap
-from solvers.compiled import Bools, Floats, Ints, kernel
+from solvers.compiled import kernel
 
 #: Planned work changes machines only to start later by this share of its duration.
 LOYALTY = 0.1

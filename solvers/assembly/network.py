@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.arrays import Floats, Ints
 from solvers.assembly.calendar import Calendars, latest_start, run_from, run_samples
 from solvers.assembly.changeovers import NO_FAMILY, Changeovers, changed_over, changeover, changeover_begins
 from solvers.assembly.problem import Arrays, Problem
 from solvers.assembly.sampler import mean_durations
 from solvers.assembly.schedule import Schedule
-from solvers.compiled import Floats, Ints, inner, kernel
+from solvers.compiled import inner, kernel
 
 
 class Network(NamedTuple):

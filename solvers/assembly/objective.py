@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from solvers.arrays import Floats, Ints
 from solvers.assembly.calendar import EPSILON
 from solvers.assembly.change import Baseline, moved
 from solvers.assembly.cost import Cost, completions, price
@@ -13,7 +14,6 @@ from solvers.assembly.network import Network, Paths, blank_paths, network, pin_d
 from solvers.assembly.problem import Problem, Target
 from solvers.assembly.sampler import Sampler
 from solvers.assembly.schedule import Schedule, modes
-from solvers.compiled import Floats, Ints
 
 #: Missing a target costs this many times its order's own rates, so a promise outweighs any usual saving.
 FIRM_WEIGHT, SOFT_WEIGHT = 30.0, 3.0

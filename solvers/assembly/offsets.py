@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from solvers.arrays import Floats, Ints
 from solvers.assembly.changeovers import changed_over
 from solvers.assembly.cost import completions
 from solvers.assembly.loading import deadlines, releases_for
@@ -10,7 +11,7 @@ from solvers.assembly.objective import Objective
 from solvers.assembly.problem import Problem
 from solvers.assembly.sampler import mean_durations
 from solvers.assembly.schedule import Schedule, adopt, modes
-from solvers.compiled import Floats, Ints, kernel
+from solvers.compiled import kernel
 
 
 def twkcp(problem: Problem, schedule: Schedule, allowance: float) -> Schedule:

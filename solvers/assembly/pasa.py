@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.arrays import Floats, Ints
 from solvers.assembly.cost import completions, gradient, lateness_slopes
 from solvers.assembly.network import Network, Paths, blank_paths, network, release_bounds, simulate
 from solvers.assembly.objective import FIRM_WEIGHT, Objective, Targets
@@ -11,7 +12,7 @@ from solvers.assembly.problem import Arrays
 from solvers.assembly.sampler import mean_durations, sample_size
 from solvers.assembly.schedule import Schedule
 from solvers.budget import Meter
-from solvers.compiled import Floats, Ints, kernel
+from solvers.compiled import kernel
 
 #: Steps are averaged over a round, and only that average is judged.
 ROUND = 25

@@ -8,9 +8,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from solvers.arrays import Bools, Floats, Ints
 from solvers.assembly.calendar import Calendars, pack_calendars
 from solvers.assembly.changeovers import NO_FAMILY, Changeovers, pack_changeovers
-from solvers.compiled import Bools, Floats, Ints
 
 Distribution = Literal["lognormal", "normal", "gamma"]
 #: Being late for a pinned start costs this many times the dearest order's rates.

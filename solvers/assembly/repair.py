@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from solvers.arrays import Bools
 from solvers.assembly.loading import Wishes, backward_loading, forward_loading, latest_slots, releases_for
 from solvers.assembly.network import mean_times, network, pin_delays, within_bounds
 from solvers.assembly.objective import Objective
 from solvers.assembly.problem import Arrays, Problem
 from solvers.assembly.sampler import sample_size
 from solvers.assembly.schedule import Schedule, adopt
-from solvers.compiled import Bools, kernel
+from solvers.compiled import kernel
 
 #: New work books this many sd over its mean: a sequence that is tight on means is brittle.
 BUFFER = 0.5

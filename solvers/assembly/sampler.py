@@ -6,9 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
+from solvers.arrays import Floats, Ints
 from solvers.assembly.problem import Distribution, Mode, Problem
 from solvers.assembly.schedule import modes
-from solvers.compiled import Floats, Ints
 
 #: An operation that has outlasted all but this share of its distribution has refuted its estimate...
 REFUTED = 1e-3

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
+from solvers.arrays import Bools, Floats, Ints
 from solvers.assembly.problem import Problem, owners
-from solvers.compiled import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from solvers.arrays import Floats, Ints
 from solvers.assembly.calendar import EPSILON
 from solvers.assembly.cost import completions
 from solvers.assembly.network import Network, Paths, advance, blank_paths, network, release_bounds
 from solvers.assembly.objective import Objective, with_margin
 from solvers.assembly.problem import Arrays
 from solvers.assembly.schedule import Schedule
-from solvers.compiled import Floats, Ints, kernel
+from solvers.compiled import kernel
 
 #: Calendars and frozen work can swallow part of a shift, so it is repeated, each time by twice as much.
 ATTEMPTS = 8

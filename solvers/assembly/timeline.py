@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.arrays import Bools, Floats, Ints
 from solvers.assembly.calendar import EPSILON, Calendars, latest_start, run_from
 from solvers.assembly.changeovers import NO_FAMILY, Changeovers, changed_over, changeover, changeover_begins
 from solvers.assembly.network import Timetable
 from solvers.assembly.problem import Problem
 from solvers.assembly.schedule import Schedule
-from solvers.compiled import Bools, Floats, Ints, inline, inner, private
+from solvers.compiled import inline, inner, private
 
 
 class Timeline(NamedTuple):

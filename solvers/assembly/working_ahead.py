@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from solvers.arrays import Bools, Floats
 from solvers.assembly.calendar import run_from
 from solvers.assembly.hedging import FULL, Unknowns
 from solvers.assembly.loading import deadlines
@@ -11,7 +12,6 @@ from solvers.assembly.network import latest_starts, mean_times, network
 from solvers.assembly.problem import Problem, owners
 from solvers.assembly.sampler import mean_durations
 from solvers.assembly.schedule import Schedule
-from solvers.compiled import Bools, Floats
 
 #: At load u, a time unit that is freed later is worth this many (u / (1 - u))² of the mean order's tardiness cost.
 #: A queue's busy spells, as an order finds them, grow about so.

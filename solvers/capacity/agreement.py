@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.arrays import Floats, Ints
 from solvers.capacity.flows import flows
 from solvers.capacity.front import Front, Method, Point, front
 from solvers.capacity.investment import Investment
@@ -15,7 +16,6 @@ from solvers.capacity.network import Network
 from solvers.capacity.problem import MOST_MACHINES, Enterprise, Problem, Unservable
 from solvers.capacity.queueing import Line, Load, least_machines, perform
 from solvers.capacity.scenarios import Scenarios
-from solvers.compiled import Floats, Ints
 from solvers.parallel import spread
 
 

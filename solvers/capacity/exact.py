@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from solvers.arrays import Floats, Ints
 from solvers.capacity.queueing import Line, Options
-from solvers.compiled import Floats, Ints
 
 
 def exact(line: Line, choices: Sequence[Options], most: float) -> Ints | None:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
+from solvers.arrays import Floats, Ints
 from solvers.capacity.network import Network
 from solvers.capacity.scenarios import Scenarios
-from solvers.compiled import Floats, Ints
 from solvers.parallel import spread
 
 #: Programs in one task. It does not depend on the executor, so that the results do not.

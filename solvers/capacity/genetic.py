@@ -12,8 +12,8 @@ from pymoo.operators.mutation.pm import PM
 from pymoo.operators.repair.rounding import RoundingRepair
 from pymoo.optimize import minimize
 
+from solvers.arrays import Floats, Ints
 from solvers.capacity.queueing import Line, Options, follow
-from solvers.compiled import Floats, Ints
 
 Config.warnings["not_compiled"] = False  # it would be printed amid the caller's output
 

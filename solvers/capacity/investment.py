@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
+from solvers.arrays import Floats, Ints
 from solvers.capacity.flows import flows
 from solvers.capacity.network import Network
 from solvers.capacity.problem import Problem
 from solvers.capacity.scenarios import Scenarios
-from solvers.compiled import Floats, Ints
 from solvers.program import Program
 
 #: A plan is good enough once no other can earn more by this share of its profit.

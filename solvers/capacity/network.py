@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.arrays import Floats, Ints
 from solvers.capacity.problem import Problem
-from solvers.compiled import Floats, Ints
 
 #: A machine that never rests has an endless queue, so the chain leaves it this much short of that.
 FULLEST = 0.999

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.arrays import Floats, Ints
 from solvers.capacity.problem import Unservable, Workstation
-from solvers.compiled import Floats, Ints
 
 
 class Load(NamedTuple):

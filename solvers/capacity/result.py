@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
+from solvers.arrays import Floats, Ints
 from solvers.capacity.front import Front, Point
 from solvers.capacity.queueing import Line, Performance
-from solvers.compiled import Floats, Ints
 
 
 class Interval(NamedTuple):

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from solvers.arrays import Floats, Ints
 from solvers.capacity.network import Network
 from solvers.capacity.problem import Outcome, Problem
-from solvers.compiled import Floats, Ints
 
 #: A process time is normal, as in the paper, but no shorter than this share of its mean.
 SHORTEST = 0.1

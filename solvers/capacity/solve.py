@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 import numpy as np
 from scipy import special
 
+from solvers.arrays import Floats, Ints
 from solvers.capacity import surrogate
 from solvers.capacity.agreement import Agreement, agree, alone, first_kinds, front_of, jobs, quick_enough
 from solvers.capacity.flows import flows
@@ -16,7 +17,6 @@ from solvers.capacity.problem import Problem, Unservable
 from solvers.capacity.queueing import Line, least_machines, perform
 from solvers.capacity.result import Chain, Interval, Result, Site, Surrogate
 from solvers.capacity.scenarios import Scenarios, mean_value, sample
-from solvers.compiled import Floats, Ints
 from solvers.parallel import spread
 
 #: The surrogate is fitted on no more scenarios than this, and up to so many machines beyond the plan.

@@ -4,11 +4,11 @@ from concurrent.futures import Executor
 
 import numpy as np
 
+from solvers.arrays import Ints
 from solvers.capacity.flows import flows
 from solvers.capacity.network import Network
 from solvers.capacity.result import Surrogate
 from solvers.capacity.scenarios import Scenarios
-from solvers.compiled import Ints
 
 #: Plans that are priced for each coefficient, and at least.
 PLANS_EACH, FEWEST_PLANS = 3, 30

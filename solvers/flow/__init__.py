@@ -3,7 +3,7 @@
 from solvers.flow.cost import Cost
 from solvers.flow.incumbent import Result
 from solvers.flow.problem import Group, HorizonTooShort, Order, Problem, Product, Schedule, Step
-from solvers.flow.solve import repair, solve
+from solvers.flow.solve import repair, solve, warm_up
 
 __all__ = [
     "Cost",
@@ -17,4 +17,5 @@ __all__ = [
     "Step",
     "repair",
     "solve",
+    "warm_up",
 ]

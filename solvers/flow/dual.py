@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.arrays import Floats, Ints
 from solvers.budget import Meter
-from solvers.compiled import Floats, Ints, kernel
+from solvers.compiled import kernel
 from solvers.flow.paths import Tolls, add_load, blank_path, blank_tolls, find_paths, trace
 from solvers.flow.plant import Plant, sizes
 

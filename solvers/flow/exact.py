@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.arrays import Ints
 from solvers.budget import Meter
-from solvers.compiled import Ints
 from solvers.flow.plant import Plant
 from solvers.program import Program
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.compiled import Floats, Ints
+from solvers.arrays import Floats, Ints
 from solvers.flow.cost import Cost, price
 from solvers.flow.dual import Dual
 from solvers.flow.lots import Lots, lots_from, production_of, without

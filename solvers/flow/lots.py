@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.compiled import Bools, Floats, Ints, inner, kernel
+from solvers.arrays import Bools, Floats, Ints
+from solvers.compiled import inner, kernel
 from solvers.flow.paths import FRESH, add_load, blank_path
 from solvers.flow.plant import Plant
 

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from solvers.arrays import Floats, Ints
 from solvers.budget import Meter
-from solvers.compiled import Floats, Ints
 from solvers.flow.lots import Lots, with_more_room
 from solvers.flow.negotiation import redate, reroute
 from solvers.flow.paths import blank_path, blank_tolls

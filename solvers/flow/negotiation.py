@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from solvers.compiled import Floats, Ints, inner, kernel
+from solvers.arrays import Floats, Ints
+from solvers.compiled import inner, kernel
 from solvers.flow.lots import Lots, book, lot_on
 from solvers.flow.paths import Tolls, add_load, find_paths, trace
 from solvers.flow.plant import Plant

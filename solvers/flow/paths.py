@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.compiled import Floats, Ints, inner
+from solvers.arrays import Floats, Ints
+from solvers.compiled import inner
 from solvers.flow.plant import Plant
 
 #: A path is a row of integers: the step after which its unit is taken from stock, or FRESH, and then a cycle for each

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.compiled import Floats, Ints
+from solvers.arrays import Floats, Ints
 from solvers.flow.problem import Problem, Schedule
 
 #: Rounding in sums of working time.

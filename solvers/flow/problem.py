@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.compiled import Floats, Ints
+from solvers.arrays import Floats, Ints
 
 
 class Group(NamedTuple):

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from solvers.compiled import Floats, Ints, kernel
+from solvers.arrays import Floats, Ints
+from solvers.compiled import kernel
 from solvers.flow.lots import Lots, lot_on, with_more_room
 from solvers.flow.paths import FRESH, Tolls, add_load, blank_path, blank_tolls, find_paths, trace
 from solvers.flow.plant import SLACK, Plant

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
+from solvers.arrays import Floats
 from solvers.budget import Budget, Meter
-from solvers.compiled import Floats
 from solvers.flow.dual import Dual
 from solvers.flow.exact import branch_and_bound, is_small
 from solvers.flow.incumbent import WORTHWHILE, Incumbent, Result

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.compiled import Floats, Ints, inner
+from solvers.arrays import Floats, Ints
+from solvers.compiled import inner
 from solvers.flow.paths import FRESH, Tolls
 from solvers.flow.plant import SLACK, Plant
 

@@ -3,7 +3,7 @@
 from solvers.lines.floor import Worked, work
 from solvers.lines.fluid import Cost, Result
 from solvers.lines.problem import Family, Line, Lot, Problem, Schedule, Slot
-from solvers.lines.solve import PROCEDURES, repair, solve
+from solvers.lines.solve import PROCEDURES, repair, solve, warm_up
 
 __all__ = [
     "PROCEDURES",
@@ -18,5 +18,6 @@ __all__ = [
     "Worked",
     "repair",
     "solve",
+    "warm_up",
     "work",
 ]

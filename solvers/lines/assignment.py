@@ -10,8 +10,8 @@ from collections import Counter
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solvers.arrays import Floats, Ints
 from solvers.budget import Meter
-from solvers.compiled import Floats, Ints
 from solvers.lines.balanced import LEAST_SHARE
 from solvers.lines.problem import Problem
 from solvers.program import Program

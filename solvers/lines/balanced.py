@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.arrays import Bools, Floats, Ints
 from solvers.budget import Meter
-from solvers.compiled import Bools, Floats, Ints, inner, kernel, private
+from solvers.compiled import inner, kernel, private
 from solvers.lines.design import Design, keep_served, lay_out, schedule_of
 from solvers.lines.fluid import cost_of_left, flow
 from solvers.lines.plant import Jobs, Plant, Slots, jobs_of, plant_of, slots_of

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.compiled import Floats, Ints, inline, inner, private
+from solvers.arrays import Floats, Ints
+from solvers.compiled import inline, inner, private
 from solvers.lines.plant import Plant, Slots, moment_of, worked_by
 from solvers.lines.problem import Problem, Schedule, Slot
 

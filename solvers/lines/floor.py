@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.compiled import Floats, Ints, inner
+from solvers.arrays import Floats, Ints
+from solvers.compiled import inner
 from solvers.lines.plant import Plant, Slots, moment_of, plant_of, slots_of
 from solvers.lines.problem import Problem, Schedule
 

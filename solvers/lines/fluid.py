@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.compiled import Floats, Ints, inline, inner, integer, private
+from solvers.arrays import Floats, Ints
+from solvers.compiled import inline, inner, integer, private
 from solvers.lines.plant import FUTURE_CELLS, Jobs, Plant, Slots, jobs_of, moment_of, plant_of, slots_of, worked_by
 from solvers.lines.problem import Problem, Schedule
 

@@ -5,7 +5,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from solvers.compiled import Floats
+from solvers.arrays import Floats
 from solvers.lines.design import Design, spaced
 from solvers.lines.problem import Problem
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.compiled import Bools, Floats, Ints, inline
+from solvers.arrays import Bools, Floats, Ints
+from solvers.compiled import inline
 from solvers.lines.problem import Problem, Slot
 
 #: The most cells in which the backlog's ages are told apart, and those of the rest of the shift.

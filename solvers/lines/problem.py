@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.compiled import Bools, Floats
+from solvers.arrays import Bools, Floats
 
 
 class Slot(NamedTuple):

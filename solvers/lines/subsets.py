@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.arrays import Floats
 from solvers.budget import Meter
-from solvers.compiled import Floats
 from solvers.lines.design import Design, spaced
 from solvers.lines.problem import Problem
 from solvers.program import Program

@@ -18,9 +18,9 @@ from daemon.contract.config import parse_config
 from daemon.contract.openapi import openapi
 from daemon.contract.schemas import schemas
 from daemon.web.app import Site
-from daemon.web.board import Board
 from daemon.web.health import Health
 from daemon.web.metrics import Metrics
+from daemon.web.plan_cache import PlanCache
 
 PACKAGES = "solvers", "solvers.assembly", "solvers.capacity", "solvers.flow", "solvers.lines"
 BOUNDS = "minimum", "maximum", "exclusiveMinimum", "exclusiveMaximum", "minLength", "maxLength", "minItems", "maxItems"
@@ -90,7 +90,7 @@ def routes():
     health = Health()
     metrics, document = Metrics(health, Path("none")), openapi()
     config = parse_config('[shops.works]\nkind = "assembly"\nmachines = { saw = {} }')
-    site = Site(config, health, metrics, Board(), print)
+    site = Site(config, health, metrics, PlanCache(), print)
     for route in inspect.getclosurevars(site.app).nonlocals["app"].routes:
         if not Path(route.path).suffix or route.path.startswith("/api"):
             yield from (("+", f"{method} {route.path}", "is served") for method in route.methods)

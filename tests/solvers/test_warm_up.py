@@ -4,12 +4,12 @@ import sys
 SCRIPT = """
 import sys
 from numba.core.dispatcher import Dispatcher
-from solvers.assembly.warm_up import warm_up
-from solvers.flow.solve import warm_up as warm_up_flow
+from solvers.assembly import warm_up
+from solvers.flow import warm_up as warm_up_flow
 from tests.daemon.engine.test_invariants import test_plans_stay_sound
 from tests.daemon.shops.test_flow import test_plans_stay_sound_and_a_restart_keeps_the_stock as flow
 from solvers.flow import exact
-from solvers.lines.solve import warm_up as warm_up_lines
+from solvers.lines import warm_up as warm_up_lines
 from tests.daemon.shops.test_lines import test_usual_orders_change_nothing_and_a_surge_replans as lines
 
 def compiled():

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from daemon.capacity.problem_builder import Translation
 from daemon.capacity.reading import parse_study
-from daemon.capacity.translation import Translation
 from solvers.capacity import Line, Load, Technology, Workstation
 from tests.support.shop import toml
 

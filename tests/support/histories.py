@@ -183,8 +183,8 @@ def facts(shop, hour):
 
 def _assembly_facts(state, now):
     orders = state.orders_at(now, None)
-    availability = Availability(state.floor, state.working_time, orders, state._downtimes(), now, now)
-    machine_time, found = MachineTime(state.floor, availability, orders, [], now), {}
+    availability = Availability(state.layout, state.working_time, orders, state._downtimes(), now, now)
+    machine_time, found = MachineTime(state.layout, availability, orders, [], now), {}
     for own in orders:
         found[own.terms.order] = own.closure, own.units
         for name, step in own.steps.items():

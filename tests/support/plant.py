@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 from daemon.cli import app
 from daemon.contract.service import Mqtt
-from daemon.service.visitor import Visitor
+from daemon.service.cli_client import CliClient
 from tests.support.forked import Forked
 
 REPLAN = [sys.executable, "-m", "daemon"]
@@ -50,7 +50,7 @@ def get(listen, path, **headers):
         return (response := connection.getresponse()).status, response.read().decode()
 
 
-class Watcher(Visitor):
+class Watcher(CliClient):
     def __init__(self, url, prefix="replan", topics=("#",)):
         super().__init__(url if isinstance(url, Mqtt) else Mqtt(url=url), *(f"{prefix}/{topic}" for topic in topics))
         self.prefix, self.seen = prefix, []

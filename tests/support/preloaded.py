@@ -3,6 +3,6 @@
 import daemon.cli
 import daemon.service.daemon
 import daemon.service.logs  # noqa: F401
-from solvers.assembly.warm_up import warm_up
+from solvers.assembly import warm_up
 
 warm_up()

@@ -154,7 +154,7 @@ class Shop:
 
     def ask(self, kind, **fields):
         """The answer to a request."""
-        return self.engine.inquiry({"type": kind, "id": "q", **fields}).answer().payload.model_dump(mode="json")
+        return self.engine.handler({"type": kind, "id": "q", **fields}).answer().payload.model_dump(mode="json")
 
     def restarted(self, **changes):
         """The same shop as a new start, or a reload of its config with those changes, finds it."""

@@ -8,30 +8,30 @@ from daemon.contract.assembly import AssemblyOrderChanged, AssemblyOrderCreated,
 from daemon.contract.events import Entry, Event, MachineEvent
 from daemon.contract.faults import Rejection, show, suggest
 from daemon.contract.values import DAY, LONGEST_DURATION
-from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.layout import AssemblyLayout
 from daemon.shops.assembly.order_history import AssemblyOrderHistory
 from daemon.shops.assembly.routing import check_routing, resolve
 
 LONGEST_ORDER = 10 * LONGEST_DURATION
 
 
-def check_machine(event: Event, floor: Floor) -> None:
+def check_machine(event: Event, layout: AssemblyLayout) -> None:
     """Raises Rejection if a report names something other than one of the shop's machines."""
-    if not isinstance(event, MachineEvent | OperationEvent) or event.machine is None or event.machine in floor.number:
+    if not isinstance(event, MachineEvent | OperationEvent) or event.machine is None or event.machine in layout.number:
         return
     name = event.machine
-    if members := floor.settings.members.get(name):
+    if members := layout.settings.members.get(name):
         raise Rejection("unknown_machine", f"machine: {show(name)} is a group; use one of {', '.join(members)}")
-    raise Rejection("unknown_machine", f"machine: no machine {show(name)}; {suggest(name, floor.number)}")
+    raise Rejection("unknown_machine", f"machine: no machine {show(name)}; {suggest(name, layout.number)}")
 
 
-def check_terms(entry: Entry, orders: Mapping[str, AssemblyOrderHistory], floor: Floor) -> None:
+def check_terms(entry: Entry, orders: Mapping[str, AssemblyOrderHistory], layout: AssemblyLayout) -> None:
     """Raises Rejection if a new or changed order could not be made, or would lose work that has started."""
     if not isinstance(event := entry.event, AssemblyOrderCreated | AssemblyOrderChanged):
         return
     terms, history = event, orders.get(event.order)
     if event.operations:
-        check_routing(event.operations, floor)
+        check_routing(event.operations, layout)
     if isinstance(event, AssemblyOrderChanged) and history:
         if reports := history.removes_started_work(event, entry.at, history.terms):
             assert isinstance(reports[0].event, OperationEvent)
@@ -44,19 +44,19 @@ def check_terms(entry: Entry, orders: Mapping[str, AssemblyOrderHistory], floor:
             fault = f"quantity: {pieces} pieces would take {operation.id} more than ten years"
             raise Rejection("invalid_event", f"{fault}; check it, and the unit of `per_piece`")
     if terms.operations:
-        _check_length(terms, floor)
+        _check_length(terms, layout)
 
 
-def _check_length(terms: AssemblyOrderCreated | AssemblyOrderChanged, floor: Floor) -> None:
+def _check_length(terms: AssemblyOrderCreated | AssemblyOrderChanged, layout: AssemblyLayout) -> None:
     """Raises Rejection if an order would take more than a century even with the shop to itself, day and night."""
     operations = terms.operations or ()
     if len(operations) * 2 * LONGEST_DURATION <= LONGEST_ORDER:
         return
     ends, work = dict[str, float](), defaultdict[frozenset[int], float](float)
-    for name, step in resolve(cast(AssemblyOrderCreated, terms), floor).items():
+    for name, step in resolve(cast(AssemblyOrderCreated, terms), layout).items():
         least = min((mode.mean for mode in step.modes), default=0.0)
         ends[name] = least + max((ends[before] for before in step.after), default=0.0)
-        work[frozenset(mode.machine for mode in step.modes if floor.stations[mode.machine].machine)] += least
+        work[frozenset(mode.machine for mode in step.modes if layout.stations[mode.machine].machine)] += least
     length = max([*ends.values(), *(total / len(machines) for machines, total in work.items() if machines)])
     if length > LONGEST_ORDER:
         fault = f"operations: together they would take at least {length / (366 * DAY):,.0f} years"

@@ -7,25 +7,29 @@ import numpy as np
 
 from daemon.contract.assembly import AssemblyPlan, Row
 from daemon.shops import windows
-from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.layout import AssemblyLayout
 from daemon.shops.assembly.orders import Order
-from solvers.compiled import Floats
+from solvers import Floats
 
 #: Published instants are rounded to seconds.
 SLACK = 2
 
 
 def faults(
-    plan: AssemblyPlan, settled: AssemblyPlan | None, orders: Sequence[Order], floor: Floor, working: Sequence[Floats]
+    plan: AssemblyPlan,
+    settled: AssemblyPlan | None,
+    orders: Sequence[Order],
+    layout: AssemblyLayout,
+    working: Sequence[Floats],
 ) -> list[str]:
     by_name = {order.terms.order: order for order in orders}
     wanted = {(name, step) for name, order in by_name.items() for step in order.steps if order.has_row(step)}
     listed = {(row.order, row.operation) for row in plan.operations}
     if listed != wanted or len(listed) != len(plan.operations):
         return [f"operations are missing, unknown or repeated: {sorted(listed ^ wanted)[:5]}"]
-    found = [*_sequence(plan, by_name), *_durations(plan, by_name, floor, working), *_freeze(plan, settled)]
-    found += _under_way(plan, by_name, floor)
-    found += _changeovers(plan, by_name, floor, working) if floor.setups else ()
+    found = [*_sequence(plan, by_name), *_durations(plan, by_name, layout, working), *_freeze(plan, settled)]
+    found += _under_way(plan, by_name, layout)
+    found += _changeovers(plan, by_name, layout, working) if layout.setups else ()
     return [f"{row.operation} of {row.order} {fault}" for row, fault in found]
 
 
@@ -59,7 +63,7 @@ def _sequence(plan: AssemblyPlan, orders: dict[str, Order]) -> Iterator[tuple[Ro
             free[row.machine] = row.end
 
 
-def _under_way(plan: AssemblyPlan, orders: dict[str, Order], floor: Floor) -> Iterator[tuple[Row, str]]:
+def _under_way(plan: AssemblyPlan, orders: dict[str, Order], layout: AssemblyLayout) -> Iterator[tuple[Row, str]]:
     if not (rows := [row for row in plan.operations if row.state in ("running", "paused")]):
         return
     ends, taken = {(row.order, row.operation): row.end for row in plan.operations}, set[str]()
@@ -67,20 +71,20 @@ def _under_way(plan: AssemblyPlan, orders: dict[str, Order], floor: Floor) -> It
         for name in orders[row.order].steps[row.operation].after:
             if not orders[row.order].is_done(name) and row.end < ends.get((row.order, name), 0):
                 yield row, f"ends before its input {name} does"
-        if row.state == "running" and row.machine and not floor.settings.shares(row.machine):
+        if row.state == "running" and row.machine and not layout.settings.shares(row.machine):
             if row.machine in taken:
                 yield row, f"runs beside other work on {row.machine}"
             taken.add(row.machine)
 
 
 def _durations(
-    plan: AssemblyPlan, orders: dict[str, Order], floor: Floor, working: Sequence[Floats]
+    plan: AssemblyPlan, orders: dict[str, Order], layout: AssemblyLayout, working: Sequence[Floats]
 ) -> Iterator[tuple[Row, str]]:
     by_station = defaultdict(list)
     for row in plan.operations:
         if row.state == "planned":
             for station, mean, _ in orders[row.order].steps[row.operation].modes:
-                if floor.stations[station].machine == row.machine:
+                if layout.stations[station].machine == row.machine:
                     by_station[station].append((row, mean))
                     break
             else:
@@ -93,26 +97,26 @@ def _durations(
 
 
 def _changeovers(
-    plan: AssemblyPlan, orders: dict[str, Order], floor: Floor, working: Sequence[Floats]
+    plan: AssemblyPlan, orders: dict[str, Order], layout: AssemblyLayout, working: Sequence[Floats]
 ) -> Iterator[tuple[Row, str]]:
     queues = defaultdict(list)
     for row in plan.operations:
-        if row.machine in floor.setups and row.state != "done":
+        if row.machine in layout.setups and row.state != "done":
             queues[row.machine].append(row)
     mounted = {state.machine: state.family for state in plan.mounted}
     for machine, rows in queues.items():
         family, free = mounted.get(machine), 0
         moments = [(row.setup_start or row.start, row.start) for row in rows]
         for row, given in zip(
-            rows, np.diff(windows.worked(working[floor.number[machine]], moments)).ravel(), strict=True
+            rows, np.diff(windows.worked(working[layout.number[machine]], moments)).ravel(), strict=True
         ):
             if row.state == "planned" and (own := orders[row.order].steps[row.operation].family):
-                if given < floor.setups[machine].between(family, own) - SLACK:
+                if given < layout.setups[machine].between(family, own) - SLACK:
                     yield row, f"is not given its changeover from {family}"
                 elif row.setup_start and plan.as_of <= row.setup_start < free - SLACK:
                     yield row, f"has its changeover while {machine} is at work"
                 family = own
-            elif row.state == "paused" and not floor.settings.shares(machine):
+            elif row.state == "paused" and not layout.settings.shares(machine):
                 family = orders[row.order].steps[row.operation].family or family
             if row.state == "planned" or row.operation not in orders[row.order].waiting_for:
                 free = max(free, row.end)

@@ -7,7 +7,7 @@ from daemon.contract.assembly import AssemblyPlan, Row
 from daemon.contract.events import ShiftAdded
 from daemon.contract.messages import Thawed
 from daemon.shops.assembly import pins
-from daemon.shops.assembly.translation import Translation
+from daemon.shops.assembly.problem_builder import AssemblyProblemBuilder
 from daemon.shops.assembly.warm_start import schedule_from
 from solvers.assembly import timetable
 
@@ -20,10 +20,12 @@ def meets_outage(row: Row, outages: Outages, now: int) -> bool:
     return any(start < row.end + overdue and row.start + overdue < end for start, end in holes)
 
 
-class Freeze:
+class FrozenWindow:
     """Sorts what the settled plan starts before `until` into `frozen` and `thawed`, both by operation."""
 
-    def __init__(self, shop: Translation, settled: AssemblyPlan | None, until: int, earlier: Sequence[Thawed]) -> None:
+    def __init__(
+        self, shop: AssemblyProblemBuilder, settled: AssemblyPlan | None, until: int, earlier: Sequence[Thawed]
+    ) -> None:
         self._shop, self._until = shop, until
         self.frozen: dict[int, Row] = {}
         self.thawed: dict[int, Thawed] = {}
@@ -95,7 +97,7 @@ class Freeze:
 
     def _thaw_late(self) -> bool:
         """An input that is a little late only shifts its user. It thaws it once it misses the whole slot."""
-        shop, tolerance = self._shop, self._shop.floor.settings.drift_tolerance
+        shop, tolerance = self._shop, self._shop.layout.settings.drift_tolerance
         times = timetable(shop.problem, schedule_from(shop, (), self.frozen))
         ends, waits_for = (times.end + shop.now).tolist(), times.waits_for.tolist()
         # What is late only because it queues behind thawed work is judged again without that work.

@@ -9,11 +9,11 @@ import numpy as np
 
 from daemon.contract.record import Arrivals, Breakdowns, Durations, Learned, MachineHabits
 from daemon.shops import windows
-from daemon.shops.assembly.experience import PastOrder, PastOutage, Spell
-from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.layout import AssemblyLayout
+from daemon.shops.assembly.shop_history import ObservedRun, PastOrder, PastOutage
 from daemon.shops.working_time import WorkingTime
+from solvers import Floats
 from solvers.assembly import Unknowns
-from solvers.compiled import Floats
 
 #: Fewer than these teach nothing. The config's figures weigh as much, and so does the shop's against a machine's own.
 ORDERS, OUTAGES, OPERATIONS = 3, 3, 20
@@ -30,16 +30,20 @@ EARLY_START = 900
 
 
 def learn(
-    floor: Floor, working_time: WorkingTime, orders: Sequence[PastOrder], outages: Sequence[PastOutage], now: int
+    layout: AssemblyLayout,
+    working_time: WorkingTime,
+    orders: Sequence[PastOrder],
+    outages: Sequence[PastOutage],
+    now: int,
 ) -> Learned:
     """Returns what the shop's plans should reckon with, from its past orders and outages."""
     since = min((order.came for order in orders), default=now)
-    calendar = Workdays(floor, working_time, outages, since, now)
-    arrivals, load = _arrivals(floor, orders, since, now)
-    breakdowns, rate = _breakdowns(floor, [o for o in outages if not o.planned and since <= o.start <= now], calendar)
-    durations, factor = _durations(floor, [spell for order in orders for spell in order.spells], calendar)
+    calendar = Workdays(layout, working_time, outages, since, now)
+    arrivals, load = _arrivals(layout, orders, since, now)
+    breakdowns, rate = _breakdowns(layout, [o for o in outages if not o.planned and since <= o.start <= now], calendar)
+    durations, factor = _durations(layout, [spell for order in orders for spell in order.runs], calendar)
     machines = {}
-    for m, name in enumerate(floor.number) if arrivals or breakdowns or durations else ():
+    for m, name in enumerate(layout.number) if arrivals or breakdowns or durations else ():
         # Where work overlaps on a machine, or waits there unreported, its times add up to more than the machine has.
         own = min(factor[m], max(1.0, 1 / load[m])) if load[m] and durations and durations.operations else factor[m]
         between = round(1 / rate[m]) if rate[m] else None
@@ -51,13 +55,13 @@ def learn(
     return Learned(arrivals=arrivals, breakdowns=breakdowns, durations=durations, machines=machines)
 
 
-def unknowns_of(floor: Floor, learned: Learned) -> Unknowns | None:
+def unknowns_of(layout: AssemblyLayout, learned: Learned) -> Unknowns | None:
     """For the solver, by station."""
     if not learned.machines:
         return None
     arrivals, breakdowns, durations = learned.arrivals, learned.breakdowns, learned.durations
     outside = MachineHabits(duration_factor=durations.factor if durations else 1.0)
-    habits = [learned.machines.get(station.machine or "", outside) for station in floor.stations]
+    habits = [learned.machines.get(station.machine or "", outside) for station in layout.stations]
     return Unknowns(
         load=np.array([own.load for own in habits]),
         lead_time=arrivals.lead_time if arrivals else 0.0,
@@ -73,34 +77,34 @@ class Workdays:
     """The working time that has been."""
 
     def __init__(
-        self, floor: Floor, working_time: WorkingTime, outages: Sequence[PastOutage], since: int, now: int
+        self, layout: AssemblyLayout, working_time: WorkingTime, outages: Sequence[PastOutage], since: int, now: int
     ) -> None:
-        self._floor, self.span = floor, (since, now)
-        self._shifts = floor.shifts_by_station(working_time, since, now)
+        self._layout, self.span = layout, (since, now)
+        self._shifts = layout.shifts_by_station(working_time, since, now)
         self._holes = defaultdict(list)
         for outage in outages:
             self._holes[outage.machine].append((outage.start, outage.end))
 
     def on_shift(self, machine: str, spans: Sequence[tuple[int, int]]) -> Floats:
         """Returns the machine's shift time in each span."""
-        return np.diff(windows.worked(self._shifts[self._floor.number[machine]], spans)).ravel()
+        return np.diff(windows.worked(self._shifts[self._layout.number[machine]], spans)).ravel()
 
-    def sound_spells(self, station: int, spells: Sequence[Spell]) -> list[tuple[float, Spell]]:
+    def sound_spells(self, station: int, runs: Sequence[ObservedRun]) -> list[tuple[float, ObservedRun]]:
         """Returns the spells that show how long work takes, each after the working time that it really had.
 
         One that only records a click does not, and nor does one that began in overtime of an unknown length.
         """
-        machine, shifts = self._floor.stations[station].machine, self._shifts[station]
+        machine, shifts = self._layout.stations[station].machine, self._shifts[station]
         working = windows.without(shifts, self._holes.get(machine or "", ()))
-        spells = sorted((spell for spell in spells if not _is_click(spell)), key=lambda spell: spell.started)
-        spans = windows.worked(working, np.reshape([(spell.started, spell.ended) for spell in spells], (-1, 2)))
-        exclusive = machine is not None and not self._floor.settings.shares(machine)
+        runs = sorted((spell for spell in runs if not _is_click(spell)), key=lambda spell: spell.started)
+        spans = windows.worked(working, np.reshape([(spell.started, spell.ended) for spell in runs], (-1, 2)))
+        exclusive = machine is not None and not self._layout.settings.shares(machine)
         real = _own_time(spans.tolist()) if exclusive else np.diff(spans).ravel().tolist()
-        on_shift = (not machine or _begins_on_shift(shifts, spell.started) for spell in spells)
-        return [(time, spell) for time, spell, sound in zip(real, spells, on_shift, strict=True) if sound]
+        on_shift = (not machine or _begins_on_shift(shifts, spell.started) for spell in runs)
+        return [(time, spell) for time, spell, sound in zip(real, runs, on_shift, strict=True) if sound]
 
 
-def _is_click(spell: Spell) -> bool:
+def _is_click(spell: ObservedRun) -> bool:
     took = spell.ended - spell.started
     return took < spell.mean / FURTHEST_OFF or (took <= CLICK and took < spell.mean / 2)
 
@@ -125,9 +129,11 @@ def _own_time(spans: Sequence[Sequence[float]]) -> list[float]:
     return own[::-1]
 
 
-def _arrivals(floor: Floor, orders: Sequence[PastOrder], since: int, now: int) -> tuple[Arrivals | None, Floats]:
+def _arrivals(
+    layout: AssemblyLayout, orders: Sequence[PastOrder], since: int, now: int
+) -> tuple[Arrivals | None, Floats]:
     """And the share of each machine's working time that they take, by stated durations."""
-    expect, load = floor.settings.expect, np.zeros(len(floor.number))
+    expect, load = layout.settings.expect, np.zeros(len(layout.number))
     asked = [order.due - order.came for order in orders if order.due > order.came]
     lead_time = median(asked) if asked and (len(asked) >= ORDERS or not expect.lead_time) else expect.lead_time
     if not lead_time:
@@ -141,10 +147,10 @@ def _arrivals(floor: Floor, orders: Sequence[PastOrder], since: int, now: int) -
     memory = MEMORY * lead_time
     weights = [math.exp(min(0, order.came - now) / memory) for order in later]
     for order, weight in zip(later, weights, strict=True):
-        for name in order.work.keys() & floor.number.keys():
-            load[floor.number[name]] += weight * order.work[name]
-    stretch = {name: floor.calendars.stretch(name) for name in {station.calendar for station in floor.stations}}
-    load *= [stretch[floor.settings.calendar_of(name)] for name in floor.number]
+        for name in order.work.keys() & layout.number.keys():
+            load[layout.number[name]] += weight * order.work[name]
+    stretch = {name: layout.calendars.stretch(name) for name in {station.calendar for station in layout.stations}}
+    load *= [stretch[layout.settings.calendar_of(name)] for name in layout.number]
     watched, total = -memory * math.expm1((since - now) / memory), sum(weights)
     # The first few orders may have come in a burst, so they are spread over a third of a lead time at least.
     prior = max(0.0, lead_time / 3 - watched) if expect.load is None else lead_time
@@ -153,11 +159,13 @@ def _arrivals(floor: Floor, orders: Sequence[PastOrder], since: int, now: int) -
     return arrivals, (load + prior * (expect.load or 0)) / (watched + prior)
 
 
-def _breakdowns(floor: Floor, outages: Sequence[PastOutage], calendar: Workdays) -> tuple[Breakdowns | None, Floats]:
+def _breakdowns(
+    layout: AssemblyLayout, outages: Sequence[PastOutage], calendar: Workdays
+) -> tuple[Breakdowns | None, Floats]:
     """And how many each machine has in a second of working time."""
-    settings, outages = floor.settings, [outage for outage in outages if outage.machine in floor.number]
-    told, rate = settings.expect.time_between_failures, np.zeros(len(floor.number))
-    watched = np.array([calendar.on_shift(name, [calendar.span])[0] for name in floor.number])
+    settings, outages = layout.settings, [outage for outage in outages if outage.machine in layout.number]
+    told, rate = settings.expect.time_between_failures, np.zeros(len(layout.number))
+    watched = np.array([calendar.on_shift(name, [calendar.span])[0] for name in layout.number])
     by_machine = defaultdict(list)
     for outage in outages:
         by_machine[outage.machine].append((outage.start, outage.end))
@@ -165,20 +173,22 @@ def _breakdowns(floor: Floor, outages: Sequence[PastOutage], calendar: Workdays)
     lost = np.minimum(lost, FURTHEST_OFF * np.median(lost[lost > 0])) if lost.any() else lost
     # Until the machines have worked ten times as long as they have been down, one bad morning would set the rate.
     if len(outages) < OUTAGES or watched.sum() <= 10 * lost.sum():
-        usual = round(settings.repair_time / floor.calendars.stretch(settings.calendar))
+        usual = round(settings.repair_time / layout.calendars.stretch(settings.calendar))
         return (Breakdowns(outages=0, repair_mean=usual, repair_sd=usual), rate + 1 / told) if told else (None, rate)
     shop = (len(outages) + (OUTAGES if told else 0)) / (watched.sum() + OUTAGES * (told or 0))
     counts = Counter(outage.machine for outage in outages)
-    rate = (np.array([counts[name] for name in floor.number]) + OUTAGES) / (watched + OUTAGES / shop)
+    rate = (np.array([counts[name] for name in layout.number]) + OUTAGES) / (watched + OUTAGES / shop)
     return Breakdowns(outages=len(outages), repair_mean=round(lost.mean()), repair_sd=round(lost.std())), rate
 
 
-def _durations(floor: Floor, spells: Sequence[Spell], calendar: Workdays) -> tuple[Durations | None, Floats]:
+def _durations(
+    layout: AssemblyLayout, runs: Sequence[ObservedRun], calendar: Workdays
+) -> tuple[Durations | None, Floats]:
     """And each machine's real durations over the stated ones."""
-    told, size = floor.settings.expect.duration_factor, len(floor.number)
+    told, size = layout.settings.expect.duration_factor, len(layout.number)
     by_station = defaultdict(list)
-    for spell in spells:
-        station = floor.number.get(spell.machine) if spell.machine else floor.outside.get(spell.calendar)
+    for spell in runs:
+        station = layout.number.get(spell.machine) if spell.machine else layout.outside.get(spell.calendar)
         if station is not None and spell.started >= calendar.span[0]:
             by_station[station].append(spell)
     sound = {station: calendar.sound_spells(station, own) for station, own in by_station.items()}

@@ -15,12 +15,12 @@ import numpy as np
 
 from daemon.shops import windows
 from daemon.shops.assembly.availability import Availability
-from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.layout import AssemblyLayout
 from daemon.shops.assembly.orders import Order
 from daemon.shops.assembly.progress import Progress, Run
 from daemon.shops.assembly.routing import Step, shortened, time_for
+from solvers import Floats
 from solvers.assembly import Mode, remaining_work
-from solvers.compiled import Floats
 
 #: Progress that is booked within so many seconds after a shift is about that shift, and shows no overtime...
 LATE_BOOKING = 12 * 3600
@@ -48,12 +48,17 @@ class MachineTime:
     """Shares out the machines' past time among the runs of all orders, open or closed."""
 
     def __init__(
-        self, floor: Floor, availability: Availability, orders: Sequence[Order], earlier_runs: Iterable[Run], now: int
+        self,
+        layout: AssemblyLayout,
+        availability: Availability,
+        orders: Sequence[Order],
+        earlier_runs: Iterable[Run],
+        now: int,
     ) -> None:
         """`earlier_runs` are those of forgotten orders, which may have displaced work that is still open."""
-        self._floor, self._availability, self._now = floor, availability, now
+        self._layout, self._availability, self._now = layout, availability, now
         self._runs: dict[int | None, list[Run]] = defaultdict(list)
-        exclusive = {station for name, station in floor.number.items() if not floor.settings.shares(name)}
+        exclusive = {station for name, station in layout.number.items() if not layout.settings.shares(name)}
         for run in (*earlier_runs, *(run for o in orders for progress in o.progress.values() for run in progress.runs)):
             if run.station in exclusive:
                 self._runs[run.station].append(run)
@@ -68,7 +73,7 @@ class MachineTime:
         overtime = self._overtime(run, progress, mode.mean)
         own, ends = self._availability.open_with(run.station, overtime), None
         if not displaced and any(end > now for _, end in overtime):
-            left = remaining_work(self._floor.settings.distribution, mode, elapsed).mean
+            left = remaining_work(self._layout.settings.distribution, mode, elapsed).mean
             as_given = progress.estimate and progress.estimate.until and elapsed < mode.mean
             ends = round(windows.after_work(own, now, mode.mean - elapsed if as_given else left))
         if not displaced:
@@ -79,7 +84,7 @@ class MachineTime:
 
     def rest_of(self, order: Order, step: Step) -> Step:
         """Returns a started step as one that takes only the time that is left, on each of its stations."""
-        distribution = self._floor.settings.distribution
+        distribution = self._layout.settings.distribution
         modes = (remaining_work(distribution, *self._ahead_and_done(order, step, mode.machine)) for mode in step.modes)
         return step._replace(modes=tuple(modes))
 
@@ -127,18 +132,18 @@ class MachineTime:
 
     def _changed_back(self, other: Run, run: Run) -> float:
         assert run.station is not None and other.end is not None
-        setups = self._floor.setups.get(self._floor.stations[run.station].machine or "")
+        setups = self._layout.setups.get(self._layout.stations[run.station].machine or "")
         time = setups.between(other.family, run.family) if setups and other.family else 0.0
         return windows.after_work(self._availability.open[run.station], other.end, time) if time else other.end
 
     def _overtime(self, run: Run, progress: Progress, ahead: float) -> list[tuple[float, float]]:
         """The closed time in which the reports show a run at work. `ahead` was left at their last word."""
         assert run.station is not None
-        machine, calendar = self._floor.stations[run.station]
+        machine, calendar = self._layout.stations[run.station]
         shifts, estimate = self._availability.shifts[run.station], progress.estimate
         if len(shifts) == 1 and shifts[0, 0] <= run.start:
             return []
-        spans = list(overtime_shown(run, shifts, self._floor.longest_shift(calendar), ahead)) if machine else []
+        spans = list(overtime_shown(run, shifts, self._layout.longest_shift(calendar), ahead)) if machine else []
         if estimate and estimate.until and (closed := closed_span(shifts, estimate.until - 1)):
             spans = [(start, min(end, estimate.until)) for start, end in spans if start < estimate.until]
             spans.append((max(closed[0], estimate.at), estimate.until))

@@ -11,7 +11,7 @@ from daemon.contract.values import local
 from daemon.shops import windows
 from daemon.shops.assembly.machine_time import MachineTime
 from daemon.shops.assembly.orders import Order
-from daemon.shops.assembly.translation import Translation
+from daemon.shops.assembly.problem_builder import AssemblyProblemBuilder
 from daemon.shops.protocol import Notice
 
 #: Work is not worth moving to another machine to gain fewer seconds than this.
@@ -67,16 +67,16 @@ def _losses(order: Order) -> str:
 
 
 def stranded_work(
-    shop: Translation, machine_time: MachineTime, plan: AssemblyPlan, causes: Sequence[Entry]
+    shop: AssemblyProblemBuilder, machine_time: MachineTime, plan: AssemblyPlan, causes: Sequence[Entry]
 ) -> Iterator[Notice]:
     """Yields a notice for each started step that a new outage holds up, if another machine could finish it sooner."""
     news = {e.event.machine: e for e in causes if isinstance(e.event, MachineDown | OperationStarted)}
     outages = {down.machine: end for down, end in shop.availability.downtimes if down.start <= shop.now}
     stuck = (row for row in plan.operations if row.state == "paused" and row.machine in outages)
     for row in (row for row in stuck if row.machine in news) if news.keys() & outages.keys() else ():
-        order, zone, options = shop.by_name[row.order], shop.floor.settings.timezone, []
+        order, zone, options = shop.by_name[row.order], shop.layout.settings.timezone, []
         for station, mean, _ in machine_time.rest_of(order, order.steps[row.operation]).modes:
-            machine = shop.floor.stations[station].machine
+            machine = shop.layout.stations[station].machine
             taken = (r.end for r in plan.operations if r.machine == machine and r.state in ("running", "paused"))
             free = max(taken, default=shop.now)
             options.append((round(windows.after_work(shop.availability.windows[station], free, mean)), machine))
@@ -89,20 +89,20 @@ def stranded_work(
             yield Notice("work_stranded", f"{stuck_on}. {gain}. {how}", row.order, row.machine, news[row.machine])
 
 
-def pins(shop: Translation, rows: Sequence[Row]) -> list[Pin]:
+def pins(shop: AssemblyProblemBuilder, rows: Sequence[Row]) -> list[Pin]:
     """Those of work that has not started."""
     pinned = {(o.terms.order, step.id): step.pin for o in shop.orders for step in o.steps.values() if step.pin}
     found = []
     for row in rows if pinned else ():
         if row.state == "planned" and (pin := pinned.get((row.order, row.operation))):
-            held = pin.start is None or row.start - pin.start <= shop.floor.settings.drift_tolerance
+            held = pin.start is None or row.start - pin.start <= shop.layout.settings.drift_tolerance
             found.append(Pin(order=row.order, operation=row.operation, machine=pin.machine, start=pin.start, held=held))
     return found
 
 
-def missed_pins(shop: Translation, plan: AssemblyPlan, told: Sequence[Pin]) -> Iterator[Notice]:
+def missed_pins(shop: AssemblyProblemBuilder, plan: AssemblyPlan, told: Sequence[Pin]) -> Iterator[Notice]:
     missed = [pin for pin in plan.pins if not pin.held and pin not in told]
-    rows, zone = {(row.order, row.operation): row for row in plan.operations if missed}, shop.floor.settings.timezone
+    rows, zone = {(row.order, row.operation): row for row in plan.operations if missed}, shop.layout.settings.timezone
     for pin in missed:
         assert pin.start is not None
         row, operation = rows[pin.order, pin.operation], shop.problem.operations[shop.index[pin.order, pin.operation]]

@@ -107,7 +107,7 @@ class OrderBuilder:
             if (lot := min(max(received, count.good + count.left), step.pieces)) < step.pieces and (
                 lot or not progress
             ):
-                self._steps[name] = resized(step, self.operations[name], self.history.floor, lot)
+                self._steps[name] = resized(step, self.operations[name], self.history.layout, lot)
         if progress:
             self._reported[name] = progress
 
@@ -118,7 +118,7 @@ class OrderBuilder:
         known_key, reading = history.known_readings.get(step.id, (None, None))
         if reading is None or known_key != key:
             circumstances = _Circumstances(self, step, received)
-            reading = read_reports(entries, history.floor, circumstances)
+            reading = read_reports(entries, history.layout, circumstances)
             history.known_readings[step.id] = None if circumstances.asked_about_inputs else key, reading
         return reading
 
@@ -128,7 +128,7 @@ class OrderBuilder:
         for name in upstream:
             if name not in self._reported:
                 upstream += (before for before in self._steps[name].after if before not in upstream)
-            elif may_be_running(self._steps[name], self._readings[name], at, self.history.floor):
+            elif may_be_running(self._steps[name], self._readings[name], at, self.history.layout):
                 return True
         return False
 
@@ -140,8 +140,8 @@ class OrderBuilder:
         return {name for after in first.values() for name in after if name in self._reported}
 
     def _is_doubtful(self, name: str) -> bool:
-        came, floor = int(self.history.created.at), self.history.floor
-        return too_soon(name, self._steps, self._readings, came, floor) is not None
+        came, layout = int(self.history.created.at), self.history.layout
+        return too_soon(name, self._steps, self._readings, came, layout) is not None
 
     def _count_inferred_work(self, progress: Mapping[str, Progress]) -> None:
         """A step that is only inferred to be done has made the pieces that were ordered at the time."""
@@ -195,7 +195,7 @@ class OrderBuilder:
         for name, reading in self._readings.items():
             own, step = progress.get(name), self._steps[name]
             if reading.pin and step.pieces != 0 and not (own and (own.finish or own.is_under_way)):
-                station = self.history.floor.number.get(reading.pin.machine or "")
+                station = self.history.layout.number.get(reading.pin.machine or "")
                 self._steps[name] = (step if station is None else step.on(station))._replace(pin=reading.pin)
                 unpinned[name] = step
         return unpinned
@@ -222,11 +222,11 @@ class _Circumstances:
         return stated_work(*now) - stated_work(*self._as_it_was(when))
 
     def assumed_station(self, entry: Entry) -> int | None:
-        floor, (operation, terms) = self._history.floor, self._as_it_was(entry.when)
-        if (station := floor.number.get(self._history.placements.get(entry.seq, ""))) is not None:
+        layout, (operation, terms) = self._history.layout, self._as_it_was(entry.when)
+        if (station := layout.number.get(self._history.placements.get(entry.seq, ""))) is not None:
             return station
         modes = [mode.machine for mode in self._step.modes]
-        stations = modes if terms is self._history.terms else stations_of(operation, floor) or modes
+        stations = modes if terms is self._history.terms else stations_of(operation, layout) or modes
         return stations[0] if len(stations) == 1 else None
 
     def input_under_way(self, at: float) -> bool:

@@ -6,7 +6,7 @@ from copy import copy
 
 from daemon.contract.assembly import AssemblyOrderChanged, AssemblyOrderCreated, OperationReport
 from daemon.contract.events import Entry, OrderChanged
-from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.layout import AssemblyLayout
 from daemon.shops.assembly.order_builder import OrderBuilder, stated_work
 from daemon.shops.assembly.orders import Order
 from daemon.shops.assembly.plausibility import TooSoon, too_soon
@@ -21,9 +21,9 @@ from daemon.shops.orders import OrderHistory
 class AssemblyOrderHistory(OrderHistory[AssemblyOrderCreated]):
     """The events of one assembly order, from which its `order` is worked out when it is asked for."""
 
-    def __init__(self, created: Entry, floor: Floor, placements: Mapping[int, str]) -> None:
+    def __init__(self, created: Entry, layout: AssemblyLayout, placements: Mapping[int, str]) -> None:
         """`placements` has the machine that was assumed for each report that named none, by the report's seq."""
-        self.floor, self.placements = floor, placements
+        self.layout, self.placements = layout, placements
         self._order: Order | None = None
         #: The shop's time as far as milestones go, and when the next of those will complete itself.
         self._now, self._next_milestone = int(created.at), math.inf
@@ -49,7 +49,7 @@ class AssemblyOrderHistory(OrderHistory[AssemblyOrderCreated]):
     def routing(self) -> dict[str, Step]:
         """Its steps for the whole quantity, as if nothing had been reported."""
         if self._routing is None or self._routing[0] is not self.terms:
-            self._routing = self.terms, resolve(self.terms, self.floor)
+            self._routing = self.terms, resolve(self.terms, self.layout)
         return self._routing[1]
 
     @property
@@ -91,7 +91,7 @@ class AssemblyOrderHistory(OrderHistory[AssemblyOrderCreated]):
 
     def too_soon(self, step: str) -> TooSoon | None:
         """Says why a step that its own reports have finished cannot have been finished by then, if it cannot."""
-        return too_soon(step, self.order.steps, self.order.readings, int(self.created.at), self.floor)
+        return too_soon(step, self.order.steps, self.order.readings, int(self.created.at), self.layout)
 
     def removes_started_work(self, change: AssemblyOrderChanged, at: float, terms: AssemblyOrderCreated) -> list[Entry]:
         """Returns the floor's reports, up to then, of the operations of `terms` that the change leaves out."""

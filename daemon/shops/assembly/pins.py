@@ -6,16 +6,16 @@ import numpy as np
 
 from daemon.contract.assembly import AssemblyPlan, Row
 from daemon.shops import windows
-from daemon.shops.assembly.translation import Translation
+from daemon.shops.assembly.problem_builder import AssemblyProblemBuilder
 from daemon.shops.assembly.warm_start import schedule_from
+from solvers import Floats
 from solvers.assembly import Problem, timetable
-from solvers.compiled import Floats
 
 #: An operation to thaw, and why. The caller takes it out of `frozen` before it asks for the next.
 Thaws = Iterator[tuple[int, str]]
 
 
-def freed_by_new_pins(shop: Translation, frozen: Mapping[int, Row], settled: AssemblyPlan) -> Thaws:
+def freed_by_new_pins(shop: AssemblyProblemBuilder, frozen: Mapping[int, Row], settled: AssemblyPlan) -> Thaws:
     """A new pin frees its operation, and the inputs that would end too late for it."""
     known = {(pin.order, pin.operation, pin.start) for pin in settled.pins}
     for i in np.flatnonzero(shop.problem.pinned).tolist():
@@ -30,7 +30,7 @@ def freed_by_new_pins(shop: Translation, frozen: Mapping[int, Row], settled: Ass
             yield from ((n, f"{pin.operation} was pinned, and needs it") for n in inputs)
 
 
-def in_pinned_slots(shop: Translation, frozen: Mapping[int, Row]) -> Thaws:
+def in_pinned_slots(shop: AssemblyProblemBuilder, frozen: Mapping[int, Row]) -> Thaws:
     """Other frozen work gives way where it leaves a pinned start no machine, also by running late."""
     problem = shop.problem
     if not problem.pinned.any():

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 from pydantic import TypeAdapter
 
 from daemon.contract.assembly import AssemblyPlan, Row
-from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.layout import AssemblyLayout
 from daemon.shops.assembly.order_history import AssemblyOrderHistory
 from daemon.shops.assembly.progress import Run
 from daemon.shops.assembly.routing import Step
@@ -26,9 +26,9 @@ class Placements:
     that they may have displaced is unfinished.
     """
 
-    def __init__(self, floor: Floor, notes: StoredNotes, changes: Notes) -> None:
+    def __init__(self, layout: AssemblyLayout, notes: StoredNotes, changes: Notes) -> None:
         """Whatever has to be stored is written to `changes`."""
-        self._floor, self._changes = floor, changes
+        self._layout, self._changes = layout, changes
         #: By the seq of the report.
         self.machines = {seq: _MACHINE.validate_json(text) for (on, seq), text in notes.items() if on == PLACED}
         #: By the seq of the event that created the order: each run's machine, start, end and seq.
@@ -37,7 +37,7 @@ class Placements:
     @property
     def earlier_runs(self) -> list[Run]:
         """The runs of forgotten orders that may still matter."""
-        number, stored = self._floor.number, (run for runs in self._runs.values() for run in runs)
+        number, stored = self._layout.number, (run for runs in self._runs.values() for run in runs)
         return [Run(number.get(machine), start, end, seq, True, True) for machine, start, end, seq in stored]
 
     def as_notes(self) -> StoredNotes:
@@ -55,7 +55,7 @@ class Placements:
         for run, name, history in sorted(unplaced, key=lambda found: (found[0].start, found[0].seq)):
             busy = {other.station for other in taken if other.start <= run.start < (other.end or run.start + 1)}
             station = self._station(history.routing[name], rows.get((history.terms.order, name)), busy)
-            if station is not None and (machine := self._floor.stations[station].machine):
+            if station is not None and (machine := self._layout.stations[station].machine):
                 self.machines[run.seq] = machine
                 self._changes[PLACED, run.seq] = _MACHINE.dump_json(machine).decode()
                 taken.append(run._replace(station=station))
@@ -63,7 +63,7 @@ class Placements:
 
     def forget(self, histories: Iterable[AssemblyOrderHistory], unfinished: Mapping[int | None, int]) -> None:
         """Takes leave of those orders. `unfinished` says when the oldest unfinished work began on each station."""
-        number, stations = self._floor.number, self._floor.stations
+        number, stations = self._layout.number, self._layout.stations
         for history in histories:
             self.drop([entry.seq for entry in history.entries])
             self._runs[history.created.seq] = [
@@ -90,7 +90,7 @@ class Placements:
 
     def _station(self, step: Step, row: Row | None, busy: Collection[int | None]) -> int | None:
         """Work is where it was planned, unless that machine is at work and another of its machines is not."""
-        planned, eligible = self._floor.number.get((row and row.machine) or ""), [mode.machine for mode in step.modes]
+        planned, eligible = self._layout.number.get((row and row.machine) or ""), [mode.machine for mode in step.modes]
         if row and row.state != "planned" and planned is not None:
             return planned
         return min(eligible, key=lambda station: (station in busy, station != planned), default=None)

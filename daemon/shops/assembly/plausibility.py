@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from daemon.shops import windows
-from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.layout import AssemblyLayout
 from daemon.shops.assembly.progress import Progress
 from daemon.shops.assembly.reports import Reading
 from daemon.shops.assembly.routing import Step
@@ -28,7 +28,7 @@ class TooSoon(NamedTuple):
 
 
 def too_soon(
-    name: str, steps: Mapping[str, Step], readings: Mapping[str, Reading], came: int, floor: Floor
+    name: str, steps: Mapping[str, Step], readings: Mapping[str, Reading], came: int, layout: AssemblyLayout
 ) -> TooSoon | None:
     """Says why a finished step cannot have been finished by then, or returns None if it can.
 
@@ -63,12 +63,12 @@ def too_soon(
             ahead[step.id] = since, before + _least_work(step)
     since, work = ahead[name]
     elapsed = max(0, own.ended - since)
-    if work and since == came and all(floor.stations[m.machine].machine for s in steps.values() for m in s.modes):
-        elapsed = _working_time(floor, steps, since, own.ended)
+    if work and since == came and all(layout.stations[m.machine].machine for s in steps.values() for m in s.modes):
+        elapsed = _working_time(layout, steps, since, own.ended)
     return TooSoon(work, elapsed) if elapsed < FASTEST * work else None
 
 
-def may_be_running(step: Step, reading: Reading, at: float, floor: Floor) -> bool:
+def may_be_running(step: Step, reading: Reading, at: float, layout: AssemblyLayout) -> bool:
     """Says whether a step that was started may well have been unfinished at that moment.
 
     One that should long have been over, and of which nothing has been heard since, more likely lacks its completion.
@@ -79,8 +79,8 @@ def may_be_running(step: Step, reading: Reading, at: float, floor: Floor) -> boo
     if progress.last_unfinished > at or (progress.runs[-1].end or math.inf) <= at:
         return True
     since, work = _work_after_last_report(step, progress)
-    calendar = floor.stations[progress.station].calendar if progress.station is not None else floor.settings.calendar
-    return windows.work_between(floor.calendars.windows(calendar, since, at), since, at) < SLOWEST * work
+    calendar = layout.stations[progress.station].calendar if progress.station is not None else layout.settings.calendar
+    return windows.work_between(layout.calendars.windows(calendar, since, at), since, at) < SLOWEST * work
 
 
 def _least_work(step: Step) -> float:
@@ -102,11 +102,11 @@ def _work_after_last_report(step: Step, progress: Progress) -> tuple[int, float]
     return estimate.at, _least_work(step) * (estimate.pieces_left / step.pieces if step.pieces else 0.0)
 
 
-def _working_time(floor: Floor, steps: Mapping[str, Step], since: int, until: int) -> int:
+def _working_time(layout: AssemblyLayout, steps: Mapping[str, Step], since: int, until: int) -> int:
     """On the most generous of the order's calendars. A report from outside its shifts shows that they were not kept."""
     longest = 0.0
-    for calendar in {floor.stations[mode.machine].calendar for step in steps.values() for mode in step.modes}:
-        shifts = floor.calendars.windows(calendar, since, until)
+    for calendar in {layout.stations[mode.machine].calendar for step in steps.values() for mode in step.modes}:
+        shifts = layout.calendars.windows(calendar, since, until)
         on_shift = windows.is_open(shifts, until - 1)
         longest = max(longest, windows.work_between(shifts, since, until) if on_shift else until - since)
     return round(longest)

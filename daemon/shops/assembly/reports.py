@@ -14,7 +14,7 @@ from daemon.contract.assembly import (
     OperationUnpinned,
 )
 from daemon.contract.events import Entry, OrderHeld
-from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.layout import AssemblyLayout
 from daemon.shops.assembly.progress import Basis, Estimate, Finish, PieceCount, Progress, Run
 from daemon.shops.orders import When
 
@@ -51,9 +51,9 @@ class Reading(NamedTuple):
     nothing_good: bool = False
 
 
-def read_reports(entries: Sequence[Entry], floor: Floor, circumstances: Circumstances) -> Reading:
+def read_reports(entries: Sequence[Entry], layout: AssemblyLayout, circumstances: Circumstances) -> Reading:
     """Folds an operation's reports and pins, and its order's holds, which must be sorted by when they happened."""
-    reader = _Reader(floor, circumstances)
+    reader = _Reader(layout, circumstances)
     last_completion = next((e for e in reversed(entries) if isinstance(e.event, OperationCompleted)), None)
     for entry in entries:
         reader.read(entry, entry is last_completion)
@@ -71,8 +71,8 @@ def pieces_left(received: int, wanted: int, good: int, scrap: int) -> int:
 
 
 class _Reader:
-    def __init__(self, floor: Floor, circumstances: Circumstances) -> None:
-        self._floor, self._circumstances = floor, circumstances
+    def __init__(self, layout: AssemblyLayout, circumstances: Circumstances) -> None:
+        self._layout, self._circumstances = layout, circumstances
         self._started: int | None = None
         self._runs: list[Run] = []
         #: By each run's place in that list, the moments at which it was reported to be going on.
@@ -96,7 +96,7 @@ class _Reader:
         match event := entry.event:
             case OperationPinned():
                 self._pin = event
-                station = self._floor.number.get(event.machine or "")
+                station = self._layout.number.get(event.machine or "")
                 if self._is_running and station is not None and self._runs[-1].station not in (None, station):
                     self._stop(entry)
             case OperationUnpinned():
@@ -148,19 +148,19 @@ class _Reader:
     def _is_outside(self) -> bool:
         """Work that is at a subcontractor goes on whatever the shop decides."""
         station = self._runs[-1].station if self._runs else None
-        return station is not None and self._floor.stations[station].machine is None
+        return station is not None and self._layout.stations[station].machine is None
 
     def _start(self, entry: Entry, report: OperationReport) -> None:
         """Puts it on a station. A start while it is there already takes the machine back from whatever displaced it."""
-        station = self._floor.number.get(report.machine or "")
+        station = self._layout.number.get(report.machine or "")
         named = station is not None
         self._machine = report.machine or (self._machine if self._is_running else None)
         if named:
             self._name_machine(report)
         elif self._is_running and self._runs[-1].station is not None:
             station, named = self._runs[-1].station, self._runs[-1].machine_reported
-        elif self._pin and self._pin.machine in self._floor.number:
-            station = self._floor.number[self._pin.machine]
+        elif self._pin and self._pin.machine in self._layout.number:
+            station = self._layout.number[self._pin.machine]
         else:
             station = self._circumstances.assumed_station(entry)
         self._stop(entry)
@@ -177,7 +177,7 @@ class _Reader:
     def _name_machine(self, report: OperationReport) -> None:
         """A machine that was only assumed for the present run yields to the one that a report names."""
         self._machine = report.machine or self._machine
-        station = self._floor.number.get(report.machine or "")
+        station = self._layout.number.get(report.machine or "")
         if station is not None and self._is_running and not self._runs[-1].machine_reported:
             self._runs[-1] = self._runs[-1]._replace(station=station, machine_reported=True)
 
@@ -190,7 +190,7 @@ class _Reader:
         if self._finish and not goes_on and counts == (self._good, self._scrap):
             return
         self._name_machine(report)
-        named = self._floor.number.get(report.machine or "")
+        named = self._layout.number.get(report.machine or "")
         elsewhere = self._is_running and named not in (None, self._runs[-1].station)
         # Pieces are often booked after a job was taken off, so counts alone do not resume one that is paused.
         if not self._runs or self._finish or elsewhere or (report.until and not self._is_running):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from daemon.contract.assembly import AssemblyOrderCreated, OperationPinned
 from daemon.contract.faults import Rejection, spell
 from daemon.contract.routings import Operation, flaws, inputs_of
-from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.layout import AssemblyLayout
 from solvers.assembly import Mode
 
 
@@ -38,23 +38,23 @@ class Step(NamedTuple):
         return self._replace(modes=(mode,), per_piece=(fmean(self.per_piece[n] for n in own),))
 
 
-def check_routing(operations: Sequence[Operation], floor: Floor) -> None:
-    for code, place, fault in flaws(operations, floor.settings.members, floor.settings.calendars):
+def check_routing(operations: Sequence[Operation], layout: AssemblyLayout) -> None:
+    for code, place, fault in flaws(operations, layout.settings.members, layout.settings.calendars):
         raise Rejection(code, f"{spell(('operations', *place))}: {fault}")
 
 
-def resolve(terms: AssemblyOrderCreated, floor: Floor) -> dict[str, Step]:
+def resolve(terms: AssemblyOrderCreated, layout: AssemblyLayout) -> dict[str, Step]:
     """Returns the order's steps for its whole quantity, with inputs before their users."""
     operations, inputs = {operation.id: operation for operation in terms.operations}, inputs_of(terms.operations)
     place = {name: n for n, name in enumerate(operations)}
     in_order = all(place[name] < place[user] for user in operations for name in inputs[user])
-    holding_cost, steps = floor.settings.defaults.holding_cost, {}
+    holding_cost, steps = layout.settings.defaults.holding_cost, {}
     for name in operations if in_order else TopologicalSorter(inputs).static_order():
         operation = operations[name]
         pieces = ordered_pieces(operation, terms)
         steps[name] = Step(
             name,
-            *_modes(operation, floor, pieces or operation.per_unit, pieces or operation.per_unit),
+            *_modes(operation, layout, pieces or operation.per_unit, pieces or operation.per_unit),
             pieces,
             inputs[name],
             holding_cost if operation.holding_cost is None else operation.holding_cost,
@@ -70,11 +70,11 @@ def ordered_pieces(operation: Operation, terms: AssemblyOrderCreated) -> int | N
     return operation.quantity or (terms.quantity and terms.quantity * operation.per_unit)
 
 
-def resized(step: Step, operation: Operation, floor: Floor, pieces: int) -> Step:
+def resized(step: Step, operation: Operation, layout: AssemblyLayout, pieces: int) -> Step:
     """Returns the step for fewer pieces than were ordered. With none at all, it needs no machine and no time."""
     if not pieces:
-        return step._replace(modes=(Mode(floor.outside[None], 0.0),), per_piece=(0.0,), pieces=0, family=None)
-    modes, per_piece = _modes(operation, floor, pieces, step.pieces or pieces)
+        return step._replace(modes=(Mode(layout.outside[None], 0.0),), per_piece=(0.0,), pieces=0, family=None)
+    modes, per_piece = _modes(operation, layout, pieces, step.pieces or pieces)
     return step._replace(modes=modes, per_piece=per_piece, pieces=pieces)
 
 
@@ -101,9 +101,9 @@ def is_milestone(operation: Operation) -> bool:
     return not any(map(any, operation.times.values()))
 
 
-def stations_of(operation: Operation, floor: Floor) -> list[int]:
+def stations_of(operation: Operation, layout: AssemblyLayout) -> list[int]:
     """Returns the stations that can do the operation."""
-    return [mode.machine for mode in _modes(operation, floor, 1, 1)[0]]
+    return [mode.machine for mode in _modes(operation, layout, 1, 1)[0]]
 
 
 def path_back(steps: Mapping[str, Step], ends: Mapping[str, float], among: Iterable[str]) -> set[str]:
@@ -115,17 +115,21 @@ def path_back(steps: Mapping[str, Step], ends: Mapping[str, float], among: Itera
     return path
 
 
-def _modes(operation: Operation, floor: Floor, pieces: int, planned: int) -> tuple[tuple[Mode, ...], tuple[float, ...]]:
+def _modes(
+    operation: Operation, layout: AssemblyLayout, pieces: int, planned: int
+) -> tuple[tuple[Mode, ...], tuple[float, ...]]:
     """An `sd` is that of the planned pieces, and shrinks with the mean if fewer are left."""
     named, times = operation.times, {}
     if None in named:
-        times = {floor.outside[operation.calendar]: named[None]} if operation.calendar in floor.outside else {}
+        times = {layout.outside[operation.calendar]: named[None]} if operation.calendar in layout.outside else {}
     elif is_milestone(operation):
-        times = {floor.outside[None]: (0.0, 0.0)}  # a milestone waits for its inputs, not for a machine
+        times = {layout.outside[None]: (0.0, 0.0)}  # a milestone waits for its inputs, not for a machine
     else:
-        for name in sorted(named, key=floor.number.__contains__):  # a machine's own time beats its group's
-            times.update({floor.number[machine]: named[name] for machine in floor.settings.members.get(name or "", ())})
-    cv, modes = floor.settings.defaults.cv if operation.cv is None else operation.cv, []
+        for name in sorted(named, key=layout.number.__contains__):  # a machine's own time beats its group's
+            times.update(
+                {layout.number[machine]: named[name] for machine in layout.settings.members.get(name or "", ())}
+            )
+    cv, modes = layout.settings.defaults.cv if operation.cv is None else operation.cv, []
     for station, (fixed, each) in times.items():
         mean, whole = fixed + each * pieces, fixed + each * planned
         modes.append(Mode(station, mean, cv * mean if operation.sd is None else operation.sd * (mean / (whole or 1))))

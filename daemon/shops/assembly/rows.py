@@ -7,9 +7,9 @@ import numpy as np
 
 from daemon.contract.assembly import Moved, Row
 from daemon.shops.assembly.orders import Key
-from daemon.shops.assembly.translation import Translation
+from daemon.shops.assembly.problem_builder import AssemblyProblemBuilder
+from solvers import Floats
 from solvers.assembly import Baseline, Schedule, Timetable, moved
-from solvers.compiled import Floats
 
 
 def whole_seconds(moments: Floats) -> Floats:
@@ -17,7 +17,9 @@ def whole_seconds(moments: Floats) -> Floats:
     return np.floor(moments + 1e-3)
 
 
-def plan_rows(shop: Translation, schedule: Schedule, times: Timetable, frozen: Mapping[int, Row]) -> list[Row]:
+def plan_rows(
+    shop: AssemblyProblemBuilder, schedule: Schedule, times: Timetable, frozen: Mapping[int, Row]
+) -> list[Row]:
     """Finished work, then what is running, then the rest by start."""
     now, rows = shop.now, list(_done(shop))
     # Of the work that is under way on one machine, that which has been displaced comes last.
@@ -29,18 +31,18 @@ def plan_rows(shop: Translation, schedule: Schedule, times: Timetable, frozen: M
         (now + whole_seconds(moments)).astype(np.int64).tolist()
         for moments in (schedule.release, times.start, times.end, times.setup_start)
     )
-    changeovers = dict(shop.tooling.under_way)
+    changeovers = dict(shop.setup_state.under_way)
     for i in schedule.sequence[order].tolist():
         if (key := shop.keys[i]) is None:
             continue
         own, before = shop.by_name[key[0]], shop.before.get(key)
         step, pieces = own.steps[key[1]], own.pieces_left(key[1])
         if work := shop.under_way.get(key):
-            machine, started = shop.floor.stations[work.mode.machine].machine, own.progress[step.id].started
+            machine, started = shop.layout.stations[work.mode.machine].machine, own.progress[step.id].started
             rest = _kept(before, started), started, ends[i], None, pieces
             rows.append(Row(key[0], key[1], machine, "running" if work.working else "paused", *rest))
             continue
-        machine, release = shop.floor.stations[stations[i]].machine, releases[i]
+        machine, release = shop.layout.stations[stations[i]].machine, releases[i]
         if i in frozen:
             release = frozen[i].release
         elif release == now and before:
@@ -57,21 +59,21 @@ def _kept(before: Row | None, started: int) -> int:
     return before.release if before else started
 
 
-def _done(shop: Translation) -> Iterator[Row]:
+def _done(shop: AssemblyProblemBuilder) -> Iterator[Row]:
     for order in shop.by_name.values():
         for name in order.steps if order.progress else ():
             if (progress := order.progress.get(name)) and progress.finish:
                 before, station = shop.before.get((order.terms.order, name)), progress.station
                 modes = order.steps[name].modes
-                only = shop.floor.stations[modes[0].machine].machine if len(modes) == 1 else None
+                only = shop.layout.stations[modes[0].machine].machine if len(modes) == 1 else None
                 planned = before.machine if before else only
-                assumed = planned if station is None else shop.floor.stations[station].machine
+                assumed = planned if station is None else shop.layout.stations[station].machine
                 span = _kept(before, progress.started), progress.started, progress.finish.at
                 good = order.pieces[name].good if name in order.pieces else order.steps[name].pieces
                 yield Row(order.terms.order, name, progress.machine or assumed, "done", *span, None, good)
 
 
-def movement(shop: Translation, schedule: Schedule, times: Timetable, baseline: Baseline) -> Moved:
+def movement(shop: AssemblyProblemBuilder, schedule: Schedule, times: Timetable, baseline: Baseline) -> Moved:
     known = (baseline.machine >= 0) & ~shop.problem.arrays.running
     return Moved(
         operations=int(moved(shop.problem, schedule, baseline).sum()),
@@ -93,7 +95,7 @@ def drift(before: Mapping[Key, Row], rows: Iterable[Row], closed: Mapping[Key, i
     return furthest
 
 
-def without_waiting(shop: Translation, times: Timetable) -> list[int]:
+def without_waiting(shop: AssemblyProblemBuilder, times: Timetable) -> list[int]:
     """When each order would be complete if its operations waited only for their inputs and material."""
     ends, complete = list[float](), [0.0] * len(shop.orders)
     for operation, takes in zip(shop.problem.operations, (times.end - times.start).tolist(), strict=True):

@@ -9,21 +9,21 @@ from daemon.contract.faults import Rejection, show, suggest
 from daemon.contract.messages import Plan
 from daemon.contract.record import Learned
 from daemon.shops.assembly import admission
-from daemon.shops.assembly.experience import Experience, PastOrder, PastOutage
-from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.layout import AssemblyLayout
 from daemon.shops.assembly.learning import learn
 from daemon.shops.assembly.order_history import AssemblyOrderHistory
 from daemon.shops.assembly.orders import Order
 from daemon.shops.assembly.placements import Placements
-from daemon.shops.assembly.situation import AssemblySituation, ShopState
+from daemon.shops.assembly.shop_history import PastOrder, PastOutage, ShopHistory
+from daemon.shops.assembly.snapshot import AssemblySnapshot, ShopState
 from daemon.shops.assembly.warnings import Machines, warnings_about
 from daemon.shops.assembly.workload import workload
 from daemon.shops.base import BaseShop, size_of_names
 from daemon.shops.orders import OrderBook
 from daemon.shops.outages import Downtime
-from daemon.shops.protocol import Brief, Notes, Past, PlanningSize, StoredNotes
+from daemon.shops.protocol import Notes, PlanningContext, PlanningSize, RetentionCutoff, StoredNotes
 from daemon.shops.workload import Workload
-from solvers.assembly.warm_up import warm_up
+from solvers.assembly import warm_up
 
 #: The bytes that planning needs at its peak for an order, an operation, each machine that can do one and each of its
 #: inputs, and for each cell of a table of changeovers. `python -m benchmarks.memory` shows whether they still hold.
@@ -35,13 +35,13 @@ class AssemblyShop(BaseShop[AssemblyOrderHistory]):
 
     def __init__(self, name: str, settings: AssemblySettings, notes: StoredNotes) -> None:
         self.name = name
-        self.floor = Floor(settings)
-        self.bytes_per_family_pair = CHANGEOVER_SIZE * len({id(setups) for setups in self.floor.setups.values()})
+        self.layout = AssemblyLayout(settings)
+        self.bytes_per_family_pair = CHANGEOVER_SIZE * len({id(setups) for setups in self.layout.setups.values()})
         self._changed_notes: Notes = {}
-        self._placements = Placements(self.floor, notes, self._changed_notes)
-        orders = OrderBook(lambda created: AssemblyOrderHistory(created, self.floor, self._placements.machines))
+        self._placements = Placements(self.layout, notes, self._changed_notes)
+        orders = OrderBook(lambda created: AssemblyOrderHistory(created, self.layout, self._placements.machines))
         super().__init__(settings, notes, orders)
-        self._experience = Experience(notes)
+        self._shop_history = ShopHistory(notes)
         self._machines = Machines(orders, self.outages, lambda: self.working_time)
         #: What there is to learn from each order, with the state of the order that it was worked out from.
         self._lessons: dict[str, tuple[Order, PastOrder]] = {}
@@ -59,9 +59,9 @@ class AssemblyShop(BaseShop[AssemblyOrderHistory]):
         return Rejection("unknown_operation", f"{fault}; {suggest(event.operation, history.routing)}")
 
     def admit(self, entry: Entry, settled: Plan | None) -> list[str]:
-        admission.check_machine(entry.event, self.floor)
+        admission.check_machine(entry.event, self.layout)
         common = super().admit(entry, settled)
-        admission.check_terms(entry, self.orders, self.floor)
+        admission.check_terms(entry, self.orders, self.layout)
         history = self.orders.get(entry.event.order) if isinstance(entry.event, OrderEvent) else None
         return common or (list(warnings_about(entry, history, self._machines)) if history else [])
 
@@ -78,26 +78,26 @@ class AssemblyShop(BaseShop[AssemblyOrderHistory]):
         return super().withdraw(entry)
 
     def unlearn(self, seqs: Collection[int]) -> None:
-        self._changed_notes |= self._experience.drop(seqs)
+        self._changed_notes |= self._shop_history.drop(seqs)
         self._placements.drop(seqs)
 
-    def forget(self, past: Past, settled: Plan | None) -> list[int]:
+    def forget(self, cutoff: RetentionCutoff, settled: Plan | None) -> list[int]:
         self._retracted = [pair for pair in self._retracted if settled is None or pair[0] > settled.seq]
         over, unfinished = [], dict[int | None, int]()
         for history in self.orders.values():
             if history.order.closure is None:
                 for run in (run for own in history.order.progress.values() if not own.finish for run in own.runs):
                     unfinished[run.station] = min(run.start, unfinished.get(run.station, run.start))
-            elif history.lies_in(past):
+            elif history.lies_in(cutoff):
                 over.append(history)
         self._placements.forget(over, unfinished)
         orders = {history.created.seq: PastOrder.of(self.orders.pop(history.terms.order)) for history in over}
         # The outages and shifts since unfinished work began say how much time it has had.
-        downtimes, before = self._downtimes(), min([past.before, *unfinished.values()])
-        ended = set(self.forget_outages_and_shifts(past._replace(before=before)))
+        downtimes, before = self._downtimes(), min([cutoff.before, *unfinished.values()])
+        ended = set(self.forget_outages_and_shifts(cutoff._replace(before=before)))
         outages = {down.cause.seq: PastOutage.of(down, int(down.end)) for down in downtimes if down.cause.seq in ended}
         if orders or outages:
-            self._changed_notes |= self._experience.add(orders, outages)
+            self._changed_notes |= self._shop_history.add(orders, outages)
         return [*(entry.seq for history in over for entry in history.entries), *sorted(ended)]
 
     def take_notes(self) -> Notes:
@@ -111,23 +111,23 @@ class AssemblyShop(BaseShop[AssemblyOrderHistory]):
     def learn(self, now: int) -> Learned:
         if self._learned is None or self._learned[0] != now // 3600:
             orders, outages = list[PastOrder](), list[PastOutage]()
-            if self.floor.settings.learn:
-                orders += (*self._experience.orders.values(), *self._live_lessons())
+            if self.layout.settings.learn:
+                orders += (*self._shop_history.orders.values(), *self._live_lessons())
                 outages += (PastOutage.of(down, int(min(down.end, max(now, down.start)))) for down in self._downtimes())
-                outages += self._experience.outages.values()
-            self._learned = now // 3600, learn(self.floor, self.working_time, orders, outages, now)
+                outages += self._shop_history.outages.values()
+            self._learned = now // 3600, learn(self.layout, self.working_time, orders, outages, now)
         return self._learned[1]
 
     def open_work(self, order: str) -> int:
         return len(own.terms.operations) if (own := self.orders.get(order)) and not own.order.closure else 0
 
     def planning_size(self, terms: OrderTerms) -> PlanningSize:
-        operations, members = getattr(terms, "operations", None) or (), self.floor.settings.members
+        operations, members = getattr(terms, "operations", None) or (), self.layout.settings.members
         modes = sum(len(members.get(name, ())) for op in operations for name in op.machines or (op.machine,))
         inputs = sum(len(operation.after or ()) for operation in operations)
         size = ORDER_SIZE + OPERATION_SIZE * len(operations) + MODE_SIZE * modes + INPUT_SIZE * inputs
         size += size_of_names(terms.order, [operation.id for operation in operations])
-        return PlanningSize(size, {op.family for op in operations if op.family} if self.floor.setups else set())
+        return PlanningSize(size, {op.family for op in operations if op.family} if self.layout.setups else set())
 
     def misfits_of(self, history: AssemblyOrderHistory) -> Iterator[str]:
         for op in history.terms.operations:
@@ -162,16 +162,16 @@ class AssemblyShop(BaseShop[AssemblyOrderHistory]):
         return sorted({last - (last - first) * n // max(1, steps) for n in range(steps + 1)}) if first <= last else []
 
     def workload(self, history: Sequence[Entry], learned: Learned | None) -> Workload:
-        return workload(self.floor, history, learned)
+        return workload(self.layout, history, learned)
 
-    def situation(self, brief: Brief) -> AssemblySituation:
-        orders = self.orders_at(brief.now, cast(AssemblyPlan | None, brief.published))
+    def snapshot(self, context: PlanningContext) -> AssemblySnapshot:
+        orders = self.orders_at(context.now, cast(AssemblyPlan | None, context.published))
         retracted = {
-            int(entry.at) for seq, entry in self._retracted if not brief.published or seq > brief.published.seq
+            int(entry.at) for seq, entry in self._retracted if not context.published or seq > context.published.seq
         }
         earlier_runs = self._placements.earlier_runs
-        state = ShopState(self.floor, self.working_time, orders, self._downtimes(), earlier_runs, retracted)
-        return AssemblySituation(self.name, state, brief)
+        state = ShopState(self.layout, self.working_time, orders, self._downtimes(), earlier_runs, retracted)
+        return AssemblySnapshot(self.name, state, context)
 
     def orders_at(self, now: int, plan: AssemblyPlan | None) -> list[Order]:
         """Returns every order as it stands at that moment. `plan` says where the work is whose reports do not."""
@@ -185,7 +185,7 @@ class AssemblyShop(BaseShop[AssemblyOrderHistory]):
 
     def _downtimes(self) -> list[Downtime]:
         return [
-            down for down in self.outages.downtimes() if down.machine in self.floor.number and down.end > down.start
+            down for down in self.outages.downtimes() if down.machine in self.layout.number and down.end > down.start
         ]
 
     def _live_lessons(self) -> Iterator[PastOrder]:

@@ -2,12 +2,12 @@
 
 from daemon.contract import api
 from daemon.contract.assembly import AssemblyPlan, Row
-from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.layout import AssemblyLayout
 from daemon.shops.assembly.orders import Order
 from daemon.shops.assembly.routing import path_back
 
 
-def structure(floor: Floor, order: Order, plan: AssemblyPlan) -> api.Structure:
+def structure(layout: AssemblyLayout, order: Order, plan: AssemblyPlan) -> api.Structure:
     name, ends, behind, last = order.terms.order, dict[str, int](), dict[str, api.Task](), dict[str | None, Row]()
     for row in plan.operations:
         if row.order == name and row.operation in order.steps:
@@ -22,7 +22,7 @@ def structure(floor: Floor, order: Order, plan: AssemblyPlan) -> api.Structure:
         api.Step(
             operation=step.id,
             after=list(step.after),
-            machines=[machine for mode in step.modes if (machine := floor.stations[mode.machine].machine)],
+            machines=[machine for mode in step.modes if (machine := layout.stations[mode.machine].machine)],
             critical=step.id in path,
             behind=behind.get(step.id),
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from daemon.contract.values import local
 from daemon.shops import windows
-from daemon.shops.assembly.translation import Translation
+from daemon.shops.assembly.problem_builder import AssemblyProblemBuilder
 from daemon.shops.time_spent import Cause, TimeAccount
 from solvers.assembly import Schedule, Timetable
 
@@ -26,7 +26,7 @@ class _Stretch(NamedTuple):
 class Waits:
     """Answers for one schedule. The clocks of all operations are worked out together, when first needed."""
 
-    def __init__(self, shop: Translation, schedule: Schedule, times: Timetable) -> None:
+    def __init__(self, shop: AssemblyProblemBuilder, schedule: Schedule, times: Timetable) -> None:
         self._shop, self._schedule, self._times = shop, schedule, times
 
     def account(self, last: int) -> TimeAccount:
@@ -45,10 +45,10 @@ class Waits:
     def _book(self, account: TimeAccount, i: int, order: str, step: str) -> None:
         shop, work = self._shop, self._shop.under_way.get((order, step))
         station = work.mode.machine if work else int(self._schedule.machine[i])
-        machine, clocks = shop.floor.stations[station].machine, self._clocks[:, i]
+        machine, clocks = shop.layout.stations[station].machine, self._clocks[:, i]
         held_back, waited, ran = (_Stretch(*stretch) for stretch in np.diff(clocks).T.tolist())
         if held_back.time:
-            until = local(round(clocks[0, 1]), shop.floor.settings.timezone)
+            until = local(round(clocks[0, 1]), shop.layout.settings.timezone)
             account.add(self._gate(order, step), held_back.time, None, f"{step}, until {until}")
         # A night in the middle of an outage belongs to the outage, since a shift would not help.
         account.add("outage", waited.time + ran.time - waited.up - ran.up, machine)

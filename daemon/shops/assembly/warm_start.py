@@ -6,11 +6,11 @@ from collections.abc import Container, Iterable, Mapping
 import numpy as np
 
 from daemon.contract.assembly import Row
-from daemon.shops.assembly.translation import Translation
+from daemon.shops.assembly.problem_builder import AssemblyProblemBuilder
 from solvers.assembly import Baseline, Schedule, timetable
 
 
-def schedule_from(shop: Translation, rows: Iterable[Row], frozen: Mapping[int, Row]) -> Schedule:
+def schedule_from(shop: AssemblyProblemBuilder, rows: Iterable[Row], frozen: Mapping[int, Row]) -> Schedule:
     stored = {i: row for row in rows if (i := shop.to_plan((row.order, row.operation))) is not None}
     if _queues(stored, frozen) == _queues(frozen, frozen):
         schedule = _schedule(shop, {**stored, **frozen}, frozen)
@@ -20,9 +20,9 @@ def schedule_from(shop: Translation, rows: Iterable[Row], frozen: Mapping[int, R
     return _schedule(shop, {**frozen, **stored, **frozen}, frozen)
 
 
-def baseline_of(shop: Translation, rows: Iterable[Row]) -> Baseline:
+def baseline_of(shop: AssemblyProblemBuilder, rows: Iterable[Row]) -> Baseline:
     """Outside work and milestones queue nowhere, so they are left out: they can only shift."""
-    baseline, number = Baseline.of_nothing(shop.problem), shop.floor.number
+    baseline, number = Baseline.of_nothing(shop.problem), shop.layout.number
     known = [
         (i, row)
         for row in rows
@@ -37,7 +37,7 @@ def baseline_of(shop: Translation, rows: Iterable[Row]) -> Baseline:
 
 
 def clear_of_frozen_work(
-    shop: Translation, schedule: Schedule, frozen: Mapping[int, Row], thawed: Container[int]
+    shop: AssemblyProblemBuilder, schedule: Schedule, frozen: Mapping[int, Row], thawed: Container[int]
 ) -> Schedule:
     """Work that a repair put into the window's idle time is taken out again if it has come to delay frozen work."""
     if not frozen:
@@ -53,7 +53,7 @@ def clear_of_frozen_work(
     )
 
 
-def _schedule(shop: Translation, rows: Mapping[int, Row], frozen: Iterable[int]) -> Schedule:
+def _schedule(shop: AssemblyProblemBuilder, rows: Mapping[int, Row], frozen: Iterable[int]) -> Schedule:
     """Leaves out a row that no longer fits its order, and all that depends on it, to be inserted anew."""
     operations, size = shop.problem.operations, len(shop.keys)
     placed: list[bool] = shop.problem.arrays.running.tolist()

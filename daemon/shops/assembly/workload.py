@@ -8,16 +8,16 @@ import numpy as np
 
 from daemon.contract.events import Entry
 from daemon.contract.record import Learned, MachineHabits
-from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.layout import AssemblyLayout
 from daemon.shops.assembly.routing import Step, path_back, resolve
-from daemon.shops.workload import Group, Job, Visit, Workload, past_orders, past_outages
+from daemon.shops.workload import Group, PastOrderWork, Visit, Workload, past_orders, past_outages
 
 #: Work is shared out so that the sum of the machines' loads to this power is least, which nearly levels them.
 POWER, ROUNDS = 16, 60
 
 
-def workload(floor: Floor, history: Sequence[Entry], learned: Learned | None) -> Workload:
-    settings, members, downtimes = floor.settings, defaultdict(list), past_outages(history)
+def workload(layout: AssemblyLayout, history: Sequence[Entry], learned: Learned | None) -> Workload:
+    settings, members, downtimes = layout.settings, defaultdict(list), past_outages(history)
     for name, machine in settings.machines.items():
         members[machine.group or name].append(name)
     habits, usual = learned.machines if learned else {}, MachineHabits(duration_factor=settings.expect.duration_factor)
@@ -29,9 +29,9 @@ def workload(floor: Floor, history: Sequence[Entry], learned: Learned | None) ->
         )
         for group, names in members.items()
     }
-    group_of = {floor.number[name]: group for group, names in members.items() for name in names}
-    stretch = [floor.calendars.stretch(station.calendar) for station in floor.stations]
-    orders = [(came, resolve(terms, floor)) for came, terms in past_orders(history)]
+    group_of = {layout.number[name]: group for group, names in members.items() for name in names}
+    stretch = [layout.calendars.stretch(station.calendar) for station in layout.stations]
+    orders = [(came, resolve(terms, layout)) for came, terms in past_orders(history)]
     jobs, shares = [], _shares([step for _, steps in orders for step in steps.values()], stretch)
     for came, steps in orders:
         visits, outside = [], 0.0
@@ -45,7 +45,7 @@ def workload(floor: Floor, history: Sequence[Entry], learned: Learned | None) ->
                     visits.append(Visit(group_of[station], mean, sd, name in path, share))
                 elif name in path:
                     outside += lengths[name]
-        jobs.append(Job(came, visits, outside))
+        jobs.append(PastOrderWork(came, visits, outside))
     return Workload(jobs, groups)
 
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from daemon.shops import windows
-from daemon.shops.flow.layout import Layout
+from daemon.shops.flow.layout import FlowLayout
 from daemon.shops.outages import Downtime
 from daemon.shops.working_time import WorkingTime
-from solvers.compiled import Floats
+from solvers import Floats
 
 
 class Capacity:
@@ -16,7 +16,7 @@ class Capacity:
 
     def __init__(
         self,
-        layout: Layout,
+        layout: FlowLayout,
         working_time: WorkingTime,
         downs: Sequence[tuple[Downtime, int]],
         now: int,

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from daemon.contract.flow import FlowPlan
-from daemon.shops.flow.translation import Translation
+from daemon.shops.flow.problem_builder import FlowProblemBuilder
 
 
-def faults(plan: FlowPlan, settled: FlowPlan | None, shop: Translation) -> Iterator[str]:
+def faults(plan: FlowPlan, settled: FlowPlan | None, shop: FlowProblemBuilder) -> Iterator[str]:
     layout, capacity, first, count = shop.layout, shop.capacity, shop.first, shop.horizon
     orders = {order.order: order for order in shop.orders}
     if Counter(row.order for row in plan.deliveries) != Counter(orders.keys()):

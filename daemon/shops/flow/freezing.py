@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from daemon.shops.flow.translation import Translation
+from daemon.shops.flow.problem_builder import FlowProblemBuilder
 from solvers.flow import Schedule
 from solvers.flow.plant import SLACK, buffers, demand_of
 
 
-class Freeze:
+class FrozenWindow:
     """A group's cycle that no longer holds its work is thawed whole, so that the solver chooses what gives way."""
 
-    def __init__(self, shop: Translation, planned: Schedule, expedited: Sequence[bool]) -> None:
+    def __init__(self, shop: FlowProblemBuilder, planned: Schedule, expedited: Sequence[bool]) -> None:
         """An order that is `expedited` is now wanted sooner, or may start sooner, so its delivery is free to move."""
         self.planned, problem, layout = planned, shop.problem, shop.layout
         capacity, machines, time, _ = (problem.by_cycle([group[n] for group in problem.groups]) for n in range(4))

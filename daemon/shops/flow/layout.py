@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from daemon.contract.flow import FlowSettings, Group, Product, Production, Stock
-from solvers.compiled import Floats, Ints
+from solvers import Floats, Ints
 
 
-class Layout:
+class FlowLayout:
     def __init__(self, settings: FlowSettings) -> None:
         self.settings = settings
         self.group = {name: g for g, name in enumerate(settings.groups)}

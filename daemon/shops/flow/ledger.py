@@ -14,7 +14,7 @@ from daemon.contract.flow import (
     StockCounted,
     StockEvent,
 )
-from daemon.shops.flow.layout import Layout
+from daemon.shops.flow.layout import FlowLayout
 
 
 class Ledger:
@@ -25,7 +25,7 @@ class Ledger:
 
     def __init__(
         self,
-        layout: Layout,
+        layout: FlowLayout,
         entries: Sequence[Entry],
         orders: Mapping[str, FlowOrderCreated],
         undelivered: Collection[str],

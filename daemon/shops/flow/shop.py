@@ -18,15 +18,15 @@ from daemon.contract.messages import Plan
 from daemon.contract.record import Learned
 from daemon.contract.values import local, span
 from daemon.shops.base import BaseShop, size_of_names
-from daemon.shops.flow.layout import Layout
+from daemon.shops.flow.layout import FlowLayout
 from daemon.shops.flow.ledger import Ledger, absorbed
-from daemon.shops.flow.situation import FURTHEST, FlowSituation
-from daemon.shops.flow.translation import Facts
+from daemon.shops.flow.problem_builder import FlowShopState
+from daemon.shops.flow.snapshot import FURTHEST, FlowSnapshot
 from daemon.shops.flow.workload import workload
 from daemon.shops.orders import PROMISED_ON, OrderBook, OrderHistory
-from daemon.shops.protocol import Brief, Closure, Past, PlanningSize, StoredNotes
+from daemon.shops.protocol import Closure, PlanningContext, PlanningSize, RetentionCutoff, StoredNotes
 from daemon.shops.workload import Workload
-from solvers.flow.solve import warm_up
+from solvers.flow import warm_up
 
 #: A report of more than so many times what a group can make in a cycle is taken for a slip.
 IMPLAUSIBLE = 2
@@ -42,7 +42,7 @@ class FlowShop(BaseShop[OrderHistory[FlowOrderCreated]]):
     def __init__(self, name: str, settings: FlowSettings, notes: StoredNotes) -> None:
         sizes = {group: own.machines for group, own in settings.groups.items()}
         super().__init__(settings, notes, OrderBook(OrderHistory), sizes)
-        self._name, self._settings, self._layout = name, settings, Layout(settings)
+        self._name, self._settings, self._layout = name, settings, FlowLayout(settings)
         self._stock_reports: list[Entry] = []
 
     def admit(self, entry: Entry, settled: Plan | None) -> list[str]:
@@ -128,19 +128,19 @@ class FlowShop(BaseShop[OrderHistory[FlowOrderCreated]]):
             self._stock_reports = [other for other in self._stock_reports if other.seq != entry.seq]
         return super().withdraw(entry)
 
-    def forget(self, past: Past, settled: Plan | None) -> list[int]:
+    def forget(self, cutoff: RetentionCutoff, settled: Plan | None) -> list[int]:
         if not isinstance(settled, FlowPlan):
             return []
         history = settled.history
-        past = past._replace(before=min(past.before, history.since))
+        cutoff = cutoff._replace(before=min(cutoff.before, history.since))
         assumed = {row.order for row in history.deliveries if self._layout.end(row.cycle) <= history.since}
         seqs = [entry.seq for entry in self._stock_reports if absorbed(entry, history)]
         self._stock_reports = [entry for entry in self._stock_reports if not absorbed(entry, history)]
         for name, order in list(self.orders.items()):
             gone = name in assumed or (order.closing and absorbed(order.closing, history))
-            if gone and order.lies_in(past):
+            if gone and order.lies_in(cutoff):
                 seqs += (entry.seq for entry in self.orders.pop(name).entries)
-        return sorted(seqs + self.forget_outages_and_shifts(past))
+        return sorted(seqs + self.forget_outages_and_shifts(cutoff))
 
     def learn(self, now: int) -> None:
         """A flow shop's plans do not hedge."""
@@ -181,36 +181,36 @@ class FlowShop(BaseShop[OrderHistory[FlowOrderCreated]]):
         undelivered = {n for n, o in orders.items() if max(o.news.revised, o.hold.entry.seq if o.hold else 0) > since}
         return Ledger(self._layout, [*self._stock_reports, *shipped.values()], wanted, undelivered, plan, now, seq)
 
-    def situation(self, brief: Brief) -> FlowSituation:
+    def snapshot(self, context: PlanningContext) -> FlowSnapshot:
         layout, orders = self._layout, self.orders
         closed = {name: order.closure for name, order in orders.items() if order.closure}
-        ledger = self._ledger(cast(FlowPlan | None, brief.published), brief.now, brief.seq)
+        ledger = self._ledger(cast(FlowPlan | None, context.published), context.now, context.seq)
         for name, cycle in ledger.delivered.items():
             due = orders[name].terms.due
             closed.setdefault(name, Closure("delivered", layout.delivered_at(cycle, due), due))
-        plans = (cast(FlowPlan | None, plan) for plan in (brief.start, brief.published, brief.settled))
+        plans = (cast(FlowPlan | None, plan) for plan in (context.start, context.published, context.settled))
         start, published, settled = map(ledger.without_retracted, plans)
-        brief = brief._replace(start=start, published=published, settled=settled)
+        context = context._replace(start=start, published=published, settled=settled)
         news = {name: order.news for name, order in orders.items() if name not in closed}
         downs = [down for down in self.outages.downtimes() if down.end > down.start]
-        facts = Facts(
+        facts = FlowShopState(
             layout,
             self.working_time,
-            brief.now,
-            [(down, down.expected_end(brief.now, self._settings.repair_time)) for down in downs],
+            context.now,
+            [(down, down.expected_end(context.now, self._settings.repair_time)) for down in downs],
             ledger.on_hand,
             ledger.reported,
             {
                 name: date
-                for name, date in brief.promised.items()
+                for name, date in context.promised.items()
                 if name in news and not news[name].voids_promise(settled.seq if settled else 0)
             },
             published,
-            brief.correction,
+            context.correction,
             {name: order.hold for name, order in orders.items() if order.hold},
         )
-        return FlowSituation(
-            self._name, facts, [orders[name].terms for name in news], closed, news, ledger.history, brief
+        return FlowSnapshot(
+            self._name, facts, [orders[name].terms for name in news], closed, news, ledger.history, context
         )
 
     def warm_up(self) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from daemon.contract.events import Entry
 from daemon.contract.flow import FlowOrderCreated, FlowSettings
-from daemon.shops.workload import Group, Job, Visit, Workload, past_orders, past_outages
+from daemon.shops.workload import Group, PastOrderWork, Visit, Workload, past_orders, past_outages
 
 
 def workload(settings: FlowSettings, history: Sequence[Entry]) -> Workload:
@@ -13,7 +13,7 @@ def workload(settings: FlowSettings, history: Sequence[Entry]) -> Workload:
         name: Group([group.calendar or settings.calendar] * group.machines, [d for d in downs if d.machine == name])
         for name, group in settings.groups.items()
     }
-    return Workload([Job(came, _visits(settings, terms)) for came, terms in past_orders(history)], groups)
+    return Workload([PastOrderWork(came, _visits(settings, terms)) for came, terms in past_orders(history)], groups)
 
 
 def _visits(settings: FlowSettings, terms: FlowOrderCreated) -> list[Visit]:

@@ -8,9 +8,9 @@ import numpy as np
 
 from daemon.contract.values import DAY
 from daemon.shops import windows
-from daemon.shops.lines.layout import Layout, Shift
+from daemon.shops.lines.layout import LinesLayout, Shift
+from solvers import Floats, Ints
 from solvers import lines as solver
-from solvers.compiled import Floats, Ints
 
 #: Beyond so many jobs in a shift, one that is simulated stands for several.
 MOST_JOBS = 10_000
@@ -21,7 +21,7 @@ YIELD, MOST_SHIFTS = 0.9, 100
 
 
 def completions(
-    layout: Layout,
+    layout: LinesLayout,
     shift: Shift,
     problem: solver.Problem,
     result: solver.Result,
@@ -78,7 +78,7 @@ def _in_this_shift(
 
 
 def _in_later_shifts(
-    layout: Layout,
+    layout: LinesLayout,
     shift: Shift,
     problem: solver.Problem,
     working: Sequence[Floats],

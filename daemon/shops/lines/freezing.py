@@ -8,9 +8,9 @@ from daemon.contract.lines import LineMounted, LinesPlan
 from daemon.contract.messages import Thawed
 from daemon.contract.values import local
 from daemon.shops import windows
-from daemon.shops.lines.layout import Layout, Shift, Standing
+from daemon.shops.lines.layout import LinesLayout, Shift, Standing
 from daemon.shops.outages import Downtime
-from solvers.compiled import Floats
+from solvers import Floats
 from solvers.lines import Slot
 
 #: A report from before the settled plan's shift has been overtaken by its changeovers, but for so many seconds.
@@ -26,10 +26,10 @@ class Facts(NamedTuple):
     working: Sequence[Floats]
 
 
-class Freeze:
+class FrozenWindow:
     """Times count from the shift's start."""
 
-    def __init__(self, layout: Layout, shift: Shift, facts: Facts, settled: LinesPlan | None, until: int) -> None:
+    def __init__(self, layout: LinesLayout, shift: Shift, facts: Facts, settled: LinesPlan | None, until: int) -> None:
         self._layout, self._shift, self._settled, self._now = layout, shift, settled, facts.now - shift.start
         self._same_shift = settled is not None and settled.shift_start == shift.start
         # Whatever the window, a crew gets one setup time of notice.

@@ -11,8 +11,8 @@ from daemon.contract.values import DAY
 from daemon.shops import windows
 from daemon.shops.outages import Downtime
 from daemon.shops.working_time import WorkingTime
+from solvers import Floats
 from solvers import lines as solver
-from solvers.compiled import Floats
 
 
 class Shift(NamedTuple):
@@ -27,7 +27,7 @@ class Standing(NamedTuple):
     free_from: float = 0
 
 
-class Layout:
+class LinesLayout:
     def __init__(self, settings: LinesSettings, working_time: WorkingTime | None = None) -> None:
         """Without `working_time`, the lines work to the config's calendars alone."""
         self.settings, self.setup_time = settings, math.ceil(settings.setup_time)

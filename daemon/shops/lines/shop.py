@@ -9,14 +9,14 @@ from daemon.contract.lines import LineMounted, LinesOrderChanged, LinesOrderCrea
 from daemon.contract.messages import Plan
 from daemon.contract.record import Learned
 from daemon.shops.base import BaseShop, size_of_names
-from daemon.shops.lines.layout import Layout
+from daemon.shops.lines.layout import LinesLayout
 from daemon.shops.lines.orders import LinesOrderHistory
-from daemon.shops.lines.situation import LinesSituation
+from daemon.shops.lines.snapshot import LinesSnapshot
 from daemon.shops.lines.workload import workload
 from daemon.shops.orders import OrderBook
-from daemon.shops.protocol import Brief, Past, PlanningSize, StoredNotes
+from daemon.shops.protocol import PlanningContext, PlanningSize, RetentionCutoff, StoredNotes
 from daemon.shops.workload import Workload
-from solvers.lines.solve import warm_up
+from solvers.lines import warm_up
 
 #: The bytes that planning needs at its peak for an order, and for each of its items.
 ORDER_SIZE, ITEM_SIZE = 20_000, 2000
@@ -32,8 +32,8 @@ class LinesShop(BaseShop[LinesOrderHistory]):
         self._mounted: list[Entry] = []
 
     @property
-    def _layout(self) -> Layout:
-        return Layout(self._settings, self.working_time)
+    def _layout(self) -> LinesLayout:
+        return LinesLayout(self._settings, self.working_time)
 
     def admit(self, entry: Entry, settled: Plan | None) -> list[str]:
         if isinstance(event := entry.event, MachineEvent):
@@ -115,12 +115,12 @@ class LinesShop(BaseShop[LinesOrderHistory]):
             self._mounted = [other for other in self._mounted if other.seq != entry.seq]
         return super().withdraw(entry)
 
-    def forget(self, past: Past, settled: Plan | None) -> list[int]:
-        over = [name for name, history in self.orders.items() if history.order.closure and history.lies_in(past)]
+    def forget(self, cutoff: RetentionCutoff, settled: Plan | None) -> list[int]:
+        over = [name for name, history in self.orders.items() if history.order.closure and history.lies_in(cutoff)]
         seqs = [entry.seq for name in over for entry in self.orders.pop(name).entries]
-        seqs += [entry.seq for entry in self._mounted if past.covers(entry) and isinstance(entry.event, LineMounted)]
-        self._mounted = [entry for entry in self._mounted if not past.covers(entry)]
-        return seqs + self.forget_outages_and_shifts(past)
+        seqs += [entry.seq for entry in self._mounted if cutoff.covers(entry) and isinstance(entry.event, LineMounted)]
+        self._mounted = [entry for entry in self._mounted if not cutoff.covers(entry)]
+        return seqs + self.forget_outages_and_shifts(cutoff)
 
     def learn(self, now: int) -> None:
         """What is still to come is the config's `demand`."""
@@ -145,10 +145,10 @@ class LinesShop(BaseShop[LinesOrderHistory]):
     def workload(self, history: Sequence[Entry], learned: Learned | None) -> Workload:
         return workload(self._settings, history)
 
-    def situation(self, brief: Brief) -> LinesSituation:
+    def snapshot(self, context: PlanningContext) -> LinesSnapshot:
         downtimes = [down for down in self.outages.downtimes() if down.machine in self._settings.lines]
         orders = [file.order for file in self.orders.values()]
-        return LinesSituation(self._name, self._layout, orders, downtimes, list(self._mounted), brief)
+        return LinesSnapshot(self._name, self._layout, orders, downtimes, list(self._mounted), context)
 
     def warm_up(self) -> None:
         warm_up()

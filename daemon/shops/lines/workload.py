@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from daemon.contract.events import Entry
 from daemon.contract.lines import LinesSettings
-from daemon.shops.workload import Group, Job, Visit, Workload, past_orders, past_outages
+from daemon.shops.workload import Group, PastOrderWork, Visit, Workload, past_orders, past_outages
 
 GROUP = "lines"
 
@@ -12,6 +12,8 @@ GROUP = "lines"
 def workload(settings: LinesSettings, history: Sequence[Entry]) -> Workload:
     lines = settings.lines
     pace = len(lines) / sum(line.rate for line in lines.values())
-    jobs = [Job(came, [Visit(GROUP, pace * sum(o.items.values()), 0.0, True)]) for came, o in past_orders(history)]
+    jobs = [
+        PastOrderWork(came, [Visit(GROUP, pace * sum(o.items.values()), 0.0, True)]) for came, o in past_orders(history)
+    ]
     calendars = [line.calendar or settings.calendar for line in lines.values()]
     return Workload(jobs, {GROUP: Group(calendars, [down for down in past_outages(history) if down.machine in lines])})

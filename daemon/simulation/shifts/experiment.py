@@ -8,12 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from daemon.contract.lines import LinesSettings
-from daemon.shops.lines.layout import Layout, Shift, Standing
-from solvers import Budget
+from daemon.shops.lines.layout import LinesLayout, Shift, Standing
+from solvers import Budget, Floats, Ints, spread
 from solvers import lines as solver
-from solvers.compiled import Floats, Ints
-from solvers.lines.solve import warm_up
-from solvers.parallel import spread
+from solvers.lines import warm_up
 
 #: Of a backlog that is drawn, in shifts: the demand that it holds, and its jobs' mean age. Its lots for a family.
 BACKLOG, BACKLOG_AGE, LOTS = 0.2, 1.25, 4
@@ -43,7 +41,7 @@ Outcomes = list[list[list[Outcome]]]
 
 class Experiment:
     def __init__(self, settings: LinesSettings, now: int, shifts: int, budget: Budget, seed: int) -> None:
-        self._layout, self._budget, self._seed = Layout(settings), budget, seed
+        self._layout, self._budget, self._seed = LinesLayout(settings), budget, seed
         self.shifts = list(islice(self._layout.shifts(now), shifts))
         self._demand = [family.demand for family in settings.families.values()]
 

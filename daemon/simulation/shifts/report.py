@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from daemon.simulation.shifts.experiment import Outcomes
-from solvers.compiled import Floats
+from solvers import Floats
 
 PERCENTILES = 1, 2.5, 5, 10, 20, 25, 50, 75, 80, 90, 95, 97.5, 99
 STATISTICS = "count", "mean", "sd", "skewness", *(f"p{level:g}" for level in PERCENTILES), "oldest"

@@ -41,7 +41,7 @@ def read_book(items: Iterable[object], name: str, settings: AssemblySettings, no
         orders.append(shop.orders[order or ""].terms)
         book.warnings.extend(f"{place}: {warning}" for warning in warnings)
     first = min((terms.at for terms in orders if terms.at), default=now)
-    book.jobs.extend(Job.of(shop.floor, terms, int(terms.at or first)) for terms in orders)
+    book.jobs.extend(Job.of(shop.layout, terms, int(terms.at or first)) for terms in orders)
     if others:
         book.warnings.append(
             f"Only this shop's order.created events are simulated, which leaves {others} other{'s' * (others > 1)} out"

@@ -17,7 +17,7 @@ from daemon.simulation.trials.following import Follower
 from daemon.simulation.trials.plant import Plant
 from daemon.simulation.trials.scenario import Scenario
 from daemon.store import Store
-from solvers.parallel import spread
+from solvers import spread
 
 #: One run's figures by name.
 Outcome = dict[str, float]
@@ -78,7 +78,7 @@ def under_rule(scenario: Scenario, setting: rules.Setting) -> Outcome:
     """It promises the due date, padded by the least share that would have kept the shop's level."""
     (plant := Plant(scenario)).run(rules.Rule(scenario, setting))
     needed = np.array(_padding(plant, plant.delivered))
-    padding = float(np.quantile(needed, scenario.floor.settings.promise_level, method="inverted_cdf"))
+    padding = float(np.quantile(needed, scenario.layout.settings.promise_level, method="inverted_cdf"))
     return _outcome(plant) | {"promises_kept": float((needed <= padding).mean()), "padding": padding}
 
 

@@ -21,7 +21,7 @@ class Follower:
     def __call__(self, plant: Plant, news: list[News]) -> float:
         if news:
             self._report(plant, news)
-        wake, taken, number = math.inf, set[str | None](), plant.scenario.floor.number
+        wake, taken, number = math.inf, set[str | None](), plant.scenario.layout.number
         # A milestone is reached as soon as its inputs are done, so the plan may no longer list it.
         for key, ready in [pair for pair in plant.ready.items() if not plant.step(pair[0]).modes[0].mean]:
             if len(modes := plant.step(key).modes) == 1 and ready <= plant.now == plant.free_at(modes[0].machine):

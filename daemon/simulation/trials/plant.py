@@ -34,7 +34,7 @@ class Plant:
         self.began: dict[Key, int] = {}
         self.ended: dict[Key, int] = {}
         self.delivered: dict[str, int] = {}
-        self._floor, stations = scenario.floor, len(scenario.floor.stations)
+        self._layout, stations = scenario.layout, len(scenario.layout.stations)
         #: By station: when its last work ends, and the family that is on it.
         self._free, self._mounted = [self.now] * stations, list[str | None]([None] * stations)
         self._agenda: list[tuple[int, int, News]] = []
@@ -59,7 +59,7 @@ class Plant:
 
     def free_at(self, station: int) -> int:
         """The first moment, from now, at which it can take work."""
-        if self._floor.stations[station].machine and self._free[station] > self.now:
+        if self._layout.stations[station].machine and self._free[station] > self.now:
             return self._free[station]
         return self._next_open(station, self.now)
 
@@ -67,13 +67,13 @@ class Plant:
         """A changeover needs no part, so the machine has used its idle time for it."""
         assert self.ready.pop(key) <= self.now == self.free_at(station)
         machine, family, rows = (
-            self._floor.stations[station].machine,
+            self._layout.stations[station].machine,
             self.step(key).family,
             self.scenario.windows[station],
         )
         began = self.now
-        if machine in self._floor.setups and (
-            setup := self._floor.setups[machine].between(self._mounted[station], family)
+        if machine in self._layout.setups and (
+            setup := self._layout.setups[machine].between(self._mounted[station], family)
         ):
             began = self._next_open(
                 station, max(began, math.ceil(windows.after_work(rows, self._free[station], setup)))
@@ -89,7 +89,7 @@ class Plant:
             used: dict[str, int] = {}
             for user in steps.values():
                 used |= {part: max(used.get(part, 0), self.began[name, user.id]) for part in user.after}
-            complete, (early, late) = self.delivered[name], self._floor.settings.order_costs(terms)
+            complete, (early, late) = self.delivered[name], self._layout.settings.order_costs(terms)
             found["holding"] += sum(
                 s.holding_cost * (used.get(s.id, complete) - self.ended[name, s.id]) for s in steps.values()
             )

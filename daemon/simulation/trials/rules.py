@@ -33,8 +33,8 @@ def settings() -> Iterator[Setting]:
 
 class Rule:
     def __init__(self, scenario: Scenario, setting: Setting) -> None:
-        floor, self._setting = scenario.floor, setting
-        stretch = [floor.calendars.stretch(station.calendar) for station in floor.stations]
+        layout, self._setting = scenario.layout, setting
+        stretch = [layout.calendars.stretch(station.calendar) for station in layout.stations]
         #: By the clock.
         self._work = {
             (job.terms.order, step.id): fmean(mode.mean * stretch[mode.machine] for mode in step.modes)
@@ -42,7 +42,7 @@ class Rule:
             for step in job.steps.values()
         }
         self._usual = fmean(self._work.values()) or 1.0
-        self._weight = {job.terms.order: floor.settings.order_costs(job.terms)[1] for job in scenario.jobs}
+        self._weight = {job.terms.order: layout.settings.order_costs(job.terms)[1] for job in scenario.jobs}
         self._needed: dict[Key, float] = {}
         self._release: dict[Key, float] = {}
         for _, terms, steps in scenario.jobs:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from solvers.arrays import Floats
 from solvers.assembly.cost import completions
 from solvers.assembly.dispatching import Dispatcher
 from solvers.assembly.loading import backward_loading
@@ -12,7 +13,6 @@ from solvers.assembly.papers.random_search import Landscape, Search
 from solvers.assembly.sampler import Sampler
 from solvers.assembly.schedule import Schedule
 from solvers.budget import Meter
-from solvers.compiled import Floats
 
 #: Of Song, Hicks and Earl's Table 3.
 ALLOWANCES = np.linspace(1.0, 1.6, 7)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.arrays import Floats
 from solvers.budget import Meter
-from solvers.compiled import Floats
 
 #: Annealing's first step and evolution's first sd, in mean operations.
 STEP, MUTATION = 3.0, 0.5

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.arrays import Floats, Ints
 from solvers.assembly.schedule import Schedule
 from solvers.assembly.search import moves
 from solvers.assembly.search.graph import Graph, Records, begin, in_order, undo
@@ -12,7 +13,7 @@ from solvers.assembly.search.model import Model
 from solvers.assembly.search.moves import Scratch, uniform
 from solvers.assembly.search.timing import lateness_cost, settle, time_all
 from solvers.budget import Meter
-from solvers.compiled import Floats, Ints, inner
+from solvers.compiled import inner
 
 #: One iteration of a budget is this many moves.
 MOVES = 100

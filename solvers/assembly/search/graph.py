@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers.arrays import Floats, Ints
 from solvers.assembly.calendar import Calendars
 from solvers.assembly.changeovers import NO_FAMILY, Changeovers, changeover
-from solvers.compiled import Floats, Ints, inline, inner, integer, private
+from solvers.compiled import inline, inner, integer, private
 
 Records = NDArray[Any]
 Indices = NDArray[np.uint32]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from solvers.arrays import Floats, Ints
 from solvers.assembly.loading import releases_for
 from solvers.assembly.network import Timetable, mean_times
 from solvers.assembly.objective import INSISTENCE, Objective, order_rates
@@ -13,7 +14,7 @@ from solvers.assembly.sampler import mean_durations
 from solvers.assembly.schedule import Schedule, modes
 from solvers.assembly.search.graph import MODE, NO_PLACE, NODE, ORDER, STATE, TARGET, TASK, TRAIL, Graph, Records
 from solvers.assembly.search.timing import time_all
-from solvers.compiled import Floats, Ints, kernel
+from solvers.compiled import kernel
 
 
 class Buffers(NamedTuple):

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers.arrays import Bools, Ints
 from solvers.assembly.changeovers import changeover
 from solvers.assembly.search.graph import Graph, Indices, Records, link, list_head, mounted, nowhere, touch, unlink
 from solvers.assembly.search.timing import inputs_done, lateness_cost, needed_by
-from solvers.compiled import Bools, Ints, inline, integer, kernel, private
+from solvers.compiled import inline, integer, kernel, private
 
 #: The most operations that one move takes out and puts back.
 LARGEST = 48

@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
+from solvers.arrays import Ints
 from solvers.assembly.pasa import Pasa
 from solvers.assembly.schedule import Schedule
 from solvers.assembly.search.annealing import MOVES, Annealer, Cooling
 from solvers.assembly.search.arena import AMPLE, Arena
 from solvers.assembly.search.model import Buffers, Model
 from solvers.budget import Meter
-from solvers.compiled import Ints
 
 #: How hot it starts. A plan that has been searched before need not be melted.
 COLD, WARM = 2.0, 0.3

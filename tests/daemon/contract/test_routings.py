@@ -40,7 +40,7 @@ def test_an_order_keeps_its_routing_when_the_config_changes_and_its_repeat_is_st
 
 def test_a_product_can_be_quoted():
     request = {"type": "quote", "id": "q", "at": at(0), "product": "wheel", "quantity": 30, "window": [at(3), at(5)]}
-    answer = Shop(products=PRODUCTS).engine.inquiry(request).answer().payload
+    answer = Shop(products=PRODUCTS).engine.handler(request).answer().payload
     assert [option.probability for option in answer.options] == [0, 1, 1]
 
 

@@ -50,7 +50,7 @@ def test_what_is_sent_and_published_fits():
             {"type": "what_if", "id": 2, "events": [down(0, "saw")]},
         ]
         assert fits("requests", requests)
-        answers = [shop.engine.inquiry(request).answer() for request in (*requests, {})]
+        answers = [shop.engine.handler(request).answer() for request in (*requests, {})]
         for address, payload in shop.messages + [(to, answer.model_dump(mode="json")) for to, answer in answers]:
             assert fits(address.channel, payload), payload
             assert not fits(address.channel, dict(list(payload.items())[1:]))

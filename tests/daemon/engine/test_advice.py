@@ -19,7 +19,7 @@ def with_history(*operations, hours=HOURS, more=(), **settings):
 
 
 def ask(shop, **fields):
-    return shop.engine.inquiry({"type": "capacity", "id": "c", **fields}).answer().payload.model_dump(mode="json")
+    return shop.engine.handler({"type": "capacity", "id": "c", **fields}).answer().payload.model_dump(mode="json")
 
 
 def groups(answer, field):

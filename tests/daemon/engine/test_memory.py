@@ -11,7 +11,7 @@ from daemon.engine import Engine
 from daemon.engine.memory import MemoryBudget
 from daemon.engine.parsing import unpack
 from daemon.service.host_memory import RESERVE, HostMemory, cgroup_limit
-from daemon.service.inquiries import Inquiries
+from daemon.service.request_queue import RequestQueue
 from daemon.service.workers import Workers
 from daemon.store import Store
 from tests.support.shop import ROUTE, changed, completed, event, op, order, progress, retracted, shop_table, tick
@@ -99,16 +99,18 @@ def test_a_message_that_there_is_no_room_to_read_is_refused_unread():
 
 def test_a_request_holds_its_memory_until_it_is_answered_and_is_refused_if_there_is_too_little():
     plant, ended, jobs = Plant(limit=1_000_000), [], []
-    inquiries, engine = Inquiries(Workers(1, ended.append, jobs.append), plant.budget), plant.engines["test"]
+    request_queue, engine = RequestQueue(Workers(1, ended.append, jobs.append), plant.budget), plant.engines["test"]
     plant.fault(order("A", 99, *STEPS))
-    [refusal] = inquiries.submit(engine, {"type": "quote", "id": "q", "due": "2027-02-01", "operations": STEPS}, None)
+    [refusal] = request_queue.submit(
+        engine, {"type": "quote", "id": "q", "due": "2027-02-01", "operations": STEPS}, None
+    )
     assert refusal.payload.error.code == "too_large"
     idle = plant.budget.used
-    assert inquiries.submit(engine, {"type": "what_if", "id": "w", "events": [tick(0)]}, None) == []
-    inquiries.start_submitted()
+    assert request_queue.submit(engine, {"type": "what_if", "id": "w", "events": [tick(0)]}, None) == []
+    request_queue.start_submitted()
     assert plant.budget.used > 2 * idle
     jobs.pop()()
-    assert (inquiries.conclude(ended.pop())[0].payload.status, plant.budget.used) == ("ok", idle)
+    assert (request_queue.conclude(ended.pop())[0].payload.status, plant.budget.used) == ("ok", idle)
 
 
 @pytest.mark.parametrize(

@@ -130,7 +130,7 @@ def test_an_id_that_comes_again_is_another_order():
 def test_quotes_are_corrected_also_after_a_restart(tmp_path):
     def quote(shop):
         request = {"type": "quote", "id": "q", "operations": [OUTSIDE], "window": [at(520), at(600)], "at": at(500)}
-        return [option.probability for option in shop.engine.inquiry(request).answer().payload.options]
+        return [option.probability for option in shop.engine.handler(request).answer().payload.options]
 
     with Store(tmp_path / "replan.db") as store:
         slow_floor(shop := Shop(store, **QUICK, keep_closed="1d"), 40)

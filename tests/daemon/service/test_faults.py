@@ -1,4 +1,4 @@
-"""The real desk, engine and store, against a model of a broker, with every fault placed by a seed."""
+"""The real event processor, engine and store, against a model of a broker, with every fault placed by a seed."""
 
 import itertools
 import json
@@ -12,10 +12,10 @@ import pytest
 from daemon.contract.config import parse_config
 from daemon.contract.topics import Address
 from daemon.engine.publisher import Publisher
-from daemon.service.desk import Desk
+from daemon.service.event_processor import EventProcessor
 from daemon.service.inbox import Delivery, Lost, Outcome, Subscribed
 from daemon.shops.assembly.shop import AssemblyShop
-from daemon.shops.assembly.situation import AssemblySituation
+from daemon.shops.assembly.snapshot import AssemblySnapshot
 from daemon.store import Store, StoreUnavailable
 from tests.support.shop import ROUTE, at, completed, down, event, order, shop_table, waiting
 
@@ -59,9 +59,9 @@ class World:
 
     def _live(self, store):
         self.inbox, jobs, self.connection = [], [], None
-        desk = Desk(CONFIG, store, self.inbox.append, lambda messages: None, jobs.append)
+        processor = EventProcessor(CONFIG, store, self.inbox.append, lambda messages: None, jobs.append)
         self.connect()
-        while self.unsent or self.session or self.inbox or jobs or desk.unfinished or not desk.shops.engines:
+        while self.unsent or self.session or self.inbox or jobs or processor.unfinished or not processor.shops.engines:
             if self.unsent and self.rng.random() < 0.7:
                 self.session[mid := next(self._mids)] = self.unsent.popleft()
                 self._deliver(mid)
@@ -70,8 +70,8 @@ class World:
             count = self.rng.randint(len(self.inbox) // 2, len(self.inbox)) or 1
             items, self.inbox[:count] = self.inbox[:count], []
             with suppress(StoreUnavailable):
-                desk.handle(items)
-                desk.replan()
+                processor.handle(items)
+                processor.replan()
                 if not self.inbox and waiting(store):
                     self.inbox.append(Outcome(0))  # the loop's pulse
                 continue
@@ -166,7 +166,7 @@ def test_a_crash_between_any_two_steps_loses_and_doubles_nothing(tmp_path):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_crashes_full_disks_lost_connections_and_failing_searches_in_any_mix(tmp_path, monkeypatch, seed):
-    rng, events, improve = random.Random(seed), EVENTS + MORE + MORE[::2], AssemblySituation.improve
+    rng, events, improve = random.Random(seed), EVENTS + MORE + MORE[::2], AssemblySnapshot.improve
     rng.shuffle(events)
     budget = iter(range(25))
 
@@ -181,7 +181,7 @@ def test_crashes_full_disks_lost_connections_and_failing_searches_in_any_mix(tmp
             return world.connect()
         raise Crash
 
-    monkeypatch.setattr(AssemblySituation, "improve", lambda *args: improve(*args) if rng.random() < 0.8 else 1 / 0)
+    monkeypatch.setattr(AssemblySnapshot, "improve", lambda *args: improve(*args) if rng.random() < 0.8 else 1 / 0)
     world = World(tmp_path / "replan.db", events, fault, rng)
     world.run()
     world.assert_sound(events)
@@ -202,7 +202,9 @@ def test_an_event_that_trips_replan_is_rejected_and_its_neighbours_count(tmp_pat
 
 def test_an_order_that_trips_the_planner_can_still_be_cancelled(tmp_path, monkeypatch):
     publish = Publisher.publish
-    monkeypatch.setattr(Publisher, "publish", lambda *args: 1 / ("poison" not in args[2].outlooks) and publish(*args))
+    monkeypatch.setattr(
+        Publisher, "publish", lambda *args: 1 / ("poison" not in args[2].order_forecasts) and publish(*args)
+    )
     path, events = tmp_path / "replan.db", [*EVENTS, ("test", order("poison", 9, *ROUTE))]
     (first := World(path, events, str, random.Random(1))).run()
     assert first.heard["replan/test/alerts"][-1]["code"] == "solver_failed"

@@ -197,11 +197,11 @@ def test_a_plan_that_is_too_large_for_the_broker_blocks_nothing(deployed, config
 
 HANG = """
 import threading
-from daemon.shops.assembly.situation import AssemblySituation
+from daemon.shops.assembly.snapshot import AssemblySnapshot
 def hang(*_):
     threading.Thread(target=threading.Event().wait, daemon=False).start()
     threading.Event().wait()
-AssemblySituation.{} = hang
+AssemblySnapshot.{} = hang
 """
 
 
@@ -221,7 +221,7 @@ def test_a_search_that_hangs_is_given_up_and_too_many_end_the_daemon(broker, con
 
 
 def test_a_repair_that_hangs_ends_the_daemon_with_its_stack(broker, configure, tmp_path):
-    prelude = HANG.format("repair") + "import daemon.service.vitals as vitals; vitals.STALL = 4"
+    prelude = HANG.format("repair") + "import daemon.service.watchdog as watchdog; watchdog.STALL = 4"
     with running(configure(broker), prelude=prelude) as daemon, Watcher(broker) as watcher:
         watcher.online()
         watcher.send(order("A", 40, *ROUTE))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from daemon.shops.protocol import Brief
+from daemon.shops.protocol import PlanningContext
 from tests.support.shop import ORIGIN, Shop, down, op, order, started
 
 H = 3600
@@ -41,7 +41,9 @@ def test_a_spoilt_plan_is_found_out(key, spoil, fault):
         {**down(0, "mill", 12), "from": "2027-01-04T11:00Z"},
     )
     settled = shop.store.journal.recall("test", "assembly").settled
-    situation = shop.engine.shop.situation(Brief(ORIGIN, settled.seq, ORIGIN + 20 * H, settled, settled, settled, {}))
-    assert situation.faults(settled) == []
+    snapshot = shop.engine.shop.snapshot(
+        PlanningContext(ORIGIN, settled.seq, ORIGIN + 20 * H, settled, settled, settled, {})
+    )
+    assert snapshot.faults(settled) == []
     rows = [spoil(row) if (row.order, row.operation) == key else row for row in settled.operations]
-    assert any(fault in found for found in situation.faults(settled.model_copy(update={"operations": rows})))
+    assert any(fault in found for found in snapshot.faults(settled.model_copy(update={"operations": rows})))

@@ -134,7 +134,7 @@ def test_a_promise_is_when_the_jobs_are_made_and_needs_no_due_date():
 def test_a_quote_prices_each_date_and_changes_nothing():
     shop = started()
     request = {"type": "quote", "id": "q", "items": {"e": 30}, "window": [at(1), at(20)]}
-    answer = json.loads(shop.engine.inquiry(request).answer().payload.model_dump_json())
+    answer = json.loads(shop.engine.handler(request).answer().payload.model_dump_json())
     assert [(option["date"], option["probability"]) for option in answer["options"]][::3] == [(at(1), 0), (at(20), 1)]
     assert answer["promised"] in (at(8), at(16), at(20))
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from benchmarks.shops import engineer_to_order
 from daemon.contract.config import parse_config
 from daemon.shops import windows
-from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.layout import Floor
 from daemon.simulation.trials import rules
 from daemon.simulation.trials.book import read_book
 from daemon.simulation.trials.comparison import Estimate, summary, under_replan, under_rule
@@ -62,7 +62,7 @@ def test_the_arrival_model_loads_the_busiest_machine_as_asked():
     scenario = scenario_of(BOOK, load=0.8, count=400, **ROUGH)
     first, last = scenario.jobs[0].came, scenario.jobs[-1].came
     work = sum(takes for (key, _), takes in scenario.takes.items() if key[1] == "mill")
-    on_shift = windows.work_between(scenario.floor.calendars.windows("week", first, last), first, last)
+    on_shift = windows.work_between(scenario.layout.calendars.windows("week", first, last), first, last)
     assert work / on_shift == pytest.approx(0.8, abs=0.05)
     assert {job.terms.due - job.came for job in scenario.jobs} == {60 * H, 40 * H}
     assert scenario.takes == scenario_of(BOOK, load=0.8, count=400, **ROUGH).takes
@@ -76,7 +76,7 @@ def test_the_plant_obeys_inputs_material_shifts_outages_and_changeovers(seed, se
     for (name, step), began in plant.began.items():
         inputs = (plant.ended[name, part] for part in plant.step((name, step)).after)
         assert began >= max(plant.jobs[name].came, plant.step((name, step)).not_before, *inputs)
-    mill = scenario.floor.number["mill"]
+    mill = scenario.layout.number["mill"]
     free, family, rows = ORIGIN, None, scenario.windows[mill]
     for key in sorted((key for key in plant.began if key[1] == "mill"), key=plant.began.get):
         assert windows.work_between(rows, plant.began[key], plant.ended[key]) == scenario.takes[key, mill]
@@ -88,7 +88,7 @@ def test_the_plant_obeys_inputs_material_shifts_outages_and_changeovers(seed, se
 def test_replan_gets_a_rough_plant_through_and_does_so_again_alike(method):
     scenario = scenario_of(BOOK, 3, 0.7, 8, **ROUGH, method=method)
     assert scenario.breakdowns
-    assert under_replan(scenario, scenario.floor.settings) == under_replan(scenario, scenario.floor.settings)
+    assert under_replan(scenario, scenario.layout.settings) == under_replan(scenario, scenario.layout.settings)
 
 
 def test_learning_lowers_the_realised_cost_and_keeps_more_promises():

@@ -140,9 +140,9 @@ def test_a_capacity_request_reads_its_history_only_when_it_is_answered_and_on_th
     monkeypatch.setattr(extracts, "history", lambda *given: threads.append(threading.get_ident()) or history(*given))
     with Store(tmp_path / "replan.db") as store, ThreadPoolExecutor(1) as worker:
         (shop := Shop(store)).send(*(order(f"o{n}", 99 + n, *ROUTE, when=9 * n) for n in range(30)))
-        inquiry = shop.engine.inquiry({"type": "capacity", "id": "q"})
+        handler = shop.engine.handler({"type": "capacity", "id": "q"})
         assert threads == []
-        assert worker.submit(inquiry.answer).result().payload.status == "ok"
+        assert worker.submit(handler.answer).result().payload.status == "ok"
     assert threads != [threading.get_ident()]
 
 

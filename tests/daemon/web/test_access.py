@@ -7,9 +7,9 @@ from daemon.contract.service import Http
 from daemon.service.broker import free_port
 from daemon.web import health as health_module
 from daemon.web.app import Site
-from daemon.web.board import Board
 from daemon.web.health import Health
 from daemon.web.metrics import Metrics
+from daemon.web.plan_cache import PlanCache
 from daemon.web.server import serving
 from tests.support.plant import get
 from tests.support.shop import shop_table
@@ -20,7 +20,7 @@ def exposed():
     """A site that takes itself to be open to the network, though it is served on loopback."""
     config = parse_config('http = { listen = "0.0.0.0:8080", token = "sesame" }\n' + shop_table())
     health, listen = Health(), f"127.0.0.1:{free_port()}"
-    with serving(Http(listen=listen), Site(config, health, Metrics(health, Path("none")), Board(), print).app):
+    with serving(Http(listen=listen), Site(config, health, Metrics(health, Path("none")), PlanCache(), print).app):
         yield listen, health
 
 

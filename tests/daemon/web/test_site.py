@@ -11,9 +11,9 @@ from daemon.contract.config import parse_config
 from daemon.contract.service import Http
 from daemon.service.broker import free_port
 from daemon.web.app import Site
-from daemon.web.board import Board
 from daemon.web.health import Health
 from daemon.web.metrics import Metrics
+from daemon.web.plan_cache import PlanCache
 from daemon.web.reading import ShopReader
 from daemon.web.server import serving
 from tests.support.plant import get
@@ -29,7 +29,7 @@ def listen():
 def site():
     config, health = parse_config('http.token = "sesame"\n' + shop_table()), Health()
     health.clear("starting")
-    return Site(config, health, Metrics(health, Path("none")), Board(), print)
+    return Site(config, health, Metrics(health, Path("none")), PlanCache(), print)
 
 
 def test_a_reload_is_news_even_for_a_shop_without_a_plan(site, listen):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from daemon.capacity.problem_builder import Translation
 from daemon.capacity.reading import parse_study
-from daemon.capacity.translation import Translation
 from solvers.capacity import Unservable, solve
 from solvers.capacity.flows import flows
 from solvers.capacity.investment import GAP, SMALL, Investment

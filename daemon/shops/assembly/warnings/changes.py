@@ -35,7 +35,7 @@ def about_pin(both: Comparison, event: OperationEvent) -> Iterator[str]:
         yield f"operation: {name} {'has later news, which stands' if overruled else state}, so this changes nothing"
     elif isinstance(event, OperationPinned) and event.machine:
         names = (n for operation in history.terms.operations if operation.id == name for n in operation.times)
-        if not any(event.machine in history.floor.settings.members.get(n or "", ()) for n in names):
+        if not any(event.machine in history.layout.settings.members.get(n or "", ()) for n in names):
             yield f"machine: {name} does not list {event.machine}, so it is given its usual time there"
 
 

@@ -29,7 +29,7 @@ class Comparison(NamedTuple):
 
     def local(self, moment: float) -> str:
         """Returns a moment in the shop's time, for a planner to read."""
-        return local(int(moment), self.history.floor.settings.timezone)
+        return local(int(moment), self.history.layout.settings.timezone)
 
 
 def listed(names: Sequence[str]) -> str:

@@ -33,19 +33,19 @@ class Machines:
 
     def warnings(self, both: Comparison, report: OperationReport) -> Iterator[str]:
         """Yields the warnings about the machine of an operation that is under way after the report, or ends with it."""
-        name, floor, progress = report.operation, both.history.floor, both.after.progress[report.operation]
+        name, layout, progress = report.operation, both.history.layout, both.after.progress[report.operation]
         modes = both.after.steps[name].modes
-        station = floor.number.get(report.machine or "", progress.station)
+        station = layout.number.get(report.machine or "", progress.station)
         station = modes[0].machine if station is None and len(modes) == 1 else station
-        if station is None or (machine := floor.stations[station].machine) is None:
+        if station is None or (machine := layout.stations[station].machine) is None:
             return
         is_completion = isinstance(report, OperationCompleted)
         if self._outages.is_down(machine, both.entry.at):
             effect = "and is planned so" if is_completion else "so this counts as paused"
             yield f"machine: {machine} is reported down, {effect}; if it is working, send machine.up"
-        elif not is_completion and floor.stations[station].calendar and getattr(report, "until", None) is None:
+        elif not is_completion and layout.stations[station].calendar and getattr(report, "until", None) is None:
             yield from self._overtime(both, name, machine)
-        if not floor.settings.shares(machine) and not (is_completion and progress.runs):
+        if not layout.settings.shares(machine) and not (is_completion and progress.runs):
             yield from self._other_job(both, report, machine)
 
     def was_displaced(self, run: Run) -> bool:
@@ -54,9 +54,9 @@ class Machines:
         return any(other.station == run.station and other.rank > run.rank for other in runs)
 
     def _overtime(self, both: Comparison, name: str, machine: str) -> Iterator[str]:
-        at, floor, run = both.entry.at, both.history.floor, both.after.progress[name].runs[-1]
+        at, layout, run = both.entry.at, both.history.layout, both.after.progress[name].runs[-1]
         shifts = self._working_time().of_machines(at - DAY, at + DAY)[machine]
-        longest = floor.longest_shift(floor.settings.calendar_of(machine))
+        longest = layout.longest_shift(layout.settings.calendar_of(machine))
         earlier = run._replace(seen_working=run.seen_working[:-1])
         if run.seq != both.entry.seq and any(end >= at for _, end in overtime_shown(earlier, shifts, longest)):
             return
@@ -89,6 +89,6 @@ class Machines:
                 progress = history.order.progress if history else {}
                 running = [(own.runs[-1], (name, step)) for step, own in progress.items() if own.is_under_way]
                 if history and running:
-                    yield from ((run, key) for run, key in running if run.station == history.floor.number[machine])
+                    yield from ((run, key) for run, key in running if run.station == history.layout.number[machine])
                 else:
                     names.discard(name)

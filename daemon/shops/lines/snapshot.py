@@ -12,14 +12,14 @@ from daemon.contract.events import Entry
 from daemon.contract.lines import Backlog, Basis, LinesPlan, Slot
 from daemon.contract.messages import Plan
 from daemon.contract.values import DAY
-from daemon.shops.lines import blame, check
+from daemon.shops.lines import check, explanations
 from daemon.shops.lines.forecast import completions
-from daemon.shops.lines.freezing import Facts, Freeze
-from daemon.shops.lines.layout import Layout
+from daemon.shops.lines.freezing import Facts, FrozenWindow
+from daemon.shops.lines.layout import LinesLayout
 from daemon.shops.lines.orders import Order
 from daemon.shops.orders import with_news
 from daemon.shops.outages import Downtime
-from daemon.shops.protocol import Abandoned, Brief, Draft, Notice, Outlook, Stalled
+from daemon.shops.protocol import DraftPlan, Notice, OrderForecast, PlanningContext, SearchInterrupted, StalledOrder
 from solvers import Budget
 from solvers import lines as solver
 
@@ -30,49 +30,53 @@ SURGE = 0.1
 SAMPLES = {"repair": 20, "settled": 100}
 
 
-class LinesSituation:
+class LinesSnapshot:
     def __init__(
         self,
         name: str,
-        layout: Layout,
+        layout: LinesLayout,
         orders: Sequence[Order],
         downtimes: Sequence[Downtime],
         mounted: Sequence[Entry],
-        brief: Brief,
+        context: PlanningContext,
     ) -> None:
-        self._name, self._layout, self._settings, self._brief = name, layout, layout.settings, brief
+        self._name, self._layout, self._settings, self._context = name, layout, layout.settings, context
         self._all_orders, self._downtimes = orders, downtimes
         self.closed = {order.terms.order: order.closure for order in orders if order.closure}
-        self._settled_seq = brief.settled.seq if brief.settled else 0
+        self._settled_seq = context.settled.seq if context.settled else 0
         held = (order for order in orders if order.hold and order.hold.until is None and not order.closure)
-        self._stalled = {o.terms.order: Stalled.on_hold(o.terms.due, o.news.revised > self._settled_seq) for o in held}
+        self._stalled = {
+            o.terms.order: StalledOrder.on_hold(o.terms.due, o.news.revised > self._settled_seq) for o in held
+        }
         self._orders = [order for order in orders if not order.closure and order.terms.order not in self._stalled]
-        self._shift = next(layout.shifts(brief.now))
-        start, published, settled = (cast(LinesPlan | None, p) for p in (brief.start, brief.published, brief.settled))
+        self._shift = next(layout.shifts(context.now))
+        start, published, settled = (
+            cast(LinesPlan | None, p) for p in (context.start, context.published, context.settled)
+        )
         self._start = start if start and start.shift_start == self._shift.start else None
         self._settled = settled or (published if published and published.stage == "settled" else None)
-        self._working = layout.working(downtimes, brief.now, self._shift.end + 366 * DAY)
-        facts = Facts(brief.now, mounted, downtimes, self._working)
-        self._freeze = Freeze(layout, self._shift, facts, self._settled, brief.frozen_until)
+        self._working = layout.working(downtimes, context.now, self._shift.end + 366 * DAY)
+        facts = Facts(context.now, mounted, downtimes, self._working)
+        self._freeze = FrozenWindow(layout, self._shift, facts, self._settled, context.frozen_until)
         self._lots = [(order, family) for order in self._orders for family in order.lacking]
         lots = [self._lot(*pair) for pair in self._lots]
-        self._problem = layout.problem(self._shift, brief.now, self._working, self._freeze.standing, lots)
+        self._problem = layout.problem(self._shift, context.now, self._working, self._freeze.standing, lots)
 
     def _lot(self, order: Order, family: str) -> solver.Lot:
-        settings, brief, terms, zero = self._settings, self._brief, order.terms, self._shift.start
+        settings, context, terms, zero = self._settings, self._context, order.terms, self._shift.start
         date, cost = terms.due or math.inf, settings.order_costs(terms)[1]
         stands = settings.keep_promises and not order.news.voids_promise(self._settled_seq)
-        promised = brief.promised.get(terms.order) if stands else None
+        promised = context.promised.get(terms.order) if stands else None
         if promised:
-            date = brief.correction.aim(terms.order, promised, settings.promise_level, brief.now)
+            date = context.correction.aim(terms.order, promised, settings.promise_level, context.now)
         if promised or terms.service_level:
             cost = max(cost, FIRMNESS * settings.swap_cost / 3600)
         return solver.Lot(self._layout.family[family], order.lacking[family], order.since - zero, date - zero, cost)
 
-    def repair(self) -> Draft:
+    def repair(self) -> DraftPlan:
         return self._draft(self._repaired, self._basis, SAMPLES["repair"])
 
-    def improve(self, budget: Budget) -> Draft:
+    def improve(self, budget: Budget) -> DraftPlan:
         settings, result, basis = self._settings, self._repaired, self._basis
         # The paper's procedures start from nothing, so they run only when they must, and on a whole budget.
         whole = (budget.seconds, budget.iterations) in (
@@ -82,9 +86,9 @@ class LinesSituation:
         if settings.procedure == "balanced" or (whole and self._is_upset()):
             start = result.schedule if settings.warm_start else None
             result = solver.solve(self._problem, budget, start, settings.procedure, settings.seed)
-            basis = Basis(as_of=self._brief.now, seq=self._brief.seq)
+            basis = Basis(as_of=self._context.now, seq=self._context.seq)
         if budget.interrupted and budget.interrupted():
-            raise Abandoned
+            raise SearchInterrupted
         return self._draft(result, basis, SAMPLES["settled"])
 
     def faults(self, plan: Plan) -> list[str]:
@@ -100,7 +104,7 @@ class LinesSituation:
         if new := [
             row.family for row in plan.backlog if row.jobs and row.family in plan.deferred and row.family not in told
         ]:
-            cause = blame.explain(self._layout, self._working, plan, {}, "", causes)
+            cause = explanations.explain(self._layout, self._working, plan, {}, "", causes)
             news = f"No line has time for {', '.join(new)} in this shift, so those jobs wait for the next"
             yield Notice("family_deferred", news, None, cause.machine, cause.event)
 
@@ -146,23 +150,29 @@ class LinesSituation:
         standing = zip(self._settings.lines, self._freeze.standing, strict=True)
         return [not fixed or put_on.get(name) == fixed[0].families for name, (fixed, _) in standing]
 
-    def _draft(self, result: solver.Result, basis: Basis | None, samples: int) -> Draft:
-        layout, brief, settings, problem, shift = self._layout, self._brief, self._settings, self._problem, self._shift
-        downs = [(down, down.expected_end(brief.now, settings.repair_time)) for down in self._downtimes]
+    def _draft(self, result: solver.Result, basis: Basis | None, samples: int) -> DraftPlan:
+        layout, context, settings, problem, shift = (
+            self._layout,
+            self._context,
+            self._settings,
+            self._problem,
+            self._shift,
+        )
+        downs = [(down, down.expected_end(context.now, settings.repair_time)) for down in self._downtimes]
         parts = {"expected": result.cost.expected, **result.cost._asdict()}
         plan = LinesPlan(
             shop=self._name,
             kind=settings.kind,
-            as_of=brief.now,
-            seq=brief.seq,
+            as_of=context.now,
+            seq=context.seq,
             warm_start=settings.warm_start and self._settled is not None,
             iterations=result.iterations,
             timezone=settings.timezone.key,
-            frozen_until=brief.frozen_until,
+            frozen_until=context.frozen_until,
             cost={part: round(value, 6) for part, value in parts.items()},
             thawed=self._freeze.thawed,
-            outages=[down.published(end) for down, end in downs if end > max(brief.now, down.start)],
-            added_shifts=layout.working_time.published(brief.now),
+            outages=[down.published(end) for down, end in downs if end > max(context.now, down.start)],
+            added_shifts=layout.working_time.published(context.now),
             procedure=settings.procedure,
             shift_start=shift.start,
             shift_end=shift.end,
@@ -181,15 +191,18 @@ class LinesSituation:
             ends[name] = np.maximum(ends[name], own) if name in ends else own
             last[name] = max(last.get(name, (order, family, 0.0)), (order, family, usual), key=lambda lot: lot[2])
         assumed = sorted({outage.machine for outage in plan.outages if outage.assumed})
-        outlooks = {
+        order_forecasts = {
             name: with_news(
-                Outlook(o.terms.due, np.sort(ends[name]), assumed_repairs=assumed), o.news, o.hold, self._settled_seq
+                OrderForecast(o.terms.due, np.sort(ends[name]), assumed_repairs=assumed),
+                o.news,
+                o.hold,
+                self._settled_seq,
             )
             for name, (o, _, _) in last.items()
         }
         drift = 0.0 if result.schedule is self._stored and basis else math.inf
-        explain = partial(blame.explain, layout, self._working, plan, last)
-        return Draft(plan, outlooks, drift, explain, self._stalled).corrected(brief.correction)
+        explain = partial(explanations.explain, layout, self._working, plan, last)
+        return DraftPlan(plan, order_forecasts, drift, explain, self._stalled).corrected(context.correction)
 
     def _backlog(self, result: solver.Result) -> list[Backlog]:
         jobs, oldest = Counter[str](), dict[str, int]()

@@ -8,26 +8,26 @@ from daemon.contract.events import ConfigChanged, Entry, MachineDown, OrderCreat
 from daemon.contract.flow import FlowOrderCreated, FlowPlan, Produced
 from daemon.contract.values import local
 from daemon.shops import windows
-from daemon.shops.flow.translation import Facts, Translation
+from daemon.shops.flow.problem_builder import FlowProblemBuilder, FlowShopState
 from daemon.shops.outages import Downtime
 from daemon.shops.protocol import Explanation
 from daemon.shops.time_spent import Cause, TimeAccount
 
 
-def _groups(facts: Facts, terms: FlowOrderCreated | None) -> set[str]:
+def _groups(facts: FlowShopState, terms: FlowOrderCreated | None) -> set[str]:
     products = facts.layout.settings.products
     return {
         step.group for name in (terms.items if terms else products) for step in products[name].route if step.duration
     }
 
 
-def outages_for(facts: Facts, terms: FlowOrderCreated | None, cycle: int) -> list[Downtime]:
+def outages_for(facts: FlowShopState, terms: FlowOrderCreated | None, cycle: int) -> list[Downtime]:
     """Those on its routes, between now and a delivery in that cycle."""
     groups, delivered = _groups(facts, terms), facts.layout.end(cycle)
     return [d for d, end in facts.downtimes if d.machine in groups and facts.now < end and d.start < delivered]
 
 
-def explain(shop: Translation, plan: FlowPlan, order: str, events: Sequence[Entry]) -> Explanation:
+def explain(shop: FlowProblemBuilder, plan: FlowPlan, order: str, events: Sequence[Entry]) -> Explanation:
     """Explains an order's delivery under a plan. `events` are those since the last settled plan."""
     facts, terms = shop.facts, next((terms for terms in shop.orders if terms.order == order), None)
     groups, horizon = _groups(facts, terms), plan.cycle + facts.layout.settings.horizon
@@ -49,7 +49,7 @@ def explain(shop: Translation, plan: FlowPlan, order: str, events: Sequence[Entr
     return _account(shop, plan, terms, cycle).explanation(cause, down) if terms else Explanation(cause, down, "")
 
 
-def _account(shop: Translation, plan: FlowPlan, terms: FlowOrderCreated, cycle: int) -> TimeAccount:
+def _account(shop: FlowProblemBuilder, plan: FlowPlan, terms: FlowOrderCreated, cycle: int) -> TimeAccount:
     """Units are not told apart by order, so the time is split as it is spent at the order's bottleneck."""
     facts, layout, settings, account = shop.facts, shop.layout, shop.layout.settings, TimeAccount()
     delivered = layout.delivered_at(cycle, terms.due)
@@ -78,7 +78,7 @@ def _account(shop: Translation, plan: FlowPlan, terms: FlowOrderCreated, cycle: 
     return account
 
 
-def _bottleneck(shop: Translation, plan: FlowPlan, terms: FlowOrderCreated, cycle: int) -> str | None:
+def _bottleneck(shop: FlowProblemBuilder, plan: FlowPlan, terms: FlowOrderCreated, cycle: int) -> str | None:
     """Of the groups on its routes: the dearest, or else one that is down, or else that with most of its work."""
     groups, down = shop.layout.settings.groups, {own.machine for own in outages_for(shop.facts, terms, cycle)}
 
@@ -89,12 +89,12 @@ def _bottleneck(shop: Translation, plan: FlowPlan, terms: FlowOrderCreated, cycl
     return max(sorted(_groups(shop.facts, terms)), key=pressure, default=None)
 
 
-def _load(shop: Translation, terms: FlowOrderCreated, group: str) -> float:
+def _load(shop: FlowProblemBuilder, terms: FlowOrderCreated, group: str) -> float:
     routes = ((shop.layout.settings.products[name].route, units) for name, units in terms.items.items())
     return sum(units * step.duration for route, units in routes for step in route if step.group == group)
 
 
-def _machine_time_lost(facts: Facts, group: str, shifts: np.ndarray, start: int, end: int) -> float:
+def _machine_time_lost(facts: FlowShopState, group: str, shifts: np.ndarray, start: int, end: int) -> float:
     spans = (
         (max(start, down.start), min(end, until), down) for down, until in facts.downtimes if down.machine == group
     )

@@ -5,7 +5,7 @@ from tests.support.shop import Shop, at, down, op, order
 
 
 def ask(shop, kind="quote", **fields):
-    address, answer = shop.engine.inquiry({"type": kind, "id": "q/1", **fields}).answer()
+    address, answer = shop.engine.handler({"type": kind, "id": "q/1", **fields}).answer()
     assert (address.channel, address.key) == ("responses", "q/1")
     return answer.model_dump(mode="json")
 

@@ -8,16 +8,16 @@ import numpy as np
 from daemon.contract.flow import FlowOrderCreated, FlowPlan
 from daemon.shops.correction import Correction
 from daemon.shops.flow.capacity import Capacity
-from daemon.shops.flow.layout import Layout
+from daemon.shops.flow.layout import FlowLayout
 from daemon.shops.orders import Hold
 from daemon.shops.outages import Downtime
 from daemon.shops.working_time import WorkingTime
+from solvers import Floats
 from solvers import flow as solver
-from solvers.compiled import Floats
 
 
-class Facts(NamedTuple):
-    layout: Layout
+class FlowShopState(NamedTuple):
+    layout: FlowLayout
     working_time: WorkingTime
     now: int
     downtimes: Sequence[tuple[Downtime, int]]
@@ -37,10 +37,10 @@ class Facts(NamedTuple):
         return max(terms.not_before or 0, (hold and hold.until) or 0)
 
 
-class Translation:
+class FlowProblemBuilder:
     """What is reported in the current cycle is in stock already, so the solver plans only the rest of that cycle."""
 
-    def __init__(self, facts: Facts, orders: Sequence[FlowOrderCreated], horizon: int) -> None:
+    def __init__(self, facts: FlowShopState, orders: Sequence[FlowOrderCreated], horizon: int) -> None:
         self.facts, self.orders, self.horizon = facts, orders, horizon
         self.layout = layout = facts.layout
         self.first = layout.current(facts.now)

@@ -14,12 +14,12 @@ from daemon.contract.settings import Limits
 from daemon.contract.topics import Message
 from daemon.engine import ShopEngine
 from daemon.engine.clock import CALENDAR
-from daemon.engine.inquiry import refusal
 from daemon.engine.parsing import LONGEST_EXCERPT, Submission, unpack
 from daemon.engine.planner import Search
+from daemon.engine.request_handler import refusal
 from daemon.service.inbox import Announcement, Delivery, Ended, Item, Lost, Outcome, Subscribed, Tick
-from daemon.service.inquiries import Inquiries
 from daemon.service.relay import OutboxRelay
+from daemon.service.request_queue import RequestQueue
 from daemon.service.searches import Searches
 from daemon.service.shops import Shops
 from daemon.service.workers import Spawn, Workers, on_a_thread
@@ -30,7 +30,7 @@ from daemon.web.calls import Look, Post, Reply
 log = logging.getLogger(__name__)
 
 
-class Desk:
+class EventProcessor:
     """If a step raises StoreUnavailable, nothing of it has happened, and the next one takes up its items again."""
 
     def __init__(
@@ -47,8 +47,8 @@ class Desk:
         self._config, self._store, self.shops = config, store, Shops(config, store, witness)
         self.relay = OutboxRelay(store.outbox, config, tell)
         self._searches = Searches(Workers(os.cpu_count() or 1, tell, spawn))
-        self._inquiries = Inquiries(Workers(1, tell, spawn), self.shops.budget)
-        self.workers = self._searches.workers, self._inquiries.workers
+        self._request_queue = RequestQueue(Workers(1, tell, spawn), self.shops.budget)
+        self.workers = self._searches.workers, self._request_queue.workers
         #: A shop with a past has been online before, so the broker should know the session.
         self._had_session = self.stale
         #: Searches wait for `replan`, since settling one takes a repair.
@@ -76,7 +76,7 @@ class Desk:
     def handle(self, items: list[Item]) -> None:
         self.unfinished += [*items, *(ended for workers in self.workers for ended in workers.overdue())]
         heard, self._replies = any(isinstance(item, Delivery | Post) for item in self.unfinished), []
-        self._inquiries.drop_submitted()
+        self._request_queue.drop_submitted()
         with self.shops.transaction():
             for item in [Tick(name, refresh=False) for name in self._config.shops if heard] + self.unfinished:
                 self._react(item)
@@ -89,7 +89,7 @@ class Desk:
                 item.acknowledge()
         for reply, value in self._replies:
             reply(value)
-        self._inquiries.start_submitted()
+        self._request_queue.start_submitted()
         self._send()
 
     def replan(self) -> None:
@@ -133,7 +133,7 @@ class Desk:
             case Ended(Search()):
                 self._ended.append(item)
             case Ended():
-                shops.post(self._inquiries.conclude(item))
+                shops.post(self._request_queue.conclude(item))
             case Announcement(code, message, name):
                 shops.post([e.alert(code, message) for e in engines.values() if name in (None, e.name)])
             case Subscribed():
@@ -192,7 +192,7 @@ class Desk:
         refusals = []
         for item in items:
             self._beat()
-            submit = partial(self._inquiries.submit, item=item, reply=reply)
+            submit = partial(self._request_queue.submit, item=item, reply=reply)
             refusals += self.shops.attempt(name, submit, partial(_unanswerable, item))
         return refusals
 

@@ -7,7 +7,7 @@ from daemon.contract.assembly import ANY, AssemblySettings
 from daemon.contract.values import DAY
 from daemon.shops.calendar import Calendars
 from daemon.shops.working_time import WorkingTime
-from solvers.compiled import Floats
+from solvers import Floats
 
 
 class Station(NamedTuple):
@@ -31,7 +31,7 @@ class Setups(NamedTuple):
         return max(half, default=self.times.get((ANY, ANY), 0.0))
 
 
-class Floor:
+class AssemblyLayout:
     """Every machine, and one station for outside work on each calendar and on none."""
 
     def __init__(self, settings: AssemblySettings) -> None:

@@ -8,7 +8,7 @@ from daemon.contract.messages import Plan
 from daemon.contract.topics import Message
 
 
-class ShopBoard:
+class CachedShop:
     """What the server knows of one shop without asking the store."""
 
     def __init__(self) -> None:
@@ -25,11 +25,11 @@ class ShopBoard:
         self._heard += 1
 
 
-class Board:
+class PlanCache:
     """The boards of all shops."""
 
     def __init__(self) -> None:
-        self.shops = defaultdict[str, ShopBoard](ShopBoard)
+        self.shops = defaultdict[str, CachedShop](CachedShop)
 
     def hear(self, messages: Iterable[Message]) -> None:
         """Takes messages that have been committed."""

@@ -20,7 +20,7 @@ class Heard(NamedTuple):
     retained: bool
 
 
-class Visitor:
+class CliClient:
     """Connects, subscribes, and hands out what it hears."""
 
     def __init__(self, mqtt: Mqtt, *filters: str, timeout: float = 5) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pydantic import TypeAdapter
 
-from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.layout import AssemblyLayout
 from daemon.shops.assembly.order_history import AssemblyOrderHistory
 from daemon.shops.assembly.orders import Order
 from daemon.shops.assembly.progress import Basis
@@ -18,7 +18,7 @@ from daemon.shops.protocol import Notes, StoredNotes
 MOST_ORDERS, MOST_OUTAGES = 200, 1000
 
 
-class Spell(NamedTuple):
+class ObservedRun(NamedTuple):
     """An operation whose start and end were both reported."""
 
     #: Or else the calendar of outside work.
@@ -35,21 +35,21 @@ class PastOrder(NamedTuple):
     due: int
     #: By machine: the stated work, shared evenly among those that can do it.
     work: dict[str, float]
-    spells: list[Spell]
+    runs: list[ObservedRun]
 
     @classmethod
     def of(cls, history: AssemblyOrderHistory) -> "PastOrder":
         """Returns what there is to learn from an order so far."""
-        order, floor, work = history.order, history.floor, defaultdict[str, float](float)
+        order, layout, work = history.order, history.layout, defaultdict[str, float](float)
         for step in () if order.closure and order.closure.status == "cancelled" else order.steps.values():
             for station, mean, _ in step.modes:
-                if machine := floor.stations[station].machine:
+                if machine := layout.stations[station].machine:
                     work[machine] += mean / len(step.modes)
         first_terms = history.versions[0][1]
-        return cls(int(history.created.at), first_terms.due, dict(work), list(_spells(order, floor)))
+        return cls(int(history.created.at), first_terms.due, dict(work), list(_spells(order, layout)))
 
 
-def _spells(order: Order, floor: Floor) -> Iterator[Spell]:
+def _spells(order: Order, layout: AssemblyLayout) -> Iterator[ObservedRun]:
     """Only work that stayed on one station from its reported start to its reported end shows how long it takes."""
     for name, progress in order.progress.items():
         runs, finish = progress.runs, progress.finish
@@ -59,7 +59,7 @@ def _spells(order: Order, floor: Floor) -> Iterator[Spell]:
         unbroken = all(run.end == after.start and run.station == after.station for run, after in pairwise(runs))
         for _, mean, sd in order.steps[name].on(runs[0].station).modes if reported and unbroken else ():
             if mean:
-                yield Spell(*floor.stations[runs[0].station], runs[0].start, finish.at, mean, sd)
+                yield ObservedRun(*layout.stations[runs[0].station], runs[0].start, finish.at, mean, sd)
 
 
 class PastOutage(NamedTuple):
@@ -76,7 +76,7 @@ class PastOutage(NamedTuple):
 _ORDER, _OUTAGE = TypeAdapter(PastOrder), TypeAdapter(PastOutage)
 
 
-class Experience:
+class ShopHistory:
     """By the seq of the event that each began with."""
 
     def __init__(self, notes: StoredNotes) -> None:

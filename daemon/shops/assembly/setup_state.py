@@ -6,28 +6,33 @@ import numpy as np
 
 from daemon.contract.assembly import ANY, Mounted, Row
 from daemon.shops import windows
-from daemon.shops.assembly.floor import Floor, Setups
+from daemon.shops.assembly.layout import AssemblyLayout, Setups
 from daemon.shops.assembly.orders import Key, Order
 from daemon.shops.assembly.progress import Progress
 from daemon.shops.assembly.routing import Step
+from solvers import Floats
 from solvers.assembly import Machine
-from solvers.compiled import Floats
 
 
-class Tooling:
+class SetupState:
     """Nobody reports a changeover, so one that the plan had begun by now is taken to be under way."""
 
     def __init__(
-        self, floor: Floor, orders: Sequence[Order], before: Mapping[Key, Row], mounted: Iterable[Mounted], now: int
+        self,
+        layout: AssemblyLayout,
+        orders: Sequence[Order],
+        before: Mapping[Key, Row],
+        mounted: Iterable[Mounted],
+        now: int,
     ) -> None:
-        self._floor, self._now = floor, now
+        self._layout, self._now = layout, now
         #: A family outlasts the order that brought it, so each plan hands these on to the next.
-        self.mounted = {state.machine: state for state in mounted if state.machine in floor.setups}
+        self.mounted = {state.machine: state for state in mounted if state.machine in layout.setups}
         #: By machine: the family that it is being changed to, and since when.
         self.under_way: dict[str, tuple[str, int]] = {}
         #: The families of the work that has not started, numbered for the solver.
         self.families: dict[str | None, int] = {}
-        if floor.setups:
+        if layout.setups:
             self._find_under_way(orders, before, self._find_mounted(orders, before))
             named = {s.family for o in orders if not o.closure for s in o.steps.values() if not o.is_done(s.id)}
             self.families = {family: n for n, family in enumerate(sorted(filter(None, named)))}
@@ -39,21 +44,21 @@ class Tooling:
             for name, progress in order.progress.items():
                 step, row = order.steps[name], before.get((order.terms.order, name))
                 for machine, start, end in self._times_on_machines(step, progress, row):
-                    if machine in self._floor.setups:
+                    if machine in self._layout.setups:
                         last_used[machine] = max(end, last_used.get(machine, end))
                         if step.family and (machine not in self.mounted or self.mounted[machine].since <= start):
                             self.mounted[machine] = Mounted(machine=machine, family=step.family, since=start)
         # Work that was displaced has its family put back on once the machine is free again.
         runs = (own.runs[-1] for order in orders for own in order.progress.values() if own.is_under_way)
         for station, run in {run.station: run for run in sorted(runs, key=lambda run: run.rank)}.items():
-            state = None if station is None else self.mounted.get(self._floor.stations[station].machine or "")
+            state = None if station is None else self.mounted.get(self._layout.stations[station].machine or "")
             if state and run.family and state.since >= run.start:
                 self.mounted[state.machine] = state.model_copy(update={"family": run.family})
         return last_used
 
     def _times_on_machines(self, step: Step, progress: Progress, row: Row | None) -> Iterator[tuple[str, int, int]]:
         """Work of which only the end is known was where that report says, or else where it was planned."""
-        stations = self._floor.stations
+        stations = self._layout.stations
         for run in progress.runs:
             if run.station is not None:
                 yield stations[run.station].machine or "", run.start, self._now if run.end is None else run.end
@@ -76,8 +81,8 @@ class Tooling:
     def equip(self, machines: Sequence[Machine], working: Sequence[Floats]) -> list[Machine]:
         """The solver's machines with their setups."""
         machines, tables = list(machines), dict[int, Floats]()
-        for name, setups in self._floor.setups.items() if self.families else ():
-            m, mounted = self._floor.number[name], self.mounted[name].family if name in self.mounted else None
+        for name, setups in self._layout.setups.items() if self.families else ():
+            m, mounted = self._layout.number[name], self.mounted[name].family if name in self.mounted else None
             if id(setups) not in tables:
                 tables[id(setups)] = self._table(setups)
             first = np.array([setups.between(mounted, family) for family in self.families])

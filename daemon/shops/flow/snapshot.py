@@ -10,11 +10,11 @@ import numpy as np
 from daemon.contract.events import Entry
 from daemon.contract.flow import Delivery, FlowOrderCreated, FlowPlan, History, Overtime, Price, Produced, Production
 from daemon.contract.messages import Plan, Thawed
-from daemon.shops.flow import blame, check
-from daemon.shops.flow.freezing import Freeze
-from daemon.shops.flow.translation import Facts, Translation
+from daemon.shops.flow import check, explanations
+from daemon.shops.flow.freezing import FrozenWindow
+from daemon.shops.flow.problem_builder import FlowProblemBuilder, FlowShopState
 from daemon.shops.orders import OrderNews, with_news
-from daemon.shops.protocol import Brief, Closure, Draft, Notice, Outlook, Stalled
+from daemon.shops.protocol import Closure, DraftPlan, Notice, OrderForecast, PlanningContext, StalledOrder
 from solvers import Budget
 from solvers import flow as solver
 
@@ -23,35 +23,35 @@ FURTHEST = 1000
 
 
 class Repaired(NamedTuple):
-    shop: Translation
-    freeze: Freeze
+    shop: FlowProblemBuilder
+    freeze: FrozenWindow
     result: solver.Result
 
 
-class FlowSituation:
+class FlowSnapshot:
     def __init__(
         self,
         name: str,
-        facts: Facts,
+        facts: FlowShopState,
         orders: Sequence[FlowOrderCreated],
         closed: Mapping[str, Closure],
         news: Mapping[str, OrderNews],
         history: History,
-        brief: Brief,
+        context: PlanningContext,
     ) -> None:
-        self._name, self._facts, self._brief = name, facts, brief
+        self._name, self._facts, self._context = name, facts, context
         self.closed, self._news, self._history = closed, news, history
-        self._settled_seq = brief.settled.seq if brief.settled else 0
+        self._settled_seq = context.settled.seq if context.settled else 0
         held = (order for order in orders if (hold := facts.holds.get(order.order)) and hold.until is None)
-        self._stalled = {o.order: Stalled.on_hold(o.due, news[o.order].revised > self._settled_seq) for o in held}
+        self._stalled = {o.order: StalledOrder.on_hold(o.due, news[o.order].revised > self._settled_seq) for o in held}
         self._orders = [order for order in orders if order.order not in self._stalled]
         self._layout, self._settings = facts.layout, facts.layout.settings
-        self._start, self._settled = cast(FlowPlan | None, brief.start), cast(FlowPlan | None, brief.settled)
+        self._start, self._settled = cast(FlowPlan | None, context.start), cast(FlowPlan | None, context.settled)
 
-    def repair(self) -> Draft:
+    def repair(self) -> DraftPlan:
         return self._draft(self._repaired.result)
 
-    def improve(self, budget: Budget) -> Draft:
+    def improve(self, budget: Budget) -> DraftPlan:
         shop, freeze, repaired = self._repaired
         warm = self._start if self._is_warm() else None
         start, prices = (repaired.schedule, shop.prices_of(warm)) if warm else (None, None)
@@ -85,17 +85,17 @@ class FlowSituation:
     def _repaired(self) -> Repaired:
         """The horizon grows until the orders fit. One that never does is left unplanned."""
         layout, orders = self._layout, list(self._orders)
-        first = layout.current(self._brief.now)
+        first = layout.current(self._context.now)
         named = [min(layout.holding(order.due), first + FURTHEST) + 1 for order in orders]
         for plan in filter(None, (self._start, self._settled)):
             named += [row.cycle + 1 for row in plan.deliveries] + [row.cycle + 1 for row in plan.production[-1:]]
         horizon = usual = max([self._settings.horizon, *(cycle - first for cycle in named)])
-        frozen_cycles = layout.holding(self._brief.frozen_until) - first + 1
+        frozen_cycles = layout.holding(self._context.frozen_until) - first + 1
         while True:
-            shop = Translation(self._facts, orders, horizon)
+            shop = FlowProblemBuilder(self._facts, orders, horizon)
             empty = solver.Schedule.empty(shop.problem)
             planned = shop.schedule_of(self._settled, frozen_cycles) if self._settled else empty
-            freeze = Freeze(shop, planned, [self._is_expedited(order.order) for order in orders])
+            freeze = FrozenWindow(shop, planned, [self._is_expedited(order.order) for order in orders])
             start, prices = (
                 (shop.schedule_of(self._start, horizon), shop.prices_of(self._start)) if self._start else (None, None)
             )
@@ -117,8 +117,8 @@ class FlowSituation:
         rivals = (k for k, order in enumerate(orders) if order.order not in promised and order.items.keys() & products)
         return max(rivals, default=named) if orders[named].order in promised else named
 
-    def _draft(self, result: solver.Result) -> Draft:
-        shop, brief, layout, settings = self._repaired.shop, self._brief, self._layout, self._settings
+    def _draft(self, result: solver.Result) -> DraftPlan:
+        shop, context, layout, settings = self._repaired.shop, self._context, self._layout, self._settings
         first, groups, schedule = shop.first, list(layout.group), result.schedule
         cycles = {order.order: first + int(t) for order, t in zip(shop.orders, schedule.deliveries, strict=True)}
         overtime, prices = schedule.overtime + shop.overtime, np.round(result.prices * settings.time_unit, 6)
@@ -126,16 +126,16 @@ class FlowSituation:
         plan = FlowPlan(
             shop=self._name,
             kind=settings.kind,
-            as_of=brief.now,
-            seq=brief.seq,
+            as_of=context.now,
+            seq=context.seq,
             warm_start=self._is_warm(),
             iterations=result.iterations,
             timezone=settings.timezone.key,
-            frozen_until=brief.frozen_until,
+            frozen_until=context.frozen_until,
             cost={part: round(value, 6) for part, value in parts.items()},
             thawed=self._thawed(schedule),
-            outages=[down.published(end) for down, end in self._facts.downtimes if end > brief.now],
-            added_shifts=self._facts.working_time.published(brief.now),
+            outages=[down.published(end) for down, end in self._facts.downtimes if end > context.now],
+            added_shifts=self._facts.working_time.published(context.now),
             cycle=first,
             cycle_ends=layout.end(first),
             production=layout.production_rows(schedule.production + shop.made, first),
@@ -155,22 +155,22 @@ class FlowSituation:
             history=self._history,
         )
         settled = {row.order: row.cycle for row in self._settled.deliveries} if self._settled else {}
-        outlooks = {order.order: self._outlook(order, cycles[order.order], settled) for order in shop.orders}
-        drift, explain = 0.0 if self._went_to_plan(plan) else math.inf, partial(blame.explain, shop, plan)
-        return Draft(plan, outlooks, drift, explain, self._stalled).corrected(self._facts.correction)
+        order_forecasts = {order.order: self._outlook(order, cycles[order.order], settled) for order in shop.orders}
+        drift, explain = 0.0 if self._went_to_plan(plan) else math.inf, partial(explanations.explain, shop, plan)
+        return DraftPlan(plan, order_forecasts, drift, explain, self._stalled).corrected(self._facts.correction)
 
-    def _outlook(self, order: FlowOrderCreated, cycle: int, settled: Mapping[str, int]) -> Outlook:
+    def _outlook(self, order: FlowOrderCreated, cycle: int, settled: Mapping[str, int]) -> OrderForecast:
         """`settled` has the cycle in which the last settled plan delivered each order."""
         name, layout = order.order, self._layout
-        outlook = Outlook(
+        order_forecast = OrderForecast(
             order.due,
             np.array([layout.delivered_at(cycle, order.due)], float),
             was_to_be=layout.delivered_at(settled[name], order.due) if name in settled else None,
             assumed_repairs=sorted(
-                {d.machine for d in blame.outages_for(self._facts, order, cycle) if d.end == math.inf}
+                {d.machine for d in explanations.outages_for(self._facts, order, cycle) if d.end == math.inf}
             ),
         )
-        return with_news(outlook, self._news[name], self._facts.holds.get(name), self._settled_seq)
+        return with_news(order_forecast, self._news[name], self._facts.holds.get(name), self._settled_seq)
 
     def _went_to_plan(self, plan: FlowPlan) -> bool:
         def ahead(of: FlowPlan) -> list[object]:

@@ -16,11 +16,11 @@ MOST_STUCK = 3
 STEP = 30
 
 
-class Crippled(Exception):
+class ComponentFailed(Exception):
     pass
 
 
-class Vitals:
+class Watchdog:
     def __init__(self) -> None:
         self._needed: dict[str, Callable[[], bool]] = {}
         self._offset, self._checked = time.time() - time.monotonic(), -float("inf")
@@ -35,7 +35,7 @@ class Vitals:
         self._checked = time.monotonic()
         faults = [f"{part} has died" for part, is_alive in self._needed.items() if not is_alive()]
         if faults := faults + [f"{stuck} searches hang"] * (stuck > MOST_STUCK):
-            raise Crippled(f"{faults[0]}, so the daemon stops. What was acknowledged is safe; start it again")
+            raise ComponentFailed(f"{faults[0]}, so the daemon stops. What was acknowledged is safe; start it again")
 
     def clock_step(self) -> float:
         """In seconds since the last call, or 0."""

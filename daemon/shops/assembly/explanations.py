@@ -16,7 +16,7 @@ from daemon.contract.events import (
     ShiftAdded,
     subject_of,
 )
-from daemon.shops.assembly.translation import Translation
+from daemon.shops.assembly.problem_builder import AssemblyProblemBuilder
 from daemon.shops.assembly.waits import Waits
 from daemon.shops.protocol import Explanation
 from solvers.assembly import Schedule, Timetable
@@ -63,7 +63,7 @@ class Suspects:
 class Explainer:
     """Explains the ends of the orders under one schedule."""
 
-    def __init__(self, shop: Translation, schedule: Schedule, times: Timetable) -> None:
+    def __init__(self, shop: AssemblyProblemBuilder, schedule: Schedule, times: Timetable) -> None:
         self._plan, self._waits = (shop, schedule, times), Waits(shop, schedule, times)
         self._suspects = Suspects(())
 
@@ -75,7 +75,7 @@ class Explainer:
 
 
 def _explain(
-    shop: Translation, schedule: Schedule, times: Timetable, waits: Waits, order: str, suspects: Suspects
+    shop: AssemblyProblemBuilder, schedule: Schedule, times: Timetable, waits: Waits, order: str, suspects: Suspects
 ) -> Explanation:
     steps = shop.by_name[order].steps if order in shop.by_name else {}
     if not (own := [i for step in steps if (i := shop.index.get((order, step))) is not None]):
@@ -85,8 +85,8 @@ def _explain(
         path.append(before)
     keys = {key for i in path if (key := shop.keys[i])}
     orders = {name for name, _ in keys}
-    on_path = {shop.floor.stations[schedule.machine[i]].machine for i in path}
-    usable = {shop.floor.stations[m.machine].machine for i in (*own, *path) for m in shop.problem.operations[i].modes}
+    on_path = {shop.layout.stations[schedule.machine[i]].machine for i in path}
+    usable = {shop.layout.stations[m.machine].machine for i in (*own, *path) for m in shop.problem.operations[i].modes}
 
     def suspicion(entry: Entry) -> Suspicion:
         match event := subject_of(entry):
@@ -120,11 +120,11 @@ def _explain(
     return waits.account(path[0]).explanation(cause, down)
 
 
-def _outage_on(shop: Translation, schedule: Schedule, times: Timetable, path: list[int]) -> Entry | None:
+def _outage_on(shop: AssemblyProblemBuilder, schedule: Schedule, times: Timetable, path: list[int]) -> Entry | None:
     """Old news may still be the cause: an outage that work on the path waits through."""
     for down, end in shop.availability.downtimes:
         for i in path:
-            if shop.floor.stations[schedule.machine[i]].machine == down.machine:
+            if shop.layout.stations[schedule.machine[i]].machine == down.machine:
                 operation = shop.problem.operations[i]
                 could_start = max(operation.not_before, 0.0, *(times.end[before] for before in operation.after))
                 if could_start < end - shop.now and down.start - shop.now < times.end[i]:

@@ -32,7 +32,7 @@ from daemon.engine.parsing import parse, validated
 from daemon.engine.promises import Promises, quantile
 from daemon.engine.quotation import Quotation, extra_cost
 from daemon.shops import open_shop
-from daemon.shops.protocol import Abandoned, Brief, Draft, Shop, StoredNotes
+from daemon.shops.protocol import DraftPlan, PlanningContext, SearchInterrupted, Shop, StoredNotes
 from solvers import Budget
 
 log = logging.getLogger(__name__)
@@ -47,14 +47,14 @@ def refusal(shop: str, item: object, rejection: Rejection) -> Message:
     return Message(Address(shop, "responses", answer.id or ""), answer)
 
 
-class Supposed(NamedTuple):
+class AssumedEvent(NamedTuple):
     """An event that is taken to happen, and what it does if it is a retraction."""
 
     event: Event
     effect: retractions.Effect | None = None
 
 
-class Inquiry:
+class RequestHandler:
     """Takes what it needs when it is made. `answer` may then be called from any thread."""
 
     def __init__(
@@ -65,7 +65,7 @@ class Inquiry:
         live: Sequence[Entry],
         notes: StoredNotes,
         now: int | None,
-        brief: Callable[[int], Brief],
+        context: Callable[[int], PlanningContext],
         journal: Journal,
     ) -> None:
         self._name, self._settings, self._item, self._entries = shop, settings, item, live
@@ -77,9 +77,9 @@ class Inquiry:
             self._request = self._parse()
             if isinstance(self._request, Capacity):
                 self._read_history = journal.history_reader(shop, settings.kind)
-                self._learned = brief(now).learned if now else None
+                self._learned = context(now).learned if now else None
             else:
-                self._brief = brief(self._moment(now, self._request.at))
+                self._context = context(self._moment(now, self._request.at))
                 #: What the events of a what-if do, in their order.
                 self._supposed = self._suppose(self._request, journal) if isinstance(self._request, WhatIf) else []
         except Rejection as rejection:
@@ -100,7 +100,7 @@ class Inquiry:
                     raise self._request
         except Rejection as rejection:
             return self.refuse(rejection)
-        except Abandoned:
+        except SearchInterrupted:
             return self.refuse(Rejection("busy", "the daemon is stopping; ask again once it is back"))
         except Exception as error:
             log.exception("The solver raised")
@@ -141,7 +141,7 @@ class Inquiry:
         terms = self._event({**order, "due": stamp(request.window[1])} if request.window else order)
         assert isinstance(terms, OrderCreated)
         first, last = request.window or (terms.due, terms.due)
-        shop, now = self._copy([Supposed(terms)], self._warnings)[0], self._brief.now
+        shop, now = self._copy([AssumedEvent(terms)], self._warnings)[0], self._context.now
         dates = shop.delivery_dates(max(first, now), last)[: MOST_OPTIONS + 1]
         if not 0 < len(dates) <= MOST_OPTIONS:
             fault = (
@@ -151,7 +151,7 @@ class Inquiry:
             )
             raise Rejection("invalid_request", f"window: it holds {fault}")
         # Besides the dates, there is a search without the order, one for its earliest date, and one to price that.
-        quotation = Quotation(terms, level, self._settings, self._brief, partial(self._plan_with, len(dates) + 3))
+        quotation = Quotation(terms, level, self._settings, self._context, partial(self._plan_with, len(dates) + 3))
         best, earliest, options = quotation.compare(dates, shop.delivery_dates(now, now + LONGEST_DURATION)[0])
         return QuoteAnswer(
             **header(request.id, self._settings, self._warnings + quotation.caveats()),
@@ -163,7 +163,7 @@ class Inquiry:
 
     def _what_if(self, request: WhatIf) -> Answer:
         causes = self._copy(self._supposed, self._warnings, "events[{}]: ")[1]
-        plan = self._brief.published
+        plan = self._context.published
         promises = Promises(self._name, self._settings, plan.promises if plan else [])
         before, after = self._plan([], 2), self._plan(self._supposed, 2, promises.dates(causes))
         made, _ = promises.settle(after, {}, causes)
@@ -176,20 +176,20 @@ class Inquiry:
             plan=after.plan.model_copy(update={"promises": made}) if request.include_plan else None,
         )
 
-    def _suppose(self, request: WhatIf, journal: Journal) -> list[Supposed]:
+    def _suppose(self, request: WhatIf, journal: Journal) -> list[AssumedEvent]:
         """Reads a what-if's events, and looks up what its retractions name while the journal is at hand."""
-        supposed = list[Supposed]()
+        supposed = list[AssumedEvent]()
         for n, item in enumerate(request.events):
             event, effect = self._event(item, f"events[{n}]: "), None
             if isinstance(event, EventRetracted):
                 effect = self._effect_of(event, supposed, journal, f"events[{n}]: ")
-            supposed.append(Supposed(event, effect))
+            supposed.append(AssumedEvent(event, effect))
         return supposed
 
     def _effect_of(
-        self, retraction: EventRetracted, earlier: Sequence[Supposed], journal: Journal, place: str
+        self, retraction: EventRetracted, earlier: Sequence[AssumedEvent], journal: Journal, place: str
     ) -> retractions.Effect:
-        for seq, (event, _) in enumerate(earlier, self._brief.seq + 1):
+        for seq, (event, _) in enumerate(earlier, self._context.seq + 1):
             if (event.source or "", event.id) == retraction.identity_of_target:
                 target = Entry(seq, self._at, event)
                 return retractions.Effect(target, withdrawn=target)
@@ -204,7 +204,7 @@ class Inquiry:
     @cached_property
     def _at(self) -> float:
         """When the supposed events happen: now, and after all that has been heard."""
-        return max([self._brief.now, *(entry.at for entry in self._entries)])
+        return max([self._context.now, *(entry.at for entry in self._entries)])
 
     def _event(self, item: object, place: str = "") -> Event:
         """All is supposed to happen now. An outage that is given a later `at` is planned from then."""
@@ -218,7 +218,7 @@ class Inquiry:
         return self._settings.complete(outcome)
 
     def _copy(
-        self, supposed: Sequence[Supposed], warnings: list[str] | None = None, place: str = ""
+        self, supposed: Sequence[AssumedEvent], warnings: list[str] | None = None, place: str = ""
     ) -> tuple[Shop, list[Entry]]:
         """Returns a copy of the shop after those events, and their entries. Their warnings go to `warnings`."""
         shop, held, entries = open_shop(self._name, self._settings, self._notes), set[int](), list[Entry]()
@@ -226,14 +226,14 @@ class Inquiry:
             shop.apply(entry)
             held.add(entry.seq)
         for n, (event, effect) in enumerate(supposed):
-            entry = Entry(self._brief.seq + 1 + n, self._at, event)
+            entry = Entry(self._context.seq + 1 + n, self._at, event)
             if missing := shop.missing(event):
                 raise missing
             if effect and isinstance(event, EventRetracted):
-                found = _retract(shop, held, effect, self._brief.settled)
+                found = _retract(shop, held, effect, self._context.settled)
                 entry = entry._replace(event=event.aimed_at(effect.target))
             else:
-                found = shop.admit(entry, self._brief.settled)
+                found = shop.admit(entry, self._context.settled)
             if warnings is not None:
                 warnings += [place.format(n) + warning for warning in found]
             shop.apply(entry)
@@ -241,22 +241,26 @@ class Inquiry:
             entries.append(entry)
         return shop, entries
 
-    def _plan_with(self, searches: int, order: OrderCreated | None) -> Draft:
-        return self._plan([Supposed(order)] if order else [], searches)
+    def _plan_with(self, searches: int, order: OrderCreated | None) -> DraftPlan:
+        return self._plan([AssumedEvent(order)] if order else [], searches)
 
-    def _plan(self, supposed: Sequence[Supposed], searches: int, promised: Mapping[str, int] | None = None) -> Draft:
+    def _plan(
+        self, supposed: Sequence[AssumedEvent], searches: int, promised: Mapping[str, int] | None = None
+    ) -> DraftPlan:
         """The shop without the events gets a search too, so that a search's own gains are not put down to them."""
-        settings, brief = self._settings, self._brief
+        settings, context = self._settings, self._context
         seconds = SHARE * settings.solve_budget / searches if settings.solve_iterations is None else None
-        brief = brief._replace(seq=brief.seq + len(supposed), promised=brief.promised if promised is None else promised)
-        situation = self._copy(supposed)[0].situation(brief)
-        return situation.improve(Budget(seconds, settings.solve_iterations, lambda: self.interrupted))
+        context = context._replace(
+            seq=context.seq + len(supposed), promised=context.promised if promised is None else promised
+        )
+        snapshot = self._copy(supposed)[0].snapshot(context)
+        return snapshot.improve(Budget(seconds, settings.solve_iterations, lambda: self.interrupted))
 
-    def _delays(self, before: Draft, after: Draft) -> list[Delay]:
+    def _delays(self, before: DraftPlan, after: DraftPlan) -> list[Delay]:
         moved = {
-            order: quantile(after.outlooks[order], 0.5) - quantile(outlook, 0.5)
-            for order, outlook in before.outlooks.items()
-            if order in after.outlooks
+            order: quantile(after.order_forecasts[order], 0.5) - quantile(order_forecast, 0.5)
+            for order, order_forecast in before.order_forecasts.items()
+            if order in after.order_forecasts
         }
         late = sorted((o for o, by in moved.items() if by > self._settings.drift_tolerance), key=lambda o: -moved[o])
         return [Delay(order=order, by=round(moved[order] / self._settings.time_unit, 4)) for order in late]

@@ -10,12 +10,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from daemon.contract.assembly import Row
 from daemon.shops import windows
 from daemon.shops.assembly.availability import Availability
-from daemon.shops.assembly.changeovers import Tooling
-from daemon.shops.assembly.floor import Floor
+from daemon.shops.assembly.layout import AssemblyLayout
 from daemon.shops.assembly.machine_time import MachineTime, WorkLeft
 from daemon.shops.assembly.orders import Key, Order
 from daemon.shops.assembly.routing import Step, time_for
-from daemon.shops.protocol import Brief
+from daemon.shops.assembly.setup_state import SetupState
+from daemon.shops.protocol import PlanningContext
 from solvers import assembly as solver
 from solvers.assembly.changeovers import NO_FAMILY
 
@@ -24,20 +24,20 @@ from solvers.assembly.changeovers import NO_FAMILY
 RISK = 0.5
 
 
-class Translation:
+class AssemblyProblemBuilder:
     """Builds the solver's `problem`, and remembers which operation of which order each of its operations stands for."""
 
     def __init__(
         self,
-        floor: Floor,
+        layout: AssemblyLayout,
         availability: Availability,
         machine_time: MachineTime,
-        tooling: Tooling,
+        setup_state: SetupState,
         orders: Sequence[Order],
         before: Mapping[Key, Row],
-        brief: Brief,
+        context: PlanningContext,
     ) -> None:
-        self.floor, self.availability, self.tooling, self.now = floor, availability, tooling, brief.now
+        self.layout, self.availability, self.setup_state, self.now = layout, availability, setup_state, context.now
         #: All open orders. A paused step has only the time that is left.
         self.by_name = {order.terms.order: _with_work_left(order, machine_time) for order in orders}
         #: Those that have an operation in the problem, as it numbers them.
@@ -71,16 +71,16 @@ class Translation:
         self.continuations = sorted(self._displaced, key=lambda i: self._displaced[i].rank, reverse=True)
         self.continuations += self._last_pieces
         self.problem = solver.Problem(
-            tooling.equip(availability.machines(), availability.windows),
-            [solver.Order(o.terms.due - self.now, *floor.settings.order_costs(o.terms)) for o in self.orders],
+            setup_state.equip(availability.machines(), availability.windows),
+            [solver.Order(o.terms.due - self.now, *layout.settings.order_costs(o.terms)) for o in self.orders],
             self._operations,
-            list(self._targets(brief)),
-            floor.settings.distribution,
+            list(self._targets(context)),
+            layout.settings.distribution,
         )
 
     def station(self, i: int, machine: str | None) -> int | None:
         """Where operation i is done if a row names that machine, or None if it cannot be done there."""
-        stations = self.floor.stations
+        stations = self.layout.stations
         for mode in self._operations[i].modes:
             if stations[mode.machine].machine == machine:
                 return mode.machine
@@ -101,7 +101,7 @@ class Translation:
         on_calendar = {w.mode.machine for w in self.under_way.values() if not (w.overtime_ends or w.displaced)}
         for work in self.under_way.values():
             station = work.mode.machine
-            if work.overtime_ends and self.floor.stations[station].machine and station not in on_calendar:
+            if work.overtime_ends and self.layout.stations[station].machine and station not in on_calendar:
                 self.availability.reserve(station, work.overtime_ends)
 
     def _add(self, order: Order) -> None:
@@ -114,14 +114,14 @@ class Translation:
             if progress and progress.finish:
                 self.held += step.holding_cost * max(0, held_until.get(step.id, self.now) - progress.finish.at)
                 if holding_cost and has_work:
-                    nowhere = solver.Mode(self.floor.outside[None], 0.0)
+                    nowhere = solver.Mode(self.layout.outside[None], 0.0)
                     index[step.id] = self._append(solver.Operation(number, [nowhere], (), holding_cost, elapsed=0.0))
             elif (name, step.id) in self.under_way:
                 inputs = {n: index[n] for n in order.waiting_for.get(step.id, ()) if n in index}
                 index[step.id] = self._add_under_way(number, order, step, inputs, holding_cost)
             elif not order.is_held:
                 after = dict.fromkeys((*(n for n in step.after if n in index), *order.waiting_for.get(step.id, ())))
-                pinned, family = step.pin and step.pin.start, self.tooling.families.get(step.family, NO_FAMILY)
+                pinned, family = step.pin and step.pin.start, self.setup_state.families.get(step.family, NO_FAMILY)
                 opens = max(order.opens, step.not_before, pinned or 0) - self.now
                 operation = solver.Operation(
                     *(number, step.modes, [index[n] for n in after], holding_cost, opens, step.service_level),
@@ -140,15 +140,15 @@ class Translation:
         if inputs:
             last_piece = min(work.mode.mean, self._time_after_inputs(order, step.on(station), inputs))
             work = self._up_to_last_piece(order, step, work, last_piece)
-        left = solver.remaining_work(self.floor.settings.distribution, work.mode, work.elapsed)
+        left = solver.remaining_work(self.layout.settings.distribution, work.mode, work.elapsed)
         if work.overtime_ends:
             by_the_clock = max(0, work.overtime_ends - self.now - last_piece)
             operation = solver.Operation(
-                number, [solver.Mode(self.floor.outside[None], by_the_clock, left.sd)], elapsed=0.0
+                number, [solver.Mode(self.layout.outside[None], by_the_clock, left.sd)], elapsed=0.0
             )
         elif work.displaced:
             self._displaced[len(self.keys)] = work
-            operation = solver.Operation(number, [left], family=self.tooling.families.get(step.family, NO_FAMILY))
+            operation = solver.Operation(number, [left], family=self.setup_state.families.get(step.family, NO_FAMILY))
         else:
             operation = solver.Operation(number, [work.mode], elapsed=work.elapsed)
         if not work.displaced:
@@ -159,7 +159,7 @@ class Translation:
         after = [*inputs.values(), self._append(operation)]
         # Its machine waits for pieces that are being made. It is not kept idle for an input that has yet to be planned.
         if not self._is_fed_now(order, step):
-            station = self.floor.outside[self.floor.stations[station].calendar]
+            station = self.layout.outside[self.layout.stations[station].calendar]
         self._last_pieces.append(len(self.keys))
         return self._append(solver.Operation(number, [solver.Mode(station, last_piece)], after, holding_cost), key)
 
@@ -167,7 +167,7 @@ class Translation:
         """Returns the work before a step's last piece, which cannot go faster than the inputs that are feeding it."""
         mode = work.mode._replace(mean=work.mode.mean - last_piece)
         # Time that it has spent waiting for pieces is no sign that the work itself is overrunning.
-        left = solver.remaining_work(self.floor.settings.distribution, mode, min(work.elapsed, mode.mean))
+        left = solver.remaining_work(self.layout.settings.distribution, mode, min(work.elapsed, mode.mean))
         if self._is_fed_now(order, step) and not work.displaced:
             fed_until = max(self._ends.get((order.terms.order, n), self.now) for n in order.waiting_for[step.id])
             paced = windows.work_between(self.availability.open[mode.machine], self.now, fed_until)
@@ -184,7 +184,7 @@ class Translation:
     def _is_going_on(self, order: Order, name: str) -> bool:
         """Says whether a step is under way on a machine that is not down."""
         work = self.under_way.get((order.terms.order, name))
-        return work is not None and self.floor.stations[work.mode.machine].machine not in self._down
+        return work is not None and self.layout.stations[work.mode.machine].machine not in self._down
 
     def _time_after_inputs(self, order: Order, step: Step, inputs: Mapping[str, int]) -> float:
         """The time for the last piece or, after an input that has stopped, for all that it has still to make."""
@@ -200,10 +200,10 @@ class Translation:
         self._operations.append(operation)
         return len(self.keys) - 1
 
-    def _targets(self, brief: Brief) -> Iterator[solver.Target]:
+    def _targets(self, context: PlanningContext) -> Iterator[solver.Target]:
         """A promise that stands is firm. An order without one aims at its due date, after those."""
-        settings, now, correction = self.floor.settings, self.now, brief.correction
-        busy, since = bool(brief.learned and brief.learned.arrivals), brief.settled.seq if brief.settled else 0
+        settings, now, correction = self.layout.settings, self.now, context.correction
+        busy, since = bool(context.learned and context.learned.arrivals), context.settled.seq if context.settled else 0
         for number, order in enumerate(self.orders):
             name, due, level = order.terms.order, order.terms.due, order.terms.service_level
             if order.is_held or not order.units:
@@ -211,8 +211,8 @@ class Translation:
             if level:
                 yield solver.Target(number, correction.aim(name, due, level, now) - now, level)
             if settings.keep_promises:
-                level, firm = settings.promise_level, name in brief.promised and not order.news.voids_promise(since)
-                by = correction.aim(name, brief.promised[name] if firm else due, level, now) - now
+                level, firm = settings.promise_level, name in context.promised and not order.news.voids_promise(since)
+                by = correction.aim(name, context.promised[name] if firm else due, level, now) - now
                 yield solver.Target(number, by, 1 - RISK * (1 - level) if busy and firm else level, firm)
 
 

@@ -6,15 +6,15 @@ from daemon.contract.events import ConfigChanged, Entry, MachineDown, OrderCreat
 from daemon.contract.lines import LineMounted, LinesPlan
 from daemon.contract.values import local
 from daemon.shops import windows
-from daemon.shops.lines.layout import Layout
+from daemon.shops.lines.layout import LinesLayout
 from daemon.shops.lines.orders import Order
 from daemon.shops.protocol import Explanation
 from daemon.shops.time_spent import Cause, TimeAccount
-from solvers.compiled import Floats
+from solvers import Floats
 
 
 def explain(
-    layout: Layout,
+    layout: LinesLayout,
     working: Sequence[Floats],
     plan: LinesPlan,
     last: Mapping[str, tuple[Order, str, float]],
@@ -39,7 +39,7 @@ def explain(
 
 
 def _account(
-    layout: Layout, working: Sequence[Floats], plan: LinesPlan, order: Order, family: str, made: float
+    layout: LinesLayout, working: Sequence[Floats], plan: LinesPlan, order: Order, family: str, made: float
 ) -> TimeAccount:
     """The time is split as it passes on the line that gets most of the family, or else on the first that could."""
     settings, account = layout.settings, TimeAccount()

@@ -5,7 +5,7 @@ import pytest
 
 from daemon.contract.service import Mqtt
 from daemon.service.broker import BrokerError, free_port
-from daemon.service.visitor import Visitor
+from daemon.service.cli_client import CliClient
 
 
 def test_connections_that_fail_or_end_leave_no_file_open(broker):
@@ -16,14 +16,14 @@ def test_connections_that_fail_or_end_leave_no_file_open(broker):
     before, kept = files(), []
     for _ in range(20):
         with pytest.raises(BrokerError) as raised:
-            Visitor(Mqtt(url=broker._replace(port=free_port())))
-        with Visitor(Mqtt(url=broker)) as visitor:
+            CliClient(Mqtt(url=broker._replace(port=free_port())))
+        with CliClient(Mqtt(url=broker)) as visitor:
             kept += raised, visitor
     assert files() < before + 10
 
 
 def test_it_stops_listening_once_the_connection_is_gone(broker):
-    with Visitor(Mqtt(url=broker), "own") as visitor:
+    with CliClient(Mqtt(url=broker), "own") as visitor:
         visitor.publish("own", "first")
         heard = visitor.listen(600)
         assert next(heard).payload == b"first"

@@ -6,8 +6,8 @@ from daemon.contract.faults import Rejection
 from daemon.contract.topics import Message
 from daemon.contract.values import name_in
 from daemon.engine import ShopEngine
-from daemon.engine.inquiry import Inquiry, refusal
 from daemon.engine.memory import MemoryBudget, size_in_memory
+from daemon.engine.request_handler import RequestHandler, refusal
 from daemon.service.inbox import Ended
 from daemon.service.workers import Workers
 from daemon.web.calls import Reply
@@ -19,25 +19,25 @@ OWN_WORK_FACTOR = 20
 
 
 class _Question:
-    def __init__(self, shop: str, inquiry: Inquiry, reply: Reply | None, held: int, needed: int) -> None:
-        self.shop, self.inquiry, self.reply = shop, inquiry, reply
+    def __init__(self, shop: str, handler: RequestHandler, reply: Reply | None, held: int, needed: int) -> None:
+        self.shop, self.handler, self.reply = shop, handler, reply
         #: The bytes that it takes while it waits, and those that it needs while it is answered.
         self.held, self.needed = held, needed
         self.answer: Message | None = None
 
     @property
     def interrupted(self) -> bool:
-        return self.inquiry.interrupted
+        return self.handler.interrupted
 
     @interrupted.setter
     def interrupted(self, value: bool) -> None:
-        self.inquiry.interrupted = value
+        self.handler.interrupted = value
 
     def run(self) -> None:
-        self.answer = self.inquiry.answer()
+        self.answer = self.handler.answer()
 
 
-class Inquiries:
+class RequestQueue:
     """The requests that are waiting or being answered, and the memory that is set aside for them."""
 
     def __init__(self, workers: Workers, budget: MemoryBudget) -> None:
@@ -58,7 +58,7 @@ class Inquiries:
             self._budget.check(held + max(0, needed - self._most_needed), 1, code, mend)
         except Rejection as rejection:
             return [refusal(engine.name, item, rejection)]
-        question = _Question(engine.name, engine.inquiry(item), reply, held, needed)
+        question = _Question(engine.name, engine.handler(item), reply, held, needed)
         self._submitted.append((question, engine.settings.patience))
         self._set_open([*self._open, question])
         return []
@@ -80,7 +80,7 @@ class Inquiries:
             return []
         self._close(question)
         late = Rejection("solver_hung", "no answer was found within solve_timeout; ask for less, or raise that")
-        answer = question.inquiry.refuse(late) if ended.hung or question.answer is None else question.answer
+        answer = question.handler.refuse(late) if ended.hung or question.answer is None else question.answer
         if question.reply:
             question.reply(answer.payload)
         return [answer]
