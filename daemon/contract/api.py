@@ -1,64 +1,75 @@
-"""What only the HTTP API gives. Durations are in seconds."""
+"""Defines the payloads that only the HTTP API gives. Their durations are in seconds."""
 
 from typing import Literal
 
+from daemon.contract.fields import Instant, Model
 from daemon.contract.messages import Error
-from daemon.contract.values import Instant, Model
 
 
 class ShopSummary(Model):
+    """A shop's main settings and its present state in brief. Its `revision` changes whenever the shop does."""
+
     name: str
     kind: str
     timezone: str
     time_unit: str
     promise_level: float
-    #: Null in a shop on event time that has heard nothing.
+    #: The shop's time. It is null in a shop on event time that has had no event.
     now: Instant | None
-    #: Of the plan in force, if there is one.
+    #: The version of the plan in force, or null if there is none.
     version: int | None
+    #: The number of open promises whose chance has fallen well below the shop's level.
     promises_at_risk: int
     #: It changes whenever anything about the shop does.
     revision: str
 
 
 class Overview(Model):
+    """The daemon's name and version, whatever keeps it from being ready, and a summary of each shop."""
+
     name: str
     version: str
-    #: Why it is not ready, by the part at fault.
+    #: The reasons why the daemon is not ready, by the part that is at fault.
     obstacles: dict[str, str]
-    #: Without a token in its config, nothing can be posted.
+    #: Whether the config has a token, without which nothing can be posted.
     takes_posts: bool
     shops: list[ShopSummary]
 
 
 class Resource(Model):
-    """A machine, a flow shop's group, or a line."""
+    """A machine of an assembly shop, a machine group of a flow shop, or a line."""
 
     name: str
     group: str | None = None
     calendar: str | None
+    #: The number of machines, which is above 1 only for a flow shop's group.
     machines: int = 1
     lanes: int | None = None
 
 
 class Floor(Model):
+    """A shop's machines and products, and the working time of its calendars. Durations are in seconds."""
+
     resources: list[Resource]
-    #: By calendar: its working time in the span that was asked for.
+    #: The working time of each calendar, as starts and ends within the span that was asked for.
     calendars: dict[str, list[tuple[Instant, Instant]]]
-    #: What can be ordered by name. In a flow shop, each with a unit's time by group.
+    #: The products that can be ordered by name. In a flow shop, each has the time for one unit by group.
     products: dict[str, dict[str, float]]
-    #: Of a flow shop, and of lines.
+    #: The length of a flow shop's cycle.
     cycle: float | None = None
+    #: The length of a changeover in a shop of lines.
     setup_time: float | None = None
 
 
 class Task(Model):
+    """A reference to one operation of an order."""
+
     order: str
     operation: str
 
 
 class Move(Task):
-    """Where an operation was before."""
+    """An operation that a replan moved, with the machine and times that it had before."""
 
     machine: str | None
     start: Instant
@@ -66,7 +77,10 @@ class Move(Task):
 
 
 class Moves(Model):
-    """Of the last replan that moved any work. Null if none has."""
+    """The operations that were moved by the last replan to move any.
+
+    `version` and `as_of` are those of that plan, and are null if no replan has moved any work.
+    """
 
     version: int | None
     as_of: Instant | None
@@ -74,42 +88,48 @@ class Moves(Model):
 
 
 class Step(Model):
+    """An operation in the graph of an order. `after` lists its inputs, and `critical` marks the critical path."""
+
     operation: str
     after: list[str]
-    #: Those that can do it.
+    #: The machines that can do it.
     machines: list[str]
     critical: bool
-    #: The work that it waits for on its machine, once its inputs are done and it is released.
+    #: The operation that it waits for on its machine, once its inputs are done and it is released.
     behind: Task | None
 
 
 class Structure(Model):
+    """An assembly order's operations as a graph, under the plan in force. Each comes after its inputs."""
+
     order: str
-    #: Inputs come before their users.
     steps: list[Step]
 
 
 class FeedItem(Model):
+    """An event, rejection or alert in a shop's list of what has happened lately, with what it changed in the plan."""
+
     at: Instant | None
     status: Literal["accepted", "parked", "rejected", "alert"]
-    #: What happened, or why it was rejected.
+    #: A sentence on what happened, or on why the event was rejected.
     text: str
     seq: int | None = None
     id: str | None = None
     source: str | None = None
     order: str | None = None
-    #: A report or shift end, which seldom changes the plan.
+    #: Whether it is a report or shift end, which seldom changes the plan.
     routine: bool = False
-    #: A retraction has taken it back, so it counts as never sent.
+    #: Whether a retraction has taken it back, so that it counts as never sent.
     retracted: bool = False
-    #: Empty until a settled plan covers it, and once 300 later plans have been settled.
+    #: Sentences on what it changed. There are none until a settled plan covers it, or once 300 later plans have been
+    #: settled.
     changes: list[str] = []
-    #: Of a rejection: the start of what was sent.
+    #: The start of what was sent, if it is a rejection.
     sent: str | None = None
 
 
 class Reloaded(Model):
-    """What a reload of the config has done."""
+    """The result of reloading the config: which shops changed or went, and which keys need a restart."""
 
     #: The shops that are new or have changed, and those that are gone.
     changed: list[str]
@@ -118,7 +138,7 @@ class Reloaded(Model):
     needs_restart: list[str]
 
     def tell(self) -> str:
-        """Returns it in sentences."""
+        """Returns the result in sentences, for an operator."""
         sentences = ["Reloaded the config", f"New or changed shops: {', '.join(self.changed) or 'none'}"]
         if self.removed:
             sentences.append(f"Removed: {', '.join(self.removed)}")
@@ -128,4 +148,6 @@ class Reloaded(Model):
 
 
 class Failure(Model):
+    """The body of a response to an HTTP request that has failed."""
+
     error: Error

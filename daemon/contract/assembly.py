@@ -1,4 +1,4 @@
-"""The settings, events and plan of an assembly shop."""
+"""Defines the settings, events and plan of an assembly shop."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,10 +11,7 @@ from pydantic import Field, model_validator
 from daemon.contract.calendars import CalendarName
 from daemon.contract.events import COMMON_EVENTS, Event, OrderChanged, OrderCreated, OrderEvent, OrderTerms
 from daemon.contract.faults import Place, Rejection, show, suggest
-from daemon.contract.messages import Dispatch, Plan
-from daemon.contract.routings import Operation, Product, explode, flaws
-from daemon.contract.settings import OrderDefaults, Period, ShopSettings
-from daemon.contract.values import (
+from daemon.contract.fields import (
     Count,
     Deadline,
     Duration,
@@ -27,10 +24,13 @@ from daemon.contract.values import (
     Some,
     WorkingDuration,
 )
+from daemon.contract.messages import Dispatch, Plan
+from daemon.contract.routings import Operation, Product, explode, flaws
+from daemon.contract.settings import OrderDefaults, Period, ShopSettings
 
-#: In a setup, any other family.
+#: In a setup, this stands for any other family.
 ANY = "*"
-#: As the solver names them. Importing its list would make every command wait for numba.
+#: These repeat the solver's names for its methods, since importing its list would make every command wait for numba.
 Method = Literal[
     "auto",
     "twkcp",
@@ -43,17 +43,28 @@ Method = Literal[
 ]
 
 
-#: What a start on a machine that is at work does to the job that ran there.
+#: A start on a machine that is at work either displaces the job that ran there, or shares the machine with it.
 BusyStart = Literal["displace", "share"]
 
 
 class Setup(Model):
+    """A rule for the time that a machine needs to change over from one family of operations to another.
+
+    `from` and `to` may be left out, or be "*", for any other family. The closest rule counts, and of two equally close
+    ones the longer.
+    """
+
     from_: Id = Field(ANY, alias="from")
     to: Id = ANY
     duration: Duration = Field(description='the working time of the changeover, like "20m"')
 
 
 class Machine(Model):
+    """A machine of an assembly shop. An operation that names its `group` may use any machine in that group.
+
+    `calendar`, `repair_time` and `busy_start` default to the shop's.
+    """
+
     group: Id | None = None
     calendar: CalendarName | None = None
     repair_time: Period | None = None
@@ -70,12 +81,18 @@ class Machine(Model):
 
 
 class Defaults(OrderDefaults):
+    """The costs and the spread of durations (`cv`) for orders and operations that do not give their own."""
+
     cv: Number = Field(0, le=10)
     holding_cost: Rate = 0
 
 
 class Expect(Model):
-    """What to reckon with until the shop has a history."""
+    """What an assembly shop's plans allow for until it has a history to learn from.
+
+    `load` is the share of each machine's time that new orders take, and `lead_time` is how soon they are due.
+    `time_between_failures` is in working time, and `duration_factor` is real over stated durations.
+    """
 
     load: Number | None = Field(None, le=1)
     lead_time: Period | None = None
@@ -83,15 +100,18 @@ class Expect(Model):
     duration_factor: Number = Field(1, ge=0.1, le=10)
 
     @model_validator(mode="after")
-    def _says_how_soon(self) -> Self:
+    def _has_lead_time_for_load(self) -> Self:
         if self.load and not self.lead_time:
             raise ValueError('has `load` but no `lead_time`; add the time that a new order usually allows, like "2w"')
         return self
 
 
 class AssemblySettings(ShopSettings):
+    """A shop in which each order is a graph of operations that are sequenced on machines."""
+
     distribution: Literal["lognormal", "normal", "gamma"] = "lognormal"
     method: Method = "auto"
+    #: A search must save this much for each operation that it moves.
     change_cost: Number | None = None
     busy_start: BusyStart = "displace"
     solve_threads: int = Field(2, ge=1, le=64, strict=True)
@@ -101,6 +121,7 @@ class AssemblySettings(ShopSettings):
     products: dict[Id, Product] = {}
 
     def calendar_of(self, machine: str) -> str | None:
+        """Returns the name of a machine's calendar, which is by default the shop's. None means round the clock."""
         return self.machines[machine].calendar or self.calendar
 
     def shares(self, machine: str) -> bool:
@@ -109,10 +130,12 @@ class AssemblySettings(ShopSettings):
 
     @property
     def machine_calendars(self) -> dict[str, str | None]:
+        """The calendar of each machine. None means round the clock."""
         return {name: self.calendar_of(name) for name in self.machines}
 
     @property
     def machine_groups(self) -> dict[str, list[str]]:
+        """The machines that each name in an event may stand for, which are its `members`."""
         return self.members
 
     @cached_property
@@ -126,40 +149,54 @@ class AssemblySettings(ShopSettings):
 
     @property
     def calendars_worked(self) -> set[str]:
-        return super().calendars_worked | {m.calendar for m in self.machines.values() if m.calendar}
+        """The names of the shop's calendar and of its machines' calendars."""
+        return super().calendars_worked | {machine.calendar for machine in self.machines.values() if machine.calendar}
 
     def complete(self, event: Event) -> Event:
-        """An order keeps the routing that it was given, whatever becomes of the config."""
-        if not (isinstance(event, Routed) and event.product and event.left_to_config):
+        """Returns an order of a product with the operations that the config gives that, and any other event as it is.
+
+        The order is stored with them, so it keeps its routing whatever becomes of the config. Raises Rejection if the
+        config has no such product.
+        """
+        if not (isinstance(event, AssemblyTerms) and event.product and event.left_to_config):
             return event
         if event.product not in self.products:
-            mend = suggest(event.product, self.products) if self.products else "add it there, or send `operations`"
-            raise Rejection("unknown_product", f"product: the config has no product {show(event.product)}; {mend}")
+            remedy = suggest(event.product, self.products) if self.products else "add it there, or send `operations`"
+            raise Rejection("unknown_product", f"product: the config has no product {show(event.product)}; {remedy}")
         return event.model_copy(update={"operations": explode(event.product, self.products)})
 
     def faults(self) -> Iterator[tuple[Place, str]]:
-        told = set()
+        """Yields the place and text of each fault in the products' routings and bills of material."""
+        reported = set()  # several products may contain the same faulty part
         for name, product in self.products.items():
-            for _, place, fault in flaws(product.operations, self.members, self.calendars):
-                yield ("products", name, "operations", *place), fault
+            for flaw in flaws(product.operations, self.members, self.calendars):
+                yield ("products", name, "operations", *flaw.place), flaw.text
             try:
                 explode(name, self.products)
             except ValueError as error:
-                if str(error) not in told:
-                    told.add(str(error))
+                if str(error) not in reported:
+                    reported.add(str(error))
                     yield ("products", name), str(error)
 
 
-class Routed(OrderTerms):
+class AssemblyTerms(OrderTerms):
+    """The terms of an assembly order, which may name a product of the config instead of listing operations."""
+
     product: Id | None = None
     quantity: Some | None = None
 
     @property
     def left_to_config(self) -> frozenset[str]:
+        """It holds `operations` if the event names a product and gives none of its own, and is otherwise empty."""
         return frozenset({"operations"} - self.model_fields_set if self.product else ())
 
 
-class AssemblyOrderCreated(Routed, OrderCreated):
+class AssemblyOrderCreated(AssemblyTerms, OrderCreated):
+    """A new order has come in, with its `operations` or with a `product` whose operations are in the config.
+
+    `service_level` is the required chance that it is complete by `due`.
+    """
+
     operations: list[Operation] = Field([], min_length=1, description="a list of the order's operations")
 
     @model_validator(mode="after")
@@ -169,42 +206,68 @@ class AssemblyOrderCreated(Routed, OrderCreated):
         return self
 
 
-class AssemblyOrderChanged(Routed, OrderChanged):
+class AssemblyOrderChanged(AssemblyTerms, OrderChanged):
+    """Some terms of an order have changed. A field that is left out stays as it is, and null clears one.
+
+    `operations` replaces them all, matched by id. Work that has started cannot be removed.
+    """
+
     operations: list[Operation] | None = Field(None, min_length=1)
 
 
 class OperationEvent(OrderEvent):
+    """An event about one operation of an order."""
+
     operation: Id = Field(description="the operation's id")
     machine: Id | None = None
 
-    def _told(self, verb: str) -> str:
-        return f"{self.operation} of {self.order} {verb}" + (f" on {self.machine}" if self.machine else "")
+    def _sentence(self, verb: str) -> str:
+        where = f" on {self.machine}" if self.machine else ""
+        return f"{self.operation} of {self.order} {verb}{where}"
 
 
 class OperationReport(OperationEvent):
+    """A report from the floor on an operation, which needs no new search if it is what the plan said."""
+
     routine = True
 
 
 class OperationStarted(OperationReport):
+    """An operation has started or resumed. Without `machine`, it runs where it was planned.
+
+    This is taken as a fact, even if it is early, out of sequence, or on another machine.
+    """
+
     def tell(self) -> str:
-        return self._told("started")
+        """Says which operation started, and on which machine if it names one."""
+        return self._sentence("started")
 
 
 class OperationPaused(OperationEvent):
-    """The operation is taken off its machine, and keeps the work that it has had."""
+    """An operation is taken off its machine, and keeps the work that it has had. The rest is planned anew."""
 
     def tell(self) -> str:
-        return self._told("was paused")
+        """Says which operation was paused."""
+        return self._sentence("was paused")
 
 
 class Tally(OperationReport):
-    """Its counts are totals so far, so that a report that is lost or repeated does no harm."""
+    """A report that may count good and scrapped pieces.
+
+    The counts are totals so far, so that a report that is lost or repeated does no harm.
+    """
 
     quantity_done: Count | None = None
     scrap: Count | None = None
 
 
 class OperationProgress(Tally):
+    """An operation is under way, and this says how far it has got.
+
+    `quantity_done` (good pieces) and `scrap` are totals so far. `remaining` is the working time that is left at `at`,
+    and `until` is an expected end.
+    """
+
     remaining: WorkingDuration | None = None
     until: Deadline | None = None
 
@@ -217,33 +280,44 @@ class OperationProgress(Tally):
         return self
 
     def tell(self) -> str:
-        timed = self.remaining is not None or self.until is not None
-        return self._told("was given a new end" if timed else "reported its pieces")
+        """Says that the operation was given a new end or, if it was not, that it reported its pieces."""
+        gives_end = self.remaining is not None or self.until is not None
+        return self._sentence("was given a new end" if gives_end else "reported its pieces")
 
 
 class OperationCompleted(Tally):
+    """An operation is finished, and so are its inputs. With `quantity_done`, any other pieces count as lost."""
+
     def tell(self) -> str:
-        return self._told("was completed") + (f" with {self.scrap} scrapped" if self.scrap else "")
+        """Says which operation was completed, and how many pieces were scrapped if any were."""
+        return self._sentence("was completed") + (f" with {self.scrap} scrapped" if self.scrap else "")
 
 
 class OperationPinned(OperationEvent):
+    """A planner fixes an operation's `machine`, its `start` or both. This replaces any earlier pin of it."""
+
     start: Opening | None = None
 
     @model_validator(mode="after")
-    def _insists_on_something(self) -> Self:
+    def _pins_something(self) -> Self:
         if self.machine is None and self.start is None:
             raise ValueError("pins nothing; add `machine`, `start` or both, or send operation.unpinned")
         return self
 
     def tell(self) -> str:
-        return self._told("was pinned")
+        """Says which operation was pinned, and to which machine if it names one."""
+        return self._sentence("was pinned")
 
 
 class OperationUnpinned(OperationEvent):
+    """A planner removes an operation's pin, so that plans may move it again."""
+
     def tell(self) -> str:
-        return self._told("was unpinned")
+        """Says which operation was unpinned."""
+        return self._sentence("was unpinned")
 
 
+#: The model of each event that an assembly shop takes, by its `type`.
 EVENTS: dict[str, type[Event]] = {
     "order.created": AssemblyOrderCreated,
     "order.changed": AssemblyOrderChanged,
@@ -257,35 +331,41 @@ EVENTS: dict[str, type[Event]] = {
 }
 
 
+# This is a plain dataclass for speed, because every plan makes one for each operation.
 @dataclass(slots=True)
 class Row:
-    """A plain dataclass, because every plan makes one for each operation."""
+    """One operation in a plan.
+
+    Start it once its inputs are done, its machine has done the rows before it, and `release` has come. `start` and
+    `end` are what the stated mean durations give.
+    """
 
     order: str
     operation: str
-    #: Null for outside work and milestones.
+    #: The machine is null for outside work, milestones, and operations that no good piece reaches.
     machine: str | None
     state: Literal["planned", "running", "paused", "done"]
     release: Instant
     start: Instant
     end: Instant
-    #: When its changeover must begin, if it needs one.
+    #: The time at which its changeover must begin, if it needs one.
     setup_start: Instant | None = None
-    #: The pieces still to be made or, once it is done, the good ones. Null if its order has no quantity.
+    #: The pieces still to be made or, once it is done, the good ones. It is null if the order has no quantity.
     quantity: int | None = None
 
 
 class Pin(Model):
+    """A planner's pin on an operation that has not started. `held` says whether the plan starts it at that time."""
+
     order: str
     operation: str
     machine: str | None
     start: Instant | None
-    #: Whether the plan starts it then.
     held: bool
 
 
 class Mounted(Model):
-    """The family that a machine worked on last."""
+    """The family that a machine with changeovers worked on last."""
 
     machine: str
     family: str
@@ -293,7 +373,7 @@ class Mounted(Model):
 
 
 class Shortfall(Model):
-    """An order that will have fewer good units than were ordered."""
+    """An order that has `short` fewer good units than the `ordered` number."""
 
     order: str
     ordered: int
@@ -301,17 +381,24 @@ class Shortfall(Model):
 
 
 class Moved(Model):
-    """Since the last settled plan, of the work that has not started."""
+    """How far the work that has not started has moved since the last settled plan.
 
-    #: Those that have another machine, or another place on it.
+    `operations` have another machine or another place on it, and `rerouted` of them another machine. `mean_shift` is
+    how far a start has moved on average, either way, in seconds.
+    """
+
     operations: int = 0
-    #: Of those, the ones that have another machine.
     rerouted: int = 0
-    #: How far a start has moved on average, either way, in seconds.
     mean_shift: int = 0
 
 
 class AssemblyPlan(Plan):
+    """The plan of an assembly shop, with a row for each operation of its open orders.
+
+    It plans from `as_of`, and takes the events up to `seq` into account. At the stage `repair` it is workable and was
+    made at once; once it is `settled`, it has been searched and its promises are made.
+    """
+
     dispatch_rule: Literal["sequence", "earliest_planned_start"] = "sequence"
     moved: Moved = Moved()
     operations: list[Row]
@@ -321,4 +408,6 @@ class AssemblyPlan(Plan):
 
 
 class AssemblyDispatch(Dispatch):
+    """A machine's next rows of the plan with that `version`."""
+
     work: list[Row]

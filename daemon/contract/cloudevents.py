@@ -1,4 +1,4 @@
-"""CloudEvents. In structured mode, JSON wraps the event as `data`. In binary mode, its headers do that job."""
+"""Unwraps CloudEvents. In structured mode, JSON wraps the event as `data`. In binary mode, headers do that job."""
 
 import base64
 from collections.abc import Iterable, Mapping
@@ -7,20 +7,26 @@ from typing import Any
 from daemon.contract.text import decode, parse_json
 
 _ATTRIBUTES = "specversion", "id", "source", "type", "time"
-#: One that is cut to this length is still too long to be accepted, and takes no room while its message waits.
+#: An attribute that is cut to this length is still too long to be accepted, but takes little memory while it waits.
 _LONGEST_ATTRIBUTE = 500
 
 
 def unwrap(item: object) -> object:
-    """The event inside, with the envelope's identity. Anything that is no sound envelope is returned as it is."""
+    """Returns the event inside a CloudEvent, with the envelope's identity, and its type and time as defaults.
+
+    Anything that is not a valid envelope is returned as it is.
+    """
     if not isinstance(item, dict) or "specversion" not in item:
         return item
     try:
         data = _data(item)
     except (ValueError, TypeError):
         return item
-    event = {"type": _own_type(item.get("type")), **({"at": item["time"]} if "time" in item else {}), **data}
-    return event | {key: item[key] for key in ("id", "source", "shop") if key in item}
+    defaults = {"type": _event_type(item.get("type"))}
+    if "time" in item:
+        defaults["at"] = item["time"]
+    identity = {key: item[key] for key in ("id", "source", "shop") if key in item}
+    return defaults | data | identity
 
 
 def binary_attributes(headers: Iterable[tuple[str, str]]) -> dict[str, str] | None:
@@ -45,17 +51,21 @@ def with_attributes(items: list[object], attributes: Mapping[str, str]) -> list[
 
 
 def _data(envelope: dict[str, Any]) -> dict[str, Any]:
+    """Returns the JSON object that an envelope holds. Raises ValueError or TypeError if it holds something else."""
     data = envelope.get("data")
     if data is None:
         data = decode(base64.b64decode(envelope["data_base64"])) if "data_base64" in envelope else {}
-    if not isinstance(data := parse_json(data) if isinstance(data, str) else data, dict):
+    if isinstance(data, str):
+        data = parse_json(data)
+    if not isinstance(data, dict):
         raise TypeError
     return data
 
 
-def _own_type(name: object) -> object:
-    """Senders put their domain before a type, and some a version after it: com.acme.order.created.v1."""
+def _event_type(name: object) -> object:
+    """Returns the event type within a CloudEvent's, such as "order.created" for "com.acme.order.created.v1"."""
     if not isinstance(name, str):
         return name
     words = name.split(".")
-    return ".".join(words[-3:-1] if words[-1].removeprefix("v").isdigit() else words[-2:])
+    ends_with_version = words[-1].removeprefix("v").isdigit()
+    return ".".join(words[-3:-1] if ends_with_version else words[-2:])

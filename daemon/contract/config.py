@@ -12,34 +12,40 @@ from typing import Annotated, Any, TypeVar
 from pydantic import AfterValidator, BaseModel, Field, ValidationError
 
 from daemon.contract.faults import Place, describe, show, spell, suggest, unknown_keys
+from daemon.contract.fields import Id, Model, Size
 from daemon.contract.kinds import KINDS
 from daemon.contract.service import Http, Log, Mqtt, Store
 from daemon.contract.settings import ShopSettings, parse_zone
 from daemon.contract.text import decode_saved
 from daemon.contract.topics import STATUS, Topics
-from daemon.contract.values import Id, Model, Reading, Size, parse_duration, parse_id, parse_unit
+from daemon.contract.values import Reading, parse_duration, parse_id, parse_unit
 from daemon.contract.working_days import warning_about_days, warnings_about_days
 
 M = TypeVar("M", bound=BaseModel)
 T = TypeVar("T")
-#: The signs of a file that may hold one.
-_SECRET = rb"(?m)^[^#\n]*(password|token|://.*@)"
+#: A file that matches this may hold a secret, so no error quotes from it.
+_SECRET_PATTERN = rb"(?m)^[^#\n]*(password|token|://.*@)"
+#: An idle daemon takes nearly this many bytes, so `max_memory` cannot be less.
+_MIN_MEMORY = 300_000_000
 
 
 class ConfigError(Exception):
+    """A config, or another file that a user wrote, cannot be used."""
+
     def __init__(self, faults: list[str]) -> None:
+        """Takes a line for each fault, with its place and remedy."""
         super().__init__("\n".join(faults))
         self.faults = faults
 
 
 def _enough_to_start(size: int) -> int:
-    if size < 300_000_000:
+    if size < _MIN_MEMORY:
         raise ValueError(f'{size:,} bytes are less than an idle daemon takes; give 300 MB or more, written like "2GB"')
     return size
 
 
 class Tables(Model):
-    """Those of a config that a command needs to find the daemon."""
+    """The top level of a config, with its shops not yet validated. A command needs no more to find a daemon."""
 
     name: Id = "replan"
     max_memory: Annotated[Size, AfterValidator(_enough_to_start)] | None = None
@@ -50,67 +56,89 @@ class Tables(Model):
     shops: dict[str, Any] = {}
 
 
-class _File(Tables):
+class _TablesWithShops(Tables):
     shops: dict[str, Any] = Field(min_length=1, description="`replan init assembly` prints an example")
 
 
 @dataclass(frozen=True)
 class Config:
+    """A whole config that has been validated."""
+
     name: str
     mqtt: Mqtt
+    #: The path of the store's file.
     store: Path
     http: Http
     log: Log
     shops: Mapping[str, ShopSettings]
+    #: The bytes that the daemon keeps within, or None for what the host allows.
     max_memory: int | None = None
 
     @property
     def topics(self) -> Topics:
+        """The topics under this config's prefix."""
         return Topics(self.mqtt.prefix)
 
 
 def load_config(path: Path, needs_shops: bool = True) -> Config:
+    """Reads and parses a config file, as `parse_config` does. Relative paths start at the file's folder."""
     return parse_config(read_text(path, "assembly"), path.absolute().parent, needs_shops)
 
 
 def read_text(path: Path, example: str) -> str:
+    """Returns the text of a file that a user wrote, and logs a warning if its encoding had to be guessed.
+
+    Raises ConfigError if it cannot be read. If it is missing, the error says to run `replan init` with that `example`.
+    """
     try:
         data = path.read_bytes()
-        text, guess = decode_saved(data, "save the file as UTF-8", quote=not re.search(_SECRET, data))
+        text, warning = decode_saved(data, "save the file as UTF-8", quote=not re.search(_SECRET_PATTERN, data))
     except OSError as error:
-        mend = f"make one with `replan init {example} > {path}`" if not path.exists() else "give a readable file"
-        raise ConfigError([f"cannot be read ({error.strerror}); {mend}"]) from None
+        remedy = f"make one with `replan init {example} > {path}`" if not path.exists() else "give a readable file"
+        raise ConfigError([f"cannot be read ({error.strerror}); {remedy}"]) from None
     except ValueError as error:
         raise ConfigError([str(error)]) from None
-    if guess:
-        logging.getLogger(__name__).warning("%s %s", path, guess)
+    if warning:
+        logging.getLogger(__name__).warning("%s %s", path, warning)
     return text
 
 
 def parse_toml(text: str) -> dict[str, Any]:
+    """Returns the tables of some TOML. Raises ConfigError, with a likely remedy, if its syntax is wrong."""
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ConfigError([f"is not valid TOML: {error}; {_syntax_mend(text, str(error))}"]) from None
+        raise ConfigError([f"is not valid TOML: {error}; {_syntax_remedy(text, str(error))}"]) from None
 
 
 def parse_config(text: str, folder: Path = Path(), needs_shops: bool = True) -> Config:
-    raw, faults = parse_toml(text), list[str]()
+    """Parses the text of a config, whose relative paths start at `folder`. Raises ConfigError with all its faults.
+
+    Without `needs_shops`, a config that has no shop is accepted too.
+    """
+    raw = parse_toml(text)
+    faults: list[str] = []
     for key in ("mqtt", "http"):
-        if not isinstance(raw.get(key, {}), dict):  # and is not shown, as it may hold a secret
+        if not isinstance(raw.get(key, {}), dict):  # its value is not shown, as it may hold a secret
             faults.append(f"{key}: is not a table; begin it with [{key}], and put its keys below")
             del raw[key]
-    file = validate(_File if needs_shops else Tables, raw, (), Reading(folder=folder), faults)
-    tables = raw["shops"] if isinstance(raw.get("shops"), dict) else {}
-    shops = {name: shop for name, table in tables.items() if (shop := _shop(name, table, faults))}
-    if faults or file is None:
+    tables = validate(_TablesWithShops if needs_shops else Tables, raw, (), Reading(folder=folder), faults)
+
+    shops = {}
+    shop_tables = raw["shops"] if isinstance(raw.get("shops"), dict) else {}
+    for name, table in shop_tables.items():
+        settings = _parse_shop(name, table, faults)
+        if settings:
+            shops[name] = settings
+    if faults or tables is None:
         raise ConfigError(faults)
-    return Config(file.name, file.mqtt, file.store.path, file.http, file.log, shops, file.max_memory)
+    return Config(tables.name, tables.mqtt, tables.store.path, tables.http, tables.log, shops, tables.max_memory)
 
 
-def _syntax_mend(text: str, error: str) -> str:
-    number = re.search(r"at line (\d+)", error)
-    line = text.split("\n")[int(number[1]) - 1] if number else ""
+def _syntax_remedy(text: str, error: str) -> str:
+    """Guesses the cause of a syntax error from the line that it is on, and says what to do."""
+    line_number = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(line_number[1]) - 1] if line_number else ""
     if line.startswith("```"):
         return "that line is a Markdown fence; take it out"
     if "\\" in line:
@@ -120,58 +148,79 @@ def _syntax_mend(text: str, error: str) -> str:
     return 'text and durations need quotes, like "4h", and a decimal needs a point'
 
 
-def _shop(name: str, table: object, faults: list[str]) -> ShopSettings | None:
+def _parse_shop(name: str, table: object, faults: list[str]) -> ShopSettings | None:
+    """Returns a shop's settings, or None if they cannot be read. It adds to `faults`, and logs any warnings."""
     place = "shops", name
     if name == STATUS or or_else(parse_id, name, None) != name:
         faults.append(f"{spell(place)}: a shop cannot be called {show(name)}; rename it")
     if not isinstance(table, dict):
         faults.append(f"{spell(place)}: {show(table)} is not a table; begin it with [shops.NAME]")
         return None
-    kind = table.get("kind")
-    if not isinstance(kind, str) or kind not in KINDS:
-        fault = "missing" if kind is None else f"no kind {show(kind)}"
-        faults.append(f"{spell((*place, 'kind'))}: {fault}; {suggest(str(kind), KINDS)}")
-        # The rest is read as the kind that it most resembles, so that its faults are listed too.
-        kind = max(KINDS, key=lambda kind: len(table.keys() & KINDS[kind].settings.model_fields))
-    unit = or_else(parse_unit, table.get("time_unit"), Reading.unit)
-    names = {key: list(value) for key, value in table.items() if isinstance(value, dict)}
-    reading = Reading(
-        unit,
-        or_else(parse_zone, table.get("timezone", "UTC"), Reading.zone),
-        or_else(lambda cycle: parse_duration(cycle, unit), table.get("cycle"), None),
-        {"calendars": [], **names},
-    )
-    reading = _with_working_days(reading, kind, table)
+    kind = _kind_of(table, place, faults)
+    reading = _with_working_days(_basic_reading(table), kind, table)
     settings = validate(KINDS[kind].settings, {**table, "kind": kind}, place, reading, faults)
-    for warning in _warnings(table, reading, place) if settings else ():
+    if settings is None:
+        return None
+    for warning in _warnings_about_days(table, reading, place):
         logging.getLogger(__name__).warning("%s", warning)
-    faults += [f"{spell((*place, *within))}: {fault}" for within, fault in (settings.faults() if settings else ())]
+    faults += [f"{spell((*place, *within))}: {fault}" for within, fault in settings.faults()]
     return settings
 
 
+def _kind_of(table: dict[str, Any], place: Place, faults: list[str]) -> str:
+    """Returns a shop's kind. If that is faulty, it is the one that the table most resembles, to find further faults."""
+    kind = table.get("kind")
+    if isinstance(kind, str) and kind in KINDS:
+        return kind
+    fault = "missing" if kind is None else f"no kind {show(kind)}"
+    faults.append(f"{spell((*place, 'kind'))}: {fault}; {suggest(str(kind), KINDS)}")
+    return max(KINDS, key=lambda kind: len(table.keys() & KINDS[kind].settings.model_fields))
+
+
+def _basic_reading(table: dict[str, Any]) -> Reading:
+    """Returns the unit, zone, cycle and names by which the rest of a shop is read, with defaults for faulty ones."""
+    unit = or_else(parse_unit, table.get("time_unit"), Reading.unit)
+    names = {key: list(value) for key, value in table.items() if isinstance(value, dict)}
+    return Reading(
+        unit=unit,
+        zone=or_else(parse_zone, table.get("timezone", "UTC"), Reading.zone),
+        cycle=or_else(lambda cycle: parse_duration(cycle, unit), table.get("cycle"), None),
+        names={"calendars": [], **names},
+    )
+
+
 def _with_working_days(reading: Reading, kind: str, table: dict[str, Any]) -> Reading:
-    """Reads the calendars and machines first, since the times in the other tables may be in their working days."""
-    needs_them = ("frozen_window", "products") if kind == "assembly" else ("frozen_window",)
-    rest = {key: value for key, value in table.items() if key not in needs_them}
-    if (settings := validate(KINDS[kind].settings, {**rest, "kind": kind}, (), reading, [])) is None:
+    """Adds the length of each working day to `reading`, by first validating the keys that cannot be given in those."""
+    in_working_days = ("frozen_window", "products") if kind == "assembly" else ("frozen_window",)
+    other_keys = {key: value for key, value in table.items() if key not in in_working_days}
+    settings = validate(KINDS[kind].settings, {**other_keys, "kind": kind}, (), reading, [])
+    if settings is None:
         return reading
     return replace(settings.reading, names=reading.names)
 
 
-def _warnings(table: dict[str, Any], reading: Reading, place: Place) -> Iterator[str]:
-    if warning := warning_about_days(table.get("frozen_window", 0), reading.working_day, reading):
+def _warnings_about_days(table: dict[str, Any], reading: Reading, place: Place) -> Iterator[str]:
+    """Yields a warning for each working time of a shop that is written in days of 24 hours."""
+    warning = warning_about_days(table.get("frozen_window", 0), reading.working_day, reading)
+    if warning:
         yield f"{spell((*place, 'frozen_window'))}: {warning}"
-    for name, product in table.get("products", {}).items() if table.get("kind") == "assembly" else ():
-        yield from warnings_about_days(product["operations"], reading, (*place, "products", name, "operations"))
+    if table.get("kind") == "assembly":
+        for name, product in table.get("products", {}).items():
+            yield from warnings_about_days(product["operations"], reading, (*place, "products", name, "operations"))
 
 
 def or_else(parse: Callable[[Any], T], value: object, fallback: T) -> T:
+    """Returns `parse(value)`, or the fallback if that raises ValueError."""
     with suppress(ValueError):
         return parse(value)
     return fallback
 
 
 def validate(model: type[M], raw: object, place: Place, reading: Reading, faults: list[str]) -> M | None:
+    """Returns `raw` as that model, or None if it is not valid. Its faults and unknown keys are added to `faults`.
+
+    `place` is where `raw` is in its file, and `reading` says what its bare numbers and names mean.
+    """
     faults += unknown_keys(model, raw, place)
     try:
         return model.model_validate(raw, context=reading)

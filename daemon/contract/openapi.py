@@ -1,4 +1,4 @@
-"""The HTTP API as an OpenAPI 3.1 document."""
+"""Describes the HTTP API as an OpenAPI 3.1 document."""
 
 from collections.abc import Mapping
 from importlib.metadata import version
@@ -7,9 +7,9 @@ from typing import NamedTuple
 from daemon.contract import api
 from daemon.contract.kinds import KINDS
 from daemon.contract.requests import REQUESTS
-from daemon.contract.schemas import Json, published, schemas
+from daemon.contract.schemas import Json, alternatives, published, schemas
 
-HOME = "#/components/schemas/"
+_REF_PREFIX = "#/components/schemas/"
 _MODELS = api.Overview, api.Floor, api.Moves, api.Structure, api.FeedItem, api.Reloaded, api.Failure
 _QUERIES: dict[str, Json] = {
     "brief": {"schema": {"type": "boolean"}, "description": "Leave `operations` and `production` empty"},
@@ -30,9 +30,11 @@ _FAILURES = {
 
 class _Route(NamedTuple):
     summary: str
-    #: Of a schema, where * stands for each kind of shop, [] for an array, and [?] for one or an array.
+    #: The schema of the response. In it, * stands for each kind of shop, [] for an array, and [?] for one or an array.
     gives: str
+    #: The names of its query parameters.
     queries: tuple[str, ...] = ()
+    #: The schema of the request's body, written like `gives`, if it has a body.
     takes: str | None = None
 
 
@@ -57,45 +59,66 @@ _ROUTES: Mapping[str, Mapping[str, _Route]] = {
 
 
 def openapi() -> Json:
-    definitions = published(HOME, *_MODELS)["definitions"]
-    for name, schema in schemas(HOME).items():
+    """Returns the OpenAPI document, with every route under /api and the schemas of their payloads."""
+    definitions = published(_REF_PREFIX, *_MODELS)["definitions"]
+    for name, schema in schemas(_REF_PREFIX).items():
         if name not in ("config", "capacity-model", "status", "alert"):
-            definitions |= schema["definitions"] | {name: {k: schema[k] for k in ("oneOf", "anyOf") if k in schema}}
+            definitions |= schema["definitions"]
+            definitions[name] = alternatives(schema)
     for model in REQUESTS.values():
         definitions[model.__name__]["required"].remove("id")  # the response needs no topic to find its way
+    paths = {
+        path: {verb: _operation(path, verb, route) for verb, route in routes.items()}
+        for path, routes in _ROUTES.items()
+    }
     return {
         "openapi": "3.1.0",
         "info": {"title": "replan", "version": version("replan")},
-        "paths": {path: {verb: _operation(path, verb, own[verb]) for verb in own} for path, own in _ROUTES.items()},
+        "paths": paths,
         "components": {"schemas": definitions, "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}},
     }
 
 
 def _operation(path: str, verb: str, route: _Route) -> Json:
-    shop = [{"name": "shop", "in": "path", "required": True, "schema": {"type": "string"}}] * ("{shop}" in path)
+    security: list[Json] = [{"token": []}]
+    if verb == "get":
+        security.append({})  # a reader may need no token
+    parameters = [{"name": name, "in": "query", **_QUERIES[name]} for name in route.queries]
+    if "{shop}" in path:
+        parameters.insert(0, {"name": "shop", "in": "path", "required": True, "schema": {"type": "string"}})
+    operation: Json = {
+        "operationId": f"{verb}_{path.rpartition('/')[2]}",
+        "summary": route.summary,
+        "security": security,
+        "parameters": parameters,
+    }
+    if route.takes:
+        operation["requestBody"] = {"required": True, **_content(route.takes)}
+    operation["responses"] = _responses(verb, route)
+    return operation
+
+
+def _responses(verb: str, route: _Route) -> Json:
     responses = {"200": {"description": "Done", **_content(route.gives)}}
     responses |= {status: {"description": meaning, **_content("Failure")} for status, meaning in _FAILURES.items()}
     if route.takes:
         responses["413"] = {"description": "The body is over limits.payload_size", **_content("Failure")}
         responses["422"] = {"description": "The request, or every event, was refused", **_content(route.gives)}
-    elif verb == "post":
-        responses["409"] = {
-            "description": "The config has a fault, so the old one stays in force",
-            **_content("Failure"),
-        }
-    return {
-        "operationId": f"{verb}_{path.rpartition('/')[2]}",
-        "summary": route.summary,
-        "security": [{"token": []}] + [{}] * (verb == "get"),
-        "parameters": [*shop, *({"name": name, "in": "query", **_QUERIES[name]} for name in route.queries)],
-        **({"requestBody": {"required": True, **_content(route.takes)}} if route.takes else {}),
-        "responses": responses,
-    }
+    elif verb == "post":  # the only post without a body is a reload
+        meaning = "The config has a fault, so the old one stays in force"
+        responses["409"] = {"description": meaning, **_content("Failure")}
+    return responses
 
 
 def _content(spec: str) -> Json:
-    name, _, shape = spec.partition("[")
-    links = [{"$ref": HOME + own} for own in dict.fromkeys(name.replace("*", kind) for kind in KINDS)]
-    one: Json = {"anyOf": links} if len(links) > 1 else links[0]
-    many = {"type": "array", "items": one}
-    return {"content": {"application/json": {"schema": {"": one, "]": many, "?]": {"oneOf": [one, many]}}[shape]}}}
+    """Returns the `content` of a request or response, from a schema that is written like `_Route.gives`."""
+    pattern = spec.partition("[")[0]
+    names = dict.fromkeys(pattern.replace("*", kind) for kind in KINDS)
+    references = [{"$ref": _REF_PREFIX + name} for name in names]
+    schema: Json = {"anyOf": references} if len(references) > 1 else references[0]
+    array = {"type": "array", "items": schema}
+    if spec.endswith("[]"):
+        schema = array
+    elif spec.endswith("[?]"):
+        schema = {"oneOf": [schema, array]}
+    return {"content": {"application/json": {"schema": schema}}}

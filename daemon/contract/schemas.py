@@ -1,10 +1,13 @@
-"""JSON Schemas, made from the models. They say what a value may look like; only the daemon knows if it makes sense."""
+"""Makes JSON Schemas from the models. They give the form of a value; only the daemon knows if it makes sense.
+
+A `ref_prefix` is the start of every `$ref`, and says where the finished document keeps its definitions.
+"""
 
 from collections.abc import Mapping
 from typing import Any
 
 from pydantic import BaseModel
-from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
+from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode, JsonSchemaValue, models_json_schema
 from pydantic_core import core_schema
 
 from daemon.contract.config import Tables
@@ -16,24 +19,28 @@ from daemon.contract.study import Study
 
 Json = dict[str, Any]
 DRAFT = "http://json-schema.org/draft-07/schema#"
+#: pydantic leaves the bounds on a type with a validator under its own names, which JSON Schema does not know.
+_BOUND_KEYWORDS = {"le": "maximum", "ge": "minimum"}
 
 
-class _Generator(GenerateJsonSchema):
-    """Draft 7, which AsyncAPI builds on."""
+class _InputSchemaGenerator(GenerateJsonSchema):
+    """A generator of schemas for what users write. It writes draft 7, which AsyncAPI builds on."""
 
     def default_schema(self, schema: core_schema.WithDefaultSchema) -> JsonSchemaValue:
-        """A model's defaults are in seconds, which users would read in their own unit."""
-        return {
-            {"le": "maximum", "ge": "minimum"}.get(k, k): v for k, v in self.generate_inner(schema["schema"]).items()
-        }
+        """Leaves a field's default out, since that is in seconds and users would read it in their own unit."""
+        inner = self.generate_inner(schema["schema"])
+        return {_BOUND_KEYWORDS.get(keyword, keyword): value for keyword, value in inner.items()}
 
     def nullable_schema(self, schema: core_schema.NullableSchema) -> JsonSchemaValue:
+        """Adds "null" to the types of a field where it can, which is shorter than an `anyOf`."""
         inner = self.generate_inner(schema["schema"])
         if "type" not in inner or inner.keys() & {"enum", "const"}:
             return super().nullable_schema(schema)
-        return inner | {"type": [*([inner["type"]] if isinstance(inner["type"], str) else inner["type"]), "null"]}
+        types = [inner["type"]] if isinstance(inner["type"], str) else inner["type"]
+        return inner | {"type": [*types, "null"]}
 
     def tuple_schema(self, schema: core_schema.TupleSchema) -> JsonSchemaValue:
+        """Writes a tuple as an array of fixed length, whose items are all like the first."""
         size = len(schema["items_schema"])
         return {
             "type": "array",
@@ -43,64 +50,78 @@ class _Generator(GenerateJsonSchema):
         }
 
     def field_title_should_be_set(self, schema: Any) -> bool:
+        """Gives no field a title, which would only repeat its name."""
         return False
 
 
-class _Published(_Generator):
+class _OutputSchemaGenerator(_InputSchemaGenerator):
+    """A generator of schemas for what the daemon publishes."""
+
     def field_is_required(self, field: Any, total: bool) -> bool:
+        """Requires every field that is always written, even if it has a default."""
         return not field.get("serialization_exclude_if")
 
 
-def schemas(home: str = "#/definitions/") -> dict[str, Json]:
+def schemas(ref_prefix: str = "#/definitions/") -> dict[str, Json]:
+    """Returns the schema of every event, message, request and file, by a name like "assembly-event" or "config"."""
     found = {}
     for kind, models in KINDS.items():
-        event = _tagged("type", models.events, home)
-        found[f"{kind}-event"] = event
-        found[f"{kind}-plan"], found[f"{kind}-dispatch"] = (
-            published(home, models.plan),
-            published(home, models.dispatch),
-        )
+        found[f"{kind}-event"] = _tagged_union("type", models.events, ref_prefix)
+        found[f"{kind}-plan"] = published(ref_prefix, models.plan)
+        found[f"{kind}-dispatch"] = published(ref_prefix, models.dispatch)
     for model in (Receipt, Promise, Record, Alert, Status):
-        found[model.__name__.lower()] = published(home, model)
-    found["request"] = _tagged("type", {str(name): model for name, model in REQUESTS.items()}, home)
-    found["response"] = published(home, QuoteAnswer, WhatIfAnswer, CapacityAnswer, Refusal)
-    found["config"], found["capacity-model"] = _config(home), _closed(*_root(home, Study))
+        found[model.__name__.lower()] = published(ref_prefix, model)
+    found["request"] = _tagged_union("type", {str(name): model for name, model in REQUESTS.items()}, ref_prefix)
+    found["response"] = published(ref_prefix, QuoteAnswer, WhatIfAnswer, CapacityAnswer, Refusal)
+    found["config"] = _config_schema(ref_prefix)
+    study, study_definitions = _root_and_definitions(ref_prefix, Study)
+    found["capacity-model"] = _refusing_unknown_keys(study, study_definitions)
     return {name: {"$schema": DRAFT, "title": name, **schema} for name, schema in found.items()}
 
 
-def _generate(home: str, generator: type[_Generator], *models: type[BaseModel]) -> tuple[list[Json], Json]:
-    wanted = [(model, "validation") for model in dict.fromkeys(models)]
-    links, whole = models_json_schema(wanted, ref_template=home + "{model}", schema_generator=generator)  # type: ignore[arg-type]
-    return [links[model, "validation"] for model in models], whole["$defs"]
+def alternatives(schema: Json) -> Json:
+    """Returns one of `schemas` without its header and definitions, for a document that keeps those elsewhere."""
+    return {key: schema[key] for key in ("oneOf", "anyOf") if key in schema}
 
 
-def published(home: str, *models: type[BaseModel]) -> Json:
-    links, definitions = _generate(home, _Published, *models)
-    return {"anyOf": links, "definitions": definitions}
+def _generate(
+    ref_prefix: str, generator: type[_InputSchemaGenerator], *models: type[BaseModel]
+) -> tuple[list[Json], Json]:
+    """Returns a reference to each model, and the definitions of those and of all the models within them."""
+    wanted: list[tuple[type[BaseModel], JsonSchemaMode]] = [(model, "validation") for model in dict.fromkeys(models)]
+    references, whole = models_json_schema(wanted, ref_template=ref_prefix + "{model}", schema_generator=generator)
+    return [references[model, "validation"] for model in models], whole["$defs"]
 
 
-def _tagged(tag: str, models: Mapping[str, type[BaseModel]], home: str) -> Json:
-    links, definitions = _generate(home, _Generator, *models.values())
+def published(ref_prefix: str, *models: type[BaseModel]) -> Json:
+    """Returns the schema of a payload that the daemon publishes as any one of those models."""
+    references, definitions = _generate(ref_prefix, _OutputSchemaGenerator, *models)
+    return {"anyOf": references, "definitions": definitions}
+
+
+def _tagged_union(tag: str, models: Mapping[str, type[BaseModel]], ref_prefix: str) -> Json:
+    """Returns the schema of an input whose field `tag` says which of the `models` it is."""
+    references, definitions = _generate(ref_prefix, _InputSchemaGenerator, *models.values())
     for name, model in models.items():
         definitions[model.__name__]["properties"][tag] = {"const": name}
-    return {"oneOf": links, "definitions": definitions}
+    return {"oneOf": references, "definitions": definitions}
 
 
-def _config(home: str) -> Json:
-    shop = _tagged("kind", {kind: models.settings for kind, models in KINDS.items()}, home)
-    root, definitions = _root(home, Tables)
+def _config_schema(ref_prefix: str) -> Json:
+    shop = _tagged_union("kind", {kind: models.settings for kind, models in KINDS.items()}, ref_prefix)
+    root, definitions = _root_and_definitions(ref_prefix, Tables)
     definitions |= shop.pop("definitions")
     root["properties"]["shops"] = {"type": "object", "additionalProperties": shop}
-    return _closed(root, definitions)
+    return _refusing_unknown_keys(root, definitions)
 
 
-def _root(home: str, model: type[BaseModel]) -> tuple[Json, Json]:
-    _, definitions = _generate(home, _Generator, model)
+def _root_and_definitions(ref_prefix: str, model: type[BaseModel]) -> tuple[Json, Json]:
+    _, definitions = _generate(ref_prefix, _InputSchemaGenerator, model)
     return definitions.pop(model.__name__), definitions
 
 
-def _closed(root: Json, definitions: Json) -> Json:
-    """For a file, in which unknown keys are refused."""
+def _refusing_unknown_keys(root: Json, definitions: Json) -> Json:
+    """Returns the schema of a file, in which no table may have an unknown key."""
     for table in (root, *definitions.values()):
         table["additionalProperties"] = False
     return {key: root[key] for key in ("type", "properties", "additionalProperties")} | {"definitions": definitions}

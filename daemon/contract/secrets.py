@@ -1,4 +1,4 @@
-"""Passwords and tokens, which no message or log may show."""
+"""Defines passwords and tokens, which no message or log may show."""
 
 import os
 from dataclasses import dataclass, field
@@ -7,30 +7,35 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator, ValidationInfo, WithJsonSchema
 
+from daemon.contract.fields import reading
 from daemon.contract.text import decode_saved
-from daemon.contract.values import parse_path, reading
+from daemon.contract.values import parse_path
 
 
 @dataclass(frozen=True)
 class Secret:
-    """Read whenever it is needed, so that it can be replaced, and commands that do not need it run without it."""
+    """A secret that is given as text, or is in a file or an environment variable.
+
+    It is read anew whenever it is needed, so it can be replaced, and commands that do not need it run without it.
+    """
 
     text: str = field(default="", repr=False)
     file: Path | None = None
     env: str | None = None
 
     def reveal(self) -> str:
-        """Raises ValueError if it is not to be had."""
+        """Returns the secret's text. Raises ValueError, with a remedy, if its file or variable does not hold one."""
         if self.env and not os.environ.get(self.env):
             raise ValueError(f"the environment has no {self.env}; set it")
         if self.file is None:
             return os.environ[self.env] if self.env else self.text
         try:
-            text = decode_saved(self.file.read_bytes(), "")[0].strip()
+            content, _ = decode_saved(self.file.read_bytes(), "")
         except OSError as error:
             raise ValueError(f"{self.file} cannot be read ({error.strerror}); check its name and owner") from None
         except ValueError:
             raise ValueError(f"{self.file} is not text; save it as UTF-8") from None
+        text = content.strip()
         if not text or "\n" in text:
             raise ValueError(f"{self.file} must hold one line; put the secret there and nothing else")
         return text
@@ -48,4 +53,5 @@ def _parse(value: Any, info: ValidationInfo) -> Secret:
 
 
 _SOURCES = [{"type": "object", "properties": {key: {"type": "string"}}, "required": [key]} for key in ("file", "env")]
+#: This is the type of a field that takes a secret in any of its three forms.
 SecretValue = Annotated[Secret, PlainValidator(_parse), WithJsonSchema({"anyOf": [{"type": "string"}, *_SOURCES]})]

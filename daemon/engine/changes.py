@@ -7,8 +7,9 @@ from zoneinfo import ZoneInfo
 
 from daemon.contract.api import Move, Moves
 from daemon.contract.assembly import AssemblyPlan, Row
+from daemon.contract.fields import Model
 from daemon.contract.messages import Alert, Plan, Promise
-from daemon.contract.values import Model, local
+from daemon.contract.values import local
 
 #: The sentences that are kept for one settled plan, and the characters of each.
 MOST_NOTES, LONGEST_NOTE = 100, 1000

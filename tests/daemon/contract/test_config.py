@@ -12,7 +12,7 @@ def faults(text):
     return caught.value.faults
 
 
-def test_all_faults_are_listed_with_their_place_and_mend():
+def test_all_faults_are_listed_with_their_place_and_remedy():
     text = """
         [mqqt]
         [mqtt]

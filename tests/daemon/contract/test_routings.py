@@ -31,7 +31,8 @@ def test_a_product_and_a_quantity_are_enough_and_each_part_is_made_in_one_lot():
 
 
 def test_an_order_keeps_its_routing_when_the_config_changes_and_its_repeat_is_still_a_duplicate():
-    store, created = Store(), wanted(product="cart", quantity=4)
+    store = Store()
+    created = wanted(product="cart", quantity=4)
     before = Shop(store, products=PRODUCTS).send(created)
     shop = Shop(store)
     assert shop.send(created)["operations"] == before["operations"]

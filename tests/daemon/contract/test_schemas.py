@@ -69,6 +69,7 @@ def test_a_faulty_event_does_not_fit(item):
     "name", ["config/assembly.toml", "config/flow.toml", "config/lines.toml", "deploy/compose/replan.toml"]
 )
 def test_the_shipped_configs_fit_and_a_misspelt_key_does_not(name):
-    validator, text = Draft7Validator(schemas()["config"]), (ROOT / name).read_text("utf-8")
+    validator = Draft7Validator(schemas()["config"])
+    text = (ROOT / name).read_text("utf-8")
     validator.validate(tomllib.loads(text))
     assert not validator.is_valid(tomllib.loads(text.replace("url =", "uri =")))

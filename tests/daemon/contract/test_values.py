@@ -13,14 +13,14 @@ from daemon.contract.values import parse_duration, parse_id, parse_instant, pars
     [(2, 7200), ("2", 7200), ("90m", 5400), ("1.5d", 129_600), ("PT4H", 14_400), ("P1DT30M", 88_200),
      ("50ms", 0.05), ("1h 30min", 5400), (" 2 H ", 7200), (0, 0)],
 )  # fmt: skip
-def test_durations(written, seconds):
+def test_a_duration_is_read_in_every_form(written, seconds):
     assert parse_duration(written, 3600) == seconds
 
 
 @pytest.mark.parametrize(
     "written", [-1, "-1h", True, None, "", "P", "P1M", "1,5h", "2 fortnights", float("inf"), 10**400]
 )
-def test_what_is_no_duration(written):
+def test_an_invalid_duration_is_refused(written):
     with pytest.raises(ValueError, match=r"is not a duration|more than ten years"):
         parse_duration(written, 3600)
 
@@ -36,7 +36,7 @@ def test_what_is_no_duration(written):
         1799042400000,
     ],
 )
-def test_instants(written):
+def test_an_instant_is_read_in_every_form(written):
     assert stamp(parse_instant(written, ZoneInfo("Europe/Berlin"))) == "2027-01-04T06:00:00Z"
 
 
