@@ -1,4 +1,4 @@
-"""Events and a time go in, messages come out. The engine does no I/O and reads no clock."""
+"""The engine turns events and the time into receipts, plans and promises. It does no I/O and reads no clock."""
 
 from daemon.engine.engine import Engine, ShopEngine
 

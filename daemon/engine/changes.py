@@ -11,23 +11,28 @@ from daemon.contract.fields import Model
 from daemon.contract.messages import Alert, Plan, Promise
 from daemon.contract.values import local
 
-#: The sentences that are kept for one settled plan, and the characters of each.
-MOST_NOTES, LONGEST_NOTE = 100, 1000
-#: In seconds. Work that shifts by less has not moved.
-SLIGHT = 300
+#: At most this many notes are kept for one settled plan.
+MAX_NOTES = 100
+#: A note is cut to this many characters.
+MAX_NOTE_LENGTH = 1000
+#: Work whose start shifts by no more than this many seconds does not count as moved.
+NEGLIGIBLE_SHIFT = 300
+#: A smaller change of the expected cost would be shown as 0.00.
+MIN_COST_CHANGE = 0.005
 
 
 class Note(Model):
     """One sentence about something that a plan changed."""
 
     text: str
-    #: The id of the event that caused it, or else the order that it is about.
+    #: The id of the event that caused it, if that is known.
     event: str | None
+    #: The order that it is about, if any.
     order: str | None
 
 
 class Change(Model):
-    """What a settled plan did about the events after one seq and up to another."""
+    """What a settled plan did about the events whose seqs are above `after` and no higher than `upto`."""
 
     after: int
     upto: int
@@ -37,56 +42,76 @@ class Change(Model):
 
 
 class ChangeLog:
-    """Follows what one shop publishes."""
+    """A reader of one shop's messages that sums up what changed from each settled plan to the next."""
 
     def __init__(self, settled: Plan | None) -> None:
+        """Starts from the shop's last settled plan, if it has one."""
         self._settled = settled
-        self._notes: deque[Note] = deque(maxlen=MOST_NOTES)
+        #: The alerts since that plan.
+        self._notes: deque[Note] = deque(maxlen=MAX_NOTES)
 
     def hear(self, payload: object) -> Iterator[Change | Moves | Alert]:
-        """Yields what is worth keeping of a message. The alerts among that are about the daemon, not about a plan."""
+        """Reads the payload of a message, and yields what the store should keep of it.
+
+        An error alert is about the daemon, and is yielded as it is. Any other becomes a note in the next `Change`.
+        """
         if isinstance(payload, Alert) and payload.severity == "error":
             yield payload
         elif isinstance(payload, Alert):
-            self._notes.append(Note(text=payload.message[:LONGEST_NOTE], event=payload.event, order=payload.order))
+            self._notes.append(Note(text=payload.message[:MAX_NOTE_LENGTH], event=payload.event, order=payload.order))
         elif isinstance(payload, Plan) and payload.stage == "settled":
-            yield from self._settle(payload)
+            yield from self._compare_with_previous(payload)
 
-    def _settle(self, plan: Plan) -> Iterator[Change | Moves]:
-        before, self._settled = self._settled, plan
-        if isinstance(before, AssemblyPlan) and isinstance(plan, AssemblyPlan) and (rows := _moved(before, plan)):
-            moves = [Move.model_validate(row, from_attributes=True) for row in rows]
-            yield Moves(version=plan.version, as_of=plan.as_of, moves=moves)
-        told = {note.order for note in self._notes}
-        notes = [*self._notes, *islice(_promised(before.promises if before else [], plan, told), MOST_NOTES)]
+    def _compare_with_previous(self, plan: Plan) -> Iterator[Change | Moves]:
+        previous = self._settled
+        self._settled = plan
+        if isinstance(previous, AssemblyPlan) and isinstance(plan, AssemblyPlan):
+            moves = [Move.model_validate(row, from_attributes=True) for row in _moved_rows(previous, plan)]
+            if moves:
+                yield Moves(version=plan.version, as_of=plan.as_of, moves=moves)
+
+        mentioned_orders = {note.order for note in self._notes}
+        promise_notes = _first_promise_notes(previous.promises if previous else [], plan, mentioned_orders)
+        notes = [*self._notes, *islice(promise_notes, MAX_NOTES)]
         self._notes.clear()
-        if notes or before is None or before.seq < plan.seq:
-            after, summary = before.seq if before else 0, _summary(before, plan)
-            yield Change(after=after, upto=plan.seq, as_of=plan.as_of, summary=summary, notes=notes[:MOST_NOTES])
+        if notes or previous is None or previous.seq < plan.seq:
+            yield Change(
+                after=previous.seq if previous else 0,
+                upto=plan.seq,
+                as_of=plan.as_of,
+                summary=_summary(previous, plan),
+                notes=notes[:MAX_NOTES],
+            )
 
 
-def _moved(before: AssemblyPlan, after: AssemblyPlan) -> list[Row]:
+def _moved_rows(before: AssemblyPlan, after: AssemblyPlan) -> list[Row]:
     """Returns the rows that a replan has moved, as they were. A plan that only follows the clock has moved none."""
-    if not (after.iterations or after.moved.operations or after.moved.mean_shift > SLIGHT):
+    if not (after.iterations or after.moved.operations or after.moved.mean_shift > NEGLIGIBLE_SHIFT):
         return []
-    now = {(row.order, row.operation): row for row in after.operations if row.state == "planned"}
-    pairs = ((was, now.get((was.order, was.operation))) for was in before.operations)
-    return [was for was, row in pairs if row and (row.machine != was.machine or abs(row.start - was.start) > SLIGHT)]
+    planned = {(row.order, row.operation): row for row in after.operations if row.state == "planned"}
+    moved = []
+    for old in before.operations:
+        new = planned.get((old.order, old.operation))
+        if new and (new.machine != old.machine or abs(new.start - old.start) > NEGLIGIBLE_SHIFT):
+            moved.append(old)
+    return moved
 
 
-def _promised(before: Iterable[Promise], plan: Plan, told: set[str | None]) -> Iterator[Note]:
-    """First promises, of which an alert tells only if they are late."""
-    known = told.union(promise.order for promise in before)
+def _first_promise_notes(earlier: Iterable[Promise], plan: Plan, mentioned_orders: set[str | None]) -> Iterator[Note]:
+    """Yields a note for each first promise that no alert has mentioned. An alert does so only if it is late."""
+    known_orders = mentioned_orders.union(promise.order for promise in earlier)
     for promise in plan.promises:
-        if promise.order not in known and promise.promised:
+        if promise.order not in known_orders and promise.promised:
             date = local(promise.promised, ZoneInfo(plan.timezone), deadline=True)
             yield Note(text=f"{promise.order} is promised for {date}", event=None, order=promise.order)
 
 
-def _summary(before: Plan | None, plan: Plan) -> str:
-    parts, gain = [], plan.cost["expected"] - (before.cost["expected"] if before else 0)
-    if isinstance(plan, AssemblyPlan) and (count := plan.moved.operations):
-        parts.append(f"{count:,} operation{'s' * (count > 1)} rearranged")
-    if abs(gain) >= 0.005:
-        parts.append(f"expected cost {'up' if gain > 0 else 'down'} by {abs(gain):,.2f}")
+def _summary(previous: Plan | None, plan: Plan) -> str:
+    parts = []
+    if isinstance(plan, AssemblyPlan) and plan.moved.operations:
+        noun = "operations" if plan.moved.operations > 1 else "operation"
+        parts.append(f"{plan.moved.operations:,} {noun} rearranged")
+    cost_change = plan.cost["expected"] - (previous.cost["expected"] if previous else 0)
+    if abs(cost_change) >= MIN_COST_CHANGE:
+        parts.append(f"expected cost {'up' if cost_change > 0 else 'down'} by {abs(cost_change):,.2f}")
     return f"Plan {plan.version}: {', '.join(parts) or 'the same expected cost'}"

@@ -1,4 +1,4 @@
-"""One SQLite file: the journal, the plans to start from, and what is still to be sent."""
+"""The store is one SQLite file with the journal, the plans to start from, and the messages still to be sent."""
 
 from daemon.store.files import StoreError, StoreUnavailable
 from daemon.store.store import Store

@@ -1,4 +1,4 @@
-"""Copies a store out while it is in use, and puts a copy back."""
+"""Backs up a store while it is in use, and restores a backup."""
 
 import os
 import sqlite3
@@ -13,99 +13,131 @@ from sqlite_utils import Database
 from daemon.store.files import StoreError, flush_fully, locked, reading
 from daemon.store.schema import migrations
 
-#: The latest may be lost with the store, so a restore lifts versions and seqs this far past the last that are known.
+#: A restore raises plan versions and seqs this far past the last that are known, since later ones may have been lost.
 LEAP = 1_000_000
-_SIDE_FILES = "-wal", "-shm", "-journal"
+#: SQLite keeps a database in the file itself, and in files whose names add these endings.
+_FILE_SUFFIXES = "", "-wal", "-shm", "-journal"
 
 
 class Version(NamedTuple):
+    """The version of a plan that a shop has published."""
+
     shop: str
     kind: str
     number: int
 
 
 class Restored(NamedTuple):
-    #: The last event in the backup.
+    """The result of a restore."""
+
+    #: The seq of the last event in the backup.
     seq: int
-    #: Where the store that it replaces now is.
+    #: The file to which the replaced store has been moved, or None if there was none.
     former: Path | None
 
 
 def back_up(store: Path, target: Path) -> int:
-    """Returns the seq of its last event."""
-    if target.resolve() in (Path(f"{store.resolve()}{end}") for end in ("", ".lock", *_SIDE_FILES)):
+    """Writes a checked copy of a store to `target`, and returns the seq of its last event.
+
+    It overwrites an earlier backup or an empty file, and raises StoreError for any other.
+    """
+    own_files = [Path(f"{store.resolve()}{suffix}") for suffix in (*_FILE_SUFFIXES, ".lock")]
+    if target.resolve() in own_files:
         raise StoreError(f"{target} is part of the store itself; give another file")
     if target.is_file() and target.stat().st_size:
         try:
-            _marks(target)
+            _read_counters(target)
         except StoreError:
             raise StoreError(f"{target} exists and is no backup; give another file, or remove it") from None
-    with _copy(store, target) as copy:
+    with _checked_copy(store, target) as copy:
         return _last_seq(copy)
 
 
 def restore(backup: Path, store: Path, published: Iterable[Version]) -> Restored:
-    """Plan versions go on above the former store's, and above those that are `published`."""
+    """Puts a backup in the place of a store, which is moved aside. Raises StoreError if a daemon has that open.
+
+    Seqs and plan versions go on above those of the backup and of the former store, if that can still be read. Versions
+    also go on above those that are `published` on the broker.
+    """
     if backup.resolve() == store.resolve():
         raise StoreError(f"{backup} is the store itself; give a file that `replan backup` wrote")
     store = store.resolve()
-    with locked(store), _copy(backup, store) as copy:
+    with locked(store), _checked_copy(backup, store) as copy:
         migrations.apply(copy)
-        seq, highest, versions = _last_seq(copy), 0, list[Version]()
-        with suppress(StoreError):
-            highest, versions = _marks(store)
+        backup_seq = _last_seq(copy)
+        try:
+            former_seq, former_versions = _read_counters(store)
+        except StoreError:
+            former_seq = 0
+            former_versions = []
         with copy.atomic():
-            copy.execute("DELETE FROM sqlite_sequence WHERE name = 'journal'")
-            copy.execute("INSERT INTO sqlite_sequence VALUES ('journal', ?)", (max(seq, highest) + LEAP,))
-            for shop, kind, version in (*_versions(copy), *versions, *published):
-                copy.execute("INSERT INTO shops (name, kind) VALUES (?, ?) ON CONFLICT DO NOTHING", (shop, kind))
-                lift = "UPDATE shops SET least_version = max(least_version, ?) WHERE name = ?"
-                copy.execute(lift, (version + LEAP, shop))
-        return Restored(seq, _set_aside(store))
+            _raise_counters(copy, max(backup_seq, former_seq), [*_plan_versions(copy), *former_versions, *published])
+        return Restored(backup_seq, _move_aside(store))
+
+
+def _raise_counters(db: Database, last_seq: int, versions: Iterable[Version]) -> None:
+    """Makes the journal's seqs, and each shop's plan versions, go on from LEAP above those."""
+    db.execute("DELETE FROM sqlite_sequence WHERE name = 'journal'")
+    db.execute("INSERT INTO sqlite_sequence VALUES ('journal', ?)", (last_seq + LEAP,))
+    raise_version = "UPDATE shops SET least_version = max(least_version, ?) WHERE name = ?"
+    for version in versions:
+        db.execute("INSERT INTO shops (name, kind) VALUES (?, ?) ON CONFLICT DO NOTHING", (version.shop, version.kind))
+        db.execute(raise_version, (version.number + LEAP, version.shop))
 
 
 @contextmanager
-def _copy(source: Path, target: Path) -> Iterator[Database]:
-    """A checked copy, which becomes the target, whole, if nothing is raised."""
-    draft = target.with_name(f".{target.name}.{os.getpid()}")
+def _checked_copy(source: Path, target: Path) -> Iterator[Database]:
+    """Copies a store to a temporary file, checks it and opens it. If nothing is raised, it then replaces `target`."""
+    temporary = target.with_name(f".{target.name}.{os.getpid()}")
     with reading(source) as original:
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
-            draft.touch(source.stat().st_mode & 0o777 | 0o600)
-            with closing(Database(draft, execute_plugins=False)) as copy:
+            # The copy has the permissions of the source, but its owner can always read and write it.
+            temporary.touch(source.stat().st_mode & 0o777 | 0o600)
+            with closing(Database(temporary, execute_plugins=False)) as copy:
                 flush_fully(copy)
                 original.conn.backup(copy.conn)
                 copy.disable_wal()
-                if (verdict := copy.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+                [verdict] = copy.execute("PRAGMA quick_check(1)").fetchone()
+                if verdict != "ok":
                     raise StoreError(f"{source} is damaged ({verdict.splitlines()[-1]}); go back to an earlier backup")
                 yield copy
-            draft.replace(target)
+            temporary.replace(target)
         except (OSError, sqlite3.OperationalError) as error:
             raise StoreError(f"{target} cannot be written ({error}); check its folder and the free space") from None
         finally:
-            for end in ("", *_SIDE_FILES):
+            for suffix in _FILE_SUFFIXES:
                 with suppress(OSError):
-                    Path(f"{draft}{end}").unlink()
+                    Path(f"{temporary}{suffix}").unlink()
 
 
-def _set_aside(store: Path) -> Path | None:
-    """With its log, which SQLite would otherwise play into the file that takes its place."""
-    former, existed = store.with_name(f"{store.name}.{datetime.now(UTC):%Y%m%dT%H%M%S.%f}"[:-3]), store.exists()
-    for end in ("", *_SIDE_FILES):
+def _move_aside(store: Path) -> Path | None:
+    """Adds the time to the name of a store, and returns its new path, or None if there is no such store.
+
+    Its log goes with it, since SQLite would otherwise play that into the file that takes its place.
+    """
+    to_the_millisecond = f"{datetime.now(UTC):%Y%m%dT%H%M%S.%f}"[:-3]
+    former = store.with_name(f"{store.name}.{to_the_millisecond}")
+    existed = store.exists()
+    for suffix in _FILE_SUFFIXES:
         with suppress(FileNotFoundError):
-            Path(f"{store}{end}").rename(f"{former}{end}")
+            Path(f"{store}{suffix}").rename(f"{former}{suffix}")
     return former if existed else None
 
 
-def _marks(store: Path) -> tuple[int, list[Version]]:
+def _read_counters(store: Path) -> tuple[int, list[Version]]:
+    """Returns a store's last seq and its plans' versions. Raises StoreError if the file is not a readable store."""
     with reading(store) as db:
-        return _last_seq(db), _versions(db)
+        return _last_seq(db), _plan_versions(db)
 
 
 def _last_seq(db: Database) -> int:
     return int(db.execute("SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'journal'").fetchone()[0])
 
 
-def _versions(db: Database) -> list[Version]:
-    plans = "SELECT shop, kind, json_extract(payload, '$.version') FROM retained JOIN shops ON name = shop"
-    return [Version(*row) for row in db.execute(f"{plans} WHERE channel = 'plan'")]
+def _plan_versions(db: Database) -> list[Version]:
+    query = """
+        SELECT shop, kind, json_extract(payload, '$.version')
+        FROM retained JOIN shops ON name = shop WHERE channel = 'plan'
+    """
+    return [Version(*row) for row in db.execute(query)]

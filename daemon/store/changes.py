@@ -1,6 +1,6 @@
 """Keeps what the latest replans changed, and the latest errors, so that the page still has them after a restart."""
 
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from sqlite_utils import Database
 
@@ -8,10 +8,17 @@ from daemon.contract.api import Moves
 from daemon.contract.messages import Alert
 from daemon.engine.changes import Change
 
-#: By what is kept: its name in the table, and how many of the latest each shop has.
-_KINDS = {Change: ("change", 300), Alert: ("error", 100), Moves: ("moves", 1)}
 
-Kept = TypeVar("Kept", Change, Alert, Moves)
+class _ItemKind(NamedTuple):
+    #: Its name in the table's `kind` column.
+    name: str
+    #: Each shop keeps this many of the latest.
+    max_kept: int
+
+
+_KINDS = {Change: _ItemKind("change", 300), Alert: _ItemKind("error", 100), Moves: _ItemKind("moves", 1)}
+
+Item = TypeVar("Item", Change, Alert, Moves)
 
 
 class ChangeTable:
@@ -22,13 +29,14 @@ class ChangeTable:
 
     def add(self, shop: str, item: Change | Alert | Moves) -> None:
         """Stores an item, and drops the oldest of its kind beyond those that are kept."""
-        execute, (kind, kept) = self._db.execute, _KINDS[type(item)]
-        last = "SELECT coalesce(max(number), 0) FROM changes WHERE shop = ? AND kind = ?"
-        number = execute(last, (shop, kind)).fetchone()[0] + 1
-        execute("DELETE FROM changes WHERE shop = ? AND kind = ? AND number <= ?", (shop, kind, number - kept))
-        execute("INSERT INTO changes VALUES (?, ?, ?, ?)", (shop, kind, number, item.model_dump_json()))
+        kind = _KINDS[type(item)]
+        next_number = "SELECT coalesce(max(number), 0) + 1 FROM changes WHERE shop = ? AND kind = ?"
+        [number] = self._db.execute(next_number, (shop, kind.name)).fetchone()
+        drop_oldest = "DELETE FROM changes WHERE shop = ? AND kind = ? AND number <= ?"
+        self._db.execute(drop_oldest, (shop, kind.name, number - kind.max_kept))
+        self._db.execute("INSERT INTO changes VALUES (?, ?, ?, ?)", (shop, kind.name, number, item.model_dump_json()))
 
-    def latest(self, shop: str, model: type[Kept]) -> list[Kept]:
+    def latest(self, shop: str, model: type[Item]) -> list[Item]:
         """Returns a shop's items of one kind, oldest first."""
         query = "SELECT payload FROM changes WHERE shop = ? AND kind = ? ORDER BY number"
-        return [model.model_validate_json(text) for (text,) in self._db.execute(query, (shop, _KINDS[model][0]))]
+        return [model.model_validate_json(text) for (text,) in self._db.execute(query, (shop, _KINDS[model].name))]

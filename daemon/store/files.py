@@ -1,4 +1,4 @@
-"""What every use of a store's file shares: its lock, its format, and its failures."""
+"""Handles what every use of a store's file shares: its lock, its format, and its errors."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -12,15 +12,16 @@ from daemon.store.schema import migrations
 
 
 class StoreError(Exception):
-    pass
+    """The store cannot be used. The message is for the operator, and says what to do."""
 
 
 class StoreUnavailable(StoreError):
-    """For now: the disk is full, say."""
+    """The store cannot be written for now, as when the disk is full, but a later try may succeed."""
 
 
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
+    """Holds the lock file beside a store, and makes its folder if need be. Raises StoreError if it is taken."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         lock = FileLock(f"{path.resolve()}.lock").acquire(timeout=0)
@@ -50,13 +51,17 @@ def flush_fully(db: Database) -> None:
 
 
 def format_of(db: Database, path: Path | None) -> str | None:
-    """Its last migration, or None for a new file. Refuses what this version must not write to."""
+    """Returns the name of the store's last migration, or None for a new file.
+
+    Raises StoreError if the file is from a newer replan or another program, since nothing may be written to it then.
+    """
     applied = [migration.name for migration in migrations.applied(db)]
     with closing(Database(memory=True)) as empty:
         known = {migration.name for migration in migrations.pending(empty)}
-    if newer := [name for name in applied if name not in known]:
-        mend = "upgrade replan, or restore a backup that this version made"
-        raise StoreError(f"{path} is from a newer replan (format {newer[-1]}), and is left as it is; {mend}")
+    newer = [name for name in applied if name not in known]
+    if newer:
+        remedy = "upgrade replan, or restore a backup that this version made"
+        raise StoreError(f"{path} is from a newer replan (format {newer[-1]}), and is left as it is; {remedy}")
     if not applied and set(db.table_names()) - {migrations.migrations_table}:
         raise StoreError(f"{path} is another program's database, and is left as it is; give replan a file of its own")
     return applied[-1] if applied else None
@@ -64,7 +69,10 @@ def format_of(db: Database, path: Path | None) -> str | None:
 
 @contextmanager
 def reading(path: Path) -> Iterator[Database]:
-    """One moment of a store, even while a daemon writes to it."""
+    """Opens a read-only view of one moment of a store, even while a daemon writes to it.
+
+    The store is not migrated, so it may be in an older format. Raises StoreError if it is missing, empty or unreadable.
+    """
     if not path.is_file():
         raise StoreError(f"there is no store at {path}; check its name")
     try:

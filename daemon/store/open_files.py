@@ -15,11 +15,13 @@ from daemon.store.files import StoreError, flush_fully
 
 
 class OpenFiles:
-    """The files of a store that has just been opened."""
+    """The database, log and shared-memory files that an open store is writing to."""
 
     def __init__(self, path: Path) -> None:
+        """Notes which files the names of the store at `path` lead to. It must have just been opened."""
         self._path = path.resolve()
-        self._identities = {name: _identity(name) for name in (f"{self._path}{end}" for end in ("", "-wal", "-shm"))}
+        self._side_files = [f"{self._path}-wal", f"{self._path}-shm"]
+        self._identities = {name: _identity(name) for name in (str(self._path), *self._side_files)}
 
     @property
     def are_gone(self) -> bool:
@@ -31,8 +33,8 @@ class OpenFiles:
 
         The copy takes the store's name, unless another file has that by now.
         """
-        path, found = self._path, _identity(str(self._path))
-        is_replaced = found not in (None, self._identities[str(path)])
+        path = self._path
+        is_replaced = _identity(str(path)) not in (None, self._identities[str(path)])
         copy = path.with_name(f"{path.name}.rescued-{datetime.now(UTC):%Y%m%dT%H%M%S}")
         fault = f"{path} has been {'replaced' if is_replaced else 'deleted or moved'} while the daemon was running"
         try:
@@ -42,8 +44,8 @@ class OpenFiles:
                 db.conn.backup(target.conn)
             db.close()
             # SQLite would play a log that is left over into whatever file has the store's name.
-            for name, known in list(self._identities.items())[1:]:
-                if not is_replaced or _identity(name) == known:
+            for name in self._side_files:
+                if not is_replaced or _identity(name) == self._identities[name]:
                     Path(name).unlink(missing_ok=True)
             if not is_replaced:
                 copy.replace(path)
@@ -51,11 +53,12 @@ class OpenFiles:
             return StoreError(f"{fault}, and cannot be saved ({error}); bring back a backup with `replan restore`")
         if is_replaced:
             return StoreError(f"{fault}, so it stops. To go on with all its events, run `replan restore {copy}`")
-        mend = "start it again or, to begin anew, delete the store while it is stopped"
-        return StoreError(f"{fault}. It has been written again with nothing lost, and the daemon stops; {mend}")
+        remedy = "start it again or, to begin anew, delete the store while it is stopped"
+        return StoreError(f"{fault}. It has been written again with nothing lost, and the daemon stops; {remedy}")
 
 
 def _identity(name: str) -> tuple[int, int] | None:
+    """Returns the device and inode of the file with that name, or None if there is none."""
     with suppress(OSError):
         status = os.stat(name)  # noqa: PTH116 (a Path takes longer to make than the call itself)
         return status.st_dev, status.st_ino

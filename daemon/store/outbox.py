@@ -1,4 +1,4 @@
-"""Messages, from the transaction that makes them until the broker has them."""
+"""Holds each message from the transaction that makes it until the broker has confirmed it."""
 
 import logging
 import math
@@ -12,28 +12,36 @@ from daemon.contract.messages import Plan
 from daemon.contract.topics import RETAINED, Address, Message
 
 _QUEUE = "INSERT OR REPLACE INTO outbox (shop, channel, key, payload) VALUES (?, ?, ?, CAST(? AS TEXT))"
-#: Beyond so many messages or characters, the oldest receipts, alerts and answers are dropped.
-MOST_WAITING, MOST_CHARACTERS = 1_000_000, 250_000_000
+# Beyond this many messages or characters, the oldest receipts, alerts and answers are dropped.
+MAX_MESSAGES = 1_000_000
+MAX_CHARACTERS = 250_000_000
+#: Too many characters are trimmed to this share of their limit, so that they need not be added up again at once.
+TRIMMED_SHARE = 0.9
 
 
 class OutboxMessage(NamedTuple):
     """A message that the broker has yet to confirm."""
 
+    #: Ids rise in the order in which messages are queued.
     id: int
     address: Address
-    #: JSON, or nothing to clear a retained topic.
+    #: The JSON to publish. It is empty to clear a retained topic.
     payload: bytes
 
 
 class Outbox:
-    """A retained topic waits once, with its newest payload, so an absent broker does not pile up plans."""
+    """The queue of messages to publish, together with the newest payload of each retained topic.
+
+    A retained topic waits only once, with its newest payload, so plans do not pile up while the broker is away.
+    """
 
     def __init__(self, db: Database) -> None:
         self._db = db
-        #: No more characters than this are waiting. It is slow to add them up, so that is left until it could matter.
+        #: An upper bound on the characters that wait. Adding them up is slow, so it is left until it could matter.
         self._characters_at_most = math.inf
 
     def post(self, messages: Iterable[Message]) -> None:
+        """Queues messages. It also stores the payloads of retained topics and settled plans, for the next start."""
         execute = self._db.execute
         for address, payload in messages:
             # As bytes, since one emoji in a large plan would make a string of it four times the size.
@@ -50,7 +58,7 @@ class Outbox:
                 execute("INSERT OR REPLACE INTO settled_plans VALUES (?, CAST(? AS TEXT))", (address.shop, text))
 
     def repost_retained(self, shop: str) -> None:
-        """For a broker that may have forgotten them."""
+        """Queues all of a shop's retained topics again, the plan last, for a broker that may have forgotten them."""
         query = "SELECT shop, channel, key FROM retained WHERE shop = ? ORDER BY channel = 'plan'"
         for address in self._db.execute(query, (shop,)).fetchall():
             self._db.execute(_QUEUE, (*address, None))
@@ -62,40 +70,56 @@ class Outbox:
 
     @contextmanager
     def reading(self, after: int) -> Iterator[Iterator[OutboxMessage]]:
-        """Gives the messages after that id in their order. Each is read only when it is asked for."""
+        """Opens an iterator over the messages after that id, in order. Each is read only when it is asked for."""
         query = """
             SELECT id, shop, channel, key, CAST(coalesce(outbox.payload, retained.payload, '') AS BLOB)
             FROM outbox LEFT JOIN retained USING (shop, channel, key) WHERE id > ? ORDER BY id
         """
         with closing(self._db.execute(query, (after,))) as rows:
-            yield (OutboxMessage(row[0], Address(*row[1:4]), row[4]) for row in rows)
+            yield (
+                OutboxMessage(message_id, Address(shop, channel, key), payload)
+                for message_id, shop, channel, key, payload in rows
+            )
 
     def has_more(self, after: int, than: int) -> bool:
+        """Says whether more than `than` messages wait after the id `after`, without counting them all."""
         query = "SELECT 1 FROM outbox WHERE id > ? ORDER BY id LIMIT 1 OFFSET ?"
         return self._db.execute(query, (after, than)).fetchone() is not None
 
     def confirm(self, ids: Iterable[int]) -> None:
-        if numbers := list(ids):
+        """Deletes the messages with those ids, which the broker has confirmed."""
+        numbers = list(ids)
+        if numbers:
             self._db.execute("DELETE FROM outbox WHERE id IN (SELECT value FROM json_each(?))", (str(numbers),))
 
     def trim(self) -> int:
         """Drops the oldest messages that are not retained, if too much waits. Returns how many messages are left."""
-        execute = self._db.execute
-        count = int(execute("SELECT count(*) FROM outbox").fetchone()[0])
-        if self._characters_at_most > MOST_CHARACTERS:
-            self._characters_at_most = execute("SELECT total(length(payload)) FROM outbox").fetchone()[0]
-        # A tenth more than need be is dropped, so that they are not added up again at once.
-        excess = self._characters_at_most - 0.9 * MOST_CHARACTERS if self._characters_at_most > MOST_CHARACTERS else 0
-        dropped = last = 0
-        if count <= MOST_WAITING and not excess:
+        count = int(self._db.execute("SELECT count(*) FROM outbox").fetchone()[0])
+        if self._characters_at_most > MAX_CHARACTERS:
+            self._characters_at_most = self._db.execute("SELECT total(length(payload)) FROM outbox").fetchone()[0]
+        excess_messages = count - MAX_MESSAGES
+        excess_characters = 0.0
+        if self._characters_at_most > MAX_CHARACTERS:
+            excess_characters = self._characters_at_most - TRIMMED_SHARE * MAX_CHARACTERS
+        if excess_messages <= 0 and not excess_characters:
             return count
-        with closing(execute("SELECT id, length(payload) FROM outbox WHERE payload IS NOT NULL ORDER BY id")) as rows:
-            while (count - dropped > MOST_WAITING or excess > 0) and (row := rows.fetchone()):
-                last, length = row
-                dropped, excess = dropped + 1, excess - length
+        return count - self._drop_oldest(excess_messages, excess_characters)
+
+    def _drop_oldest(self, messages: int, characters: float) -> int:
+        """Drops messages that are not retained until it has reached both those amounts. Returns how many it dropped."""
+        dropped = 0
+        last_dropped_id = 0
+        oldest_first = "SELECT id, length(payload) FROM outbox WHERE payload IS NOT NULL ORDER BY id"
+        with closing(self._db.execute(oldest_first)) as rows:
+            for message_id, length in rows:
+                if dropped >= messages and characters <= 0:
+                    break
+                last_dropped_id = message_id
+                dropped += 1
+                characters -= length
                 self._characters_at_most -= length
         if dropped:
-            execute("DELETE FROM outbox WHERE id <= ? AND payload IS NOT NULL", (last,))
-            news = "The outbox is full, so its %d oldest receipts, alerts and answers are dropped"
-            logging.getLogger(__name__).warning(news, dropped)
-        return count - dropped
+            self._db.execute("DELETE FROM outbox WHERE id <= ? AND payload IS NOT NULL", (last_dropped_id,))
+            warning = "The outbox is full, so its %d oldest receipts, alerts and answers are dropped"
+            logging.getLogger(__name__).warning(warning, dropped)
+        return dropped

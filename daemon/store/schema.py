@@ -1,4 +1,4 @@
-"""The store's format. A migration that has been released is never changed: add another."""
+"""Defines the store's format as a series of migrations. One that has been released is never changed: add another."""
 
 from sqlite_utils import Database, Migrations
 
@@ -84,7 +84,8 @@ def _retention(db: Database) -> None:
 @migrations(name="0004_retractions")
 def _retractions(db: Database) -> None:
     for statement in (
-        # Of a retraction: the seq of the event that it names. Of an event: that of the retraction in force against it.
+        # `retracts` is the seq of the event that a retraction names.
+        # `retracted_by` is the seq of the retraction that is in force against an event.
         "ALTER TABLE journal ADD COLUMN retracts INTEGER",
         "ALTER TABLE journal ADD COLUMN retracted_by INTEGER",
         "CREATE INDEX journal_by_target ON journal (retracts) WHERE retracts IS NOT NULL",

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from daemon.engine.record import censored_quantile
+from daemon.engine.forecast_errors import censored_quantile
 from daemon.shops.correction import LEVELS, Correction, Errors, FirstForecast
 from daemon.store import Store
 from tests.support.flow import FlowShop, wanted
@@ -20,7 +20,8 @@ def track_record(shop):
 
 def slow_floor(shop, count):
     """Orders come every 10 hours and ask for 20. Whatever the plan says, they take 10 to 60. Returns who was kept."""
-    rng, promised = np.random.default_rng(1), {}
+    rng = np.random.default_rng(1)
+    promised = {}
     done = {f"O{n}": 10 * n + rng.uniform(10, 60) for n in range(count)}
     events = [order(f"O{n}", 10 * n + 20, OUTSIDE, when=10 * n) for n in range(count)]
     events += [event("order.delivered", when, order=name) for name, when in done.items()]
@@ -48,7 +49,8 @@ def test_a_forecast_that_meets_the_aim_meets_the_date_once_corrected(stretch, sh
 
 
 def test_promises_are_corrected_until_they_are_kept():
-    kept = slow_floor(shop := Shop(**QUICK), 120)
+    shop = Shop(**QUICK)
+    kept = slow_floor(shop, 120)
     assert 0.85 <= np.mean(kept[30:]) <= 0.97
     expected = {"level": 0.9, "orders": 120, "kept": sum(kept), "share_kept": round(np.mean(kept), 4), "pending": 0}
     assert track_record(shop).items() >= expected.items()
@@ -57,7 +59,8 @@ def test_promises_are_corrected_until_they_are_kept():
 def test_long_forecasts_that_say_nothing_are_shortened():
     shop = Shop(**QUICK, machines={f"m{n}": {} for n in range(61)})
     for n in range(61):
-        wait, now = 20 + 40 * ((n + 4) % 5), 30 * n + 1
+        wait = 20 + 40 * ((n + 4) % 5)
+        now = 30 * n + 1
         shop.send(event("machine.down", now - 1, machine=f"m{n}", until=at(now + wait), **{"from": at(now)}))
         shop.send(order(f"O{n}", now + 1, op("cut", f"m{n}", 1), when=now))
         promised = hour(shop.promise(f"O{n}")["promised"]) - now
@@ -67,7 +70,8 @@ def test_long_forecasts_that_say_nothing_are_shortened():
 
 
 def test_without_learning_the_record_is_kept_but_corrects_nothing():
-    kept = slow_floor(shop := Shop(**QUICK, learn=False), 40)
+    shop = Shop(**QUICK, learn=False)
+    kept = slow_floor(shop, 40)
     assert np.mean(kept) < 0.35
     assert (track_record(shop)["kept"], track_record(shop)["correction"]) == (sum(kept), 0)
 
@@ -99,27 +103,31 @@ def prompt_floor(shop, count, due_in=20):
 
 
 def test_a_floor_that_runs_ahead_of_its_plan_is_not_promised_the_impossible():
-    now = prompt_floor(shop := Shop(solve_iterations=50, defaults={"earliness_cost": 1}), 16, due_in=150)
+    shop = Shop(solve_iterations=50, defaults={"earliness_cost": 1})
+    now = prompt_floor(shop, 16, due_in=150)
     assert track_record(shop)["correction"] < -50 * 3600
     shop.send(order("LONG", now + 30, {"id": "make", "duration": 100}, when=now))
     assert shop.promise("LONG")["promised"] == at(now + 100)
 
 
 def test_one_order_whose_end_is_never_reported_spoils_no_other_promise():
-    (shop := Shop(**QUICK)).send(order("LOST", 10, OUTSIDE))
+    shop = Shop(**QUICK)
+    shop.send(order("LOST", 10, OUTSIDE))
     now = prompt_floor(shop, 15)
     shop.send(order("NEW", now + 20, OUTSIDE, when=now))
     assert shop.promise("NEW")["promised"] == at(now + 20)
 
 
 def test_history_that_comes_in_late_is_not_counted():
-    (shop := Shop(**QUICK)).send(event("shift.ended", 100), order("OLD", 20, OUTSIDE))
+    shop = Shop(**QUICK)
+    shop.send(event("shift.ended", 100), order("OLD", 20, OUTSIDE))
     shop.send(event("order.delivered", 40, order="OLD"))
     assert [track_record(shop)[key] for key in ("orders", "pending")] == [0, 0]
 
 
 def test_an_id_that_comes_again_is_another_order():
-    (shop := Shop(**QUICK, keep_closed="1d")).send(order("A", 200, OUTSIDE))
+    shop = Shop(**QUICK, keep_closed="1d")
+    shop.send(order("A", 200, OUTSIDE))
     shop.send(event("order.delivered", 5, order="A"))
     shop.send(event("shift.ended", 100))
     shop.send(order("A", 200, OUTSIDE, when=110))
@@ -133,7 +141,8 @@ def test_quotes_are_corrected_also_after_a_restart(tmp_path):
         return [option.probability for option in shop.engine.handler(request).answer().payload.options]
 
     with Store(tmp_path / "replan.db") as store:
-        slow_floor(shop := Shop(store, **QUICK, keep_closed="1d"), 40)
+        shop = Shop(store, **QUICK, keep_closed="1d")
+        slow_floor(shop, 40)
         before = quote(shop)
     with Store(tmp_path / "replan.db") as store:
         assert quote(Shop(store, **QUICK, keep_closed="1d")) == before

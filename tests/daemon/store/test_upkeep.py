@@ -59,7 +59,8 @@ def test_the_journal_levels_off_and_what_it_has_dropped_cannot_count_again(confi
 def test_the_journal_replays_to_the_same_plan(config):
     batches = [[order(name, 40, *ROUTE, when=6) for name in "AB"], [started(7, "A", "cut"), down(None, "mill", 30)]]
     shop = work(config, *batches, [completed(23, "A", "cut")])
-    replan("journal", "-c", config, "-o", exported := config.with_name("events.jsonl"))
+    exported = config.with_name("events.jsonl")
+    replan("journal", "-c", config, "-o", exported)
     printed = replan("replay", "-c", config, "--topic", "+/+/plan", exported).stdout
     assert json.loads(printed.splitlines()[-1])["payload"] == shop.plan
     assert [item["type"] for item in journal(config, "--after", 4)] == ["operation.completed"]
@@ -85,8 +86,10 @@ def test_a_full_outbox_drops_its_oldest_receipts_but_no_plan(monkeypatch):
     shop = Shop()
     shop.send(order("A", 9, *ROUTE))
     shop.record(shop.take(*({"id": n} for n in range(20))))
-    monkeypatch.setattr(outbox, "MOST_WAITING", 12)
-    assert shop.store.outbox.trim() == len(messages := waiting(shop.store)) == 12
+    monkeypatch.setattr(outbox, "MAX_MESSAGES", 12)
+    assert shop.store.outbox.trim() == 12
+    messages = waiting(shop.store)
+    assert len(messages) == 12
     assert ("plan" in [message.address.channel for message in messages], b'"id":"19"' in messages[-1].payload) == (
         True,
         True,
@@ -94,7 +97,7 @@ def test_a_full_outbox_drops_its_oldest_receipts_but_no_plan(monkeypatch):
 
 
 def test_the_outbox_is_bounded_in_bytes_too(monkeypatch):
-    monkeypatch.setattr(outbox, "MOST_CHARACTERS", 10_000)
+    monkeypatch.setattr(outbox, "MAX_CHARACTERS", 10_000)
     store = Store()
     for n in range(30):
         store.outbox.repost(Address("test", "responses", str(n)), b"1" * 1000)
@@ -113,7 +116,8 @@ def test_commits_are_flushed_past_the_disks_cache_where_that_takes_more_than_fsy
 def test_a_store_that_loses_its_files_says_so_at_the_next_commit_and_saves_every_event(tmp_path, mishap):
     path = tmp_path / "data/replan.db"
     with Store(path) as store:
-        (shop := Shop(store)).send(order("A", 40, *ROUTE))
+        shop = Shop(store)
+        shop.send(order("A", 40, *ROUTE))
         back_up(path, tmp_path / "backup.db")
         shop.send(order("B", 40, *ROUTE))
         {
@@ -136,10 +140,12 @@ def test_a_store_that_loses_its_files_says_so_at_the_next_commit_and_saves_every
 
 
 def test_a_capacity_request_reads_its_history_only_when_it_is_answered_and_on_that_thread(tmp_path, monkeypatch):
-    threads, history = [], extracts.history
+    threads = []
+    history = extracts.history
     monkeypatch.setattr(extracts, "history", lambda *given: threads.append(threading.get_ident()) or history(*given))
     with Store(tmp_path / "replan.db") as store, ThreadPoolExecutor(1) as worker:
-        (shop := Shop(store)).send(*(order(f"o{n}", 99 + n, *ROUTE, when=9 * n) for n in range(30)))
+        shop = Shop(store)
+        shop.send(*(order(f"o{n}", 99 + n, *ROUTE, when=9 * n) for n in range(30)))
         handler = shop.engine.handler({"type": "capacity", "id": "q"})
         assert threads == []
         assert worker.submit(handler.answer).result().payload.status == "ok"
@@ -147,7 +153,8 @@ def test_a_capacity_request_reads_its_history_only_when_it_is_answered_and_on_th
 
 
 def test_a_lost_or_damaged_store_is_restored_with_versions_that_still_rise(config):
-    store, backup = config.with_name("replan.db"), config.with_name("backup.db")
+    store = config.with_name("replan.db")
+    backup = config.with_name("backup.db")
     before = work(config, [order("A", 40, *ROUTE)]).plan
     replan("backup", "-c", config, backup)
     store.write_bytes(b"rubbish" * 999)
@@ -158,7 +165,8 @@ def test_a_lost_or_damaged_store_is_restored_with_versions_that_still_rise(confi
 
 
 def test_backup_and_restore_overwrite_nothing_that_they_should_not(config):
-    store, backup = config.with_name("replan.db"), config.with_name("backup.db")
+    store = config.with_name("replan.db")
+    backup = config.with_name("backup.db")
     assert "there is no store" in replan("backup", "-c", config, backup).stderr
     work(config, *days(0, 9))
     assert [replan("backup", "-c", config, backup).exit_code for _ in range(2)] == [0, 0]
@@ -179,7 +187,8 @@ def test_backup_and_restore_overwrite_nothing_that_they_should_not(config):
 
 def test_a_shop_that_is_newer_than_the_backup_goes_on_above_its_versions(config):
     work(config, [order("A", 40, *ROUTE)])
-    replan("backup", "-c", config, backup := config.with_name("backup.db"))
+    backup = config.with_name("backup.db")
+    replan("backup", "-c", config, backup)
     before = work(config, *days(0, 3), name="newer").plan
     replan("restore", "-c", config, backup)
     assert work(config, *days(0, 1), name="newer").plan["version"] > before["version"]
