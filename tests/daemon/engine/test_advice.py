@@ -53,7 +53,8 @@ def test_calendars_outages_and_growth_add_to_the_load():
     def load(request=(), **history):
         return groups(ask(with_history(op("cut", "saw", 1), **history), **dict(request)), "utilization")["saw"]
 
-    plain, outage = load(), down(HOURS[20], "saw", until=HOURS[20] + 0.2 * 197 / RATE)
+    plain = load()
+    outage = down(HOURS[20], "saw", until=HOURS[20] + 0.2 * 197 / RATE)
     assert load(**shifts(("mon-sun", "06:00", "18:00"))) == pytest.approx(2 * plain, rel=0.01)
     assert load(more=[outage]) == pytest.approx(plain / 0.8, rel=0.02)
     assert load({"demand": 1.5}) == pytest.approx(1.5 * plain, rel=0.01)
@@ -106,7 +107,8 @@ def test_flow_shops_and_lines_get_advice_too(settings, group):
 
 
 def test_the_command_reads_the_store_while_it_is_in_use(tmp_path):
-    (config := tmp_path / "replan.toml").write_text(shop_table())
+    config = tmp_path / "replan.toml"
+    config.write_text(shop_table())
     result = replan("capacity", "--config", config, "--shop", "test")
     assert (result.exit_code, "too little history" in result.stderr) == (1, True)
     with Store(tmp_path / "replan.db") as store:

@@ -14,7 +14,8 @@ def set_to(shop, hours, *events):
 
 
 def test_a_shift_ends_once_though_the_clock_passes_it_twice():
-    shop, raised = Shop(clock="wall", **shifts(("mon-fri", "06:00", "14:00"))), []
+    shop = Shop(clock="wall", **shifts(("mon-fri", "06:00", "14:00")))
+    raised = []
     for hours in (13, 15, 12, 16, 39):
         set_to(shop, hours)
         raised += [receipt["id"][:10] for receipt in shop.on("receipts")]

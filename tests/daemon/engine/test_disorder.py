@@ -4,7 +4,8 @@ from tests.support.shop import Shop, completed, down, event, op, order, started
 
 
 def test_a_report_waits_for_the_change_that_brings_its_operation():
-    shop, cut = Shop(), op("cut", "saw", 2)
+    shop = Shop()
+    cut = op("cut", "saw", 2)
     shop.send(order("A", 9, cut))
     shop.send(started(3, "A", "cut again"))
     [receipt] = shop.on("receipts")
@@ -30,7 +31,8 @@ def test_a_breakdown_that_is_reported_months_after_its_repair_is_over():
 
 
 def test_a_backlog_of_old_reports_waits_for_its_order_and_its_order_for_the_rest():
-    shop, cut = Shop(), op("cut", "saw", 2)
+    shop = Shop()
+    cut = op("cut", "saw", 2)
     rework = event("order.changed", 3, order="A", operations=[cut, op("again", "saw", 1)])
     for news in (event("shift.ended", 5000), completed(2, "A", "cut"), order("A", 9, cut)):
         shop.send(news)

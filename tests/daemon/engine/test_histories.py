@@ -9,13 +9,15 @@ from tests.support.effort import examples
 from tests.support.histories import KINDS, facts, history, retraction
 from tests.support.shop import event, retracted
 
-SEEDS, HOURS = st.integers(0, 10**6), st.sampled_from([20, 150])
+SEEDS = st.integers(0, 10**6)
+HOURS = st.sampled_from([20, 150])
 each_kind = pytest.mark.parametrize("kind", KINDS)
 
 
 def a_history(kind, rng, hours):
     new_shop, draw = KINDS[kind]
-    return (shop := new_shop()), [item for item, _ in history(shop, draw, rng, hours)]
+    shop = new_shop()
+    return shop, [item for item, _ in history(shop, draw, rng, hours)]
 
 
 def deliver(shop, events, rng):
@@ -45,11 +47,13 @@ def test_neither_the_order_of_arrival_nor_repeats_nor_restarts_matter(kind, seed
 @examples(8)
 @given(SEEDS, HOURS)
 def test_a_history_with_events_and_their_retractions_equals_the_one_without_both(kind, seed, hours):
-    rng, (new_shop, draw) = np.random.default_rng(seed), KINDS[kind]
+    rng = np.random.default_rng(seed)
+    new_shop, draw = KINDS[kind]
     without, events = a_history(kind, rng, hours)
     longer = list(events)
     for _ in range(6):
-        now, orders = rng.uniform(0, hours), int(rng.integers(5))
+        now = rng.uniform(0, hours)
+        orders = int(rng.integers(5))
         mistake = retraction(rng, now, events) if rng.random() < 0.1 else draw(rng, now, orders)
         for item in (mistake, retracted(now, mistake)):
             longer.insert(rng.integers(len(longer) + 1), item)
@@ -60,13 +64,15 @@ def test_a_history_with_events_and_their_retractions_equals_the_one_without_both
 @examples(8)
 @given(SEEDS, HOURS)
 def test_an_accepted_event_changes_the_facts_or_draws_a_warning(kind, seed, hours):
-    rng, (new_shop, draw) = np.random.default_rng(seed), KINDS[kind]
+    rng = np.random.default_rng(seed)
+    new_shop, draw = KINDS[kind]
     shop = new_shop()
     before = facts(shop, hours)
     for item, receipt in history(shop, draw, rng, hours):
-        before, now = facts(shop, hours), before
+        after = facts(shop, hours)
         # A renewal acts on the promise, and a retraction of an event that did nothing rightly does nothing.
-        assert before != now or receipt.warnings or item["type"] in ("promise.renewed", "event.retracted"), item
+        assert after != before or receipt.warnings or item["type"] in ("promise.renewed", "event.retracted"), item
+        before = after
 
 
 @examples(15)
@@ -93,7 +99,8 @@ def test_pieces_balance_at_every_step(seed, hours):
 @examples(5)
 @given(SEEDS, st.sampled_from([0, 12]))
 def test_every_batch_ends_in_a_plan_that_passes_its_check(kind, seed, window):
-    rng, (new_shop, draw) = np.random.default_rng(seed), KINDS[kind]
+    rng = np.random.default_rng(seed)
+    new_shop, draw = KINDS[kind]
     shop = new_shop().restarted(frozen_window=window, **{"progress": "assumed"} if kind == "flow" else {})
     shop.send(event("shift.ended", 0))
     for _, receipt in history(shop, draw, rng, 150, length=35):

@@ -54,7 +54,7 @@ def fates(shop):
         (down(5, "saw", until=2), "invalid_event", "until: 2027-01-04T02:00:00Z is before"),
     ],
 )
-def test_a_bad_event_is_rejected_with_its_place_and_mend_and_changes_nothing(bad, code, words):
+def test_a_bad_event_is_rejected_with_its_place_and_remedy_and_changes_nothing(bad, code, words):
     shop = Shop()
     shop.send(order("A", 9, CUT), started(0, "A", "cut"))
     shop.send(bad)
@@ -97,7 +97,8 @@ def test_any_value_in_any_field_gets_a_receipt_and_never_a_failed_plan(order_fie
 
 
 def test_a_repeat_is_a_duplicate_that_carries_the_first_seq():
-    shop, first = Shop(), order("A", 9, CUT)
+    shop = Shop()
+    first = order("A", 9, CUT)
     shop.send(down(0, "mill"), first)
     shop.send(dict(reversed(first.items())), {**first, "operations": [op("cut", "saw", "120m")]})
     assert fates(shop) == [("duplicate", 2)] * 2
@@ -105,20 +106,23 @@ def test_a_repeat_is_a_duplicate_that_carries_the_first_seq():
 
 
 def test_an_id_belongs_to_one_body_within_its_source():
-    shop, first = Shop(), down(0, "mill")
+    shop = Shop()
+    first = down(0, "mill")
     shop.send(first, {**first, "machine": "saw"}, {**first, "machine": "saw", "source": "mes"})
     assert fates(shop) == [("accepted", 1), ("rejected", None), ("accepted", 2)]
     assert shop.on("receipts")[1]["error"]["code"] == "id_conflict"
 
 
 def test_a_rejection_does_not_use_up_its_id():
-    shop, bad = Shop(), down(0, "drill")
+    shop = Shop()
+    bad = down(0, "drill")
     shop.send(bad, {**bad, "machine": "mill"})
     assert fates(shop) == [("rejected", None), ("accepted", 1)]
 
 
 def test_an_event_without_an_id_is_known_again_by_what_it_says():
-    shop, report = Shop(), {"type": "machine.down", "at": at(1), "machine": "saw"}
+    shop = Shop()
+    report = {"type": "machine.down", "at": at(1), "machine": "saw"}
     shop.send(report, report)
     assert fates(shop) == [("accepted", 1), ("duplicate", 1)]
 
@@ -138,7 +142,7 @@ def test_a_retained_event_that_cannot_be_told_from_a_repeat_is_rejected():
     assert receipt.error.code == "retained"
 
 
-def test_reports_that_look_like_a_slip_draw_warnings():
+def test_reports_that_look_like_a_mistake_draw_warnings():
     shop = Shop()
     shop.send(order("A", 9, CUT), down(0, "saw"))
     shop.send(started(1, "A", "cut", "saw"), event("machine.up", 1, machine="saw", **{"from": at(5)}))
@@ -164,7 +168,8 @@ def test_a_report_waits_for_its_order():
 
 def test_a_report_whose_order_never_comes_is_rejected_in_the_end():
     shop = Shop(keep_parked=24)
-    shop.send(report := started(1, "A", "cut"))
+    report = started(1, "A", "cut")
+    shop.send(report)
     shop.send(down(26, "mill"))
     assert [(r["id"], r["error"]["code"]) for r in shop.on("receipts")[1:]] == [(report["id"], "order_unknown")]
 
@@ -191,7 +196,8 @@ def test_each_shift_end_is_raised_once_though_the_clock_steps_back():
 
 
 def test_an_id_that_is_used_again_for_another_type_or_with_a_null_is_a_conflict():
-    shop, change = Shop(), event("order.changed", 0, order="A", due=at(5))
+    shop = Shop()
+    change = event("order.changed", 0, order="A", due=at(5))
     shop.send(order("A", 9, CUT), change, {**down(0, "saw"), "id": change["id"]}, {**change, "not_before": None})
     assert [receipt["error"]["code"] for receipt in shop.on("receipts")[2:]] == ["id_conflict"] * 2
 

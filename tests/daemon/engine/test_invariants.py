@@ -12,14 +12,17 @@ from tests.support.shop import MACHINES, Shop, event, rows_of
 @examples(10)
 @given(st.integers(0, 10**6), st.sampled_from([0, 6, 40]), st.booleans(), st.sampled_from([0, 0.3]))
 def test_plans_stay_sound(seed, window, calendar, cv):
-    rng, now, orders = np.random.default_rng(seed), 0.0, 0
+    rng = np.random.default_rng(seed)
+    now = 0.0
+    orders = 0
     defaults = {"cv": cv, "earliness_cost": 0.5, "holding_cost": 0.1}
     setups = [{"duration": 0.5}, {"from": "a", "to": "b", "duration": 3}, {"to": "c", "duration": 1.25}]
     machines = {name: table | {"setups": setups * (name != "lathe-2")} for name, table in MACHINES.items()}
     shop = Shop(
         machines=machines, frozen_window=window, solve_iterations=30, defaults=defaults, **(WEEK if calendar else {})
     )
-    settled = shop.send(*(sent := [event("shift.ended", 0)]))
+    sent = [event("shift.ended", 0)]
+    settled = shop.send(*sent)
     for _ in range(35):
         now += rng.choice([0, 0.5, 3])
         batch = [in_assembly(rng, now - rng.choice([0, 0, 1]), orders + n) for n in range(rng.integers(1, 3))]
@@ -47,7 +50,8 @@ def test_plans_stay_sound(seed, window, calendar, cv):
 
 
 def assert_frozen_work_stands(settled, plan):
-    rows, thawed = rows_of(plan), {(item["order"], item["operation"]) for item in plan["thawed"]}
+    rows = rows_of(plan)
+    thawed = {(item["order"], item["operation"]) for item in plan["thawed"]}
     for key, old in rows_of(settled).items():
         frozen = old["state"] == "planned" and old["start"] < plan["frozen_until"] and key not in thawed
         if frozen and key in rows and rows[key]["state"] == "planned":

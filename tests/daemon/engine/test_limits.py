@@ -38,7 +38,8 @@ def test_an_order_may_have_as_many_operations_as_the_limit_and_no_more():
 
 
 def test_a_full_shop_takes_orders_again_once_one_is_closed():
-    shop, third = Shop(limits={"open_orders": 2}), order("C", 9, *ROUTE)
+    shop = Shop(limits={"open_orders": 2})
+    third = order("C", 9, *ROUTE)
     assert fates(shop, order("A", 9, *ROUTE), order("B", 9, *ROUTE), third) == ["accepted", "accepted", "shop_full"]
     assert fates(shop, event("order.changed", 0, order="A", operations=steps(4))) == ["accepted"]
     assert fates(Shop(shop.store, limits={"open_orders": 2}), third) == ["shop_full"]
@@ -57,12 +58,13 @@ def test_a_flow_shop_has_the_same_limit():
 
 
 def test_parking_is_bounded_and_an_order_frees_its_places():
-    shop, third = Shop(limits={"parked": 2}), completed(1, "B", "cut")
+    shop = Shop(limits={"parked": 2})
+    third = completed(1, "B", "cut")
     assert fates(shop, completed(1, "A", "cut"), completed(2, "A", "turn"), third) == ["parked", "parked", "shop_full"]
     assert fates(shop, order("A", 9, *ROUTE), third) == [*["accepted"] * 3, "parked"]
 
 
-def test_nobody_else_may_speak_as_the_calendar():
+def test_nobody_else_may_use_the_calendars_source():
     assert fates(Shop(), event("shift.ended", 14, source="replan/calendar")) == ["invalid_event"]
 
 
@@ -81,7 +83,8 @@ DECADE = "3650d"
     ids=["in a row", "on one machine", "outside in a row", "on two machines", "outside at once"],
 )
 def test_an_order_that_would_take_over_a_century_is_refused_also_as_a_change(operations, fate):
-    created, change = order("A", 9, *operations), changed(0, "B", operations=operations)
+    created = order("A", 9, *operations)
+    change = changed(0, "B", operations=operations)
     assert fates(Shop(), created, order("B", 9, *ROUTE), change) == [fate, "accepted", fate]
 
 
@@ -89,5 +92,6 @@ def test_a_backlog_that_runs_past_the_year_9999_stops_no_other_order_from_being_
     shop = Shop(solve_iterations=2)
     shop.send(*(order(n, 9, *(op(k, "saw", DECADE) for k in range(9))) for n in range(100)))
     assert max(promise["promised"] for promise in shop.plan["promises"]) == "9999-01-01T00:00:00Z"
-    (shop := shop.restarted()).send(order("small", 40, op("mill", "mill", 1)))
+    shop = shop.restarted()
+    shop.send(order("small", 40, op("mill", "mill", 1)))
     assert shop.promise("small")["promised"] == at(40)

@@ -22,7 +22,8 @@ CONFIG = parse_config(shop_table(solve_iterations=2, keep_closed=24, keep_parked
 
 class Plant:
     def __init__(self, limit=2_000_000, store=None):
-        self.store, self.budget = store or Store(), MemoryBudget(limit)
+        self.store = store or Store()
+        self.budget = MemoryBudget(limit)
         self.engines = Engine(CONFIG, self.store.journal, self.budget).shops
 
     def fault(self, item, shop="test"):
@@ -32,7 +33,8 @@ class Plant:
 
     def fill(self, make):
         """Returns how many were taken, and the first refusal."""
-        return next((n, fault) for n in itertools.count() if (fault := self.fault(make(n))))
+        faults = (self.fault(make(n)) for n in itertools.count())
+        return next((taken, fault) for taken, fault in enumerate(faults) if fault)
 
     def settle(self):
         self.store.outbox.post(self.engines["test"].settle())
@@ -72,8 +74,9 @@ def test_neither_parked_events_nor_one_orders_changes_crowd_out_new_orders(name,
     assert plant.fault(order("B", 99, *STEPS)) is None
 
 
-def test_a_restart_reckons_the_same_and_all_is_given_back_once_everything_is_forgotten():
-    plant, wrong = Plant(), event("order.cancelled", 1, order="A")
+def test_a_restart_estimates_the_same_and_all_is_given_back_once_everything_is_retired():
+    plant = Plant()
+    wrong = event("order.cancelled", 1, order="A")
     history = [completed(0, "A", "cut"), order("A", 99, *ROUTE), order("B", 99, *STEPS), completed(0, "never", "cut")]
     history += [
         changed(1, "B", operations=STEPS[:2]),
@@ -98,8 +101,11 @@ def test_a_message_that_there_is_no_room_to_read_is_refused_unread():
 
 
 def test_a_request_holds_its_memory_until_it_is_answered_and_is_refused_if_there_is_too_little():
-    plant, ended, jobs = Plant(limit=1_000_000), [], []
-    request_queue, engine = RequestQueue(Workers(1, ended.append, jobs.append), plant.budget), plant.engines["test"]
+    plant = Plant(limit=1_000_000)
+    ended = []
+    jobs = []
+    request_queue = RequestQueue(Workers(1, ended.append, jobs.append), plant.budget)
+    engine = plant.engines["test"]
     plant.fault(order("A", 99, *STEPS))
     [refusal] = request_queue.submit(
         engine, {"type": "quote", "id": "q", "due": "2027-02-01", "operations": STEPS}, None

@@ -13,7 +13,7 @@ def stages(shop):
     return [plan["stage"] for plan in shop.on("plan")]
 
 
-def test_news_is_repaired_and_then_settled_with_rising_versions():
+def test_a_new_event_is_repaired_and_then_settled_with_rising_versions():
     shop = Shop()
     shop.send(order("A", 9, *ROUTE))
     first = shop.on("plan")
@@ -37,7 +37,7 @@ def test_events_that_go_to_plan_need_no_search():
         assert shop.plan["seq"] == shop.on("receipts")[0]["seq"]
 
 
-def test_small_slips_add_up_to_a_search():
+def test_small_delays_add_up_to_a_search():
     shop = Shop()
     shop.send(order("A", 9, *ROUTE))
     shop.send(started(0.05, "A", "cut"))
@@ -114,7 +114,8 @@ def test_work_that_starts_during_a_search_runs_where_the_published_plan_had_it(m
 
     shop = Shop()
     shop.record(shop.take(order("A", 9, op("turn", "lathes", 2))) + shop.engine.repair())
-    published, search = shop.rows["A", "turn"]["machine"], shop.engine.planner.search()
+    published = shop.rows["A", "turn"]["machine"]
+    search = shop.engine.planner.search()
     with monkeypatch.context() as patch:
         patch.setattr(solver, "solve", swapping)
         search.run()

@@ -52,8 +52,10 @@ def test_a_promise_stands_until_it_is_more_likely_missed_than_kept():
     assert 0.5 < shop.promise("A")["promise_probability"] < 0.7
     assert shop.on("alerts") == []
 
-    shop.send(worse := down(1, "saw", until=4))
-    promise, [alert] = shop.promise("A"), shop.on("alerts")
+    worse = down(1, "saw", until=4)
+    shop.send(worse)
+    promise = shop.promise("A")
+    [alert] = shop.on("alerts")
     assert (promise["first_promised"], promise["promised"]) == (at(13), promise["p90"])
     assert promise["cause"] == f"saw went down (event {worse['id']})"
     assert "10 h of work, 3 h while saw is down" in promise["reason"]
@@ -75,7 +77,8 @@ def test_a_promise_is_held_against_an_urgent_order_that_comes_later(hours, cost)
 def test_a_change_by_the_customer_makes_the_promise_anew():
     shop = Shop()
     shop.send(order("A", 50, UNSURE))
-    shop.send(change := event("order.changed", 1, order="A", due=at(30)))
+    change = event("order.changed", 1, order="A", due=at(30))
+    shop.send(change)
     assert (shop.promise("A")["promised"], shop.promise("A")["first_promised"]) == (at(30), at(50))
     assert shop.promise("A")["reason"] == f"order A changed its due (event {change['id']})"
 

@@ -40,7 +40,8 @@ def test_a_stored_format_opens_and_goes_on_where_it_was(tmp_path, dump):
         assert [message.address.channel for message in waiting(store)].count("receipts") == 2
         after = {name: Shop(store, name=name, **table) for name, table in SHOPS.items()}
         for name, shop in after.items():
-            plan, before = shop.send(), plans[name]
+            plan = shop.send()
+            before = plans[name]
             assert (plan["warm_start"], plan["version"] > before["version"]) == (True, True)
             for key in ("seq", "outages", "stock", "pins", "shift_start"):
                 assert plan.get(key) == before.get(key)
@@ -62,7 +63,8 @@ def test_a_stored_format_opens_and_goes_on_where_it_was(tmp_path, dump):
 
 
 def test_an_upgrade_keeps_the_store_as_it_was_and_a_failed_one_changes_nothing(tmp_path, monkeypatch):
-    path, tables = tmp_path / "replan.db", "SELECT count(*) FROM sqlite_master WHERE name = 'more'"
+    path = tmp_path / "replan.db"
+    tables = "SELECT count(*) FROM sqlite_master WHERE name = 'more'"
     run(path, FORMATS[-1].read_text("utf-8"))
     statements = ["CREATE TABLE more (x)", "nonsense"]
     monkeypatch.setattr(migrations, "_migrations", list(migrations._migrations))
@@ -83,7 +85,8 @@ def test_an_upgrade_keeps_the_store_as_it_was_and_a_failed_one_changes_nothing(t
 
 
 def test_another_programs_database_is_left_alone(tmp_path):
-    run(path := tmp_path / "erp.db", "CREATE TABLE customers (name)")
+    path = tmp_path / "erp.db"
+    run(path, "CREATE TABLE customers (name)")
     with pytest.raises(StoreError, match="another program's database"):
         Store(path)
     assert run(path, query="SELECT name FROM sqlite_master") == [("customers",)]
