@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 
 class Kind(IntEnum):
-    """The types of packet."""
+    """The types of MQTT packet, as the first four bits of a packet give them."""
 
     CONNECT = 1
     CONNACK = 2
@@ -59,7 +59,8 @@ _NUMBER_WIDTHS = {
 }
 #: How many strings each of the other properties consists of. A user property has a name and a value.
 _STRING_COUNTS = {**dict.fromkeys((0x03, 0x08, 0x09, 0x12, 0x15, 0x16, 0x1A, 0x1C, 0x1F), 1), 0x26: 2}
-#: Those that reach a subscriber as they were sent: payload format, content type, response topic, correlation, user's.
+#: These reach a subscriber as they were sent: the payload format, content type, response topic, correlation data and
+#: user properties.
 _FORWARDED = {0x01, 0x03, 0x08, 0x09, 0x26}
 
 
@@ -67,32 +68,81 @@ class ProtocolViolation(Exception):
     """A client has sent what MQTT does not allow, so its connection ends with that reason."""
 
     def __init__(self, reason: Reason = Reason.MALFORMED_PACKET) -> None:
+        """Takes the reason code that an MQTT 5 client is sent."""
         super().__init__(reason.name)
         self.reason = reason
 
 
 class Properties(NamedTuple):
-    """A packet's properties."""
+    """The MQTT 5 properties of one packet."""
 
+    #: The value of each property that is a number, by its identifier.
     numbers: dict[int, int]
-    #: The ones that go on to subscribers, still encoded.
+    #: The properties that go on to subscribers, still encoded.
     forwarded: bytes = b""
+
+
+class ConnectFlags(NamedTuple):
+    """The flags of a CONNECT packet that this broker acts on."""
+
+    #: Whether the client wants a new session, even if the broker has one for it.
+    clean: bool
+    has_will: bool
+    will_qos: int
+    will_retain: bool
+
+    @classmethod
+    def decode(cls, bits: int) -> "ConnectFlags":
+        """Returns the flags that the packet's byte of flags holds."""
+        return cls(
+            clean=bool(bits & 0b10),
+            has_will=bool(bits & 0b100),
+            will_qos=(bits >> 3) & 0b11,
+            will_retain=bool(bits & 0b10_0000),
+        )
+
+
+class SubscribeOptions(NamedTuple):
+    """The options that a SUBSCRIBE packet asks for with one filter. MQTT 3.1.1 has only the QoS."""
+
+    qos: int
+    no_local: bool
+    retain_as_published: bool
+    #: When retained messages are sent: 0 for always, 1 for a new subscription only, and 2 for never.
+    retain_handling: int
+
+    @classmethod
+    def decode(cls, bits: int) -> "SubscribeOptions":
+        """Returns the options that the byte after a filter holds."""
+        return cls(
+            qos=bits & 0b11,
+            no_local=bool(bits & 0b100),
+            retain_as_published=bool(bits & 0b1000),
+            retain_handling=(bits >> 4) & 0b11,
+        )
+
+    def wants_retained(self, is_new: bool) -> bool:
+        """Returns whether retained messages are to be sent. `is_new` says that the session did not have the filter."""
+        return self.retain_handling == 0 or (self.retain_handling == 1 and is_new)
 
 
 class Reader:
     """Reads the fields of one packet in turn. Each method raises ProtocolViolation if the field is not there."""
 
     def __init__(self, body: bytes) -> None:
-        self._body, self._position = body, 0
+        """Takes the bytes that follow the packet's type and length."""
+        self._body = body
+        self._position = 0
 
     @property
     def has_more(self) -> bool:
-        """Whether anything is left to read."""
+        """Returns whether anything is left to read."""
         return self._position < len(self._body)
 
     def take(self, count: int) -> bytes:
-        """Reads so many bytes."""
-        start, self._position = self._position, self._position + count
+        """Reads `count` bytes."""
+        start = self._position
+        self._position += count
         if self._position > len(self._body):
             raise ProtocolViolation
         return self._body[start : self._position]
@@ -102,11 +152,11 @@ class Reader:
         return self.take(len(self._body) - self._position)
 
     def number(self, width: int) -> int:
-        """Reads a number of so many bytes."""
+        """Reads an unsigned, big-endian number of `width` bytes."""
         return int.from_bytes(self.take(width))
 
     def binary(self) -> bytes:
-        """Reads bytes that follow their length."""
+        """Reads a length of two bytes, and returns as many of the bytes that follow."""
         return self.take(self.number(2))
 
     def text(self) -> str:
@@ -120,13 +170,17 @@ class Reader:
         return text
 
     def properties(self) -> Properties:
-        """Reads a list of properties."""
-        if (length := read_length(self._body, self._position)) is None:
+        """Reads a list of MQTT 5 properties. One that this broker does not know is a violation."""
+        header = read_length(self._body, self._position)
+        if header is None:
             raise ProtocolViolation
-        size, self._position = length
-        end, numbers, forwarded = self._position + size, dict[int, int](), bytearray()
+        size, self._position = header
+        end = self._position + size
+        numbers: dict[int, int] = {}
+        forwarded = bytearray()
         while self._position < end:
-            start, name = self._position, self.number(1)
+            start = self._position
+            name = self.number(1)
             if name in _NUMBER_WIDTHS:
                 numbers[name] = self.number(_NUMBER_WIDTHS[name])
             elif name in _STRING_COUNTS:
@@ -142,10 +196,14 @@ class Reader:
 
 
 def read_length(data: bytes | bytearray, start: int) -> tuple[int, int] | None:
-    """Returns a length that is written in up to four bytes, and where it ends. Returns None if it is cut off."""
+    """Returns the length that is written from `start` on and the position after it, or None if it is cut off.
+
+    Each byte holds seven bits, the lowest first, and has its top bit set if another follows. Raises ProtocolViolation
+    if that goes on for more than four bytes.
+    """
     length = 0
     for place, byte in enumerate(data[start : start + 4]):
-        length |= (byte & 0x7F) << 7 * place
+        length |= (byte & 0x7F) << (7 * place)
         if byte < 0x80:
             return length, start + place + 1
     if len(data) >= start + 4:
@@ -153,24 +211,37 @@ def read_length(data: bytes | bytearray, start: int) -> tuple[int, int] | None:
     return None
 
 
+def decode_publish_flags(bits: int) -> tuple[int, bool]:
+    """Returns the QoS in the flags of a PUBLISH packet, and whether the message is to be retained."""
+    return (bits >> 1) & 0b11, bool(bits & 1)
+
+
+def encode_publish_flags(qos: int, retain: bool, is_repeat: bool) -> int:
+    """Returns the flags of a PUBLISH packet. `is_repeat` marks a message that the client may have had before."""
+    return is_repeat << 3 | qos << 1 | retain
+
+
 def packet(kind: Kind, *parts: bytes, flags: int = 0) -> bytes:
     """Returns a whole packet with those parts as its body."""
-    return b"".join((bytes([kind << 4 | flags]), _length(sum(map(len, parts))), *parts))
+    first_byte = bytes([kind << 4 | flags])
+    body_length = sum(map(len, parts))
+    return b"".join((first_byte, _encode_length(body_length), *parts))
 
 
-def string(text: str) -> bytes:
-    """Returns a string as a packet holds it."""
+def encode_string(text: str) -> bytes:
+    """Returns a string as a packet holds it: in UTF-8, after two bytes of length."""
     encoded = text.encode()
     return struct.pack("!H", len(encoded)) + encoded
 
 
-def property_list(numbers: dict[Property, int], encoded: bytes = b"") -> bytes:
+def encode_properties(numbers: dict[Property, int], encoded: bytes = b"") -> bytes:
     """Returns a list of properties: those numbers, and then others that are encoded already."""
     listed = b"".join(bytes([name]) + value.to_bytes(_NUMBER_WIDTHS[name]) for name, value in numbers.items())
-    return _length(len(listed) + len(encoded)) + listed + encoded
+    return _encode_length(len(listed) + len(encoded)) + listed + encoded
 
 
-def _length(length: int) -> bytes:
+def _encode_length(length: int) -> bytes:
+    """Returns a length in the form that `read_length` reads."""
     written = bytearray()
     while length >= 0x80:
         written.append(length & 0x7F | 0x80)
