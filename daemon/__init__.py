@@ -1,1 +1,1 @@
-"""The replan daemon: shop-floor events in, plans and delivery promises out."""
+"""The replan daemon takes events from the shop floor, and publishes plans and delivery promises."""

@@ -1,1 +1,1 @@
-"""The running daemon: MQTT, timers and searches around the engine."""
+"""Runs the engine as a daemon: the main loop, with the MQTT session, timers and worker threads that feed it."""

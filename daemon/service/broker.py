@@ -17,7 +17,10 @@ class BrokerError(Exception):
 
 @contextmanager
 def embedded_broker(url: BrokerUrl) -> Iterator[Callable[[], bool]]:
-    """Runs a broker if the URL asks for one, and gives a function that says whether that is still running."""
+    """Runs the embedded broker if the URL asks for it, and yields a function that says whether it is still running.
+
+    For any other URL nothing is started, and the function always returns True. Raises BrokerError if it cannot start.
+    """
     if url.scheme != "embedded":
         yield lambda: True
         return
@@ -36,7 +39,8 @@ def embedded_broker(url: BrokerUrl) -> Iterator[Callable[[], bool]]:
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     ) as process:
         assert process.stdout
-        if (answer := process.stdout.readline().strip()) != "ready":
+        answer = process.stdout.readline().strip()
+        if answer != "ready":
             raise _cannot_start(url, answer or "its process ended")
         if not is_loopback(address):
             warning = "The broker at %s has no passwords: whoever reaches it can give orders"
@@ -48,12 +52,12 @@ def embedded_broker(url: BrokerUrl) -> Iterator[Callable[[], bool]]:
 
 
 def _cannot_start(url: BrokerUrl, cause: str) -> BrokerError:
-    mend = f'choose another port, or join the broker that runs there with "{url._replace(scheme="mqtt")}"'
-    return BrokerError(f"mqtt.url: no broker can start at {url} ({cause}); {mend}")
+    remedy = f'choose another port, or join the broker that runs there with "{url._replace(scheme="mqtt")}"'
+    return BrokerError(f"mqtt.url: no broker can start at {url} ({cause}); {remedy}")
 
 
 def free_port(preferred: int = 0) -> int:
-    """On loopback: the preferred one if it is free."""
+    """Returns a TCP port that is free on loopback: the preferred one if that is, and else any."""
     try:
         with socket.create_server(("127.0.0.1", preferred)) as server:
             return int(server.getsockname()[1])

@@ -1,4 +1,4 @@
-"""The largest packet and the longest topic that the broker takes, and what is sent in place of a message past them.
+"""Tracks the largest packet and the longest topic that the broker takes, and makes substitutes for messages past them.
 
 A limit may be stated in the config, announced by the broker, or found by trying. MQTT has no way to announce the
 length of topics, and 3.1.1 none for the size of packets either.
@@ -16,134 +16,173 @@ from daemon.contract.topics import RETAINED, Address, Topics
 from daemon.engine.request_handler import refusal
 from daemon.service.client import PACKET_OVERHEAD
 
-#: No broker is suspected of refusing a packet or a topic because it has this many bytes or fewer.
-SMALL_PACKET, SHORT_TOPIC = 1000, 128
-#: The limit of the brokers that are known to have one for topics.
+#: No broker is suspected of refusing a packet, or a topic, for its size if it has this many bytes or fewer.
+SAFE_PACKET_SIZE = 1000
+SAFE_TOPIC_LENGTH = 128
+#: The brokers that are known to limit topics allow this many bytes.
 USUAL_TOPIC_LIMIT = 256
-#: A size that was found is tried again, since the limit may have been raised, or something else was at fault. The
-#: seconds until then double from the first to the last. The first is longer if a try costs connections.
-FIRST_TRY, FIRST_TRY_AFTER_HANG_UP, LAST_TRY = 5, 120, 1800
+#: A packet's size is a likely cause of its failure once it is this many times that of the largest that has arrived.
+SUSPECT_SIZE_FACTOR = 1.25
+#: After a packet has failed for its size, the limit is taken to be this share of that size.
+SIZE_REDUCTION = 0.9
+#: A size limit that was found is tested again, since it may have been raised, or something else was at fault. The
+#: seconds until then double from the minimum to the maximum. The minimum is longer if a test costs connections.
+MIN_RETEST_DELAY = 5
+MIN_RETEST_DELAY_AFTER_HANG_UP = 120
+MAX_RETEST_DELAY = 1800
 
 
-class Packet(NamedTuple):
-    """A message as it goes to the broker."""
+class Substitution(NamedTuple):
+    """How a packet differs from the message that was meant, in the terms of an alert."""
+
+    code: str
+    #: What has been changed, why, and the remedy.
+    message: str
+    #: Whether the config states the limit that forced the change, which shows that the operator knows of it.
+    is_expected: bool
+
+
+class OutgoingPacket(NamedTuple):
+    """A message in the form in which it goes to the broker."""
 
     topic: str
     payload: bytes
-    #: If it is not the message that was meant: the alert's code, and what has been changed and why.
-    change: tuple[str, str] | None = None
-    #: Whether the config states the limits that forced the change, which shows that the operator knows of them.
-    is_expected: bool = True
+    #: None if the packet holds the message unchanged.
+    substitution: Substitution | None = None
 
     @property
     def topic_length(self) -> int:
-        """The bytes in its topic."""
+        """Returns the bytes in the topic."""
         return len(self.topic.encode())
 
     @property
     def size(self) -> int:
-        """The bytes in the whole packet, at most."""
+        """Returns an upper bound on the bytes in the whole packet."""
         return self.topic_length + len(self.payload) + PACKET_OVERHEAD
 
 
 class BrokerLimits:
-    """What is known of one broker's limits under one config."""
+    """Holds what is known of one broker's limits under one config, and fits messages to them."""
 
     def __init__(self, mqtt: Mqtt, announced_size: int | None = None) -> None:
+        """Starts from the limits that the config states, and the packet size that the broker has announced, if any."""
         self._topics = Topics(mqtt.prefix)
         self._stated_size = mqtt.max_packet_size or math.inf
-        self._stated_topic = mqtt.max_topic_length or math.inf
+        self._stated_topic_length = mqtt.max_topic_length or math.inf
         self.announced_size = announced_size
-        self._found_size = self._found_topic = math.inf
-        self._try_again_at, self._pause = math.inf, 0.0
+        self._found_size = math.inf
+        self._found_topic_length = math.inf
         #: The address of the message by which a limit was last found.
         self._found_by: Address | None = None
-        self._largest_passed, self._longest_passed = SMALL_PACKET, SHORT_TOPIC
+        self._retest_at = math.inf
+        self._retest_delay = 0.0
+        self._largest_arrived = SAFE_PACKET_SIZE
+        self._longest_topic_arrived = SAFE_TOPIC_LENGTH
 
-    def fit(self, address: Address, payload: bytes) -> Packet | None:
-        """Returns the message, or what stands in for it within the limits. Returns None if nothing can."""
-        packet = Packet(self._topics.of(address), payload)
-        if address.key and packet.topic_length > min(self._stated_topic, self._found_topic):
+    def fit(self, address: Address, payload: bytes) -> OutgoingPacket | None:
+        """Returns the packet for a message, or a substitute if it is past a limit. Returns None if it has none."""
+        packet = OutgoingPacket(self._topics.of(address), payload)
+        if address.key and packet.topic_length > min(self._stated_topic_length, self._found_topic_length):
             packet = self._with_short_topic(address, packet)
-        return self._with_small_payload(address, packet) if packet.size > self._size_limit else packet
+        if packet.size > self._size_limit:
+            return self._with_small_payload(address, packet)
+        return packet
 
-    def passed(self, size: int, topic_length: int) -> None:
-        """Takes note of a packet that has arrived."""
-        self._largest_passed = max(self._largest_passed, size)
-        self._longest_passed = max(self._longest_passed, topic_length)
+    def record_arrival(self, packet: OutgoingPacket) -> None:
+        """Records that the broker takes a packet as large, and a topic as long, as this one's."""
+        self._largest_arrived = max(self._largest_arrived, packet.size)
+        self._longest_topic_arrived = max(self._longest_topic_arrived, packet.topic_length)
 
-    def would_explain(self, size: int, topic_length: int) -> bool:
-        """Says whether a limit that nobody has stated is a likely reason why such a packet does not arrive."""
+    def would_explain(self, packet: OutgoingPacket) -> bool:
+        """Returns whether a limit that nobody has stated is a likely reason why the packet does not arrive."""
+        if packet.topic_length > self._longest_topic_arrived:
+            return True
         is_size_known = self.announced_size or self._stated_size < math.inf
-        return topic_length > self._longest_passed or (not is_size_known and size > 1.25 * self._largest_passed)
+        return not is_size_known and packet.size > SUSPECT_SIZE_FACTOR * self._largest_arrived
 
-    def lower_for(self, address: Address, size: int, topic_length: int, has_hung_up: bool) -> bool:
-        """Lowers a limit so that a packet which did not arrive is past it. Returns False if no limit is to blame."""
-        if address.key and self._longest_passed < topic_length <= self._found_topic:
-            is_usual = self._longest_passed <= USUAL_TOPIC_LIMIT < topic_length
-            self._found_topic = USUAL_TOPIC_LIMIT if is_usual else topic_length - 1
-        elif SMALL_PACKET < size <= self._size_limit:
+    def lower_for(self, address: Address, packet: OutgoingPacket, has_hung_up: bool) -> bool:
+        """Lowers a limit so that a packet which did not arrive is past it. Returns False if no limit can be the cause.
+
+        `has_hung_up` says whether the broker ended the connection over the packet, which makes a retest dearer.
+        """
+        topic_length = packet.topic_length
+        if address.key and self._longest_topic_arrived < topic_length <= self._found_topic_length:
+            fits_usual_limit = self._longest_topic_arrived <= USUAL_TOPIC_LIMIT < topic_length
+            self._found_topic_length = USUAL_TOPIC_LIMIT if fits_usual_limit else topic_length - 1
+        elif SAFE_PACKET_SIZE < packet.size <= self._size_limit:
             if self._found_size == math.inf:
-                self._pause = min(LAST_TRY, max(2 * self._pause, FIRST_TRY_AFTER_HANG_UP if has_hung_up else FIRST_TRY))
-            self._found_size, self._try_again_at = 0.9 * size, time.monotonic() + self._pause
+                min_delay = MIN_RETEST_DELAY_AFTER_HANG_UP if has_hung_up else MIN_RETEST_DELAY
+                self._retest_delay = min(MAX_RETEST_DELAY, max(2 * self._retest_delay, min_delay))
+            self._found_size = SIZE_REDUCTION * packet.size
+            self._retest_at = time.monotonic() + self._retest_delay
         else:
-            if address == self._found_by:  # the smaller one has failed too, so it was not a limit after all
-                self._found_size = self._found_topic = math.inf
+            if address == self._found_by:  # the substitute has failed too, so it was not a limit after all
+                self._found_size = math.inf
+                self._found_topic_length = math.inf
             return False
         self._found_by = address
         return True
 
     @property
-    def is_due_for_another_try(self) -> bool:
-        """Whether it is time to forget the size that was found."""
-        return time.monotonic() >= self._try_again_at
+    def is_retest_due(self) -> bool:
+        """Returns whether it is time to forget the size limit that was found, and to try whole messages again."""
+        return time.monotonic() >= self._retest_at
 
-    def forget_size(self) -> None:
-        """Lets messages go out whole again."""
-        self._found_size = self._try_again_at = math.inf
+    def forget_found_size(self) -> None:
+        """Forgets the size limit that was found by trying. Stated and announced limits stay."""
+        self._found_size = math.inf
+        self._retest_at = math.inf
 
     @property
     def _size_limit(self) -> float:
         return min(self._stated_size, self.announced_size or math.inf, self._found_size)
 
-    def _with_short_topic(self, address: Address, packet: Packet) -> Packet:
-        """The new last level depends on the name alone, so that it stays the same whatever limit is found."""
-        topic = self._topics.of(address._replace(key="~" + hashlib.sha256(address.key.encode()).hexdigest()[:16]))
-        is_stated = packet.topic_length > self._stated_topic
-        news = f"The topic for {show(address.key)} has {packet.topic_length} bytes, which is more than "
-        news += "mqtt.max_topic_length" if is_stated else "the broker takes"
-        mend = "use shorter names" + ("" if is_stated else ", or set mqtt.max_topic_length to accept this")
-        return Packet(topic, packet.payload, ("topic_too_long", f"{news}. It goes to {topic}; {mend}"), is_stated)
+    def _with_short_topic(self, address: Address, packet: OutgoingPacket) -> OutgoingPacket:
+        """Returns the packet with a hash as its topic's last level, which stays the same whatever limit is found."""
+        hashed_key = "~" + hashlib.sha256(address.key.encode()).hexdigest()[:16]
+        topic = self._topics.of(address._replace(key=hashed_key))
+        is_stated = packet.topic_length > self._stated_topic_length
+        limit = "mqtt.max_topic_length" if is_stated else "the broker takes"
+        remedy = "use shorter names" if is_stated else "use shorter names, or set mqtt.max_topic_length to accept this"
+        problem = f"The topic for {show(address.key)} has {packet.topic_length} bytes, which is more than {limit}"
+        substitution = Substitution("topic_too_long", f"{problem}. It goes to {topic}; {remedy}", is_stated)
+        return OutgoingPacket(topic, packet.payload, substitution)
 
-    def _with_small_payload(self, address: Address, packet: Packet) -> Packet | None:
+    def _with_small_payload(self, address: Address, packet: OutgoingPacket) -> OutgoingPacket | None:
+        """Returns the packet with the smaller payload that its channel allows, or None if that allows none."""
         is_stated = packet.size > self._stated_size
-        news = f"A message on {address.channel} has {packet.size:,} bytes, which is more than "
-        news += "mqtt.max_packet_size" if is_stated else "the broker takes"
-        mend = "raise the broker's limit" + (" and that" if is_stated else ", or state it in mqtt.max_packet_size")
+        limit = "mqtt.max_packet_size" if is_stated else "the broker takes"
+        problem = f"A message on {address.channel} has {packet.size:,} bytes, which is more than {limit}"
         if address.channel == "plan":
             room = self._size_limit - packet.topic_length - PACKET_OVERHEAD
-            payload, fate = _shortened(packet.payload, room), "It goes out without its longest lists"
+            payload = _shortened_plan(packet.payload, room)
+            effect = "It goes out without its longest lists"
         elif address.channel == "responses":
-            answer = refusal(address.shop, {"id": address.key}, Rejection("too_large", f"{news}; ask for less"))
+            answer = refusal(address.shop, {"id": address.key}, Rejection("too_large", f"{problem}; ask for less"))
             assert answer.payload
-            payload, fate = answer.payload.model_dump_json().encode(), "The request is answered as too_large"
+            payload = answer.payload.model_dump_json().encode()
+            effect = "The request is answered as too_large"
         elif address.channel in RETAINED:
-            payload, fate = b"", "Its topic is cleared, so that no older one is taken for it"
+            payload = b""
+            effect = "Its topic is cleared, so that no older one is taken for it"
         else:
             return None
-        return Packet(packet.topic, payload, ("message_too_large", f"{news}. {fate}; {mend}"), is_stated)
+        remedy = "raise the broker's limit" + (" and that" if is_stated else ", or state it in mqtt.max_packet_size")
+        substitution = Substitution("message_too_large", f"{problem}. {effect}; {remedy}", is_stated)
+        return OutgoingPacket(packet.topic, payload, substitution)
 
 
-def _shortened(payload: bytes, room: float) -> bytes:
-    """Returns a plan with as many of its lists emptied as it takes, the longest first and the promises last."""
+def _shortened_plan(payload: bytes, room: float) -> bytes:
+    """Returns a plan with its lists emptied until it fits in `room` bytes, the longest first and the promises last."""
     plan = json.loads(payload)
-    parts = {key: len(_written(value)) for key, value in plan.items() if isinstance(value, list) and value}
-    for key in sorted(parts, key=lambda key: (key == "promises", -parts[key])):
+    list_sizes = {key: len(_compact_json(value)) for key, value in plan.items() if isinstance(value, list) and value}
+    for key in sorted(list_sizes, key=lambda key: (key == "promises", -list_sizes[key])):
         plan |= {key: [], "omitted": [*plan.get("omitted", ()), key]}
-        if len(payload := _written(plan)) <= room:
+        payload = _compact_json(plan)
+        if len(payload) <= room:
             break
     return payload
 
 
-def _written(value: object) -> bytes:
+def _compact_json(value: object) -> bytes:
     return json.dumps(value, ensure_ascii=False, separators=(",", ":")).encode()

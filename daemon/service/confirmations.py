@@ -10,49 +10,61 @@ from dataclasses import dataclass
 from paho.mqtt.client import MQTTMessageInfo
 from paho.mqtt.reasoncodes import ReasonCode
 
-from daemon.service.client import Connection
-from daemon.service.inbox import Loss, Outcome
+from daemon.service.client import MqttConnection
+from daemon.service.inbox import PublishFailure, PublishResult
 
-#: The seconds after which an acknowledged message that has not come back is missing: on a quiet connection, and on one
-#: where it may be waiting behind others.
-ECHO_TIMEOUT, BUSY_ECHO_TIMEOUT = 1.5, 10
-#: The seconds after which a broker that acknowledges nothing more is taken to be stuck.
+#: An acknowledged message that has not come back is missing after this many seconds, if the connection is quiet.
+ECHO_TIMEOUT = 1.5
+#: It is missing after this many seconds on a busy connection, where it may be waiting behind others.
+BUSY_ECHO_TIMEOUT = 10
+#: A broker that acknowledges nothing more is taken to be stuck after this many seconds.
 ACK_TIMEOUT = 30
-#: Each of those is longer for a large message, by the time that it takes at so many bytes a second.
-SLOWEST_NETWORK = 100_000
+#: Each timeout is longer for a large message, by the time that the message takes at this many bytes a second.
+MIN_BYTES_PER_SECOND = 100_000
 
 
 @dataclass
-class _Awaited:
+class _AwaitedEcho:
     """A message that has been published and has not come back yet."""
 
     ticket: int
     size: int
+    #: It is None until paho has taken the message.
     info: MQTTMessageInfo | None = None
+    #: When the acknowledgement was first noticed, on the monotonic clock.
     acknowledged_at: float | None = None
 
 
-class Confirmations:
-    """Reports one `Outcome` for each message, unless the connection ends first.
+class ConfirmationTracker:
+    """Publishes messages, and reports one `PublishResult` for each, unless the connection ends first.
 
     In MQTT 5, the acknowledgement says whether the broker has taken the message. In 3.1.1 a broker acknowledges even
-    what it drops, so there the daemon subscribes to its own topics, and a message has arrived once it has come back.
+    what it drops, so there the daemon subscribes to its own topics, and a message has arrived once its echo has come.
+
+    The loop calls `publish`, the network thread calls `on_ack` and `on_echo`, and the session's thread calls the rest.
     """
 
-    def __init__(self, connection: Connection, report: Callable[[Outcome], None], reads_back: bool) -> None:
-        self._connection, self._report, self._reads_back = connection, report, reads_back
-        self._tickets, self._lock = itertools.count(1), threading.Lock()
-        #: By topic and the hash of the payload.
-        self._awaited: dict[tuple[str, int], deque[_Awaited]] = defaultdict(deque)
-        self._has_read_back = self._has_missed = False
-        #: The messages that may still lack their acknowledgement, with their sizes, and since when the first has.
+    def __init__(self, connection: MqttConnection, report: Callable[[PublishResult], None], reads_back: bool) -> None:
+        """Takes the function that is given each result. With `reads_back`, echoes decide and not acknowledgements."""
+        self._connection = connection
+        self._report = report
+        self._reads_back = reads_back
+        self._tickets = itertools.count(1)
+        self._lock = threading.Lock()
+        #: The awaited echoes by topic and the hash of the payload, the oldest first. The lock guards this.
+        self._awaited: dict[tuple[str, int], deque[_AwaitedEcho]] = defaultdict(deque)
+        self._has_had_echo = False
+        self._has_missed_echo = False
+        #: The messages that may still lack their acknowledgement, with their sizes, the oldest first.
         self._unacknowledged: deque[tuple[MQTTMessageInfo, int]] = deque()
+        #: When the wait for the oldest of those began, on the monotonic clock.
         self._waiting_since = time.monotonic()
 
     def publish(self, topic: str, payload: bytes, retain: bool) -> int:
-        """Publishes a message at QoS 1, and returns its ticket."""
-        awaited = _Awaited(next(self._tickets), len(payload)) if self._reads_back else None
-        if awaited:
+        """Publishes a message at QoS 1, and returns the ticket that its result will carry."""
+        awaited = None
+        if self._reads_back:  # noted first, since the echo may come before paho returns
+            awaited = _AwaitedEcho(next(self._tickets), len(payload))
             with self._lock:
                 self._awaited[topic, hash(payload)].append(awaited)
         info = self._connection.publish(topic, payload, qos=1, retain=retain)
@@ -62,29 +74,32 @@ class Confirmations:
                 awaited.info = info
         return awaited.ticket if awaited else info.mid
 
-    def acknowledged(self, mid: int, reason: ReasonCode) -> None:
-        """Takes the broker's acknowledgement of a message."""
+    def on_ack(self, mid: int, reason: ReasonCode) -> None:
+        """Reports the result that the broker's acknowledgement gives, unless echoes decide."""
         if self._reads_back:
             return
         if reason.is_failure:
-            self._report(Outcome(mid, Loss.DENIED if reason == "Not authorized" else Loss.REFUSED, str(reason)))
+            failure = PublishFailure.DENIED if reason == "Not authorized" else PublishFailure.REFUSED
+            self._report(PublishResult(mid, failure, str(reason)))
         else:
-            self._report(Outcome(mid))
+            self._report(PublishResult(mid))
 
-    def came_back(self, topic: str, payload: bytes) -> None:
-        """Takes a message that the broker has passed on, on one of the daemon's own topics."""
-        key = topic, hash(payload)
+    def on_echo(self, topic: str, payload: bytes) -> None:
+        """Reports the oldest awaited message with this topic and payload as arrived, if there is one."""
+        key = (topic, hash(payload))
         with self._lock:
             if key not in self._awaited:
                 return
-            awaited, self._has_read_back = self._awaited[key].popleft(), True
+            awaited = self._awaited[key].popleft()
+            self._has_had_echo = True
             if not self._awaited[key]:
                 del self._awaited[key]
-        self._report(Outcome(awaited.ticket))
+        self._report(PublishResult(awaited.ticket))
 
     def report_missing(self, quiet_for: float) -> None:
-        """Reports the messages that have had their time to come back. The broker has sent nothing for `quiet_for` s."""
-        now, missing = time.monotonic(), list[_Awaited]()
+        """Reports the messages whose echo is overdue as failed. The broker has sent nothing for `quiet_for` seconds."""
+        now = time.monotonic()
+        missing: list[_AwaitedEcho] = []
         with self._lock:
             for key, copies in list(self._awaited.items()):
                 for awaited in copies:
@@ -94,32 +109,37 @@ class Confirmations:
                     missing.append(copies.popleft())
                 if not copies:
                     del self._awaited[key]
-            self._has_missed |= bool(missing)
+            if missing:
+                self._has_missed_echo = True
         for awaited in missing:
-            self._report(Outcome(awaited.ticket, Loss.DROPPED if self._has_read_back else Loss.UNCONFIRMED))
+            failure = PublishFailure.DROPPED if self._has_had_echo else PublishFailure.UNCONFIRMED
+            self._report(PublishResult(awaited.ticket, failure))
 
     @property
     def has_unacknowledged(self) -> bool:
-        """Whether the broker still owes an acknowledgement."""
+        """Returns whether the broker still owes an acknowledgement."""
         return any(not info.is_published() for info, _ in list(self._unacknowledged))
 
     def is_stuck(self) -> bool:
-        """Says whether the broker has left the oldest message unacknowledged for too long."""
-        waiting, now = self._unacknowledged, time.monotonic()
-        if not waiting or waiting[0][0].is_published():
+        """Returns whether the broker has left the oldest message unacknowledged for too long."""
+        now = time.monotonic()
+        while self._unacknowledged:
+            info, size = self._unacknowledged[0]
+            if not info.is_published():
+                return now > self._waiting_since + ACK_TIMEOUT + size / MIN_BYTES_PER_SECOND
+            self._unacknowledged.popleft()
             self._waiting_since = now
-        while waiting and waiting[0][0].is_published():
-            waiting.popleft()
-        return bool(waiting) and now > self._waiting_since + ACK_TIMEOUT + waiting[0][1] / SLOWEST_NETWORK
+        self._waiting_since = now
+        return False
 
-    def excuse(self) -> None:
-        """Starts the wait for an acknowledgement anew, because the daemon itself has not been reading."""
+    def restart_ack_timeout(self) -> None:
+        """Starts the wait for an acknowledgement anew, for when the daemon itself has not been reading."""
         self._waiting_since = time.monotonic()
 
-    def _is_missing(self, awaited: _Awaited, now: float, quiet_for: float) -> bool:
+    def _is_missing(self, awaited: _AwaitedEcho, now: float, quiet_for: float) -> bool:
         if awaited.acknowledged_at is None:
             return False
-        if self._has_missed and not self._has_read_back:
+        if self._has_missed_echo and not self._has_had_echo:
             return now > awaited.acknowledged_at  # to wait in vain for each would hold up the others
-        waited = now - awaited.acknowledged_at - awaited.size / SLOWEST_NETWORK
+        waited = now - awaited.acknowledged_at - awaited.size / MIN_BYTES_PER_SECOND
         return min(waited, quiet_for) > ECHO_TIMEOUT or waited > BUSY_ECHO_TIMEOUT

@@ -1,4 +1,4 @@
-"""Passwords and certificates: reading them, and saying what is wrong with them."""
+"""Reads the passwords and certificates that a config names, and says what is wrong with them."""
 
 import re
 import ssl
@@ -10,8 +10,8 @@ from daemon.contract.config import Config
 from daemon.contract.service import BrokerUrl, Mqtt
 from daemon.service.broker import BrokerError
 
-#: By OpenSSL's words. The first that fits counts.
-_TLS_CAUSES = {
+#: Each pattern in OpenSSL's error text has its explanation. The first that matches counts, and the last matches all.
+_TLS_EXPLANATIONS = {
     "mismatch": "has a certificate for another name ({}); put that name into the URL, or issue another",
     "verify failed: certificate (has expired|is not yet)": "has a certificate that is out of date ({}); "
     "renew it, or correct this host's clock",
@@ -24,45 +24,56 @@ _TLS_CAUSES = {
 
 
 def explain_tls(url: BrokerUrl, error: str) -> str:
-    words = re.sub(r"^.*\] | \(_ssl\.c:\d+\)", "", error)
-    return f"{url} " + next(cause for sign, cause in _TLS_CAUSES.items() if re.search(sign, words)).format(words)
+    """Returns a message that gives the likely cause of a TLS error from the broker at `url`, and its remedy."""
+    reason = re.sub(r"^.*\] | \(_ssl\.c:\d+\)", "", error)  # without the error's code and source line
+    explanation = next(text for pattern, text in _TLS_EXPLANATIONS.items() if re.search(pattern, reason))
+    return f"{url} {explanation.format(reason)}"
 
 
 def password_of(mqtt: Mqtt) -> str | None:
-    with _at("mqtt.password"):
-        return secret.reveal() if (secret := mqtt.account[1]) else None
+    """Returns the password for the broker, or None if there is none. Raises BrokerError if it cannot be read."""
+    with _errors_at("mqtt.password"):
+        _, secret = mqtt.account
+        return secret.reveal() if secret else None
 
 
 def tls_context(mqtt: Mqtt) -> ssl.SSLContext:
+    """Returns a TLS context with the config's certificates. Raises BrokerError, which names the key at fault."""
     for key in ("ca_file", "cert_file", "key_file"):
-        with _at(f"mqtt.{key}"):
+        with _errors_at(f"mqtt.{key}"):
             _check_readable(getattr(mqtt, key))
-    with _at("mqtt.ca_file", f"{mqtt.ca_file} holds no certificate; give the authority's, as PEM"):
+    with _errors_at("mqtt.ca_file", f"{mqtt.ca_file} holds no certificate; give the authority's, as PEM"):
         context = ssl.create_default_context(cafile=mqtt.ca_file)
-    with _at("mqtt.key_password"):
+    with _errors_at("mqtt.key_password"):
         passphrase = mqtt.key_password.reveal() if mqtt.key_password else ""  # with None, OpenSSL would prompt
     if mqtt.cert_file:
-        mend = "give both as PEM, and mqtt.key_password if the key has one"
-        with _at("mqtt.cert_file", f"{mqtt.cert_file} and {mqtt.key_file or 'the key in it'} are no pair; {mend}"):
+        mismatch = (
+            f"{mqtt.cert_file} and {mqtt.key_file or 'the key in it'} are no pair; "
+            "give both as PEM, and mqtt.key_password if the key has one"
+        )
+        with _errors_at("mqtt.cert_file", mismatch):
             context.load_cert_chain(mqtt.cert_file, mqtt.key_file, passphrase)
     return context
 
 
 def access_faults(config: Config) -> list[str]:
-    """The secrets and certificates that a config names, but that cannot be had."""
-    mqtt, token, faults = config.mqtt, config.http.token, []
-
-    def reveal_token() -> None:
-        with _at("http.token"):
-            _ = token and token.reveal()
-
-    checks: list[Callable[[], object]] = [lambda: password_of(mqtt), reveal_token]
-    for check in checks + [lambda: tls_context(mqtt)] * (mqtt.url.scheme == "mqtts"):
+    """Returns a message for the password, the token and the certificates of a config, where they cannot be read."""
+    checks: list[Callable[[], object]] = [lambda: password_of(config.mqtt), lambda: _check_token(config)]
+    if config.mqtt.url.scheme == "mqtts":
+        checks.append(lambda: tls_context(config.mqtt))
+    faults = []
+    for check in checks:
         try:
             check()
         except BrokerError as error:
             faults.append(str(error))
     return faults
+
+
+def _check_token(config: Config) -> None:
+    with _errors_at("http.token"):
+        if config.http.token:
+            config.http.token.reveal()
 
 
 def _check_readable(path: Path | None) -> None:
@@ -74,8 +85,9 @@ def _check_readable(path: Path | None) -> None:
 
 
 @contextmanager
-def _at(place: str, fault: str | None = None) -> Iterator[None]:
+def _errors_at(key: str, message: str | None = None) -> Iterator[None]:
+    """Turns a ValueError or OSError into a BrokerError that names the config's key, with `message` or its own text."""
     try:
         yield
     except (ValueError, OSError) as error:
-        raise BrokerError(f"{place}: {fault or error}") from None
+        raise BrokerError(f"{key}: {message or error}") from None

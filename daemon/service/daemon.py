@@ -1,4 +1,4 @@
-"""The daemon's one loop. It alone touches the engine and the store; every other thread writes to its inbox."""
+"""Runs the daemon's one loop. It alone touches the engines and writes the store; other threads write to its inbox."""
 
 import gc
 import logging
@@ -17,16 +17,16 @@ from daemon.service import logs
 from daemon.service.broker import embedded_broker
 from daemon.service.event_processor import EventProcessor
 from daemon.service.host_memory import share_one_heap
-from daemon.service.inbox import Announcement, Inbox, Item, Outcome, Subscribed
-from daemon.service.reload_files import take_requests
-from daemon.service.reloading import applicable, needs_restart
+from daemon.service.inbox import ConnectionReady, DaemonAlert, Inbox, InboxItem, PublishResult
+from daemon.service.reload_files import take_reload_requests
+from daemon.service.reloading import needs_restart, reloadable_config
 from daemon.service.session import MqttSession
 from daemon.service.timers import Timers
 from daemon.service.watchdog import Supervisor, Watchdog
 from daemon.store import Store, StoreUnavailable
-from daemon.web.access import Refused
+from daemon.web.access import HttpError
 from daemon.web.app import Site
-from daemon.web.calls import Call, Post, Reload, Reply
+from daemon.web.calls import HttpCall, HttpPost, ReloadRequest, Reply
 from daemon.web.health import Health
 from daemon.web.metrics import Metrics
 from daemon.web.plan_cache import PlanCache
@@ -34,12 +34,23 @@ from daemon.web.server import serving
 
 log = logging.getLogger(__name__)
 
-#: A repair waits until the inbox has been quiet this long, so that a burst is one batch, but no longer than LINGER.
-QUIET, LINGER = 0.002, 0.1
-#: The same while more than so many messages wait to be read, or from a long outbox until it is empty.
-FLOOD, FLOOD_TIMES = 100, (0.1, 30.0)
-#: The loop goes round at least this often, also to try a store again that could not be written.
-PULSE = 1.0
+#: A repair waits until the inbox has been quiet for this many seconds, so that one repair covers a whole burst.
+QUIET_TIME = 0.002
+#: A repair waits no more seconds than this or, if that is longer, than the last repair took.
+MAX_REPAIR_DELAY = 0.1
+#: There is a flood while more messages than this wait to be read, and from a long outbox until that is sent.
+FLOOD_MESSAGES = 100
+#: In a flood, these two take the place of `QUIET_TIME` and `MAX_REPAIR_DELAY`.
+FLOOD_QUIET_TIME = 0.1
+FLOOD_MAX_REPAIR_DELAY = 30.0
+#: The loop goes round at least once in this many seconds, also to try a store again that could not be written.
+LOOP_INTERVAL = 1.0
+#: A daemon that is stopping waits this many seconds for the broker to confirm what is under way.
+DRAIN_TIMEOUT = 2
+#: While the store cannot be written, this many earlier alerts are kept for the change log beside the newest.
+MAX_UNRECORDED_ALERTS = 100
+#: The message about a config that cannot be reloaded names at most this many faults.
+MAX_FAULTS_SHOWN = 5
 
 
 class Daemon:
@@ -52,201 +63,258 @@ class Daemon:
         supervisor: Supervisor | None = None,
         takes_over: bool = False,
     ) -> None:
-        """`reread` gives the config for a reload. With `takes_over`, another daemon's events are dropped."""
-        self._config, self._reread, self._supervisor, self._takes_over = config, reread, supervisor, takes_over
-        self._inbox, self._health, self._watchdog = Inbox(), Health(), Watchdog()
+        """Prepares the daemon. Nothing is opened or started before `run`.
+
+        Args:
+            config: The config to start with.
+            reread: Returns the config for a reload, or raises ConfigError. Without it, every reload is refused.
+            supervisor: Is sent the loop's heartbeats.
+            takes_over: Whether events that the broker's session holds for another daemon are dropped.
+        """
+        self._config = config
+        self._reread = reread
+        self._supervisor = supervisor
+        self._takes_over = takes_over
+        self._inbox = Inbox()
+        self._health = Health()
+        self._watchdog = Watchdog()
         self._metrics = Metrics(self._health, config.store)
         self._plan_cache = PlanCache()
-        self._site = Site(config, self._health, self._metrics, self._plan_cache, self._call)
-        #: Is told of events that come over HTTP, which no client of the broker sees.
+        self._site = Site(config, self._health, self._metrics, self._plan_cache, self._on_http_call)
+        #: This is called with the body of each post of events over HTTP, which no client of the broker sees.
         self.overhear: Callable[[bytes], None] = lambda payload: None
-        self._stopping = False
-        #: For each request to reload, the function that is given the outcome.
-        self._reloads: deque[Reply] = deque()
-        self._repair_took = 0.0
+        #: This is set once the daemon has first subscribed to its shops' events.
         self.online = threading.Event()
+        self._is_stopping = False
+        #: For each request to reload, the function that is given the outcome.
+        self._reload_replies: deque[Reply] = deque()
+        self._last_repair_seconds = 0.0
 
     @property
     def is_starting(self) -> bool:
+        """Returns whether the daemon has yet to finish loading the store and the solvers."""
         return "starting" in self._health.obstacles
 
     def stop(self) -> None:
-        """Asks it to stop, from any thread or a signal handler."""
-        self._stopping = True
+        """Asks `run` to return. This may be called from any thread or a signal handler."""
+        self._is_stopping = True
         self._inbox.wake()
 
     def reload(self, reply: Reply = lambda outcome: None) -> None:
-        """Asks it to read its config again, from any thread or a signal handler. `reply` gets Reloaded or Refused."""
-        self._reloads.append(reply)
+        """Asks the daemon to read its config again. This may be called from any thread or a signal handler.
+
+        `reply` is later called on the loop's thread, with Reloaded or with HttpError.
+        """
+        self._reload_replies.append(reply)
         self._inbox.wake()
 
     def run(self) -> None:
+        """Starts everything, and runs the loop on the calling thread until `stop` is called.
+
+        Raises:
+            BrokerError: The embedded broker cannot start, or another daemon has this one's name.
+            ComponentFailed: A thread or process that the daemon needs has died, or too many searches hang.
+            ConfigError: A shop's settings do not fit what the store holds.
+            ListenError: The HTTP address in the config cannot be listened on.
+            StoreError: The store cannot be opened.
+        """
         share_one_heap()
         with ExitStack() as stack:
             self._start(stack)
-            while not self._stopping:
-                self._turn(self._work)
-                self._look_around()
+            while not self._is_stopping:
+                self._guard_store(self._run_once)
+                self._housekeep()
             self._drain()
         log.info("Stopped")
 
     def _start(self, stack: ExitStack) -> None:
-        config, tell, watchdog = self._config, self._inbox.put, self._watchdog
+        config = self._config
         self._store = stack.enter_context(Store(config.store))
-        watchdog.need("The HTTP server", stack.enter_context(serving(config.http, self._site.app)))
-        stack.callback(self._health.hinder, "stopping", "The daemon is stopping")
+        self._watchdog.watch("The HTTP server", stack.enter_context(serving(config.http, self._site.app)))
+        stack.callback(self._health.set_obstacle, "stopping", "The daemon is stopping")
         with self._store.transaction():
             filters = self._store.subscriptions.record(config)
-        self._session = MqttSession(config, filters, tell, self._health, self._takes_over)
+        self._session = MqttSession(config, filters, self._inbox.put, self._health, self._takes_over)
         is_embedded = config.mqtt.url.scheme == "embedded"
         if not is_embedded:
             self._start_session(stack)  # so that it finds out whether the name is free while the solvers load
+        self._load_shops(stack)
+        self._timers = stack.enter_context(Timers(config, self._inbox.put))
+        self._watchdog.watch("The timer thread", self._timers.is_alive)
+        self._metrics.reset_for(config.shops)
+        self._housekeep()
+        self._guard_store(self._catch_up)
+        if is_embedded:  # this late, since it would drop the events that came before the daemon had subscribed
+            self._watchdog.watch("The embedded broker", stack.enter_context(embedded_broker(config.mqtt.url)))
+            self._start_session(stack)
+        self._health.clear("starting")
+        self._session.go_online()
+
+    def _load_shops(self, stack: ExitStack) -> None:
         log.info("Loading the store and the solvers. A first start compiles them, which takes a while")
-        self._processor = EventProcessor(config, self._store, tell, self._witness, beat=self._beat)
+        self._processor = EventProcessor(
+            self._config, self._store, self._inbox.put, self._on_commit, heartbeat=self._heartbeat
+        )
         for name, engine in self._processor.shops.engines.items():
             self._plan_cache.shops[name].plan = engine.planner.plan
         gc.freeze()  # or each full collection walks all of numba, and holds up a repair for 70 ms
         gc.set_threshold(20_000)  # the default of 700 costs a tenth of the time of an event
         for workers in self._processor.workers:
             stack.callback(workers.close)
-        self._timers = stack.enter_context(Timers(config, tell))
-        watchdog.need("The timer thread", self._timers.is_alive)
-        self._metrics.watch(config.shops)
-        self._look_around()
-        self._turn(self._catch_up)
-        if is_embedded:  # only now, since it would drop the events that came before the daemon had subscribed
-            watchdog.need("The embedded broker", stack.enter_context(embedded_broker(config.mqtt.url)))
-            self._start_session(stack)
-        self._health.clear("starting")
-        self._session.go_online()
 
     def _start_session(self, stack: ExitStack) -> None:
-        self._session.thread.start()
-        stack.callback(self._session.close)
+        session = self._session
+        session.thread.start()
+        stack.callback(session.close)
         stack.callback(self._inbox.close)
-        self._watchdog.need("The MQTT thread", lambda: self._session.thread.is_alive() or bool(self._session.failure))
+        # A session that has given up ends its thread too, and `_housekeep` raises its more telling error.
+        self._watchdog.watch("The MQTT thread", lambda: session.thread.is_alive() or bool(session.failure))
 
-    def _turn(self, work: Callable[[], None]) -> None:
-        """While the store cannot be written nothing is acknowledged, so events wait at the broker."""
+    def _guard_store(self, work: Callable[[], None]) -> None:
+        """Calls `work`, and raises an alert and pauses if the store cannot be written.
+
+        Nothing is acknowledged meanwhile, so events wait at the broker.
+        """
         try:
             work()
         except StoreUnavailable as error:
-            news = f"{error}. Events wait at the broker, and the last plan stays in force, until it can"
-            if self._health.hinder("store", news):
-                self._raise_alarm(news)
-            time.sleep(PULSE)
+            message = f"{error}. Events wait at the broker, and the last plan stays in force, until it can"
+            if self._health.set_obstacle("store", message):
+                self._alert_without_store(message)
+            time.sleep(LOOP_INTERVAL)
         else:
             if self._health.clear("store"):
                 log.info("The store can be written again")
 
-    def _work(self) -> None:
-        if self._processor.unfinished or not self._processor.shops.engines:
-            return self._catch_up()
-        if self._reloads:
+    def _run_once(self) -> None:
+        if self._processor.pending_items or not self._processor.shops.engines:
+            self._catch_up()
+            return
+        if self._reload_replies:
             self._reload()
-        self._gather()
-        return self._replan()
-
-    def _gather(self) -> None:
-        """Handles the inbox until it is quiet. A repair holds up receipts, so in a flood it waits longer."""
-        self._handle(self._inbox.take(PULSE))
-        began, relay, flood = time.monotonic(), self._processor.relay, False
-        while self._processor.stale and not self._stopping:
-            flood = self._inbox.waiting > FLOOD or relay.is_behind or (flood and relay.busy)
-            quiet, linger = FLOOD_TIMES if flood else (QUIET, max(LINGER, self._repair_took))
-            if time.monotonic() > began + linger or not (items := self._inbox.take(quiet)):
-                break
-            self._handle(items)
+        self._handle_until_quiet()
+        self._replan()
 
     def _catch_up(self) -> None:
+        """Handles the items that a start, a reload or a failed transaction has left, and takes no new ones."""
         self._handle([])
         self._replan()
 
-    def _handle(self, items: list[Item]) -> None:
-        subscribed = any(isinstance(item, Subscribed) for item in (*self._processor.unfinished, *items))
+    def _handle_until_quiet(self) -> None:
+        """Handles the inbox until it is time for a repair. That holds up receipts, so in a flood it waits longer."""
+        self._handle(self._inbox.take(LOOP_INTERVAL))
+        began = time.monotonic()
+        relay = self._processor.relay
+        is_flood = False
+        while self._processor.needs_repair and not self._is_stopping:
+            is_flood = self._inbox.waiting_messages > FLOOD_MESSAGES or relay.is_behind or (is_flood and relay.is_busy)
+            max_delay = FLOOD_MAX_REPAIR_DELAY if is_flood else max(MAX_REPAIR_DELAY, self._last_repair_seconds)
+            if time.monotonic() > began + max_delay:
+                break
+            items = self._inbox.take(FLOOD_QUIET_TIME if is_flood else QUIET_TIME)
+            if not items:
+                break
+            self._handle(items)
+
+    def _handle(self, items: list[InboxItem]) -> None:
+        """Passes items to the event processor, and brings the health and the relay's status into line."""
+        processor = self._processor
+        goes_online = any(isinstance(item, ConnectionReady) for item in processor.pending_items + items)
         obstacles = self._health.obstacles
-        self._processor.relay.inbound_trouble = obstacles.get("events") or obstacles.get("session")
-        self._processor.handle(items)
-        if obstacle := self._processor.relay.obstacle:
-            self._health.hinder("publishing", obstacle)
+        processor.relay.inbound_obstacle = obstacles.get("events") or obstacles.get("session")
+        processor.handle(items)
+        if obstacle := processor.relay.obstacle:
+            self._health.set_obstacle("publishing", obstacle)
         elif self._health.clear("publishing"):
             log.info("What is published arrives again")
-        if subscribed:
+        if goes_online:
             config = self._config
             topics = ", ".join(config.topics.of(Address(name, "events")) for name in config.shops)
             log.info("Online at %s, listening on %s", config.mqtt.url, topics)
             self.online.set()
 
     def _replan(self) -> None:
-        began, stale = time.monotonic(), self._processor.stale
+        began = time.monotonic()
+        needs_repair = self._processor.needs_repair
         self._processor.replan()
-        if stale:
-            self._repair_took = time.monotonic() - began
-            self._metrics.repairs.observe(self._repair_took)
+        if needs_repair:
+            self._last_repair_seconds = time.monotonic() - began
+            self._metrics.repairs.observe(self._last_repair_seconds)
 
-    def _witness(self, messages: list[Message]) -> None:
-        logs.tell_of(messages)
+    def _on_commit(self, messages: list[Message]) -> None:
+        logs.log_messages(messages)
         self._metrics.count(messages)
-        self._plan_cache.hear(messages)
+        self._plan_cache.update(messages)
 
-    def _call(self, call: Call) -> None:
-        if isinstance(call, Reload):
+    def _on_http_call(self, call: HttpCall) -> None:
+        """Passes a call from one of the server's threads on to the loop."""
+        if isinstance(call, ReloadRequest):
             self.reload(call.reply)
             return
-        if isinstance(call, Post) and call.channel == "events":
+        if isinstance(call, HttpPost) and call.channel == "events":
             self.overhear(call.payload)
         self._inbox.put(call)
 
-    def _raise_alarm(self, news: str) -> None:
+    def _alert_without_store(self, text: str) -> None:
+        """Publishes a `store_unavailable` alert for each shop directly, since the outbox cannot be written."""
+        shops = self._processor.shops
         for name in self._config.shops:
-            address, alert = message = error_alert(name, None, "store_unavailable", news)
-            assert alert
-            self._processor.relay.send_now(address, alert.model_dump_json().encode())
-            self._processor.shops.unrecorded = [*self._processor.shops.unrecorded[-100:], message]
-            self._witness([message])
+            alert = error_alert(name, None, "store_unavailable", text)
+            assert alert.payload
+            self._processor.relay.send_now(alert.address, alert.payload.model_dump_json().encode())
+            shops.unrecorded_alerts = [*shops.unrecorded_alerts[-MAX_UNRECORDED_ALERTS:], alert]
+            self._on_commit([alert])
 
-    def _look_around(self) -> None:
+    def _housekeep(self) -> None:
+        """Raises the session's failure, if it has one, and once in each `LOOP_INTERVAL` does the periodic chores."""
         if self._session.failure:
             raise self._session.failure
-        if not self._watchdog.is_due(PULSE):
+        if not self._watchdog.is_due(LOOP_INTERVAL):
             return
-        for answer in take_requests(self._config.store):
-            self.reload(partial(_answer_as_json, answer))
-        self._watchdog.check(stuck=sum(len(workers.stuck) for workers in self._processor.workers))
+        for write_answer in take_reload_requests(self._config.store):
+            self.reload(partial(_answer_as_json, write_answer))
+        self._watchdog.check(stuck_tasks=sum(len(workers.stuck) for workers in self._processor.workers))
         if step := self._watchdog.clock_step():
-            self._timers.stepped(step)
-        self._beat()
+            self._timers.on_clock_step(step)
+        self._heartbeat()
+        shops = self._processor.shops
         with suppress(StoreUnavailable), self._store.transaction():
-            self._metrics.gauge(self._processor.shops.engines, self._store.outbox.trim(), self._processor.shops.budget)
+            outbox_length = self._store.outbox.trim()
+            self._metrics.set_gauges(shops.engines, outbox_length, shops.budget)
 
-    def _beat(self) -> None:
-        if self._health.beat(every=PULSE / 2) and self._supervisor:
-            self._supervisor.beat(self._health.summary)
+    def _heartbeat(self) -> None:
+        if self._health.heartbeat(min_interval=LOOP_INTERVAL / 2) and self._supervisor:
+            self._supervisor.heartbeat(self._health.summary)
 
     def _reload(self) -> None:
         """Reloads once for all who have asked so far. If the store cannot be written, they go on waiting."""
-        asked, outcome = len(self._reloads), self._take_new_config()
+        request_count = len(self._reload_replies)
+        outcome = self._apply_new_config()
         self._metrics.config_loaded.set(isinstance(outcome, Reloaded))
-        for _ in range(asked):
-            self._reloads.popleft()(outcome)
+        for _ in range(request_count):
+            reply = self._reload_replies.popleft()
+            reply(outcome)
 
-    def _take_new_config(self) -> Reloaded | Refused:
+    def _apply_new_config(self) -> Reloaded | HttpError:
         old = self._config
         try:
             if self._reread is None:
                 raise ConfigError(["this daemon was not started from a file"])
-            config = applicable(old, written := self._reread())
+            written = self._reread()
+            config = reloadable_config(old, written)
             changed = self._processor.reconfigure(config)
         except ConfigError as error:
-            news = f"The config was not reloaded, and the old one stays in force: {'. '.join(error.faults[:5])}"
-            self._inbox.put(Announcement("config_rejected", news))
-            return Refused(409, "config_rejected", news)
+            faults = ". ".join(error.faults[:MAX_FAULTS_SHOWN])
+            message = f"The config was not reloaded, and the old one stays in force: {faults}"
+            self._inbox.put(DaemonAlert(code="config_rejected", message=message))
+            return HttpError(409, "config_rejected", message)
         with self._store.transaction():
             filters = self._store.subscriptions.record(config)
-        self._config = self._site.config = config
+        self._config = config
+        self._site.config = config
         self._session.reconfigure(config, filters)
         self._timers.reconfigure(config)
-        self._metrics.watch(config.shops)
+        self._metrics.reset_for(config.shops)
         logs.set_up(config.log)
         removed = [name for name in old.shops if name not in config.shops]
         outcome = Reloaded(changed=changed, removed=removed, needs_restart=needs_restart(old, written))
@@ -254,13 +322,16 @@ class Daemon:
         return outcome
 
     def _drain(self) -> None:
-        """Gives the broker a moment to confirm what is under way. Unacknowledged events it brings again."""
+        """Gives the broker a moment to confirm what is under way. It delivers unacknowledged events again later."""
         self._inbox.close()
-        deadline = time.monotonic() + 2
+        relay = self._processor.relay
+        deadline = time.monotonic() + DRAIN_TIMEOUT
         with suppress(StoreUnavailable):
-            while self._processor.relay.busy and "broker" not in self._health.obstacles and time.monotonic() < deadline:
-                self._processor.handle([item for item in self._inbox.take(0.05) if isinstance(item, Outcome)])
+            while relay.is_busy and "broker" not in self._health.obstacles and time.monotonic() < deadline:
+                items = self._inbox.take(timeout=0.05)
+                self._processor.handle([item for item in items if isinstance(item, PublishResult)])
 
 
-def _answer_as_json(answer: Callable[[str], None], outcome: Reloaded | Refused) -> None:
-    answer((outcome.failure if isinstance(outcome, Refused) else outcome).model_dump_json())
+def _answer_as_json(write_answer: Callable[[str], None], outcome: Reloaded | HttpError) -> None:
+    body = outcome.body if isinstance(outcome, HttpError) else outcome
+    write_answer(body.model_dump_json())

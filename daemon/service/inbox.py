@@ -1,4 +1,4 @@
-"""What other threads tell the daemon's loop."""
+"""Defines the queue through which other threads reach the daemon's loop, and the items that they put into it."""
 
 import queue
 import threading
@@ -8,38 +8,43 @@ from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
 from daemon.contract.topics import Address
-from daemon.web.calls import Look, Post
+from daemon.web.calls import EngineQuery, HttpPost
 
-#: A transaction takes no further item once it has so many, or so many bytes.
-BATCH, BATCH_BYTES = 1000, 250_000
-#: Beyond either, no more is read from the broker until the loop has caught up.
-MOST_MESSAGES, MOST_BYTES = 10_000, 16_000_000
+#: A batch, which is handled in one transaction, takes no further item once it has this many items or payload bytes.
+BATCH_ITEMS = 1000
+BATCH_BYTES = 250_000
+#: Once this many messages or payload bytes wait, no more is read from the broker until the loop has caught up.
+MAX_WAITING_MESSAGES = 10_000
+MAX_WAITING_BYTES = 16_000_000
+
+#: A function that publishes a payload on a topic, retained or not. It returns the ticket of the `PublishResult`.
+Publish = Callable[[str, bytes, bool], int]
 
 
-class Delivery(NamedTuple):
-    """A message from the broker, with events or requests."""
+class IncomingMessage(NamedTuple):
+    """A message from the broker that holds events or requests."""
 
     address: Address
     payload: bytes
-    #: The broker has kept it, and brings it at every start.
+    #: Whether the broker has retained the message, and so delivers it at every start.
     retained: bool
-    #: Message ids are reused, so this is bound to the connection that brought the message.
+    #: Sends the acknowledgement. It is bound to the connection that brought the message, since message ids are reused.
     acknowledge: Callable[[], object]
-    #: Those of a CloudEvent in binary mode, if it is one.
+    #: The CloudEvents attributes, if the message is a CloudEvent in binary mode.
     attributes: Mapping[str, str] | None = None
 
 
-class Subscribed(NamedTuple):
-    """A new connection to the broker is ready for use."""
+class ConnectionReady(NamedTuple):
+    """A notice that a new connection to the broker has subscribed, and can be published on."""
 
-    #: Takes a topic, a payload and whether to retain it. Returns the ticket that `Outcome` will carry.
-    publish: Callable[[str, bytes, bool], int]
+    publish: Publish
+    #: Whether the broker still had the daemon's persistent session.
     session_present: bool
-    #: The broker's limit, if it has announced one.
+    #: The broker's limit in bytes, if it has announced one.
     max_packet_size: int | None = None
 
 
-class Loss(Enum):
+class PublishFailure(Enum):
     """The ways in which a message that was published can fail to arrive."""
 
     #: The broker says that the account may not publish it.
@@ -54,91 +59,133 @@ class Loss(Enum):
     HUNG_UP = auto()
 
 
-class Outcome(NamedTuple):
-    """A message that was published has arrived, unless this names a loss."""
+class PublishResult(NamedTuple):
+    """A notice that a message which was published has arrived, or has failed to."""
 
+    #: The number that `ConnectionReady.publish` returned for the message.
     ticket: int
-    loss: Loss | None = None
-    #: The broker's own words, if it gave any.
+    #: None if the message has arrived.
+    failure: PublishFailure | None = None
+    #: The reason that the broker gave for a failure, if it gave one.
     reason: str = ""
 
 
-class Lost(NamedTuple):
-    """The connection has ended. This comes after all that came over it."""
+class ConnectionLost(NamedTuple):
+    """A notice that a connection has ended or could not be made. It follows everything that came over it."""
 
-    #: The broker's own words, if it has blamed a packet that it was sent.
+    #: The reason that the broker gave, if that blames a packet which it was sent.
     reason: str = ""
 
 
-class Tick(NamedTuple):
+class TimerTick(NamedTuple):
+    """A notice that a shop on the wall clock should be told the time."""
+
     shop: str
+    #: Whether the shop replans even though no event has come.
     refresh: bool
 
 
-class Job(Protocol):
-    #: Set from outside, to end it early.
+class BackgroundTask(Protocol):
+    """Work that runs on a worker thread: a search, or the answer to a request."""
+
+    #: Another thread sets this to ask the task to end early.
     interrupted: bool
 
-    def run(self) -> None: ...
+    def run(self) -> None:
+        """Does the work, and keeps the result in the task for the loop to read."""
 
 
-class Ended(NamedTuple):
-    job: Job
-    #: It has not, but nobody waits for it any longer.
+class TaskEnded(NamedTuple):
+    """A notice that a background task has returned, or has run past its deadline."""
+
+    task: BackgroundTask
+    #: Whether the task is past its deadline. It then still runs, but the loop stops waiting for it.
     hung: bool = False
 
 
-class Announcement(NamedTuple):
-    """An alert about the daemon, to one shop or to all."""
+class DaemonAlert(NamedTuple):
+    """An alert about the daemon itself, which the loop is to publish."""
 
     code: str
     message: str
+    #: The shop on whose topic it goes out. None stands for every shop.
     shop: str | None = None
 
 
-Item = Delivery | Post | Look | Subscribed | Outcome | Lost | Tick | Ended | Announcement
+InboxItem = (
+    IncomingMessage
+    | HttpPost
+    | EngineQuery
+    | ConnectionReady
+    | PublishResult
+    | ConnectionLost
+    | TimerTick
+    | TaskEnded
+    | DaemonAlert
+)
 
 
 class Inbox:
-    def __init__(self) -> None:
-        self._items: queue.SimpleQueue[Item | None] = queue.SimpleQueue()
-        self._room, self._messages, self._bytes, self._closed = threading.Condition(), 0, 0, False
+    """A queue that any thread writes and only the daemon's loop reads.
 
-    def put(self, item: Item) -> None:
-        if isinstance(item, Delivery | Post):
-            with self._room:
-                self._room.wait_for(
-                    lambda: self._closed or (self._messages < MOST_MESSAGES and self._bytes < MOST_BYTES)
-                )
-                if self._closed:
+    Only messages, which are the items with a payload, count against its limits. Other items never block.
+    """
+
+    def __init__(self) -> None:
+        """Starts empty and open."""
+        #: None in the queue only wakes the reader.
+        self._items: queue.SimpleQueue[InboxItem | None] = queue.SimpleQueue()
+        self._room_changed = threading.Condition()
+        self._message_count = 0
+        self._byte_count = 0
+        self._is_closed = False
+
+    def put(self, item: InboxItem) -> None:
+        """Adds an item. A message blocks the caller while the inbox is full, and is dropped once it is closed."""
+        if isinstance(item, IncomingMessage | HttpPost):
+            with self._room_changed:
+                self._room_changed.wait_for(lambda: self._is_closed or self._has_room())
+                if self._is_closed:
                     return
-                self._messages, self._bytes = self._messages + 1, self._bytes + len(item.payload)
+                self._message_count += 1
+                self._byte_count += len(item.payload)
         self._items.put(item)
 
     @property
-    def waiting(self) -> int:
-        return self._messages
+    def waiting_messages(self) -> int:
+        """Returns how many MQTT messages and HTTP posts wait to be taken."""
+        return self._message_count
 
     def wake(self) -> None:
-        """Safe in a signal handler."""
+        """Makes `take` return without waiting any longer. This is safe to call in a signal handler."""
         self._items.put(None)
 
-    def take(self, wait: float) -> list[Item]:
-        found, messages, total = list[Item](), 0, 0
+    def take(self, timeout: float) -> list[InboxItem]:
+        """Returns the next batch of items, after waiting up to `timeout` seconds for the first. It may be empty."""
+        batch: list[InboxItem] = []
+        message_count = 0
+        byte_count = 0
         with suppress(queue.Empty):
-            item = self._items.get(timeout=wait)
+            item = self._items.get(timeout=timeout)
             while item is not None:
-                found.append(item)
-                if isinstance(item, Delivery | Post):
-                    messages, total = messages + 1, total + len(item.payload)
-                item = self._items.get_nowait() if len(found) < BATCH and total < BATCH_BYTES else None
-        with self._room:
-            self._messages, self._bytes = self._messages - messages, self._bytes - total
-            self._room.notify_all()
-        return found
+                batch.append(item)
+                if isinstance(item, IncomingMessage | HttpPost):
+                    message_count += 1
+                    byte_count += len(item.payload)
+                if len(batch) >= BATCH_ITEMS or byte_count >= BATCH_BYTES:
+                    break
+                item = self._items.get_nowait()
+        with self._room_changed:
+            self._message_count -= message_count
+            self._byte_count -= byte_count
+            self._room_changed.notify_all()
+        return batch
 
     def close(self) -> None:
-        """Further messages are dropped. They are not acknowledged, so the broker brings them again."""
-        with self._room:
-            self._closed = True
-            self._room.notify_all()
+        """Drops all further messages. They are not acknowledged, so the broker delivers them again."""
+        with self._room_changed:
+            self._is_closed = True
+            self._room_changed.notify_all()
+
+    def _has_room(self) -> bool:
+        return self._message_count < MAX_WAITING_MESSAGES and self._byte_count < MAX_WAITING_BYTES

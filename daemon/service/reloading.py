@@ -1,4 +1,4 @@
-"""Which part of a new config a running daemon can take."""
+"""Works out which part of a new config a running daemon can take."""
 
 from dataclasses import replace
 
@@ -17,11 +17,11 @@ def needs_restart(old: Config, new: Config) -> list[str]:
     return [key for key in differs if differs[key]]
 
 
-def applicable(old: Config, new: Config) -> Config:
-    """Returns the new config, but with those keys as they were."""
-    # Another broker's password must not go to this one.
-    mqtt = (
-        old.mqtt if "mqtt.url" in needs_restart(old, new) else new.mqtt.model_copy(update={"prefix": old.mqtt.prefix})
-    )
+def reloadable_config(old: Config, new: Config) -> Config:
+    """Returns the new config, but with the old values of the keys that need a restart."""
+    if "mqtt.url" in needs_restart(old, new):
+        mqtt = old.mqtt  # all of it, since another broker's password must not go to this one
+    else:
+        mqtt = new.mqtt.model_copy(update={"prefix": old.mqtt.prefix})
     http = new.http.model_copy(update={"listen": old.http.listen})
     return replace(new, name=old.name, mqtt=mqtt, store=old.store, http=http)

@@ -1,4 +1,4 @@
-"""When each shop's search is started, interrupted and settled."""
+"""Decides when each shop's search is started, interrupted and settled."""
 
 import time
 from typing import NamedTuple, cast
@@ -6,52 +6,68 @@ from typing import NamedTuple, cast
 from daemon.contract.topics import Message
 from daemon.engine import ShopEngine
 from daemon.engine.planner import Failure, Search
-from daemon.service.inbox import Ended
+from daemon.service.inbox import TaskEnded
 from daemon.service.workers import Workers
 
 
-class _Running(NamedTuple):
+class _RunningSearch(NamedTuple):
     search: Search
-    #: The engine that it was started for. Once that is replaced, its result is of no use.
+    #: The engine that the search was started for. Once that is replaced, the result is of no use.
     engine: ShopEngine
 
 
-class Searches:
-    """For one solve budget, news interrupts a search and a fresh one follows. After that it runs to its end."""
+class SearchScheduler:
+    """Keeps at most one search running for each shop.
+
+    For one solve budget after a shop first wants a search, an event that departs from the plan interrupts the search,
+    and a fresh one follows. After that the search runs to its end, so that a stream of events cannot put off a
+    settled plan for ever.
+    """
 
     def __init__(self, workers: Workers) -> None:
+        """Takes the workers on which the searches run."""
         self.workers = workers
-        self._running: dict[str, _Running] = {}
-        self._patient_until: dict[str, float] = {}
+        self._running: dict[str, _RunningSearch] = {}
+        #: Until when each shop's search may still be restarted, on the monotonic clock.
+        self._restartable_until: dict[str, float] = {}
 
-    def attend(self, engine: ShopEngine) -> None:
-        """Starts the search that the shop wants, or interrupts one that news has made pointless."""
-        name, planner = engine.name, engine.planner
+    def start_or_interrupt(self, engine: ShopEngine) -> None:
+        """Starts the search that the shop wants, or interrupts a running one whose result would be out of date."""
+        name = engine.name
+        planner = engine.planner
         if running := self._running.get(name):
-            running.search.interrupted |= running.engine is not engine or (planner.off_plan and self._is_patient(name))
+            if running.engine is not engine or (planner.off_plan and self._may_restart(name)):
+                running.search.interrupted = True
         elif planner.wants_search and not planner.stale:
-            self._patient_until.setdefault(name, time.monotonic() + engine.settings.solve_budget)
-            self._running[name] = _Running(search := planner.search(), engine)
+            self._restartable_until.setdefault(name, time.monotonic() + engine.settings.solve_budget)
+            search = planner.search()
+            self._running[name] = _RunningSearch(search, engine)
             self.workers.submit(search, engine.settings.patience)
 
-    def claim(self, ended: Ended) -> ShopEngine | None:
-        """The engine whose search has ended, if that is news."""
+    def release(self, ended: TaskEnded) -> ShopEngine | None:
+        """Forgets a search that has ended, and returns the engine that it ran for.
+
+        Returns None if the search was released before, as one that hung and has returned after all was.
+        """
         if not self.workers.release(ended):
             return None
-        name = next(name for name, running in self._running.items() if running.search is ended.job)
+        name = next(name for name, running in self._running.items() if running.search is ended.task)
         return self._running.pop(name).engine
 
-    def conclude(self, engine: ShopEngine, ended: Ended) -> list[Message]:
-        search = cast(Search, ended.job)
+    def conclude(self, engine: ShopEngine, ended: TaskEnded) -> list[Message]:
+        """Gives the engine the result of a released search, and returns what it publishes. A hang is a failure."""
+        search = cast(Search, ended.task)
         if ended.hung:
-            news = f"A search had not ended after {engine.settings.patience:g} s, so the repaired plan is settled"
-            failure = Failure("solver_hung", f"{news}. If it was only slow, raise solve_timeout")
-            search = Search(search.snapshot, search.budget, outcome=failure)
-        patient = search.interrupted or self._is_patient(engine.name)
-        messages = engine.conclude(search, patient)
-        if not (patient and engine.planner.wants_search):
-            del self._patient_until[engine.name]
+            message = (
+                f"A search had not ended after {engine.settings.patience:g} s, so the repaired plan is settled. "
+                "If it was only slow, raise solve_timeout"
+            )
+            search = Search(search.snapshot, search.budget, outcome=Failure("solver_hung", message))
+        may_restart = search.interrupted or self._may_restart(engine.name)
+        messages = engine.conclude(search, may_restart)
+        if not (may_restart and engine.planner.wants_search):
+            del self._restartable_until[engine.name]
         return messages
 
-    def _is_patient(self, name: str) -> bool:
-        return time.monotonic() < self._patient_until[name]
+    def _may_restart(self, name: str) -> bool:
+        return time.monotonic() < self._restartable_until[name]

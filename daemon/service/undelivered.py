@@ -6,138 +6,191 @@ from dataclasses import dataclass, field
 
 from daemon.contract.messages import Undelivered
 from daemon.contract.topics import RETAINED, STATUS, Address, Channel
-from daemon.service.broker_limits import Packet
-from daemon.service.inbox import Announcement, Loss
+from daemon.service.broker_limits import OutgoingPacket, Substitution
+from daemon.service.inbox import DaemonAlert, PublishFailure
 
-#: The seconds until the next try double from the first to the last. A try is dearer if it may end the connection.
-RETRY_PAUSES, HANG_UP_PAUSES = (2, 300), (30, 1800)
-#: After so many messages in a row have ended the connection, their whole channel waits for the next try.
+#: The seconds until the next retry double from the first of these to the second.
+RETRY_DELAYS = (2, 300)
+#: These apply instead where a retry may end the connection, which is dearer.
+HANG_UP_RETRY_DELAYS = (30, 1800)
+#: Once this many messages in a row have ended the connection, their whole channel waits for the next retry.
 SUSPENDED_AFTER = 2
-#: A topic that could not be cleared is tried again only while its channel has fewer than this to try.
-MOST_TO_CLEAR = 10_000
-#: The address that stands for the daemon's own status topic.
+#: A topic that could not be cleared is retried only while its channel has fewer topics than this to retry.
+MAX_TOPICS_TO_CLEAR = 10_000
+#: An alert shows at most this many characters of a topic.
+MAX_TOPIC_SHOWN = 100
+#: This address stands for the daemon's own status topic.
 STATUS_ADDRESS = Address(STATUS, "record")
 
 _EXPLANATIONS = {
-    Loss.DENIED: "The broker refuses {topic}{reason}; let the daemon's account publish there in the broker's ACL",
-    Loss.REFUSED: "The broker refuses {topic}{reason}; see the broker's log",
-    Loss.DROPPED: "The broker acknowledges {topic} but does not pass it on; check its ACL and its limits",
-    Loss.UNCONFIRMED: "Nothing that is published comes back from the broker, {topic} among it; let the daemon's "
-    "account publish and read its topics in the broker's ACL or, if it may only publish, set mqtt.read_back = false",
-    Loss.HUNG_UP: "The broker ends the connection when it is sent {topic}{reason}; check its ACL and its limits",
+    PublishFailure.DENIED: (
+        "The broker refuses {topic}{reason}; let the daemon's account publish there in the broker's ACL"
+    ),
+    PublishFailure.REFUSED: "The broker refuses {topic}{reason}; see the broker's log",
+    PublishFailure.DROPPED: "The broker acknowledges {topic} but does not pass it on; check its ACL and its limits",
+    PublishFailure.UNCONFIRMED: (
+        "Nothing that is published comes back from the broker, {topic} among it; let the daemon's "
+        "account publish and read its topics in the broker's ACL or, if it may only publish, set mqtt.read_back = false"
+    ),
+    PublishFailure.HUNG_UP: (
+        "The broker ends the connection when it is sent {topic}{reason}; check its ACL and its limits"
+    ),
 }
+
+#: The name of a shop, and one of its channels.
+_ShopChannel = tuple[str, Channel]
 
 
 @dataclass
-class _Trouble:
+class _FailingChannel:
     """The messages of one shop's channel that have not arrived."""
 
-    news: str = ""
-    pause: float = 0
+    #: The text of the alert about the first failure.
+    explanation: str
+    retry_delay: float = 0
+    #: When the next retry is due, on the monotonic clock. It is 0 from a retry until the next failure.
     retry_at: float = 0
     #: The retained topics, each with whether it has been tried itself or was only held back.
     topics: dict[Address, bool] = field(default_factory=dict)
-    #: The last message of a channel that is not retained. It is sent again to find out when the trouble is over.
-    sample: tuple[Address, bytes] | None = None
+    #: The last message of a channel that is not retained. It is sent again to find out when the channel works.
+    last_message: tuple[Address, bytes] | None = None
+    #: How many messages in a row have ended the connection.
     hang_ups: int = 0
 
 
 class UndeliveredMessages:
-    """Each shop's channel raises one alert, however many of its messages fail."""
+    """Records the messages that were given up or replaced by substitutes, by shop and channel.
 
-    def __init__(self, announce: Callable[[Announcement], None]) -> None:
-        self._announce = announce
-        self._troubles: dict[tuple[str, Channel], _Trouble] = {}
-        #: The retained topics that hold a stand-in for their message: what was changed, and whether that is expected.
-        self._stand_ins: dict[tuple[str, Channel], dict[Address, tuple[str, bool]]] = {}
+    Each shop's channel raises one alert, however many of its messages fail.
+    """
+
+    def __init__(self, raise_alert: Callable[[DaemonAlert], None]) -> None:
+        """Takes the function that has an alert published."""
+        self._raise_alert = raise_alert
+        self._failing: dict[_ShopChannel, _FailingChannel] = {}
+        #: The retained topics that hold a substitute for their message.
+        self._substituted: dict[_ShopChannel, dict[Address, Substitution]] = {}
 
     def summary(self) -> list[Undelivered]:
         """Returns one item for each channel on which subscribers are missing something that they may count on."""
-        news = {key: trouble.news for key, trouble in self._troubles.items()}
-        for key, topics in self._stand_ins.items():
-            if unexpected := next((text for text, is_expected in topics.values() if not is_expected), None):
-                news.setdefault(key, unexpected)
-        return [Undelivered(shop=shop, channel=channel, message=text) for (shop, channel), text in news.items()]
+        explanations = {key: failing.explanation for key, failing in self._failing.items()}
+        for key, topics in self._substituted.items():
+            unexpected = next((change for change in topics.values() if not change.is_expected), None)
+            if unexpected:
+                explanations.setdefault(key, unexpected.message)
+        return [Undelivered(shop=shop, channel=channel, message=text) for (shop, channel), text in explanations.items()]
 
     def has_failed(self, address: Address) -> bool:
-        """Says whether the last message for that retained topic, or on that other channel, was given up."""
-        trouble = self._troubles.get(address[:2])
-        return trouble is not None and (address.channel not in RETAINED or trouble.topics.get(address, False))
+        """Returns whether the last message for that retained topic, or on that other channel, was given up."""
+        failing = self._failing.get(_channel_of(address))
+        if failing is None:
+            return False
+        return address.channel not in RETAINED or failing.topics.get(address, False)
 
-    def holds_back(self, address: Address) -> bool:
-        """Says whether the channel is suspended. If it is, the message is noted as one that has not arrived."""
-        trouble = self._troubles.get(address[:2])
-        if trouble is None or trouble.hang_ups < SUSPENDED_AFTER:
+    def hold_back(self, address: Address) -> bool:
+        """Returns whether the message's channel is suspended. If it is, a retained topic is noted for the retry."""
+        failing = self._failing.get(_channel_of(address))
+        if failing is None or failing.hang_ups < SUSPENDED_AFTER:
             return False
         if address.channel in RETAINED:
-            trouble.topics.setdefault(address, False)
+            failing.topics.setdefault(address, False)
         return True
 
-    def arrived(self, address: Address, packet: Packet) -> None:
-        """Takes note that a message, or its stand-in, has arrived."""
-        key = address[:2]
-        if packet.change:
-            self._note_stand_in(address, packet)
-        elif key in self._stand_ins:
-            self._stand_ins[key].pop(address, None)
-        if trouble := self._troubles.get(key):
-            trouble.hang_ups = 0
-            trouble.topics.pop(address, None)
-            if not trouble.topics:
-                del self._troubles[key]
+    def record_arrival(self, address: Address, packet: OutgoingPacket) -> None:
+        """Records that a message, or its substitute, has arrived. A channel's first substitute raises an alert."""
+        key = _channel_of(address)
+        if packet.substitution:
+            self._record_substitute(address, packet.substitution, clears_topic=not packet.payload)
+        elif key in self._substituted:
+            self._substituted[key].pop(address, None)
+        if failing := self._failing.get(key):
+            failing.hang_ups = 0
+            failing.topics.pop(address, None)
+            if not failing.topics:
+                del self._failing[key]
 
-    def given_up(self, address: Address, topic: str, text: bytes, loss: Loss, reason: str = "") -> None:
-        """Takes note that a message will not be sent again before the next try."""
-        is_new, is_repeat = address[:2] not in self._troubles, self.has_failed(address)
-        trouble = self._troubles.setdefault(address[:2], _Trouble())
+    def give_up(self, address: Address, topic: str, payload: bytes, failure: PublishFailure, reason: str = "") -> None:
+        """Records that a message will not be sent again before its channel's next retry.
+
+        `topic` is the one that it was sent on, and `reason` the one that the broker gave. Both go into the alert.
+        """
+        key = _channel_of(address)
+        is_retained = address.channel in RETAINED
+        is_hang_up = failure is PublishFailure.HUNG_UP
+        has_failed_before = self.has_failed(address)
+        is_new = key not in self._failing
         if is_new:
-            shown = topic if len(topic) <= 100 else topic[:100] + "..."
-            trouble.news = _EXPLANATIONS[loss].format(topic=shown, reason=f" ({reason})" if reason else "")
+            explanation = _explain(failure, topic, reason)
+            self._failing[key] = _FailingChannel(explanation)
             shop = None if address == STATUS_ADDRESS else address.shop
-            self._announce(Announcement(code="message_undelivered", message=trouble.news, shop=shop))
-        if address.channel not in RETAINED:
-            trouble.sample = None if loss is Loss.HUNG_UP else (address, text)
-        elif text or (loss is not Loss.HUNG_UP and len(trouble.topics) < MOST_TO_CLEAR):
-            trouble.topics[address] = True
+            self._raise_alert(DaemonAlert(code="message_undelivered", message=explanation, shop=shop))
+        failing = self._failing[key]
+
+        if not is_retained:
+            failing.last_message = None if is_hang_up else (address, payload)
+        elif payload or (not is_hang_up and len(failing.topics) < MAX_TOPICS_TO_CLEAR):
+            failing.topics[address] = True
         else:
-            trouble.topics.pop(address, None)  # to clear it is not worth further tries
-        trouble.hang_ups += loss is Loss.HUNG_UP and not (is_repeat and address.channel in RETAINED)
-        if trouble.retry_at <= time.monotonic() or is_new:
-            first, last = HANG_UP_PAUSES if loss is Loss.HUNG_UP else RETRY_PAUSES
-            trouble.pause = min(max(first, 2 * trouble.pause), last)
-            trouble.retry_at = time.monotonic() + trouble.pause
+            failing.topics.pop(address, None)  # to clear it is not worth further tries
+        if is_hang_up and not (has_failed_before and is_retained):
+            failing.hang_ups += 1
 
-    def due_for_retry(self) -> Iterator[tuple[Address, bytes | None]]:
-        """Yields the messages whose next try has come. None stands for whatever a retained topic now holds."""
-        for key, trouble in list(self._troubles.items()):
-            if trouble.retry_at == 0 or time.monotonic() < trouble.retry_at:
+        if is_new or failing.retry_at <= time.monotonic():
+            min_delay, max_delay = HANG_UP_RETRY_DELAYS if is_hang_up else RETRY_DELAYS
+            failing.retry_delay = min(max(min_delay, 2 * failing.retry_delay), max_delay)
+            failing.retry_at = time.monotonic() + failing.retry_delay
+
+    def take_due_retries(self) -> Iterator[tuple[Address, bytes | None]]:
+        """Yields the address and payload of each message whose retry is due, and ends its channel's suspension.
+
+        A payload of None stands for whatever the retained topic holds by then.
+        """
+        for key, failing in list(self._failing.items()):
+            if failing.retry_at == 0 or time.monotonic() < failing.retry_at:
                 continue
-            trouble.retry_at, trouble.hang_ups = 0, 0
-            yield from ((address, None) for address in trouble.topics)
-            if trouble.sample:
-                yield trouble.sample
-            elif not trouble.topics:
-                del self._troubles[key]
+            failing.retry_at = 0
+            failing.hang_ups = 0
+            for address in failing.topics:
+                yield address, None
+            if failing.last_message:
+                yield failing.last_message
+            elif not failing.topics:
+                del self._failing[key]
 
-    def with_stand_ins(self) -> list[Address]:
+    def substituted_topics(self) -> list[Address]:
         """Returns the retained topics that hold something other than their message."""
-        return [address for topics in self._stand_ins.values() for address in topics]
+        return [address for topics in self._substituted.values() for address in topics]
 
-    def review(self, shops: Container[str]) -> None:
-        """Forgets all other shops, and has what is left tried again at once, since something has changed."""
-        self._stand_ins = {key: topics for key, topics in self._stand_ins.items() if key[0] in shops}
-        self._troubles = {key: own for key, own in self._troubles.items() if key[0] in shops or key[0] == STATUS}
-        for trouble in self._troubles.values():
-            trouble.retry_at, trouble.pause = time.monotonic(), 0
+    def reconfigure(self, shops: Container[str]) -> None:
+        """Forgets all shops but these, and makes every retry due at once, since the cause may have been mended."""
+        self._substituted = {
+            (shop, channel): topics for (shop, channel), topics in self._substituted.items() if shop in shops
+        }
+        self._failing = {
+            (shop, channel): failing
+            for (shop, channel), failing in self._failing.items()
+            if shop in shops or shop == STATUS
+        }
+        for failing in self._failing.values():
+            failing.retry_at = time.monotonic()
+            failing.retry_delay = 0
 
-    def _note_stand_in(self, address: Address, packet: Packet) -> None:
-        assert packet.change
-        code, news = packet.change
-        topics = self._stand_ins.setdefault(address[:2], {})
-        if code == "topic_too_long" and not packet.payload:
+    def _record_substitute(self, address: Address, substitution: Substitution, clears_topic: bool) -> None:
+        topics = self._substituted.setdefault(_channel_of(address), {})
+        if substitution.code == "topic_too_long" and clears_topic:
             topics.pop(address, None)
             return
         if not topics:
-            self._announce(Announcement(code, news, address.shop))
+            self._raise_alert(DaemonAlert(code=substitution.code, message=substitution.message, shop=address.shop))
         if address.channel in RETAINED:
-            topics[address] = news, packet.is_expected
+            topics[address] = substitution
+
+
+def _channel_of(address: Address) -> _ShopChannel:
+    return address.shop, address.channel
+
+
+def _explain(failure: PublishFailure, topic: str, reason: str) -> str:
+    if len(topic) > MAX_TOPIC_SHOWN:
+        topic = topic[:MAX_TOPIC_SHOWN] + "..."
+    return _EXPLANATIONS[failure].format(topic=topic, reason=f" ({reason})" if reason else "")

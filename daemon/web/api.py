@@ -1,4 +1,4 @@
-"""The routes under /api."""
+"""Answers the routes under /api."""
 
 import asyncio
 import json
@@ -22,132 +22,172 @@ from daemon.contract.config import Config
 from daemon.contract.faults import show
 from daemon.contract.openapi import openapi
 from daemon.contract.requests import Refusal
+from daemon.contract.service import Http
 from daemon.contract.values import parse_id
 from daemon.engine import ShopEngine
 from daemon.engine.limits import past
 from daemon.shops.assembly import AssemblyShop
 from daemon.shops.assembly.structure import structure
-from daemon.web.access import Refused, check_host, check_reader, check_token
-from daemon.web.calls import Call, Look, Post, Reload, Reply
-from daemon.web.health import SILENCE, Health
+from daemon.web.access import HttpError, check_host, check_reader, check_token
+from daemon.web.calls import EngineQuery, HttpCall, HttpPost, ReloadRequest, Reply
+from daemon.web.health import LIVENESS_TIMEOUT, Health
 from daemon.web.plan_cache import PlanCache
 from daemon.web.reading import ShopReader
 
 Endpoint = Callable[[Request], Awaitable[Response]]
-#: Each is a method of ShopReader.
-READS = "plan", "promises", "dispatch", "record", "floor", "moves", "events", "capacity"
-#: By a refusal's code, if it is not the request that is at fault.
-STATUSES = {"busy": 503, "solver_hung": 503, "solver_failed": 500, "internal_error": 500}
-UNANSWERED = (
+#: A function that raises HttpError unless the caller may make the request.
+AccessCheck = Callable[[Request, Http], None]
+
+#: Each of these routes of a shop is answered by the method of ShopReader that has its name.
+READS = ("plan", "promises", "dispatch", "record", "floor", "moves", "events", "capacity")
+#: A refusal with one of these codes is not the request's fault, so it has this status instead of 422.
+REFUSAL_STATUSES = {"busy": 503, "solver_hung": 503, "solver_failed": 500, "internal_error": 500}
+#: These bytes may stand before a JSON value in the encodings that are read: byte-order marks, zeros and white space.
+JSON_PREAMBLE = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
+#: At most this many reads are worked out at a time, since each may hold a whole plan.
+MAX_READERS = 3
+#: All posts that are under way may have this many bytes together, or as many as one post may have if that is more.
+MAX_POSTED_BYTES = 24_000_000
+#: A call that waits for the loop looks once in this many seconds whether the daemon is stopping.
+STOP_POLL_INTERVAL = 0.25
+_NO_ANSWER = (
     "the daemon is stopping or too busy, and may or may not have taken this; "
     "send it again with the same id, and it counts once"
 )
-#: What may stand before a JSON value in any of the encodings that are read: a byte-order mark, zeros and white space.
-PREAMBLE = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
-#: The answers that are worked out at a time, since each may hold a whole plan; and the bytes of all posts under way.
-MOST_READERS, MOST_POSTED_BYTES = 3, 24_000_000
-_version = cache(partial(version, "replan"))
+_CLOUDEVENT_PREFIX = "ce-"
 
 
-def as_json(value: object, status: int = 200) -> Response:
-    """Text is JSON already."""
+def json_response(value: object, status: int = 200) -> Response:
+    """Returns a response with the value as JSON. A string is taken to be JSON already."""
     return Response(value if isinstance(value, str) else to_json(value), status, media_type="application/json")
 
 
 class Api:
+    """Answers reads from the store and the plan cache, and passes posts to the daemon's loop."""
+
     def __init__(
-        self, config: Callable[[], Config], health: Health, plan_cache: PlanCache, tell: Callable[[Call], None]
+        self,
+        get_config: Callable[[], Config],
+        health: Health,
+        plan_cache: PlanCache,
+        send_to_loop: Callable[[HttpCall], None],
     ) -> None:
-        self._config, self._health, self._plan_cache, self._tell = config, health, plan_cache, tell
-        self._readers = asyncio.Semaphore(MOST_READERS)
+        """Takes a function that returns the config in force, and one that passes a call to the loop and may block."""
+        self._get_config = get_config
+        self._health = health
+        self._plan_cache = plan_cache
+        self._send_to_loop = send_to_loop
+        self._readers = asyncio.Semaphore(MAX_READERS)
         #: The bytes of the posts that are being read or answered.
         self._posted_bytes = 0
 
     @property
     def routes(self) -> list[Route]:
-        """A shop's name may have a slash, which is decoded before a route is matched."""
+        """Returns the routes. A GET needs the right to read, and a POST always needs the token."""
+        # A shop's name may have a slash, which is decoded before a route is matched, so the name is matched as a path.
         shop = "/api/shops/{shop:path}/"
-        reads: dict[str, Endpoint] = {
-            "/api/openapi.json": self._document,
-            "/api/status": self._status,
-            "/api/shops": self._shops,
-            shop + "structure": self._structure,
-            **{shop + name: partial(self._read, name) for name in READS},
-        }
-        posts: dict[str, Endpoint] = {
-            shop + "events": self._events,
-            shop + "requests": self._request,
-            "/api/reload": self._reload,
-        }
         return [
-            *(Route(path, partial(self._checked, check_reader, own), methods=["GET"]) for path, own in reads.items()),
-            *(Route(path, partial(self._checked, check_token, own), methods=["POST"]) for path, own in posts.items()),
+            self._get_route("/api/openapi.json", self._openapi),
+            self._get_route("/api/status", self._status),
+            self._get_route("/api/shops", self._shops),
+            self._get_route(shop + "structure", self._structure),
+            *(self._get_route(shop + name, partial(self._read, name)) for name in READS),
+            self._post_route(shop + "events", self._post_events),
+            self._post_route(shop + "requests", self._post_request),
+            self._post_route("/api/reload", self._reload),
         ]
 
-    async def _checked(self, check: Callable[..., None], endpoint: Endpoint, request: Request) -> Response:
-        check_host(request, http := self._config().http)
-        check(request, http)
+    def _get_route(self, path: str, endpoint: Endpoint) -> Route:
+        return Route(path, partial(self._checked, check_reader, endpoint), methods=["GET"])
+
+    def _post_route(self, path: str, endpoint: Endpoint) -> Route:
+        return Route(path, partial(self._checked, check_token, endpoint), methods=["POST"])
+
+    async def _checked(self, check_access: AccessCheck, endpoint: Endpoint, request: Request) -> Response:
+        http = self._get_config().http
+        check_host(request, http)
+        check_access(request, http)
         try:
             return await endpoint(request)
         except asyncio.CancelledError:  # the server is stopping, and has waited long enough
-            raise Refused(503, "busy", UNANSWERED) from None
+            raise HttpError(503, "busy", _NO_ANSWER) from None
 
-    async def _document(self, request: Request) -> Response:
-        return as_json(await run_in_threadpool(_openapi))
+    async def _openapi(self, request: Request) -> Response:
+        return json_response(await run_in_threadpool(_openapi_json))
 
     async def _status(self, request: Request) -> Response:
-        config, obstacles = self._config(), self._health.obstacles.copy()
-        obstacles |= {} if self._health.is_alive else {"loop": f"Nothing has been done for over {SILENCE} s"}
-        shops, takes_posts = self._summaries(request), config.http.token is not None
-        return as_json(
-            Overview(name=config.name, version=_version(), obstacles=obstacles, takes_posts=takes_posts, shops=shops)
+        config = self._get_config()
+        obstacles = self._health.obstacles.copy()
+        if not self._health.is_alive:
+            obstacles["loop"] = f"Nothing has been done for over {LIVENESS_TIMEOUT} s"
+        overview = Overview(
+            name=config.name,
+            version=_replan_version(),
+            obstacles=obstacles,
+            takes_posts=config.http.token is not None,
+            shops=self._summaries(request),
         )
+        return json_response(overview)
 
     async def _shops(self, request: Request) -> Response:
-        return as_json(self._summaries(request))
+        return json_response(self._summaries(request))
 
     def _summaries(self, request: Request) -> list[ShopSummary]:
-        config = self._config()
+        config = self._get_config()
         return [ShopReader(config, self._plan_cache, name, request.query_params).summary for name in config.shops]
 
     def _shop(self, request: Request) -> ShopReader:
-        shop = ShopReader(self._config(), self._plan_cache, request.path_params["shop"], request.query_params)
+        """Returns a reader of the shop in the path. Raises HttpError if it is unknown or the daemon is starting."""
+        shop = ShopReader(self._get_config(), self._plan_cache, request.path_params["shop"], request.query_params)
         if "starting" in self._health.obstacles:
-            raise Refused(503, "starting", "the daemon is starting; try again shortly")
+            raise HttpError(503, "starting", "the daemon is starting; try again shortly")
         return shop
 
     async def _read(self, name: str, request: Request) -> Response:
         read = getattr(self._shop(request), name)
         async with self._readers:
-            return await run_in_threadpool(lambda: as_json(read()))
+            return await run_in_threadpool(lambda: json_response(read()))
 
     async def _structure(self, request: Request) -> Response:
-        order = (shop := self._shop(request)).parameter("order", parse_id)
-        if found := await self._ask(partial(Look, shop.name, partial(_structure_of, order)), SILENCE):
-            return as_json(found)
-        raise Refused(404, "order_unknown", f"{shop.name} has no assembly order {show(order)}")
+        shop = self._shop(request)
+        order = shop.parameter("order", parse_id)
+        make_query = partial(EngineQuery, shop.name, partial(_structure_of, order))
+        found = await self._call_loop(make_query, LIVENESS_TIMEOUT)
+        if found is None:
+            raise HttpError(404, "order_unknown", f"{shop.name} has no assembly order {show(order)}")
+        return json_response(found)
 
-    async def _events(self, request: Request) -> Response:
-        headers = ((name[3:], unquote(value)) for name, value in request.headers.items() if name.startswith("ce-"))
-        attributes, shop = binary_attributes(headers), self._shop(request)
+    async def _post_events(self, request: Request) -> Response:
+        attributes = binary_attributes(
+            (name.removeprefix(_CLOUDEVENT_PREFIX), unquote(value))
+            for name, value in request.headers.items()
+            if name.startswith(_CLOUDEVENT_PREFIX)
+        )
+        shop = self._shop(request)
         async with self._body(request, shop) as payload:
-            receipts = await self._ask(partial(Post, shop.name, "events", payload, attributes=attributes), SILENCE)
-        is_array = payload.lstrip(PREAMBLE).startswith(b"[")
-        none_taken = receipts and all(receipt.status == "rejected" for receipt in receipts)
-        return as_json(receipts if is_array else receipts[0], 422 if none_taken else 200)
+            make_post = partial(HttpPost, shop.name, "events", payload, attributes=attributes)
+            receipts = await self._call_loop(make_post, LIVENESS_TIMEOUT)
+        is_array = payload.lstrip(JSON_PREAMBLE).startswith(b"[")
+        all_rejected = receipts and all(receipt.status == "rejected" for receipt in receipts)
+        return json_response(receipts if is_array else receipts[0], 422 if all_rejected else 200)
 
-    async def _request(self, request: Request) -> Response:
-        async with self._body(request, shop := self._shop(request)) as payload:
-            answer = await self._ask(partial(Post, shop.name, "requests", payload), SILENCE + shop.settings.patience)
-        return as_json(answer, STATUSES.get(answer.error.code, 422) if isinstance(answer, Refusal) else 200)
+    async def _post_request(self, request: Request) -> Response:
+        shop = self._shop(request)
+        async with self._body(request, shop) as payload:
+            make_post = partial(HttpPost, shop.name, "requests", payload)
+            answer = await self._call_loop(make_post, LIVENESS_TIMEOUT + shop.settings.patience)
+        status = REFUSAL_STATUSES.get(answer.error.code, 422) if isinstance(answer, Refusal) else 200
+        return json_response(answer, status)
 
     async def _reload(self, request: Request) -> Response:
-        return as_json(await self._ask(Reload, SILENCE))
+        return json_response(await self._call_loop(ReloadRequest, LIVENESS_TIMEOUT))
 
     @asynccontextmanager
     async def _body(self, request: Request, shop: ShopReader) -> AsyncIterator[bytes]:
-        """Gives a post's body, which counts against the bytes of all posts until it has been answered."""
-        chunks, size, limits = list[bytes](), 0, shop.settings.limits
+        """Yields a post's body, which counts against the bytes of all posts until the block is left."""
+        limits = shop.settings.limits
+        chunks: list[bytes] = []
+        size = 0
         try:
             async for chunk in request.stream():
                 chunks.append(chunk)
@@ -155,41 +195,56 @@ class Api:
                 self._posted_bytes += len(chunk)
                 if size > limits.payload_size:
                     rejection = past(limits, "payload_size", "the body is too long", "send it in parts")
-                    raise Refused(413, rejection.code, rejection.message)
-                if self._posted_bytes > max(MOST_POSTED_BYTES, limits.payload_size):
-                    raise Refused(503, "busy", "too much is being posted at once, so this was not read; send it again")
+                    raise HttpError(413, rejection.code, rejection.message)
+                if self._posted_bytes > max(MAX_POSTED_BYTES, limits.payload_size):
+                    message = "too much is being posted at once, so this was not read; send it again"
+                    raise HttpError(503, "busy", message)
             payload = b"".join(chunks)
-            chunks.clear()
+            chunks.clear()  # or the body would be held twice while it is answered
             yield payload
         finally:
             self._posted_bytes -= size
 
-    async def _ask(self, call: Callable[[Reply], Call], patience: float) -> Any:
-        if news := self._health.obstacles.get("store"):
-            raise Refused(503, "store_unavailable", news)
-        loop, replies = asyncio.get_running_loop(), asyncio.Queue[Any]()
+    async def _call_loop(self, make_call: Callable[[Reply], HttpCall], timeout: float) -> Any:
+        """Sends the daemon's loop the call that `make_call` builds around a reply function, and returns the reply.
+
+        Raises HttpError if the reply is one, if the store cannot be written, or if the daemon stops or `timeout`
+        seconds pass first.
+        """
+        if store_problem := self._health.obstacles.get("store"):
+            raise HttpError(503, "store_unavailable", store_problem)
+        server_loop = asyncio.get_running_loop()
+        replies: asyncio.Queue[Any] = asyncio.Queue()
 
         def reply(value: object) -> None:
             with suppress(RuntimeError):  # the server has stopped
-                loop.call_soon_threadsafe(replies.put_nowait, value)
+                server_loop.call_soon_threadsafe(replies.put_nowait, value)
 
-        await run_in_threadpool(self._tell, call(reply))
-        deadline = loop.time() + patience
-        while loop.time() < deadline and "stopping" not in self._health.obstacles:
+        await run_in_threadpool(self._send_to_loop, make_call(reply))
+        deadline = server_loop.time() + timeout
+        while server_loop.time() < deadline and "stopping" not in self._health.obstacles:
             with suppress(TimeoutError):
-                if isinstance(answer := await asyncio.wait_for(replies.get(), 0.25), Refused):
+                answer = await asyncio.wait_for(replies.get(), STOP_POLL_INTERVAL)
+                if isinstance(answer, HttpError):
                     raise answer
                 return answer
-        raise Refused(503, "busy", UNANSWERED)
+        raise HttpError(503, "busy", _NO_ANSWER)
 
 
 @cache
-def _openapi() -> str:
+def _replan_version() -> str:
+    return version("replan")
+
+
+@cache
+def _openapi_json() -> str:
     return json.dumps(openapi())
 
 
 def _structure_of(order: str, engine: ShopEngine) -> Structure | None:
-    shop, plan = engine.shop, engine.planner.plan
+    """Returns an assembly order's structure under the plan in force, or None if there is no such order or no plan."""
+    shop = engine.shop
+    plan = engine.planner.plan
     if isinstance(shop, AssemblyShop) and isinstance(plan, AssemblyPlan) and order in shop.orders:
         return structure(shop.layout, shop.orders[order].order, plan)
     return None

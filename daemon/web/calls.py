@@ -1,36 +1,40 @@
-"""What the server's thread asks of the daemon's loop, which alone touches the engine."""
+"""Defines what the server's threads ask of the daemon's loop, which alone touches the engines."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple
 
 from daemon.engine import ShopEngine
 
-#: May be called from any thread, and more than once.
+#: A function that takes the result of a call, or an HttpError. It may be called from any thread, and more than once.
 Reply = Callable[[Any], None]
 
 
-class Post(NamedTuple):
-    """Events get their receipts once they are committed, and a request its response."""
+class HttpPost(NamedTuple):
+    """A body with events or a request that was posted to a shop."""
 
     shop: str
     channel: Literal["events", "requests"]
     payload: bytes
+    #: This is given the list of the events' receipts once they are committed, or the response to the request.
     reply: Reply
-    #: Those of a CloudEvent in binary mode, if it is one.
+    #: The CloudEvents attributes, if the post is a CloudEvent in binary mode.
     attributes: Mapping[str, str] | None = None
 
 
-class Look(NamedTuple):
+class EngineQuery(NamedTuple):
+    """A request to read something from a shop's engine that the store does not hold."""
+
     shop: str
-    #: It must be quick, and change nothing.
-    see: Callable[[ShopEngine], object]
+    #: This runs on the loop's thread, so it must be quick, and it must change nothing.
+    read: Callable[[ShopEngine], object]
+    #: This is given what `read` returns.
     reply: Reply
 
 
-class Reload(NamedTuple):
+class ReloadRequest(NamedTuple):
     """A request to read the config again."""
 
     reply: Reply
 
 
-Call = Post | Look | Reload
+HttpCall = HttpPost | EngineQuery | ReloadRequest

@@ -1,4 +1,4 @@
-"""A shop's latest events and rejections, each with what it changed."""
+"""Builds the feed of a shop's latest events, rejections and alerts, with what each event changed."""
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
@@ -13,66 +13,110 @@ from daemon.engine.journal import Recorded, entries
 from daemon.store import extracts
 from daemon.store.changes import ChangeTable
 
-#: Of events, and of rejections.
-LENGTH = 200
-LONGEST_EXCERPT = 500
-#: The text of an event is remembered if its JSON is no longer than this.
-LONGEST_REMEMBERED = 4000
+#: The feed has at most this many events, and as many rejections.
+FEED_LENGTH = 200
+#: A rejection shows at most this many characters of what was sent.
+MAX_EXCERPT = 500
+#: The description of an event is cached if its JSON has fewer characters than this.
+MAX_CACHED_BODY = 4000
 
 
-def feed(db: Database, shop: str, kind: str) -> list[FeedItem]:
-    """Newest first. An event about an earlier time stands where it arrived."""
-    changes = ChangeTable(db)
-    taken = [_item(kind, row) for row in extracts.latest(db, shop, LENGTH)]
-    events, alerts = {item.seq: item for item in taken}, list[FeedItem]()
-    for change in changes.latest(shop, Change):
-        batch = [item for item in taken if change.after < (item.seq or 0) <= change.upto and item.status == "accepted"]
-        events |= {item.seq: item for item in _explained(batch, change)}
-        if change.after == change.upto:
-            alerts += [FeedItem(at=change.as_of, status="alert", text=n.text, order=n.order) for n in change.notes]
-    alerts += [FeedItem(at=alert.at, status="alert", text=alert.message) for alert in changes.latest(shop, Alert)]
-    rejected = [_rejection(*row) for row in extracts.latest_rejections(db, shop, LENGTH, LONGEST_EXCERPT)]
-    arrived = [*accumulate((item.at or 0 for item in taken), max), *(item.at or 0 for item in (*alerts, *rejected))]
-    ordered = sorted(zip(arrived, [*events.values(), *alerts, *rejected], strict=True), key=lambda pair: pair[0])
-    return [item for _, item in reversed(ordered)]
+def build_feed(db: Database, shop: str, kind: str) -> list[FeedItem]:
+    """Returns a shop's feed, the newest item first. An event about an earlier time stands where it arrived."""
+    change_table = ChangeTable(db)
+    events = [_event_item(kind, row) for row in extracts.latest(db, shop, FEED_LENGTH)]
+    explained = {item.seq: item for item in events}
+    alerts = []
+    for change in change_table.latest(shop, Change):
+        batch = [item for item in events if change.after < (item.seq or 0) <= change.upto and item.status == "accepted"]
+        for item in _with_changes(batch, change):
+            explained[item.seq] = item
+        if change.after == change.upto:  # no event led to this plan, so its notes stand by themselves
+            for note in change.notes:
+                alerts.append(FeedItem(at=change.as_of, status="alert", text=note.text, order=note.order))
+    for alert in change_table.latest(shop, Alert):
+        alerts.append(FeedItem(at=alert.at, status="alert", text=alert.message))
+    rejections = [_rejection_item(*row) for row in extracts.latest_rejections(db, shop, FEED_LENGTH, MAX_EXCERPT)]
+    return _newest_first(list(explained.values()), alerts + rejections)
 
 
-def _item(kind: str, row: Recorded) -> FeedItem:
-    told = (_told if len(row.body) < LONGEST_REMEMBERED else _told.__wrapped__)(kind, row.body)
-    status, retracted = "parked" if row.state == "parked" else "accepted", row.retracted_by is not None
-    return told.model_copy(update={"seq": row.seq, "at": int(row.at), "status": status, "retracted": retracted})
+def _newest_first(events: list[FeedItem], others: list[FeedItem]) -> list[FeedItem]:
+    """Merges events, given in the order of their arrival, with other items.
+
+    An event counts as having arrived at the latest time that it or any event before it bears.
+    """
+    arrivals = list(accumulate((item.at or 0 for item in events), max))
+    arrivals += [item.at or 0 for item in others]
+    oldest_first = sorted(zip(arrivals, events + others, strict=True), key=lambda pair: pair[0])
+    return [item for _, item in reversed(oldest_first)]
 
 
-@lru_cache(maxsize=4 * LENGTH)
-def _told(kind: str, body: str) -> FeedItem:
-    [(_, _, event)] = entries(kind, [(0, 0, body)])
-    fields = {"id": event.id, "source": event.source, "order": getattr(event, "order", None)}
-    return FeedItem(at=None, status="accepted", text=event.tell(), routine=event.routine, **fields)
+def _event_item(kind: str, row: Recorded) -> FeedItem:
+    describe = _describe_cached if len(row.body) < MAX_CACHED_BODY else _describe
+    return describe(kind, row.body).model_copy(
+        update={
+            "seq": row.seq,
+            "at": int(row.at),
+            "status": "parked" if row.state == "parked" else "accepted",
+            "retracted": row.retracted_by is not None,
+        }
+    )
 
 
-def _explained(batch: Sequence[FeedItem], change: Change) -> Iterator[FeedItem]:
-    """Events that came together were planned for together. What no single one caused goes to the last that was news."""
+def _describe(kind: str, body: str) -> FeedItem:
+    """Returns an item with those fields that follow from an event's JSON alone."""
+    [entry] = entries(kind, [(0, 0, body)])  # its seq and time do not matter here
+    event = entry.event
+    return FeedItem(
+        at=None,
+        status="accepted",
+        text=event.tell(),
+        routine=event.routine,
+        id=event.id,
+        source=event.source,
+        order=getattr(event, "order", None),
+    )
 
-    def cause(note: Note) -> FeedItem:
-        named = (item for item in batch if note.event and item.id == note.event)
-        about = (item for item in batch if note.order and item.order == note.order and not item.routine)
-        return next(named, None) or next(about, None) or max(batch, key=lambda item: (not item.routine, item.seq))
 
-    causes = [cause(note) for note in change.notes] if batch else []
-    others = f" (with {len(batch) - 1:,} other event{'s' * (len(batch) > 2)})" * (len(batch) > 1)
+_describe_cached = lru_cache(maxsize=4 * FEED_LENGTH)(_describe)
+
+
+def _with_changes(batch: Sequence[FeedItem], change: Change) -> Iterator[FeedItem]:
+    """Yields the events that one plan covered, each with the notes that it caused and then the plan's summary."""
+    if not batch:
+        return
+    summary = change.summary
+    if other_count := len(batch) - 1:
+        noun = "event" if other_count == 1 else "events"
+        summary += f" (with {other_count:,} other {noun})"
+    causes = [_cause_of(note, batch) for note in change.notes]
     for item in batch:
-        own = [note.text for note, by in zip(change.notes, causes, strict=True) if by is item]
-        yield item.model_copy(update={"changes": [*own, change.summary + others]})
+        texts = [note.text for note, cause in zip(change.notes, causes, strict=True) if cause is item]
+        yield item.model_copy(update={"changes": [*texts, summary]})
 
 
-def _rejection(at: float | None, receipt: str, sent: str) -> FeedItem:
-    told = Receipt.model_validate_json(receipt)
-    text = told.error.message if told.error else ""
+def _cause_of(note: Note, batch: Sequence[FeedItem]) -> FeedItem:
+    """Returns the event under which a note is shown.
+
+    That is the event that the note names, or else the first about its order that is not routine. Failing both, it is
+    the last event that is not routine, or the last of all.
+    """
+    for item in batch:
+        if note.event and item.id == note.event:
+            return item
+    for item in batch:
+        if note.order and item.order == note.order and not item.routine:
+            return item
+    return max(batch, key=lambda item: (not item.routine, item.seq))
+
+
+def _rejection_item(at: float | None, receipt_json: str, excerpt: str) -> FeedItem:
+    receipt = Receipt.model_validate_json(receipt_json)
     return FeedItem(
         at=int(at) if at else None,
         status="rejected",
-        text=text,
-        id=told.id,
-        source=told.source,
-        sent=sent,
+        text=receipt.error.message if receipt.error else "",
+        id=receipt.id,
+        source=receipt.source,
+        sent=excerpt,
     )

@@ -1,4 +1,4 @@
-"""The API's routes that only read. They run on the server's threads, from the store and the board."""
+"""Answers the API's routes that only read. They run on the server's threads, from the store and the plan cache."""
 
 import threading
 import time
@@ -24,116 +24,154 @@ from daemon.engine.request_handler import refusal
 from daemon.store import StoreError, extracts
 from daemon.store.changes import ChangeTable
 from daemon.store.files import reading
-from daemon.web.access import Refused
-from daemon.web.feed import feed
-from daemon.web.floors import floor, resources_of
+from daemon.web.access import HttpError
+from daemon.web.feed import build_feed
+from daemon.web.floor import describe_floor, resources_of
 from daemon.web.plan_cache import PlanCache
+from daemon.web.risk import count_at_risk
 
 T = TypeVar("T")
-#: Advice takes a core for a moment, so it is worked out for one reader at a time.
-_ADVISING = threading.Lock()
+#: The floor's working time is given for this many seconds, unless the query says until when.
+DEFAULT_FLOOR_SPAN = 7 * DAY
+#: Capacity advice takes a core for a moment, so it is worked out for one reader at a time.
+_ADVICE_LOCK = threading.Lock()
 
 
 class ShopReader:
-    """For one request."""
+    """Reads about one shop for one HTTP request.
+
+    The methods that are named after routes return the response's body, and raise HttpError if they cannot.
+    """
 
     def __init__(self, config: Config, plan_cache: PlanCache, name: str, query: QueryParams) -> None:
+        """Takes the shop's name and the request's query. Raises HttpError if the config has no such shop."""
         if name not in config.shops:
-            raise Refused(404, "unknown_shop", f"no shop {show(name)}; {suggest(name, config.shops)}")
-        self.name, self.settings, self.plan_cache = name, config.shops[name], plan_cache.shops[name]
-        self._path, self._query = config.store, query
+            raise HttpError(404, "unknown_shop", f"no shop {show(name)}; {suggest(name, config.shops)}")
+        self.name = name
+        self.settings = config.shops[name]
+        self._cached = plan_cache.shops[name]
+        self._store_path = config.store
+        self._query = query
 
     @cached_property
     def summary(self) -> ShopSummary:
-        settings, revision, plan = self.settings, self.plan_cache.revision, self.plan_cache.plan
-        chances = (promise.promise_probability or 0 for promise in plan.promises if not promise.held) if plan else ()
+        """Returns what the page polls for. It needs no access to the store."""
+        settings = self.settings
+        revision = self._cached.revision  # read first, so that an old plan is never given with a new revision
+        plan = self._cached.plan
+        event_time = plan.as_of if plan else None
         return ShopSummary(
             name=self.name,
             kind=settings.kind,
             timezone=settings.timezone.key,
             time_unit=unit_name(settings.time_unit),
             promise_level=settings.promise_level,
-            now=int(time.time()) if settings.clock == "wall" else plan and plan.as_of,
-            version=plan and plan.version,
-            promises_at_risk=sum(chance < settings.doubtful for chance in chances),
+            now=int(time.time()) if settings.clock == "wall" else event_time,
+            version=plan.version if plan else None,
+            promises_at_risk=count_at_risk(plan.promises, settings) if plan else 0,
             revision=revision,
         )
 
     def plan(self) -> str:
-        context = "brief" in self._query and self.parameter("brief", _flag)
-        return self._retained("plan", leave_out=("operations", "production") if context else ())
+        """Returns the plan in force as JSON. With `brief` in the query, its operations or production are left empty."""
+        is_brief = "brief" in self._query and self.parameter("brief", _parse_flag)
+        return self._retained("plan", leave_out=("operations", "production") if is_brief else ())
 
     def record(self) -> str:
+        """Returns the record of how promises have been kept, as JSON."""
         return self._retained("record")
 
     def dispatch(self) -> str:
+        """Returns the dispatch list of the query's `machine`, as JSON."""
         machine = self.parameter("machine", parse_id)
         known = [resource.name for resource in resources_of(self.settings)]
         if machine not in known:
-            raise Refused(404, "unknown_machine", f"no machine {show(machine)}; {suggest(machine, known)}")
+            raise HttpError(404, "unknown_machine", f"no machine {show(machine)}; {suggest(machine, known)}")
         return self._retained("dispatch", machine)
 
     def promises(self) -> list[Promise]:
-        """The plan's have the latest odds, which are published only when they have changed enough."""
+        """Returns the open promises, and then those that have closed lately.
+
+        The open ones come from the plan, which has the latest odds. A promise's own topic gets those only when they
+        have changed enough.
+        """
         with self._store() as db:
             closed = extracts.closed_promises(db, self.name)
-        over, plan = {promise.order for promise in closed}, self.plan_cache.plan
-        return [promise for promise in (plan.promises if plan else ()) if promise.order not in over] + closed
+        closed_orders = {promise.order for promise in closed}
+        plan = self._cached.plan
+        planned = plan.promises if plan else []
+        return [promise for promise in planned if promise.order not in closed_orders] + closed
 
     def floor(self) -> Floor:
-        instant = partial(parse_instant, zone=self.settings.timezone)
-        deadline = partial(instant, end_of_day=True)
-        start = self.parameter("from", instant) if "from" in self._query else self.summary.now or time.time()
-        end = self.parameter("until", deadline) if "until" in self._query else start + 7 * DAY
-        return floor(self.settings, start, max(start, min(end, start + LONGEST_DURATION)))
+        """Returns the resources and products, with the working time between the query's `from` and `until`."""
+        zone = self.settings.timezone
+        if "from" in self._query:
+            start = self.parameter("from", partial(parse_instant, zone=zone))
+        else:
+            start = self.summary.now or time.time()
+        if "until" in self._query:
+            end = self.parameter("until", partial(parse_instant, zone=zone, end_of_day=True))
+        else:
+            end = start + DEFAULT_FLOOR_SPAN
+        end = max(start, min(end, start + LONGEST_DURATION))
+        return describe_floor(self.settings, start, end)
 
     def moves(self) -> Moves:
+        """Returns where work was before the last replan that moved any. It is empty if none has."""
         with self._store() as db:
             return next(iter(ChangeTable(db).latest(self.name, Moves)), Moves(version=None, as_of=None, moves=[]))
 
     def events(self) -> list[FeedItem]:
+        """Returns the latest events, rejections and alerts, the newest first."""
         with self._store() as db:
-            return feed(db, self.name, self.settings.kind)
+            return build_feed(db, self.name, self.settings.kind)
 
     def capacity(self) -> BaseModel | None:
-        settings, item = self.settings, {"type": "capacity", "id": "capacity", "demand": self._query.get("demand", 1)}
+        """Returns capacity advice for the query's `demand`, or a refusal if the shop's history allows none."""
+        item = {"type": "capacity", "id": "capacity", "demand": self._query.get("demand", 1)}
         try:
-            request = validated(Capacity, item, settings, [], "invalid_request")
+            request = validated(Capacity, item, self.settings, [], "invalid_request")
         except Rejection as rejection:
-            raise Refused(400, rejection.code, rejection.message) from None
-        with _ADVISING:
+            raise HttpError(400, rejection.code, rejection.message) from None
+        with _ADVICE_LOCK:
             with self._store() as db:
-                history, learned = extracts.history(db, self.name, settings.kind), extracts.learned(db, self.name)
+                history = extracts.history(db, self.name, self.settings.kind)
+                learned = extracts.learned(db, self.name)
             try:
-                return advise(self.name, settings, request, history, learned)
+                return advise(self.name, self.settings, request, history, learned)
             except Rejection as rejection:
                 return refusal(self.name, item, rejection).payload
 
     def parameter(self, name: str, parse: Callable[[str], T]) -> T:
+        """Returns a query parameter as `parse` reads it. Raises HttpError if it is missing or cannot be read."""
         if name not in self._query:
-            raise Refused(400, "invalid_request", f"{name}: missing; add it, like ?{name}=...")
+            raise HttpError(400, "invalid_request", f"{name}: missing; add it, like ?{name}=...")
         try:
             return parse(self._query[name])
         except ValueError as error:
-            raise Refused(400, "invalid_request", f"{name}: {error}") from None
+            raise HttpError(400, "invalid_request", f"{name}: {error}") from None
 
     def _retained(self, channel: Channel, key: str = "", leave_out: tuple[str, ...] = ()) -> str:
+        """Returns the JSON of one of the shop's retained topics, with the lists in `leave_out` emptied."""
         with self._store() as db:
-            if text := extracts.retained(db, Address(self.name, channel, key), leave_out):
-                return text
-        raise Refused(404, "no_plan", f"{self.name} has no plan yet; send it an event")
+            text = extracts.retained(db, Address(self.name, channel, key), leave_out)
+        if not text:
+            raise HttpError(404, "no_plan", f"{self.name} has no plan yet; send it an event")
+        return text
 
     @contextmanager
     def _store(self) -> Iterator[Database]:
         try:
-            with reading(self._path) as db:
+            with reading(self._store_path) as db:
                 yield db
         except StoreError:
-            raise Refused(503, "store_unavailable", "the store cannot be read; see the daemon's log") from None
+            raise HttpError(503, "store_unavailable", "the store cannot be read; see the daemon's log") from None
 
 
-def _flag(text: str) -> bool:
-    """A name without a value is true."""
-    if text.lower() not in ("true", "1", "", "false", "0"):
-        raise ValueError(f"{show(text)} will not do; write true or false")
-    return text.lower() not in ("false", "0")
+def _parse_flag(text: str) -> bool:
+    """Reads a query parameter as true or false. A name without a value is true."""
+    if text.lower() in ("true", "1", ""):
+        return True
+    if text.lower() in ("false", "0"):
+        return False
+    raise ValueError(f"{show(text)} will not do; write true or false")

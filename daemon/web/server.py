@@ -14,15 +14,25 @@ from daemon.web.connections import BACKLOG, BoundedConnection
 
 log = logging.getLogger(__name__)
 
+#: A server that is stopping gives the requests that are under way this many seconds.
+SHUTDOWN_GRACE = 1
+#: The daemon waits this many seconds for the server's thread to end.
+JOIN_TIMEOUT = 3
+
 
 class ListenError(Exception):
-    pass
+    """The server cannot listen at the address that the config asks for."""
 
 
 @contextmanager
 def serving(http: Http, app: ASGIApp) -> Iterator[Callable[[], bool]]:
-    """Gives a test of whether all is well with it."""
-    if (listener := _bind(http)) is None:
+    """Serves the app while the block runs, and yields a function that says whether the server's thread is alive.
+
+    Nothing is served if HTTP is off or the default address cannot be had, and the function then always returns True.
+    Raises ListenError if an address that the config states cannot be had.
+    """
+    listener = _bind(http)
+    if listener is None:
         yield lambda: True
         return
     settings = uvicorn.Config(
@@ -36,25 +46,27 @@ def serving(http: Http, app: ASGIApp) -> Iterator[Callable[[], bool]]:
         proxy_headers=False,
         http=BoundedConnection,
         backlog=BACKLOG,
-        timeout_graceful_shutdown=1,
+        timeout_graceful_shutdown=SHUTDOWN_GRACE,
     )
     server = uvicorn.Server(settings)
     thread = threading.Thread(target=server.run, args=([listener],), name="http", daemon=True)
-    log.info("Serving http://%s", Listener(*listener.getsockname()[:2]))
+    host, port, *_ = listener.getsockname()
+    log.info("Serving http://%s", Listener(host, port))
     thread.start()
     try:
         yield thread.is_alive
     finally:
         server.should_exit = True
-        thread.join(3)
+        thread.join(JOIN_TIMEOUT)
         listener.close()
 
 
 def _bind(http: Http) -> socket.socket | None:
     if http.listen is None:
         return None
+    family = socket.AF_INET6 if ":" in http.listen.host else socket.AF_INET
     try:
-        return socket.create_server(http.listen, family=socket.AF_INET6 if ":" in http.listen.host else socket.AF_INET)
+        return socket.create_server(http.listen, family=family)
     except OSError as error:
         fault = f'http.listen: nothing can listen at {http.listen} ({error.strerror}); choose another address, or "off"'
         if "listen" in http.model_fields_set:

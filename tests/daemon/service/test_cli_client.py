@@ -17,15 +17,15 @@ def test_connections_that_fail_or_end_leave_no_file_open(broker):
     for _ in range(20):
         with pytest.raises(BrokerError) as raised:
             CliClient(Mqtt(url=broker._replace(port=free_port())))
-        with CliClient(Mqtt(url=broker)) as visitor:
-            kept += raised, visitor
+        with CliClient(Mqtt(url=broker)) as client:
+            kept += raised, client
     assert files() < before + 10
 
 
 def test_it_stops_listening_once_the_connection_is_gone(broker):
-    with CliClient(Mqtt(url=broker), "own") as visitor:
-        visitor.publish("own", "first")
-        heard = visitor.listen(600)
+    with CliClient(Mqtt(url=broker), "own") as client:
+        client.publish("own", "first")
+        heard = client.listen(600)
         assert next(heard).payload == b"first"
-        visitor.connection.disconnect()
+        client.connection.disconnect()
         assert list(heard) == []

@@ -16,11 +16,13 @@ from tests.support.strict_broker import Rules, strict_broker
 
 VERSIONS = pytest.mark.parametrize("version", ["5", "3.1.1"])
 QUICK = shop_table(solve_iterations=5)
-IMPATIENT = """
+SHORT_TIMEOUTS = """
 from daemon.service import broker_limits, confirmations, probe, session, undelivered
-confirmations.ECHO_TIMEOUT, probe.TIMEOUT, probe.INTERVAL, session.POLL, session.LAST_PAUSE = 0.3, 0.3, 0.3, 0.05, 0.1
-undelivered.RETRY_PAUSES = undelivered.HANG_UP_PAUSES = 0.5, 0.5
-broker_limits.FIRST_TRY = broker_limits.LAST_TRY = 2
+confirmations.ECHO_TIMEOUT = probe.TIMEOUT = probe.INTERVAL = 0.3
+session.POLL_INTERVAL = 0.05
+session.MAX_RECONNECT_DELAY = 0.1
+undelivered.RETRY_DELAYS = undelivered.HANG_UP_RETRY_DELAYS = (0.5, 0.5)
+broker_limits.MIN_RETEST_DELAY = broker_limits.MAX_RETEST_DELAY = 2
 """
 
 
@@ -52,7 +54,7 @@ def test_a_plan_that_the_broker_acknowledges_and_drops_never_leaves_an_old_one_a
         config = configure(
             f'mqtt = {{ url = "{url}", version = "{version}" }}', QUICK, more=f'http.listen = "{listen}"'
         )
-        with running(config, IMPATIENT):
+        with running(config, SHORT_TIMEOUTS):
             watcher.online()
             watcher.settle(order("A", 40, *ROUTE))
             plan = watcher.settle(order("B", 900, *(op(n, "saw", 1) for n in range(150))))
@@ -84,7 +86,7 @@ def test_under_an_acl_that_denies_it_the_daemon_is_unready_and_says_why_until_th
 
     allow("topic other/#")
     config = configure(deployed.start().toml(version=version), QUICK, more=f'http.listen = "{listen}"')
-    with running(config, IMPATIENT), Watcher(deployed.settings("erp")) as watcher:
+    with running(config, SHORT_TIMEOUTS), Watcher(deployed.settings("erp")) as watcher:
         wait_until(lambda: "ERROR" in log_of(tmp_path), "a complaint")
         assert "replan/_status/replan" in log_of(tmp_path)
         wait_for_obstacle(listen, "ACL")
@@ -114,7 +116,7 @@ def test_an_acl_that_keeps_events_from_the_daemon_is_found_and_one_that_only_kee
 ):
     acl = deployed.folder / "acl"
     acl.write_text("user reader\ntopic read replan/#\nuser replan\ntopic write replan/#\n")
-    with running(configure(deployed.start().toml(), more=f'http.listen = "{listen}"'), IMPATIENT):
+    with running(configure(deployed.start().toml(), more=f'http.listen = "{listen}"'), SHORT_TIMEOUTS):
         wait_until(lambda: "Online" in log_of(deployed.folder.parent), "the daemon")
         wait_for_obstacle(listen, "does not pass on what is sent to replan/test/events/#")
         with Watcher(deployed.settings("reader")) as reader:
@@ -134,7 +136,7 @@ def test_an_acl_that_keeps_events_from_the_daemon_is_found_and_one_that_only_kee
 def test_a_topic_that_could_not_be_cleared_is_cleared_once_it_can_be(deployed, configure, listen):
     acl, more = deployed.folder / "acl", f'http.listen = "{listen}"'
     config, usual = configure(deployed.start().toml(), QUICK, more=more), acl.read_text()
-    with running(config, IMPATIENT), Watcher(deployed.settings("erp")) as watcher:
+    with running(config, SHORT_TIMEOUTS), Watcher(deployed.settings("erp")) as watcher:
         watcher.online()
         watcher.settle(order("A", 40, ROUTE[0]))
         acl.write_text(usual.replace("user replan\n", "user replan\ntopic deny replan/test/dispatch/mill\n"))
@@ -152,7 +154,7 @@ def test_a_topic_that_could_not_be_cleared_is_cleared_once_it_can_be(deployed, c
 def test_a_topic_that_the_broker_hangs_up_on_gets_a_short_one_and_blocks_nothing(configure, speaks_5):
     names, rules = ["Ж" * 50, "Я" * 60], Rules(speaks_5=speaks_5)
     shops = "".join(shop_table(name, solve_iterations=5) for name in ("test", "b", "c", "d", "e"))
-    with strict_broker(rules) as url, Watcher(url) as watcher, running(configure(url, shops), IMPATIENT):
+    with strict_broker(rules) as url, Watcher(url) as watcher, running(configure(url, shops), SHORT_TIMEOUTS):
         watcher.online()
         for name in (*names, "plain"):
             plan = watcher.settle(order(name, 40, *ROUTE))
@@ -179,7 +181,7 @@ def test_stated_limits_cost_no_connection_and_leave_the_daemon_ready(configure, 
 
 @pytest.mark.parametrize("fault", ["forbidden", "ignored"])
 def test_a_message_that_is_hung_up_on_or_never_acknowledged_is_given_up_and_the_rest_goes_on(configure, listen, fault):
-    prelude = IMPATIENT + "confirmations.ACK_TIMEOUT = 0.2"
+    prelude = SHORT_TIMEOUTS + "confirmations.ACK_TIMEOUT = 0.2"
     with strict_broker(rules := Rules(**{fault: ["promises/A", "_probe"]})) as url, Watcher(url) as watcher:
         config = configure(url, QUICK, more=f'http.listen = "{listen}"')
         with running(config, prelude):

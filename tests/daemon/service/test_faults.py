@@ -13,7 +13,7 @@ from daemon.contract.config import parse_config
 from daemon.contract.topics import Address
 from daemon.engine.publisher import Publisher
 from daemon.service.event_processor import EventProcessor
-from daemon.service.inbox import Delivery, Lost, Outcome, Subscribed
+from daemon.service.inbox import ConnectionLost, ConnectionReady, IncomingMessage, PublishResult
 from daemon.shops.assembly.shop import AssemblyShop
 from daemon.shops.assembly.snapshot import AssemblySnapshot
 from daemon.store import Store, StoreUnavailable
@@ -61,7 +61,9 @@ class World:
         self.inbox, jobs, self.connection = [], [], None
         processor = EventProcessor(CONFIG, store, self.inbox.append, lambda messages: None, jobs.append)
         self.connect()
-        while self.unsent or self.session or self.inbox or jobs or processor.unfinished or not processor.shops.engines:
+        while (
+            self.unsent or self.session or self.inbox or jobs or processor.pending_items or not processor.shops.engines
+        ):
             if self.unsent and self.rng.random() < 0.7:
                 self.session[mid := next(self._mids)] = self.unsent.popleft()
                 self._deliver(mid)
@@ -73,9 +75,9 @@ class World:
                 processor.handle(items)
                 processor.replan()
                 if not self.inbox and waiting(store):
-                    self.inbox.append(Outcome(0))  # the loop's pulse
+                    self.inbox.append(PublishResult(0))  # the loop also goes round when nothing comes
                 continue
-            self.inbox.append(Outcome(0))
+            self.inbox.append(PublishResult(0))
 
     def connect(self):
         connection = self.connection = object()
@@ -86,10 +88,10 @@ class World:
             if connection is self.connection:
                 self.heard[topic].append(json.loads(payload or "null"))
                 self.retained |= {topic: self.heard[topic][-1]} if retain else {}
-                self.inbox.append(Outcome(mid))
+                self.inbox.append(PublishResult(mid))
             return mid
 
-        self.inbox += Lost(), Subscribed(publish, True)
+        self.inbox += ConnectionLost(), ConnectionReady(publish, True)
         for mid in self.session:
             self._deliver(mid)
 
@@ -101,7 +103,7 @@ class World:
             if connection is self.connection:
                 del self.session[mid]
 
-        self.inbox.append(Delivery(Address(shop, "events"), json.dumps(item).encode(), False, acknowledge))
+        self.inbox.append(IncomingMessage(Address(shop, "events"), json.dumps(item).encode(), False, acknowledge))
 
     def assert_sound(self, events):
         for shop in ("test", "flow"):

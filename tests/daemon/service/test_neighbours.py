@@ -70,7 +70,7 @@ def test_events_that_wait_for_another_daemon_are_left_for_it(broker, configure, 
 
 
 def test_a_daemon_that_comes_while_the_first_is_cut_off_gives_way_when_that_is_back(broker, configure, tmp_path):
-    quickly = "from daemon.service import session; session.SETTLED_AFTER = 0"
+    quickly = "from daemon.service import session; session.ESTABLISHED_AFTER = 0"
     with Cable(broker.port) as cable, Watcher(broker) as watcher:
         first = configure(broker._replace(port=cable.port), quick("test"), folder=tmp_path / "first")
         with running(first, quickly) as senior:
@@ -88,7 +88,7 @@ def test_a_daemon_that_comes_while_the_first_is_cut_off_gives_way_when_that_is_b
 
 
 def test_a_daemon_that_is_thrown_out_again_and_again_is_unready_and_says_so(broker, configure):
-    quickly = "from daemon.service import session; session.SETTLED_AFTER = 0.5; session.CONTESTED_AFTER = 2"
+    quickly = "from daemon.service import session; session.ESTABLISHED_AFTER = 0.5; session.CONTESTED_AFTER = 2"
     with running(config := configure(broker), quickly), Watcher(broker) as watcher:
         watcher.online()
         watcher.note_for(1)

@@ -232,7 +232,7 @@ def test_a_repair_that_hangs_ends_the_daemon_with_its_stack(broker, configure, t
 @pytest.mark.parametrize(
     ("prelude", "part"),
     [
-        ("from daemon.service.session import MqttSession; MqttSession._hold_connection = None", "The MQTT thread"),
+        ("from daemon.service.session import MqttSession; MqttSession._run_connection = None", "The MQTT thread"),
         ("import uvicorn; uvicorn.Server.main_loop = None", "The HTTP server"),
         ("from apscheduler.schedulers.base import BaseScheduler; BaseScheduler._process_jobs = None", "The timer"),
     ],

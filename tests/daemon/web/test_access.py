@@ -45,7 +45,7 @@ def test_beyond_loopback_the_api_needs_the_token_and_the_page_does_not(exposed):
 
 def test_a_loop_that_has_gone_silent_is_not_healthy(exposed, monkeypatch):
     listen, health = exposed
-    health.beat()
+    health.heartbeat()
     assert get(listen, "/healthz")[0] == 200
-    monkeypatch.setattr(health_module, "SILENCE", 0)
+    monkeypatch.setattr(health_module, "LIVENESS_TIMEOUT", 0)
     assert get(listen, "/healthz")[0] == 503

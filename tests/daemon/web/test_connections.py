@@ -37,7 +37,7 @@ def test_a_crowd_of_silent_connections_keeps_out_neither_probes_nor_posts_nor_th
             if n % 100 == 0:  # which also keeps the crowd from overrunning the system's queue, and waiting a second
                 assert get(daemon.listen, "/healthz")[0] == 200
         assert get(daemon.listen, "/metrics")[0] == 200
-        assert len(list(Path(f"/proc/{daemon.process.pid}/fd").iterdir())) < connections.MOST_CONNECTIONS + 50
+        assert len(list(Path(f"/proc/{daemon.process.pid}/fd").iterdir())) < connections.MAX_CONNECTIONS + 50
         with start_broker(tmp_path, port=port) as url, Watcher(url) as watcher:  # whose socket is past number 1,024
             watcher.online()
             assert daemon.post("/api/shops/test/events", order("A", 40, *ROUTE))[0] == 200
@@ -47,13 +47,13 @@ def test_a_crowd_of_silent_connections_keeps_out_neither_probes_nor_posts_nor_th
 
 @pytest.mark.parametrize("said", HALF_SAID, ids=["nothing", "half a request", "half a body"])
 def test_a_client_that_falls_silent_is_hung_up_on(monkeypatch, said):
-    monkeypatch.setattr(connections, "PATIENCE", 0.2)
+    monkeypatch.setattr(connections, "IDLE_TIMEOUT", 0.2)
     with site_at('token = "sesame"') as listen, dial(listen, said) as silent, suppress(ConnectionResetError):
         assert silent.recv(100) == b""
 
 
 def test_posts_beyond_the_bytes_that_are_held_for_them_are_told_to_try_again(monkeypatch):
-    monkeypatch.setattr(api, "MOST_POSTED_BYTES", 0)
+    monkeypatch.setattr(api, "MAX_POSTED_BYTES", 0)
     large = POST.replace("9000", "9000000") + "\r\n\r\n" + " " * 6_000_000
     with site_at('token = "sesame"') as listen, dial(listen, large.encode()):
         get(listen, "/healthz")

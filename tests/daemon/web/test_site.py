@@ -32,7 +32,7 @@ def site():
     return Site(config, health, Metrics(health, Path("none")), PlanCache(), print)
 
 
-def test_a_reload_is_news_even_for_a_shop_without_a_plan(site, listen):
+def test_a_reload_changes_the_revision_even_of_a_shop_without_a_plan(site, listen):
     with serving(Http(listen=listen), site.app):
         [before] = json.loads(get(listen, "/api/shops")[1])
         site.config = parse_config(shop_table(machines={"laser": {}}))
