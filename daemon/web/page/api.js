@@ -1,17 +1,18 @@
-// Talks to the daemon, and keeps the token.
+// Talks to the daemon's HTTP API, and keeps the token.
 
-const KEY = "replan.token";
-let held = null;
+const STORAGE_KEY = "replan.token";
+let tokenInMemory = null;
 
-export class Refused extends Error {
+/** An error with which the daemon has answered. It has the HTTP `status`, and the `code` and `message` of the body. */
+export class ApiError extends Error {
   constructor(status, { code, message }) {
     super(message);
     Object.assign(this, { status, code });
   }
 }
 
-/** A browser may forbid storage, and the token then lasts until the page is left. */
-function stored(use) {
+/** Returns what `use` does, or null if the browser forbids storage. The token then lasts until the page is left. */
+function tryStorage(use) {
   try {
     return use();
   } catch {
@@ -19,23 +20,28 @@ function stored(use) {
   }
 }
 
+/** Keeps the token for this tab or, with `remember`, for this device. `get` returns null if there is none. */
 export const token = {
-  get: () => held ?? stored(() => sessionStorage.getItem(KEY) ?? localStorage.getItem(KEY)),
+  get: () =>
+    tokenInMemory ?? tryStorage(() => sessionStorage.getItem(STORAGE_KEY) ?? localStorage.getItem(STORAGE_KEY)),
   set(value, remember = false) {
     token.forget();
-    held = value;
-    stored(() => (remember ? localStorage : sessionStorage).setItem(KEY, value));
+    tokenInMemory = value;
+    tryStorage(() => (remember ? localStorage : sessionStorage).setItem(STORAGE_KEY, value));
   },
   forget() {
-    held = null;
-    stored(() => {
-      for (const storage of [sessionStorage, localStorage]) storage.removeItem(KEY);
+    tokenInMemory = null;
+    tryStorage(() => {
+      for (const storage of [sessionStorage, localStorage]) storage.removeItem(STORAGE_KEY);
     });
   },
 };
 
-/** Throws Refused for what the daemon will not do, and another error if it is not reached. */
-export async function call(path, { query, body, seconds = 30 } = {}) {
+/**
+ * Calls a path under `api/` and returns the JSON answer. A `body` makes the call a POST. Throws ApiError for what the
+ * daemon will not do, and another error if it does not answer within `seconds`.
+ */
+export async function callApi(path, { query, body, seconds = 30 } = {}) {
   const sent = token.get();
   // A header holds bytes, and the daemon compares UTF-8.
   const bytes = String.fromCharCode(...new TextEncoder().encode(sent ?? ""));
@@ -51,9 +57,10 @@ export async function call(path, { query, body, seconds = 30 } = {}) {
   const answer = await response.json();
   // The user may have entered another while this was under way.
   if (response.status === 401 && sent === token.get()) token.forget();
-  if (!response.ok && answer.error) throw new Refused(response.status, answer.error);
+  if (!response.ok && answer.error) throw new ApiError(response.status, answer.error);
   return answer;
 }
 
+/** Returns twelve random hex digits, as an id for an event or an element. */
 export const newId = () =>
   Array.from(crypto.getRandomValues(new Uint8Array(6)), (byte) => byte.toString(16).padStart(2, "0")).join("");

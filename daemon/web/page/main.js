@@ -1,43 +1,43 @@
 // Follows the address and the daemon, and keeps the view that they call for on the page.
 
-import { call, Refused, token } from "./api.js";
-import { button, card, fill, h, quiet } from "./dom.js";
-import { MINUTE, sentence } from "./format.js";
-import { daemon } from "./forms/form.js";
+import { ApiError, callApi, token } from "./api.js";
+import { button, card, fill, h, mutedText } from "./dom.js";
+import { capitalise, MINUTE } from "./format.js";
+import { daemonState } from "./forms/form.js";
 import { Shop } from "./shop.js";
-import { attention } from "./views/attention.js";
-import { breakdown } from "./views/breakdown.js";
-import { capacity } from "./views/capacity.js";
-import { dispatch } from "./views/dispatch.js";
-import { events } from "./views/events.js";
-import { pin } from "./views/pin.js";
-import { plan } from "./views/plan.js";
-import { quote } from "./views/quote.js";
-import { signIn } from "./views/sign-in.js";
-import { whatIf } from "./views/what-if.js";
+import { attentionView } from "./views/attention.js";
+import { breakdownView } from "./views/breakdown.js";
+import { capacityView } from "./views/capacity.js";
+import { dispatchView } from "./views/dispatch.js";
+import { eventsView } from "./views/events.js";
+import { pinView } from "./views/pin.js";
+import { planView } from "./views/plan.js";
+import { quoteView } from "./views/quote.js";
+import { signInView } from "./views/sign-in.js";
+import { whatIfView } from "./views/what-if.js";
 
-const POLL = 1000;
+const POLL_INTERVAL = 1000;
 
 // A view is made from its shop and the address, and gives `node`, `refresh(address)` and perhaps `tick()`.
 // One that is `prefilled` reads the address only as it is made, so another address makes it anew.
 const VIEWS = new Map([
-  ["", { title: "Attention", make: attention }],
-  ["plan", { title: "Plan", make: plan }],
-  ["dispatch", { title: "Dispatch", make: dispatch }],
-  ["events", { title: "Events", make: events }],
-  ["capacity", { title: "Capacity", make: capacity }],
-  ["quote", { title: "Quote", make: quote }],
-  ["what-if", { title: "What if", make: whatIf }],
-  ["breakdown", { title: "Breakdown", make: breakdown, prefilled: true }],
-  ["pin", { title: "Pin", make: pin, prefilled: true, kind: "assembly" }],
+  ["", { title: "Attention", make: attentionView }],
+  ["plan", { title: "Plan", make: planView }],
+  ["dispatch", { title: "Dispatch", make: dispatchView }],
+  ["events", { title: "Events", make: eventsView }],
+  ["capacity", { title: "Capacity", make: capacityView }],
+  ["quote", { title: "Quote", make: quoteView }],
+  ["what-if", { title: "What if", make: whatIfView }],
+  ["breakdown", { title: "Breakdown", make: breakdownView, prefilled: true }],
+  ["pin", { title: "Pin", make: pinView, prefilled: true, kind: "assembly" }],
 ]);
 
 const [main, trouble] = ["main", "#trouble"].map((selector) => document.querySelector(selector));
 let status = null;
 let shop = null;
 let shown = { key: null };
-let heardAt = null;
-let lost = false;
+let lastContact = null;
+let isDaemonLost = false;
 
 function decoded(text) {
   try {
@@ -66,7 +66,7 @@ function mount(key, title, make) {
   main.replaceChildren(shown.node);
 }
 
-const notice = (title, ...text) => mount(`${title} ${text}`, title, () => ({ node: card(title, quiet(text)) }));
+const notice = (title, ...text) => mount(`${title} ${text}`, title, () => ({ node: card(title, mutedText(text)) }));
 
 function show() {
   const place = address();
@@ -76,7 +76,7 @@ function show() {
   if (summary && identity(summary) === identity(shop)) shop.update(summary);
   else shop = summary && new Shop(summary);
   const views = [...VIEWS].filter(([, { kind }]) => shop && (kind ?? shop.kind) === shop.kind);
-  frame(place, views);
+  drawNavigation(place, views);
   const { title, make, prefilled } = new Map(views).get(place.view) ?? {};
   if (!shop) return notice("No such shop", `This daemon has no shop “${place.name}”. Choose one above.`);
   if (!make) return notice("No such view", "Choose one above.");
@@ -86,7 +86,7 @@ function show() {
   refresh(shown, place);
 }
 
-/** One at a time, so that a large plan is drawn as often as the device can manage and no more. */
+/** Brings a view up to date. One refresh runs at a time, so a large plan is drawn as often as the device can manage. */
 async function refresh(view, place) {
   // Time alone changes a view too, as when planned maintenance begins.
   const wanted = [shop.revision, Math.floor(shop.now / MINUTE), location.hash].join();
@@ -98,9 +98,9 @@ async function refresh(view, place) {
     if (view === shown) show();
   } catch (error) {
     Object.assign(view, { fault: error.message, busy: false });
-    if (!(error instanceof Refused || lost)) console.warn(error);
+    if (!(error instanceof ApiError || isDaemonLost)) console.warn(error);
   }
-  tellTrouble();
+  showProblems();
 }
 
 function signOut() {
@@ -108,7 +108,7 @@ function signOut() {
   location.reload();
 }
 
-function frame(place, views) {
+function drawNavigation(place, views) {
   const tab = (href, current, ...label) => h("a", { href, "aria-current": current && "page" }, label);
   const shopTab = ({ name, promises_at_risk: n }) =>
     tab(`#/shops/${encodeURIComponent(name)}`, name === shop?.name, name, n > 0 && h("small", {}, `${n} at risk`));
@@ -124,8 +124,9 @@ function frame(place, views) {
   );
 }
 
-function tellTrouble() {
-  const since = heardAt && (shop ? shop.clock.time(heardAt) : new Date(heardAt).toLocaleTimeString());
+/** Shows why the daemon is not ready, that it cannot be reached, or why the view is out of date. */
+function showProblems() {
+  const since = lastContact && (shop ? shop.clock.time(lastContact) : new Date(lastContact).toLocaleTimeString());
   const headlines = {
     starting: "The daemon is starting.",
     broker: "The daemon has lost its broker, so it hears nothing from the floor, and the plan may be out of date.",
@@ -135,39 +136,42 @@ function tellTrouble() {
   const obstacles = Object.entries(status?.obstacles ?? {}).filter(
     ([part]) => part === "starting" || !status.obstacles.starting,
   );
-  const lines = lost
+  const lines = isDaemonLost
     ? [["This page has lost the daemon.", `${since ? `What you see is from ${since}. ` : ""}It keeps trying.`]]
-    : obstacles.map(([part, why]) => [headlines[part] ?? "The daemon is not ready.", sentence(why)]);
-  if (shown.fault && !lines.length) lines.push(["This view could not be brought up to date.", sentence(shown.fault)]);
+    : obstacles.map(([part, why]) => [headlines[part] ?? "The daemon is not ready.", capitalise(why)]);
+  if (shown.fault && !lines.length) lines.push(["This view could not be brought up to date.", capitalise(shown.fault)]);
   fill(
     trouble,
     lines.map(([headline, detail]) => h("p", {}, h("strong", {}, `⚠ ${headline}`), " ", detail)),
   );
-  document.body.classList.toggle("stale", lost);
+  document.body.classList.toggle("stale", isDaemonLost);
 }
 
 async function poll() {
   try {
-    const fresh = await call("status", { seconds: 5 });
+    const fresh = await callApi("status", { seconds: 5 });
     if (status && fresh.version !== status.version) return location.reload();
-    if (lost) shown.has = null; // it may have missed something that it asked for meanwhile
-    [status, heardAt, lost, daemon.takesPosts] = [fresh, Date.now(), false, fresh.takes_posts];
+    if (isDaemonLost) shown.has = null; // it may have missed something that it asked for meanwhile
+    status = fresh;
+    lastContact = Date.now();
+    isDaemonLost = false;
+    daemonState.takesPosts = fresh.takes_posts;
   } catch (error) {
-    lost = error.status !== 401;
-    if (!lost) {
+    isDaemonLost = error.status !== 401;
+    if (!isDaemonLost) {
       status = null;
-      mount(error.code, "Sign in", () => signIn(error, poll));
+      mount(error.code, "Sign in", () => signInView(error, poll));
     }
   }
-  if (!lost) show();
-  tellTrouble();
+  if (!isDaemonLost) show();
+  showProblems();
 }
 
 async function keepPolling() {
   try {
     await poll();
   } finally {
-    setTimeout(keepPolling, document.hidden ? 10 * POLL : POLL);
+    setTimeout(keepPolling, document.hidden ? 10 * POLL_INTERVAL : POLL_INTERVAL);
   }
 }
 

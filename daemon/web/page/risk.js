@@ -1,38 +1,46 @@
-// How worried to be about a promise. Each level has a sign and a word as well as a colour.
+// Shows how much at risk a promise is. Each level has a sign and a word as well as a colour.
 
 import { h } from "./dom.js";
-import { ms } from "./format.js";
+import { toMillis } from "./format.js";
 
-export const LEVELS = [
-  { name: "bad", sign: "✕", word: "Likely missed" },
-  { name: "risk", sign: "▲", word: "At risk" },
-  { name: "late", sign: "◆", word: "After due date" },
-  { name: "fine", sign: "✓", word: "On track" },
-  { name: "late", sign: "■", word: "On hold" },
-];
+const LIKELY_MISSED = { name: "bad", sign: "✕", word: "Likely missed" };
+const AT_RISK = { name: "risk", sign: "▲", word: "At risk" };
+const AFTER_DUE_DATE = { name: "late", sign: "◆", word: "After due date" };
+const ON_TRACK = { name: "fine", sign: "✓", word: "On track" };
+const ON_HOLD = { name: "late", sign: "■", word: "On hold" };
 
-/** As in the daemon's metrics, a promise is at risk once its risk has doubled. */
-export function levelOf(promise, shop) {
-  if (promise.held) return 4;
-  if (promise.promise_probability < Math.min(0.5, shop.promise_level)) return 0;
-  if (promise.promise_probability < 1 - 2 * (1 - shop.promise_level)) return 1;
-  return promise.due && ms(promise.promised) > ms(promise.due) ? 2 : 3;
+/** Lists the levels in the order in which promises are shown. Each can be given to `badge`. */
+export const RISK_LEVELS = [LIKELY_MISSED, AT_RISK, AFTER_DUE_DATE, ON_TRACK, ON_HOLD];
+
+/** Returns a promise's level. As in the daemon's metrics, it is at risk once its risk has doubled. */
+export function riskLevel(promise, shop) {
+  if (promise.held) return ON_HOLD;
+  if (promise.promise_probability < Math.min(0.5, shop.promise_level)) return LIKELY_MISSED;
+  if (promise.promise_probability < 1 - 2 * (1 - shop.promise_level)) return AT_RISK;
+  return promise.due && toMillis(promise.promised) > toMillis(promise.due) ? AFTER_DUE_DATE : ON_TRACK;
 }
 
+/** Returns a coloured label with a sign and a word. `name` is the CSS class that gives the colour. */
 export const badge = ({ name, sign, word }) =>
   h("span", { class: `badge ${name}` }, h("span", { "aria-hidden": "true" }, `${sign} `), word);
 
 const unbroken = (pieces) => pieces.map((piece, n) => [n > 0 && " ", h("span", { class: "whole" }, piece)]);
 
-/** In a narrow column, the line breaks before the time and nowhere else. */
+/** Returns a formatted date as nodes that, in a narrow column, break before the time and nowhere else. */
 export const dayAndTime = (text) => unbroken(text.split(/ (?=\d\d:)/));
 
-/** From even odds to nine in ten. A line breaks only between the two. */
-export const likely = ({ p50, p90 }, clock) =>
+/** Returns the dates from even odds to nine in ten, as nodes that break only between the two. */
+export const likelyCompletion = ({ p50, p90 }, clock) =>
   unbroken(p50 === p90 ? [clock.deadline(p50)] : clock.between(p50, p90).split(/(?<=–) /));
 
-export function byRisk(promises, shop) {
-  const ranked = promises.map((promise) => ({ promise, level: levelOf(promise, shop), date: ms(promise.promised) }));
-  const odds = ({ promise, level }) => (level < 2 ? promise.promise_probability : 0);
-  return ranked.sort((a, b) => a.level - b.level || odds(a) - odds(b) || a.date - b.date);
+/** Returns `{promise, level}` for each promise, the worst level first, and then by chance if at risk and by date. */
+export function sortByRisk(promises, shop) {
+  const ranked = promises.map((promise) => ({
+    promise,
+    level: riskLevel(promise, shop),
+    date: toMillis(promise.promised),
+  }));
+  const odds = ({ promise, level }) => (level === LIKELY_MISSED || level === AT_RISK ? promise.promise_probability : 0);
+  const rank = ({ level }) => RISK_LEVELS.indexOf(level);
+  return ranked.sort((a, b) => rank(a) - rank(b) || odds(a) - odds(b) || a.date - b.date);
 }

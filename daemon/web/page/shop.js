@@ -1,57 +1,64 @@
-// One shop as the views see it: its summary, its clock, its links and its part of the API.
+// Gives the views one shop: its summary, its clock, its links and its part of the API.
 
-import { call } from "./api.js";
-import { clockOf, DAY, FIRST, LAST, ms } from "./format.js";
+import { callApi } from "./api.js";
+import { DAY, FIRST, LAST, shopClock, toMillis } from "./format.js";
 
+/** A shop as the daemon last described it. It has the fields of the API's summary, with `now` in milliseconds. */
 export class Shop {
   #cache = new Map();
 
   constructor(summary) {
     this.update(summary);
-    this.clock = clockOf(summary.timezone, () => this.now);
+    this.clock = shopClock(summary.timezone, () => this.now);
   }
 
+  /** Takes a newer summary, and forgets the cached answers if the revision has changed. */
   update(summary) {
     if (summary.revision !== this.revision) this.#cache.clear();
-    Object.assign(this, summary, { now: ms(summary.now) ?? Date.now(), knowsTime: summary.now != null });
+    Object.assign(this, summary, { now: toMillis(summary.now) ?? Date.now(), knowsTime: summary.now != null });
   }
 
-  /** What its machines are called. */
+  /** Returns the word for this kind of shop's machines. */
   get resource() {
     return { assembly: "machine", flow: "group", lines: "line" }[this.kind];
   }
 
+  /** Returns the address of one of this shop's views. Query values that are null or undefined are left out. */
   link(view = "", query = {}, key = null) {
     const path = ["#", "shops", encodeURIComponent(this.name), view, key && encodeURIComponent(key)].filter(Boolean);
     const search = String(new URLSearchParams(Object.entries(query).filter(([, value]) => value != null)));
     return path.join("/") + (search && `?${search}`);
   }
 
-  /** Asked once for each revision. */
+  /** Returns the answer of one of this shop's GET routes. The daemon is asked once for each revision. */
   get(route, query) {
     const key = JSON.stringify([route, query]);
     if (!this.#cache.has(key)) {
-      this.#cache.set(key, call(`shops/${encodeURIComponent(this.name)}/${route}`, { query }));
+      this.#cache.set(key, callApi(`shops/${encodeURIComponent(this.name)}/${route}`, { query }));
       this.#cache.get(key).catch(() => this.#cache.delete(key));
     }
     return this.#cache.get(key);
   }
 
+  /** Posts to one of this shop's routes, and returns the answer. */
   post(route, body) {
-    return call(`shops/${encodeURIComponent(this.name)}/${route}`, { body, seconds: 300 });
+    return callApi(`shops/${encodeURIComponent(this.name)}/${route}`, { body, seconds: 300 });
   }
 
-  /** A shop on event time that has heard nothing must be told the time, and a question does not set its clock. */
+  /**
+   * Posts a request, and returns the response. A shop on event time that has had no event must be told the time, and a
+   * request does not set its clock.
+   */
   ask(request) {
     return this.post("requests", this.knowsTime ? request : { at: new Date(this.now).toISOString(), ...request });
   }
 
-  /** Null until there is one. */
+  /** Returns the plan in force, or null until there is one. A brief plan lacks its operations and production. */
   async plan(brief = false) {
     return this.version == null ? null : this.get("plan", brief ? { brief } : undefined);
   }
 
-  /** With the working time of a week either side of that span. */
+  /** Returns the shop's resources and products, with the working time from a week before a span to a week after it. */
   floor(from = this.now, to = from) {
     const taken = (instant) => new Date(Math.max(FIRST, Math.min(LAST, instant))).toISOString();
     const day = (instant, more) => taken((Math.floor(instant / DAY) + more) * DAY);

@@ -137,14 +137,14 @@ def test_long_names_fit_a_tablet_and_can_be_told_apart(page, daemon, shop):
     for view, table in (("", ".promises"), ("dispatch/saw", ".dispatch table")):
         page.goto(daemon.url(f"shops/{shop}/{view}"))
         assert page.locator(table).evaluate("({ parentNode: box }) => box.scrollWidth - box.clientWidth") == 0
-    assert page.evaluate("async (name) => (await import('/format.js')).shortened(name, 11)", name) == "Stadt…Los_1"
+    assert page.evaluate("async (name) => (await import('/format.js')).shorten(name, 11)", name) == "Stadt…Los_1"
 
 
 def test_the_hour_that_comes_twice_is_told_apart_and_the_one_that_is_skipped_has_no_tick(page, daemon):
     page.goto(daemon.url())
     script = """async ([from, to]) => {
-      const clock = (await import("/format.js")).clockOf("Europe/Berlin", () => from);
-      const [, hours] = (await import("/charts/axis.js")).ticks(clock, Date.parse(from), Date.parse(to), 100);
+      const clock = (await import("/format.js")).shopClock("Europe/Berlin", () => from);
+      const [, hours] = (await import("/charts/axis.js")).axisTicks(clock, Date.parse(from), Date.parse(to), 100);
       return [clock.between(from, to), hours.filter(([at]) => at >= Date.parse(from)).map(([, label]) => label)];
     }"""
     autumn = page.evaluate(script, ["2027-10-31T00:30Z", "2027-10-31T01:30Z"])

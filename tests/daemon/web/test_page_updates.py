@@ -92,8 +92,8 @@ def test_maintenance_begins_by_the_clock_without_any_news(page, daemon, shop):
 def test_a_late_refusal_does_not_drop_a_token_that_was_entered_since(page, daemon):
     page.goto(daemon.url())
     script = """async () => {
-      const { call, token } = await import("/api.js");
-      const refused = call("shops/shifts/events", { body: [] }).catch((error) => error.status);
+      const { callApi, token } = await import("/api.js");
+      const refused = callApi("shops/shifts/events", { body: [] }).catch((error) => error.status);
       token.set("fresh");
       return [await refused, token.get()];
     }"""

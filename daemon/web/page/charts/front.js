@@ -1,11 +1,16 @@
-// The capacity front: the shortest lead time that each number of added machines gives.
+// Draws the capacity front: the shortest lead time that each number of added machines gives.
 
 import { svg } from "../dom.js";
-import { number } from "../format.js";
+import { formatNumber } from "../format.js";
 
-const [WIDTH, HEIGHT, LEFT, TOP, RIGHT, BOTTOM] = [560, 300, 56, 14, 20, 44];
+const WIDTH = 560;
+const HEIGHT = 300;
+const LEFT = 56;
+const TOP = 14;
+const RIGHT = 20;
+const BOTTOM = 44;
 
-/** Round values from 0 to at least `most`. */
+/** Returns evenly spaced round values from 0 to at least `most`, no closer together than `least`. */
 function scale(most, least = 0) {
   const power = 10 ** Math.floor(Math.log10(most / 5 || 1));
   const step = Math.max(
@@ -15,9 +20,10 @@ function scale(most, least = 0) {
   return Array.from({ length: Math.max(1, Math.ceil(most / step)) + 1 }, (_, n) => n * step);
 }
 
-/** `points` are `{added, time, isKnee}`. */
+/** Returns an SVG chart of lead time against machines added. `points` are `{added, time, isKnee}`, by `added`. */
 export function frontChart(points, unit) {
-  const [across, up] = [scale(points.at(-1).added, 1), scale(points[0].time)];
+  const across = scale(points.at(-1).added, 1);
+  const up = scale(points[0].time);
   const x = (added) => LEFT + (added / across.at(-1)) * (WIDTH - LEFT - RIGHT);
   const y = (time) => HEIGHT - BOTTOM - (time / up.at(-1)) * (HEIGHT - BOTTOM - TOP);
   const knee = points.find((point) => point.isKnee);
@@ -32,10 +38,10 @@ export function frontChart(points, unit) {
     },
     up.map((time) => [
       svg("path", { class: "rule", d: `M${LEFT} ${y(time)}H${WIDTH - RIGHT}` }),
-      svg("text", { x: LEFT - 8, y: y(time) + 4, "text-anchor": "end" }, number(time, up[1] < 1 ? 2 : 0)),
+      svg("text", { x: LEFT - 8, y: y(time) + 4, "text-anchor": "end" }, formatNumber(time, up[1] < 1 ? 2 : 0)),
     ]),
     across.map((added) =>
-      svg("text", { x: x(added), y: HEIGHT - BOTTOM + 18, "text-anchor": "middle" }, number(added)),
+      svg("text", { x: x(added), y: HEIGHT - BOTTOM + 18, "text-anchor": "middle" }, formatNumber(added)),
     ),
     svg("text", { x: (WIDTH + LEFT) / 2, y: HEIGHT - 6, "text-anchor": "middle" }, "Machines added"),
     svg(

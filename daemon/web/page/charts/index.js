@@ -1,7 +1,9 @@
-// The chart of a plan. Each gives a `node` and `show(plan, more)`, and its `timeline` if it has one.
+// Chooses the chart for a kind of shop.
 
-import { gantt } from "./gantt.js";
-import { lanes } from "./lanes.js";
-import { load } from "./load.js";
+import { ganttChart } from "./gantt.js";
+import { lanesChart } from "./lanes.js";
+import { loadChart } from "./load.js";
 
-export const planChart = (shop, mark) => ({ assembly: gantt, flow: load, lines: lanes })[shop.kind](shop, mark);
+/** Returns a chart for the shop's plans, with a `node`, `show(plan, options)`, and a `timeline` if it has one. */
+export const planChart = (shop, mark) =>
+  ({ assembly: ganttChart, flow: loadChart, lines: lanesChart })[shop.kind](shop, mark);

@@ -1,12 +1,15 @@
-// An order's operations as a graph, from raw material on the left to the finished product on the right.
+// Draws an order's operations as a graph, from raw material on the left to the finished product on the right.
 
 import { h, svg } from "../dom.js";
-import { shortened } from "../format.js";
+import { shorten } from "../format.js";
 
-const [WIDTH, HEIGHT, ACROSS, DOWN] = [96, 36, 116, 44];
+const WIDTH = 96;
+const HEIGHT = 36;
+const ACROSS = 116;
+const DOWN = 44;
 
-/** Each step stands just left of its first user, and level with its first input. */
-function placed(steps) {
+/** Returns each step's place and the number of lanes. A step is left of its successors, level with its first input. */
+function layOut(steps) {
   const places = new Map(steps.map((step) => [step.operation, { step, depth: 0 }]));
   for (const step of [...steps].reverse()) {
     for (const input of step.after.map((name) => places.get(name))) {
@@ -27,13 +30,14 @@ function placed(steps) {
   return [places, lanes];
 }
 
-/** `rows` are the plan's, by operation. */
+/** Returns the graph of an order's steps. `rows` is a Map of the plan's rows for the order, by operation. */
 export function structureChart(steps, rows) {
-  const [places, lanes] = placed(steps);
+  const [places, lanes] = layOut(steps);
   const deepest = Math.max(...[...places.values()].map(({ depth }) => depth));
   const corner = (name) => [2 + (deepest - places.get(name).depth) * ACROSS, 2 + places.get(name).lane * DOWN];
   const arc = (input, step) => {
-    const [[x1, y1], [x2, y2]] = [corner(input), corner(step.operation)];
+    const [x1, y1] = corner(input);
+    const [x2, y2] = corner(step.operation);
     const critical = step.critical && places.get(input).step.critical;
     return svg("path", {
       class: critical ? "critical" : null,
@@ -41,7 +45,8 @@ export function structureChart(steps, rows) {
     });
   };
   const node = ({ operation, critical }) => {
-    const [[x, y], row] = [corner(operation), rows.get(operation)];
+    const [x, y] = corner(operation);
+    const row = rows.get(operation);
     const state = row?.state === "planned" ? "" : `, ${row?.state ?? "done"}`;
     return svg(
       "g",
@@ -51,9 +56,9 @@ export function structureChart(steps, rows) {
       svg(
         "text",
         { x: x + 6, y: y + 15 },
-        shortened(({ done: "✓ ", running: "▶ " }[row?.state ?? "done"] ?? "") + operation, 12),
+        shorten(({ done: "✓ ", running: "▶ " }[row?.state ?? "done"] ?? "") + operation, 12),
       ),
-      svg("text", { x: x + 6, y: y + 29, class: "faint" }, shortened(row ? (row.machine ?? "outside") : "", 13)),
+      svg("text", { x: x + 6, y: y + 29, class: "faint" }, shorten(row ? (row.machine ?? "outside") : "", 13)),
     );
   };
   const size = { width: deepest * ACROSS + WIDTH + 4, height: lanes * DOWN };

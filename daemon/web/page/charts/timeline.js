@@ -1,21 +1,25 @@
-// Rows of bars along a time axis, to be zoomed and panned by mouse, touch or keyboard.
+// Shows rows of bars along a time axis, to be zoomed and panned by mouse, touch or keyboard.
 
-import { button, fill, grouped, h } from "../dom.js";
-import { DAY, FIRST, HOUR, LAST, ms } from "../format.js";
-import { FONT, FOOT, HEAD, Painter } from "./painter.js";
+import { button, fill, groupBy, h } from "../dom.js";
+import { DAY, FIRST, HOUR, LAST, toMillis } from "../format.js";
+import { AXIS_HEIGHT, FONT, FOOTER_HEIGHT, Painter } from "./painter.js";
 
-const [NARROWEST, WIDEST] = [HOUR / 2, 3660 * DAY];
-/** So many can be taller, and still all be in view. */
+const NARROWEST = HOUR / 2;
+const WIDEST = 3660 * DAY;
+/** Up to this many rows can be drawn taller, and still all be in view. */
 export const FEW_ROWS = 14;
+
+/** A pointer that moves fewer pixels than this has clicked, and not dragged. */
+const MIN_DRAG = 5;
 
 const offShift = new WeakMap();
 
-/** Worked out once for each calendar, which may have years of shifts and hundreds of machines. */
+/** Returns the time between shifts. It is cached, as a calendar may have years of shifts and hundreds of machines. */
 function gapsIn(shifts = []) {
   if (!offShift.has(shifts))
     offShift.set(
       shifts,
-      shifts.slice(1).map(([opens], n) => [ms(shifts[n][1]), ms(opens)]),
+      shifts.slice(1).map(([opens], n) => [toMillis(shifts[n][1]), toMillis(opens)]),
     );
   return offShift.get(shifts);
 }
@@ -24,10 +28,10 @@ function gapsIn(shifts = []) {
 export const addedShifts = (resource, plan) =>
   (plan.added_shifts ?? [])
     .filter(({ machine }) => machine == null || machine === resource.name || machine === resource.group)
-    .map(({ from, until }) => [ms(from), ms(until)]);
+    .map(({ from, until }) => [toMillis(from), toMillis(until)]);
 
 /** Returns what is left of some spans of time once another is taken out of them. */
-export const without = (spans, [from, until]) =>
+export const subtractSpan = (spans, [from, until]) =>
   spans
     .flatMap(([start, end]) => [
       [start, Math.min(end, from)],
@@ -35,13 +39,13 @@ export const without = (spans, [from, until]) =>
     ])
     .filter(([start, end]) => start < end);
 
-/** A resource's time off shift, and its outages, as a row has them. */
+/** Returns the fields of a resource's row that say when it cannot work: `off`, `outages`, `isDown` and `label`. */
 export function availability(resource, floor, plan, { clock, now }) {
   const outages = plan.outages
     .filter(({ machine }) => machine === resource.name)
     .map((outage) => ({
-      start: ms(outage.from),
-      end: ms(outage.until),
+      start: toMillis(outage.from),
+      end: toMillis(outage.until),
       tip: () => [
         `${resource.name} is down`,
         clock.between(outage.from, outage.until),
@@ -49,7 +53,7 @@ export function availability(resource, floor, plan, { clock, now }) {
       ],
     }));
   const isDown = outages.some(({ start }) => start <= now);
-  const off = addedShifts(resource, plan).reduce(without, gapsIn(floor.calendars[resource.calendar]));
+  const off = addedShifts(resource, plan).reduce(subtractSpan, gapsIn(floor.calendars[resource.calendar]));
   return { off, outages, isDown, label: (isDown ? "✕ " : "") + resource.name };
 }
 
@@ -65,7 +69,7 @@ const SWATCHES = {
   overtime: "Overtime",
 };
 
-/** What every chart of a plan has, and then its own. */
+/** Returns a legend with the entries that every chart of a plan has, and then the named ones. */
 export const legend = (...own) =>
   h(
     "ul",
@@ -73,11 +77,15 @@ export const legend = (...own) =>
     ["frozen", "off", "outage", ...own].map((kind) => h("li", {}, h("i", { class: `swatch ${kind}` }), SWATCHES[kind])),
   );
 
-/** With the members of a group together, in the order of the config. */
-export const inGroups = (floor) => [...grouped(floor.resources, ({ group, name }) => group ?? name).values()];
+/** Returns the floor's resources as an array for each group, in the order of the config. */
+export const resourcesByGroup = (floor) => [...groupBy(floor.resources, ({ group, name }) => group ?? name).values()];
 
+/**
+ * A chart of bars over time, with a toolbar and tooltips. It calls `onpick` with the order that the user picks, or
+ * null, and `onview` with the span to which the user has zoomed or panned.
+ */
 export class Timeline {
-  /** What the user has zoomed or panned to. Until then, the view follows the plan. */
+  /** Holds the span to which the user has zoomed or panned. While it is null, the view follows the plan. */
   #chosen = null;
   #pointers = new Map();
   #dragged = 0;
@@ -85,6 +93,7 @@ export class Timeline {
   onpick = () => {};
   onview = () => {};
 
+  /** Builds `node`, with `mark` as its `data-chart` attribute and any further `tools` in the toolbar. */
   constructor(shop, mark, ...tools) {
     this.shop = shop;
     const keys = "Arrow keys move, plus and minus zoom, 0 shows all, and N goes to now.";
@@ -109,7 +118,7 @@ export class Timeline {
     new ResizeObserver(() => this.#later()).observe(this.scroller);
   }
 
-  /** `rows` of bars; `whole` and `usual`, two spans of time; `frozenUntil`; perhaps `links` and `marks`. */
+  /** Draws a model: `rows` of bars, the spans `whole` and `usual`, `frozenUntil`, and perhaps `links` and `marks`. */
   set(model) {
     this.model = model;
     this.painter.pen.font = FONT;
@@ -117,25 +126,29 @@ export class Timeline {
       (most, { label }) => Math.max(most, this.painter.pen.measureText(label).width),
       40,
     );
-    [this.left, this.rowHeight] = [Math.min(150, Math.ceil(widest) + 18), model.rows.length > FEW_ROWS ? 24 : 38];
-    this.sheet.style.height = `${HEAD + model.rows.length * this.rowHeight + FOOT}px`;
+    this.left = Math.min(150, Math.ceil(widest) + 18);
+    this.rowHeight = model.rows.length > FEW_ROWS ? 24 : 38;
+    this.sheet.style.height = `${AXIS_HEIGHT + model.rows.length * this.rowHeight + FOOTER_HEIGHT}px`;
     this.draw();
   }
 
+  /** Returns the span that has been chosen, or null while the view follows the plan. */
   get chosen() {
     return this.#chosen;
   }
 
+  /** Returns the span in view, as two instants. */
   get span() {
     return this.#chosen ?? this.model.usual;
   }
 
-  /** Null goes back to following the plan. */
-  look(span) {
+  /** Shows a span without calling `onview`. Null goes back to following the plan. */
+  setSpan(span) {
     this.#chosen = span;
     this.#later();
   }
 
+  /** Paints the canvas at once, if there is a model and room for it. */
   draw() {
     const { clientWidth: width, clientHeight: height, scrollTop: top } = this.scroller;
     if (!this.model || width <= this.left) return;
@@ -155,7 +168,7 @@ export class Timeline {
   #choose(span) {
     if (span && (span[1] < FIRST || span[0] > LAST)) return;
     this.tip.hidden = true;
-    this.look(span);
+    this.setSpan(span);
     this.onview(span);
   }
 
@@ -166,7 +179,7 @@ export class Timeline {
   }
 
   #toWhole() {
-    this.#choose(padded(this.model.whole));
+    this.#choose(padSpan(this.model.whole));
   }
 
   #pan(share) {
@@ -176,16 +189,17 @@ export class Timeline {
 
   #zoom(factor, about = 0.5) {
     const [from, to] = this.span;
-    const [fixed, length] = [from + about * (to - from), Math.max(NARROWEST, Math.min(WIDEST, factor * (to - from)))];
+    const fixed = from + about * (to - from);
+    const length = Math.max(NARROWEST, Math.min(WIDEST, factor * (to - from)));
     this.#choose([fixed - about * length, fixed + (1 - about) * length]);
   }
 
   #share = (pixels) => pixels / (this.scroller.clientWidth - this.left);
 
-  /** The name, bar or outage under the pointer, allowing a few pixels for thin ones. */
+  /** Returns the name, bar or outage under the pointer, allowing a few pixels for thin ones. */
   #under({ offsetX, offsetY }) {
-    const row = this.model?.rows[Math.floor((offsetY - HEAD + this.scroller.scrollTop) / this.rowHeight)];
-    if (!row || offsetY < HEAD) return null;
+    const row = this.model?.rows[Math.floor((offsetY - AXIS_HEIGHT + this.scroller.scrollTop) / this.rowHeight)];
+    if (!row || offsetY < AXIS_HEIGHT) return null;
     if (offsetX < this.left) return row.label ? { tip: () => [row.label] } : null;
     const within = (slack) => (bar) =>
       this.painter.x(bar.setup ?? bar.start) - slack <= offsetX && offsetX <= this.painter.x(bar.end) + slack;
@@ -211,10 +225,11 @@ export class Timeline {
     const last = this.#pointers.get(event.pointerId);
     if (!last) return this.#hover(event);
     const [other] = [...this.#pointers].filter(([id]) => id !== event.pointerId).map(([, place]) => place);
-    const [dx, dy] = [event.clientX - last.clientX, event.clientY - last.clientY];
+    const dx = event.clientX - last.clientX;
+    const dy = event.clientY - last.clientY;
     this.#pointers.set(event.pointerId, event);
     this.#dragged += Math.abs(dx) + Math.abs(dy);
-    if (this.#dragged < 5) return;
+    if (this.#dragged < MIN_DRAG) return;
     if (other) {
       const apart = (from) => Math.max(20, Math.abs(from.clientX - other.clientX));
       this.#zoom(apart(last) / apart(event), this.#share(other.offsetX - this.left));
@@ -253,7 +268,7 @@ export class Timeline {
     canvas.onpointerup = canvas.onpointercancel = (event) => this.#pointers.delete(event.pointerId);
     canvas.onpointerleave = () => (this.tip.hidden = true);
     canvas.onclick = (event) => {
-      if (this.#dragged >= 5) return;
+      if (this.#dragged >= MIN_DRAG) return;
       this.#hover(event);
       const under = this.#under(event);
       // A tap on a name or an outage only asks for its tip.
@@ -271,7 +286,8 @@ export class Timeline {
   }
 }
 
-export function padded([from, to]) {
+/** Returns a span of time with a margin on either side. */
+export function padSpan([from, to]) {
   const margin = Math.max(0.04 * (to - from), NARROWEST / 2);
   return [from - margin, to + margin];
 }

@@ -1,11 +1,13 @@
-// What every form shares: its fields, the token, and telling how it went.
+// Provides what every form shares: its fields, the token, and the message that says how it went.
 
-import { newId, Refused, token } from "../api.js";
+import { ApiError, newId, token } from "../api.js";
 import { fill, h } from "../dom.js";
-import { sentence } from "../format.js";
+import { capitalise } from "../format.js";
 
-export const daemon = { takesPosts: true };
+/** Holds whether the daemon takes posts at all, which it does only with a token. Each poll updates this. */
+export const daemonState = { takesPosts: true };
 
+/** Returns a control with its label and, if one is given, its hint. */
 export function field(label, control, hint) {
   control.id = `field-${newId()}`;
   if (hint) control.setAttribute("aria-describedby", `${control.id}-hint`);
@@ -13,12 +15,17 @@ export function field(label, control, hint) {
   return h("div", { class: "field" }, h("label", { for: control.id }, label), control, note);
 }
 
+/** Returns an `input` of that type, which the browser does not complete from its history. */
 export const input = (type, attributes) => h("input", { type, autocomplete: "off", ...attributes });
 
-export const row = (...fields) => h("div", { class: "fields" }, fields);
+/** Returns the fields side by side. */
+export const fieldRow = (...fields) => h("div", { class: "fields" }, fields);
 
-/** Options are names, or `[value, label]`. One that is chosen stays, so that an update never picks another. */
-export function offer(select, options, wanted = select.value) {
+/**
+ * Gives a `select` its options, each a name or `[value, label]`. The chosen one stays even if it is not among them, so
+ * that an update never picks another.
+ */
+export function setOptions(select, options, wanted = select.value) {
   const pairs = options.map((option) => (Array.isArray(option) ? option : [option, option]));
   if (wanted && !pairs.some(([value]) => value === wanted)) pairs.push([wanted, wanted]);
   fill(
@@ -28,8 +35,10 @@ export function offer(select, options, wanted = select.value) {
   if (select.value !== wanted && pairs.some(([value]) => value === wanted)) select.value = wanted;
 }
 
+/** Returns the `node` with the fields for the token, and `keep()`, which stores what was entered. */
 export function tokenFields() {
-  const [secret, remember] = [input("password", { required: true, name: "token" }), input("checkbox")];
+  const secret = input("password", { required: true, name: "token" });
+  const remember = input("checkbox");
   const hint = "http.token in the daemon's config";
   return {
     node: h(
@@ -48,20 +57,22 @@ export function tokenFields() {
 function explain(error) {
   if (error.status === 401)
     return error.code === "no_token"
-      ? sentence(error.message)
+      ? capitalise(error.message)
       : "That needs the daemon's token. Enter it, and try again.";
-  return error instanceof Refused || error instanceof SyntaxError
+  return error instanceof ApiError || error instanceof SyntaxError
     ? error.message
     : "The daemon did not answer. Try again: nothing counts twice.";
 }
 
-/** `submit` may return what to tell the user. `run` does the same for another button's action. */
+/**
+ * Returns a form that calls `submit` and shows what that returns or throws. It asks for the token if there is none.
+ * Beside its `node`, it has `run(action)`, which does the same for another button, and `tick()`, to be called at each
+ * poll.
+ */
 export function form(label, fields, submit) {
-  const [secret, send, outcome] = [
-    tokenFields(),
-    h("button", { class: "primary" }, label),
-    h("div", { role: "status" }),
-  ];
+  const secret = tokenFields();
+  const send = h("button", { class: "primary" }, label);
+  const outcome = h("div", { role: "status" });
   const closed = h(
     "p",
     { class: "warning" },
@@ -84,8 +95,9 @@ export function form(label, fields, submit) {
   let busy = false;
 
   function tick() {
-    secret.node.hidden = secret.node.disabled = Boolean(token.get()) || !daemon.takesPosts;
-    [closed.hidden, send.disabled] = [daemon.takesPosts, !daemon.takesPosts];
+    secret.node.hidden = secret.node.disabled = Boolean(token.get()) || !daemonState.takesPosts;
+    closed.hidden = daemonState.takesPosts;
+    send.disabled = !daemonState.takesPosts;
   }
 
   async function run(action) {
@@ -109,6 +121,7 @@ export function form(label, fields, submit) {
 /** Until the daemon has answered, the same events keep their ids, so that sending them again does no harm. */
 const unanswered = new Map();
 
+/** Posts events to a shop, and returns nodes that say how they fared, with `success` if all were applied. */
 export async function sendEvents(shop, events, success) {
   const key = shop.name + JSON.stringify(events);
   if (!unanswered.has(key))
@@ -134,8 +147,9 @@ export async function sendEvents(shop, events, success) {
     !faults.length &&
       !waits &&
       h("p", { class: "done" }, `✓ ${success} `, h("a", { href: shop.link("events") }, "See what it changed")),
-    warnings(receipts.flatMap((receipt) => receipt.warnings)),
+    warningList(receipts.flatMap((receipt) => receipt.warnings)),
   ];
 }
 
-export const warnings = (texts) => texts.map((text) => h("p", { class: "warning" }, text));
+/** Returns a paragraph for each warning. */
+export const warningList = (texts) => texts.map((text) => h("p", { class: "warning" }, text));

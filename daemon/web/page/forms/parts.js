@@ -1,16 +1,17 @@
-// Groups of fields that say one thing. Each gives a `node`, `refresh()`, and the `value()` to send.
+// Provides the parts of forms. A part is a group of fields with a `node`, `refresh()`, and the `value()` to send.
 
 import { button, h } from "../dom.js";
-import { DAY, sentence, UNIT_NAMES } from "../format.js";
-import { field, input, offer, row } from "./form.js";
+import { capitalise, DAY, UNIT_NAMES } from "../format.js";
+import { field, fieldRow, input, setOptions } from "./form.js";
 
 const select = (required = true) => h("select", { required });
-/** Without an offset, the daemon reads it in the shop's zone. */
-const moment = () => input("datetime-local", { max: "2199-12-31T00:00" });
-const given = (control) => control.value || undefined;
+/** Returns an input for a date and time. Its value has no offset, so the daemon reads it in the shop's zone. */
+const dateTimeInput = () => input("datetime-local", { max: "2199-12-31T00:00" });
+const optionalValue = (control) => control.value || undefined;
 const CHOOSE = ["", "Choose…"];
 
-export const dateField = (shop, days) =>
+/** Returns a required date input that is set to so many days after the shop's now. */
+export const dateInput = (shop, days) =>
   input("date", { required: true, value: shop.clock.date(shop.now + days * DAY) });
 
 async function openOrders(shop) {
@@ -19,9 +20,10 @@ async function openOrders(shop) {
   return [CHOOSE, ...names.sort(new Intl.Collator("en", { numeric: true }).compare)];
 }
 
-/** One or more of a part, with buttons to add and remove them. */
-export function several(noun, make) {
-  const [parts, list] = [[], h("div")];
+/** Returns a part that holds one or more of what `make` returns, with buttons to add and remove them. */
+export function repeatablePart(noun, make) {
+  const parts = [];
+  const list = h("div");
   const more = button(`Add ${noun}`, async () => (await add()).node.querySelector("select, input").focus());
 
   async function add() {
@@ -51,11 +53,12 @@ export function several(noun, make) {
   };
 }
 
-/** One of several parts, by a choice that stands before it. */
-export function either(label, makers) {
-  const [choice, slot] = [select(), h("div")];
+/** Returns a part that shows one of several, chosen by its label among the keys of `makers`. */
+export function choiceOfParts(label, makers) {
+  const choice = select();
+  const slot = h("div");
   let part = Object.values(makers)[0]();
-  offer(choice, Object.keys(makers));
+  setOptions(choice, Object.keys(makers));
   slot.append(part.node);
   choice.onchange = () => {
     part = makers[choice.value]();
@@ -63,46 +66,51 @@ export function either(label, makers) {
     part.refresh();
   };
   return {
-    node: h("div", {}, row(field(label, choice)), slot),
+    node: h("div", {}, fieldRow(field(label, choice)), slot),
     refresh: () => part.refresh(),
     value: () => part.value(),
   };
 }
 
-function item(shop) {
-  const [name, quantity] = [select(), input("number", { required: true, min: 1, value: 1 })];
+function itemFields(shop) {
+  const name = select();
+  const quantity = input("number", { required: true, min: 1, value: 1 });
   return {
-    node: row(field(shop.kind === "lines" ? "Family" : "Product", name), field("Quantity", quantity)),
-    refresh: async () => offer(name, Object.keys((await shop.floor()).products)),
+    node: fieldRow(field(shop.kind === "lines" ? "Family" : "Product", name), field("Quantity", quantity)),
+    refresh: async () => setOptions(name, Object.keys((await shop.floor()).products)),
     value: () => ({ product: name.value, quantity: +quantity.value }),
   };
 }
 
-function operation(shop) {
-  const [machine, duration] = [select(false), input("text", { required: true, size: 8 })];
+function operationFields(shop) {
+  const machine = select(false);
+  const duration = input("text", { required: true, size: 8 });
   return {
-    node: row(field("Machine", machine), field("Duration", duration, `in ${UNIT_NAMES[shop.time_unit]}s, or like 90m`)),
+    node: fieldRow(
+      field("Machine", machine),
+      field("Duration", duration, `in ${UNIT_NAMES[shop.time_unit]}s, or like 90m`),
+    ),
     async refresh() {
       const { resources } = await shop.floor();
-      offer(
+      setOptions(
         machine,
         [...new Set(resources.flatMap(({ group, name }) => [group ?? name, name])), ["", "(outside)"]],
         machine.length ? machine.value : null,
       );
     },
-    value: () => ({ machine: given(machine), duration: duration.value }),
+    value: () => ({ machine: optionalValue(machine), duration: duration.value }),
   };
 }
 
-/** What an order is for. */
-export function goods(shop) {
+/** Returns the part that says what an order is for: its items, a product, or operations in a row. */
+export function orderContentFields(shop) {
   if (shop.kind !== "assembly") {
-    const items = several("an item", () => item(shop));
+    const items = repeatablePart("an item", () => itemFields(shop));
     const add = (sums, { product, quantity }) => sums.set(product, (sums.get(product) ?? 0) + quantity);
     return { ...items, value: () => ({ items: Object.fromEntries(items.value().reduce(add, new Map())) }) };
   }
   const routing = () => {
-    const steps = several("an operation", () => operation(shop));
+    const steps = repeatablePart("an operation", () => operationFields(shop));
     return {
       ...steps,
       value: () => ({ operations: steps.value().map((step, n) => ({ id: `op-${n + 1}`, ...step })) }),
@@ -115,7 +123,7 @@ export function goods(shop) {
     async refresh() {
       const hasProducts = Object.keys((await shop.floor()).products).length > 0;
       part ??= hasProducts
-        ? either("Made as", { "Operations in a row": routing, "A product": () => item(shop) })
+        ? choiceOfParts("Made as", { "Operations in a row": routing, "A product": () => itemFields(shop) })
         : routing();
       if (!node.firstChild) node.append(part.node);
       await part.refresh();
@@ -124,22 +132,21 @@ export function goods(shop) {
   };
 }
 
-export function outage(shop, chosen) {
-  const [machine, from, until, count] = [
-    select(),
-    moment(),
-    moment(),
-    input("number", { min: 1, value: 1, required: true }),
-  ];
+/** Returns the part for a `machine.down` event, with the machine `chosen` selected at first. */
+export function outageFields(shop, chosen) {
+  const machine = select();
+  const from = dateTimeInput();
+  const until = dateTimeInput();
+  const count = input("number", { min: 1, value: 1, required: true });
   return {
-    node: row(
-      field(sentence(shop.resource), machine),
+    node: fieldRow(
+      field(capitalise(shop.resource), machine),
       shop.kind === "flow" && field("How many machines", count),
       field("From", from, "empty for now"),
       field("Until", until, "empty if nobody knows"),
     ),
     refresh: async () =>
-      offer(
+      setOptions(
         machine,
         [CHOOSE, ...(await shop.floor()).resources.map(({ name }) => name)],
         machine.length ? machine.value : chosen,
@@ -147,28 +154,36 @@ export function outage(shop, chosen) {
     value: () => ({
       type: "machine.down",
       machine: machine.value,
-      from: given(from),
-      until: given(until),
+      from: optionalValue(from),
+      until: optionalValue(until),
       ...(shop.kind === "flow" && { count: +count.value }),
     }),
   };
 }
 
-export function pinning(shop, chosen = new Map()) {
-  const [order, step, machine, start] = [select(), select(), select(false), moment()];
+/** Returns the part for an `operation.pinned` event. `chosen` may hold the order and operation to select at first. */
+export function pinFields(shop, chosen = new Map()) {
+  const order = select();
+  const step = select();
+  const machine = select(false);
+  const start = dateTimeInput();
 
   async function refresh() {
-    offer(order, await openOrders(shop), order.length ? order.value : chosen.get("order"));
+    setOptions(order, await openOrders(shop), order.length ? order.value : chosen.get("order"));
     const asked = order.value;
     const found = asked && (await shop.get("structure", { order: asked }).catch(() => null));
     if (asked !== order.value) return; // a later choice has overtaken this one
     const steps = found ? found.steps : [];
-    offer(step, [CHOOSE, ...steps.map((own) => own.operation)], step.length ? step.value : chosen.get("operation"));
-    offer(machine, [["", "Any"], ...(steps.find((own) => own.operation === step.value)?.machines ?? [])]);
+    setOptions(
+      step,
+      [CHOOSE, ...steps.map((own) => own.operation)],
+      step.length ? step.value : chosen.get("operation"),
+    );
+    setOptions(machine, [["", "Any"], ...(steps.find((own) => own.operation === step.value)?.machines ?? [])]);
   }
 
   order.onchange = () => {
-    offer(step, [CHOOSE], "");
+    setOptions(step, [CHOOSE], "");
     machine.value = "";
     refresh();
   };
@@ -177,7 +192,7 @@ export function pinning(shop, chosen = new Map()) {
     refresh();
   };
   return {
-    node: row(
+    node: fieldRow(
       field("Order", order),
       field("Operation", step),
       field("Machine", machine),
@@ -188,32 +203,37 @@ export function pinning(shop, chosen = new Map()) {
       type: "operation.pinned",
       order: order.value,
       operation: step.value,
-      machine: given(machine),
-      start: given(start),
+      machine: optionalValue(machine),
+      start: optionalValue(start),
     }),
   };
 }
 
-/** `order.changed` with a new due date, or `order.cancelled`. */
-export function orderNews(shop, type) {
-  const [order, due] = [select(), type === "order.changed" && dateField(shop, 7)];
+/** Returns the part for an `order.changed` event with a new due date, or for an `order.cancelled` event. */
+export function orderChangeFields(shop, type) {
+  const order = select();
+  const due = type === "order.changed" && dateInput(shop, 7);
   return {
-    node: row(field("Order", order), due && field("New due date", due)),
-    refresh: async () => offer(order, await openOrders(shop)),
+    node: fieldRow(field("Order", order), due && field("New due date", due)),
+    refresh: async () => setOptions(order, await openOrders(shop)),
     value: () => ({ type, order: order.value, ...(due && { due: due.value }) }),
   };
 }
 
-export function newOrder(shop) {
-  const [name, due, what] = [input("text", { required: true, maxlength: 200 }), dateField(shop, 7), goods(shop)];
+/** Returns the part for an `order.created` event. */
+export function newOrderFields(shop) {
+  const name = input("text", { required: true, maxlength: 200 });
+  const due = dateInput(shop, 7);
+  const what = orderContentFields(shop);
   return {
-    node: h("div", {}, row(field("Order", name), field("Due", due)), what.node),
+    node: h("div", {}, fieldRow(field("Order", name), field("Due", due)), what.node),
     refresh: what.refresh,
     value: () => ({ type: "order.created", order: name.value, due: due.value, ...what.value() }),
   };
 }
 
-export function anyEvent() {
+/** Returns a part that takes any event as JSON. Its `value()` throws SyntaxError if the text is not JSON. */
+export function rawEventField() {
   const text = h("textarea", { required: true, rows: 4, spellcheck: "false" });
   return {
     node: field("Event", text, "as JSON, the way it would come over MQTT"),

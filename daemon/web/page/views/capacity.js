@@ -1,8 +1,8 @@
-// What more machines would do for the lead time.
+// Shows what more machines would do for the lead time.
 
 import { frontChart } from "../charts/front.js";
-import { button, card, fill, h, meter, quiet, table } from "../dom.js";
-import { count, percent, sentence, span, UNITS } from "../format.js";
+import { button, card, fill, h, meter, mutedText, table } from "../dom.js";
+import { capitalise, formatCount, formatDuration, formatPercent, UNITS } from "../format.js";
 
 const DEMANDS = [
   ["0.8", "20% fewer orders"],
@@ -10,10 +10,10 @@ const DEMANDS = [
   ["1.2", "20% more"],
   ["1.5", "50% more"],
 ];
-const MOST_ROWS = 8;
+const MAX_ROWS = 8;
 
-function answered(answer, shop) {
-  const time = (value) => span(value * UNITS[answer.time_unit]);
+function adviceContent(answer, shop) {
+  const time = (value) => formatDuration(value * UNITS[answer.time_unit]);
   const has = new Map(answer.groups.map(({ group, machines }) => [group, machines]));
   const points = answer.front.map((point) => {
     const more = Object.entries(point.machines)
@@ -27,7 +27,7 @@ function answered(answer, shop) {
     };
   });
   const plans = points
-    .filter((point, n) => n < MOST_ROWS || point.isKnee)
+    .filter((point, n) => n < MAX_ROWS || point.isKnee)
     .map(({ more, time: lead, isKnee }) => [
       [more.map(([group, n]) => `${group} +${n}`).join(", ") || "nothing", isKnee && h("b", {}, " (knee)")],
       time(lead),
@@ -35,7 +35,7 @@ function answered(answer, shop) {
   const groups = answer.groups.map((own) => [
     own.group,
     own.machines,
-    percent(own.utilization),
+    formatPercent(own.utilization),
     meter(own.utilization),
     time(own.wait),
     time(own.one_more_saves),
@@ -44,17 +44,20 @@ function answered(answer, shop) {
     answer.advice.map((line) => h("p", {}, line)),
     h("div", { class: "pair" }, frontChart(points, answer.time_unit), table(["Add", "#Lead time"], plans)),
     table(["Group", "#Machines", "#Load", "", "#Wait for each visit", "#One more saves"], groups),
-    quiet(
-      `From ${count(answer.orders, "order")}, ${shop.clock.day(answer.since)} to ${shop.clock.day(answer.until)}, by queueing formulas that suppose each order is released at once. Past the knee, machines gain little.`,
+    mutedText(
+      `From ${formatCount(answer.orders, "order")}, ${shop.clock.day(answer.since)} to ${shop.clock.day(answer.until)}, `,
+      "by queueing formulas that suppose each order is released at once. ",
+      "Past the knee, machines gain little.",
     ),
   ];
 }
 
-export function capacity(shop) {
+/** Returns the view of capacity advice, for the `demand` in the address. */
+export function capacityView(shop) {
   const node = h("div");
   let asked = null;
 
-  /** Only when asked, since it takes the daemon a moment and changes slowly. */
+  /** Asks for advice only when the demand changes or the user wants it, as it takes a moment and changes slowly. */
   async function refresh({ query }) {
     const demand = query.get("demand");
     if (asked === `${demand}`) return;
@@ -78,7 +81,7 @@ export function capacity(shop) {
       card(
         "Which machine to buy",
         options,
-        answer.error ? h("p", {}, `${sentence(answer.error.message)}.`) : answered(answer, shop),
+        answer.error ? h("p", {}, `${capitalise(answer.error.message)}.`) : adviceContent(answer, shop),
       ),
     );
   }

@@ -1,18 +1,20 @@
-// One machine's next work, large enough for a tablet on the floor and plain enough for paper.
+// Shows one machine's next work, large enough for a tablet on the floor and plain enough for paper.
 
 import { cycleStart } from "../charts/load.js";
-import { inGroups } from "../charts/timeline.js";
-import { button, card, fill, grouped, h, quiet, table } from "../dom.js";
-import { ms, number, sentence } from "../format.js";
+import { resourcesByGroup } from "../charts/timeline.js";
+import { button, card, fill, groupBy, h, mutedText, table } from "../dom.js";
+import { capitalise, formatNumber, toMillis } from "../format.js";
 import { dayAndTime } from "../risk.js";
 import { outageText } from "./attention.js";
 
 const STATES = { running: "▶ Running", paused: "‖ Paused" };
 
-function operations(work, shop, plan) {
+function operationTable(work, shop, plan) {
   const { clock } = shop;
   const next = work.find((row) => row.state === "planned");
   const counted = work.some((row) => row.quantity != null);
+  const releaseTime = ({ release, start }) =>
+    clock.day(release) === clock.day(start) ? clock.time(release) : clock.at(release);
   const cells = (row, n) => [
     STATES[row.state] ?? (row === next ? "Next" : n + 1),
     h("b", { class: "name" }, row.order),
@@ -20,38 +22,32 @@ function operations(work, shop, plan) {
       h("span", { class: "name" }, row.operation),
       row.setup_start && h("small", {}, `Change over from ${clock.at(row.setup_start)}`),
     ],
-    ...(counted ? [row.quantity != null && number(row.quantity)] : []),
+    ...(counted ? [row.quantity != null && formatNumber(row.quantity)] : []),
     [
       dayAndTime(clock.at(row.start)),
       row.state === "planned" &&
-        h(
-          "small",
-          {},
-          ms(row.release) > ms(plan.as_of)
-            ? `not before ${clock.day(row.release) === clock.day(row.start) ? clock.time(row.release) : clock.at(row.release)}`
-            : "released",
-        ),
+        h("small", {}, toMillis(row.release) > toMillis(plan.as_of) ? `not before ${releaseTime(row)}` : "released"),
     ],
     dayAndTime(clock.at(row.end)),
   ];
   const rule = plan.dispatch_rule === "sequence" ? "Work in this order. Start each" : "Take the first that is ready:";
   return [
     table(["", "Order", "Operation", ...(counted ? ["#Pieces"] : []), "Start", "End"], work.map(cells)),
-    quiet(`${rule} once its parts are there and it is released.`),
+    mutedText(`${rule} once its parts are there and it is released.`),
   ];
 }
 
-function lots(work, shop, plan, floor) {
+function lotTable(work, shop, plan, floor) {
   const cells = ([cycle, rows]) => [
     cycle === plan.cycle ? "Now" : cycle,
     shop.clock.at(cycleStart(plan, floor, cycle)),
     rows.map((row) => h("div", {}, h("b", { class: "name" }, row.product))),
-    rows.map((row) => h("div", {}, number(row.quantity))),
+    rows.map((row) => h("div", {}, formatNumber(row.quantity))),
   ];
-  return table(["Cycle", "From", "Product", "#Units"], [...grouped(work, (row) => row.cycle)].map(cells));
+  return table(["Cycle", "From", "Product", "#Units"], [...groupBy(work, (row) => row.cycle)].map(cells));
 }
 
-function slots(work, shop) {
+function slotTable(work, shop) {
   const swap = (families, parts) => [
     h("b", {}, families.join(", ")),
     parts.length > 0 && h("small", {}, parts.join(", ")),
@@ -65,8 +61,10 @@ function slots(work, shop) {
   return table(["When", "On the line", "Take off", "Put on"], work.map(cells));
 }
 
-function chooser(shop, plan, floor) {
-  const down = new Set(plan?.outages.filter((outage) => ms(outage.from) <= shop.now).map(({ machine }) => machine));
+function resourceChooser(shop, plan, floor) {
+  const down = new Set(
+    plan?.outages.filter((outage) => toMillis(outage.from) <= shop.now).map(({ machine }) => machine),
+  );
   const tile = ({ name }) =>
     h(
       "a",
@@ -74,11 +72,12 @@ function chooser(shop, plan, floor) {
       name,
       down.has(name) && h("small", { class: "error" }, "✕ down"),
     );
-  const tiles = inGroups(floor).flat().map(tile);
+  const tiles = resourcesByGroup(floor).flat().map(tile);
   return card(`Choose a ${shop.resource}`, h("div", { class: "tiles" }, tiles));
 }
 
-export function dispatch(shop) {
+/** Returns the view of the dispatch list of the machine in the address or, without one, a choice of machines. */
+export function dispatchView(shop) {
   const node = h("div");
 
   async function refresh({ key: machine }) {
@@ -87,7 +86,7 @@ export function dispatch(shop) {
       return fill(
         node,
         machine && h("p", { class: "error" }, `There is no ${shop.resource} “${machine}”.`),
-        chooser(shop, plan, floor),
+        resourceChooser(shop, plan, floor),
       );
     }
     const work = plan ? (await shop.get("dispatch", { machine })).work : [];
@@ -99,10 +98,11 @@ export function dispatch(shop) {
     ];
     const content = [
       h("div", { class: "masthead" }, h("h2", {}, machine), h("div", { class: "toolbar" }, tools)),
-      plan && quiet(`${shop.name} · plan ${plan.version} of ${shop.clock.at(plan.as_of)} · times in ${shop.timezone}`),
-      outages.map((outage) => h("p", { class: "warning" }, `✕ ${sentence(outageText(outage, shop))}`)),
+      plan &&
+        mutedText(`${shop.name} · plan ${plan.version} of ${shop.clock.at(plan.as_of)} · times in ${shop.timezone}`),
+      outages.map((outage) => h("p", { class: "warning" }, `✕ ${capitalise(outageText(outage, shop))}`)),
       work.length
-        ? { assembly: operations, flow: lots, lines: slots }[shop.kind](work, shop, plan, floor)
+        ? { assembly: operationTable, flow: lotTable, lines: slotTable }[shop.kind](work, shop, plan, floor)
         : h("p", {}, "No work is planned."),
     ];
     fill(node, h("section", { class: "card dispatch" }, content));

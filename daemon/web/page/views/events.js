@@ -1,9 +1,9 @@
-// What the daemon has heard lately, and what came of it.
+// Shows the events that the daemon has had lately, and what came of them.
 
-import { card, fill, h, keyedRow, quiet, table } from "../dom.js";
+import { card, fill, h, keyedRow, mutedText, table } from "../dom.js";
 import { badge } from "../risk.js";
 
-const FATES = {
+const STATUS_BADGES = {
   accepted: { name: "fine", sign: "✓", word: "Accepted" },
   parked: { name: "late", sign: "◆", word: "Waiting" },
   retracted: { name: "late", sign: "↩", word: "Retracted" },
@@ -26,7 +26,8 @@ function effect(item) {
   return item.changes.map((change, n) => h("div", { class: n === item.changes.length - 1 ? "quiet" : null }, change));
 }
 
-export function events(shop) {
+/** Returns the view of the shop's feed, filtered by `show` in the address. */
+export function eventsView(shop) {
   const node = h("div");
 
   async function refresh({ query }) {
@@ -38,13 +39,13 @@ export function events(shop) {
     const row = (item) =>
       keyedRow(item.seq, [
         shop.clock.at(item.at),
-        badge(FATES[item.retracted ? "retracted" : item.status]),
+        badge(STATUS_BADGES[item.retracted ? "retracted" : item.status]),
         [h("div", { class: "lines" }, item.text), h("small", {}, origin(item)), item.sent && h("code", {}, item.sent)],
         effect(item),
       ]);
     const list = items.length
       ? table(["When", "Fate", "Event", "What it changed"], items.map(row), { class: "feed" })
-      : quiet("Nothing so far.");
+      : mutedText("Nothing so far.");
     fill(
       node,
       card("Latest events", h("nav", { class: "filters", "aria-label": "Filter" }, [...FILTERS].map(filter)), list),

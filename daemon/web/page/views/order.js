@@ -1,20 +1,17 @@
-// The order that is picked in a plan: its promise and, in an assembly shop, its structure and critical path.
+// Shows the order that is picked in a plan: its promise and, in an assembly shop, its structure and critical path.
 
 import { structureChart } from "../charts/structure.js";
-import { card, h, keyedRow, quiet, table } from "../dom.js";
-import { chance, number } from "../format.js";
-import { badge, LEVELS, levelOf, likely } from "../risk.js";
+import { card, h, keyedRow, mutedText, table } from "../dom.js";
+import { formatChance, formatNumber } from "../format.js";
+import { badge, likelyCompletion, riskLevel } from "../risk.js";
 
-/** Of a larger order, only the critical path is shown. */
-const MOST_STEPS = 300;
+/** Of an order with more operations than this, only the critical path is shown. */
+const MAX_STEPS = 300;
 
-function operations(shop, plan, { order, steps }) {
+function operationDetails(shop, plan, { order, steps }) {
   const rows = new Map(plan.operations.filter((row) => row.order === order).map((row) => [row.operation, row]));
   const path = steps.filter((step) => step.critical);
-  const listed = [...path, ...steps.filter((step) => !step.critical && steps.length <= MOST_STEPS)].slice(
-    0,
-    MOST_STEPS,
-  );
+  const listed = [...path, ...steps.filter((step) => !step.critical && steps.length <= MAX_STEPS)].slice(0, MAX_STEPS);
   const line = ({ operation, after, behind, critical }) => {
     const row = rows.get(operation);
     return keyedRow(operation, [
@@ -30,16 +27,16 @@ function operations(shop, plan, { order, steps }) {
     ]);
   };
   return [
-    steps.length <= MOST_STEPS
+    steps.length <= MAX_STEPS
       ? structureChart(steps, rows)
-      : quiet(`It has ${number(steps.length)} operations. This is its critical path.`),
+      : mutedText(`It has ${formatNumber(steps.length)} operations. This is its critical path.`),
     table(["Operation", "Path", "Machine", "State", "Planned", "After", "Queues behind", ""], listed.map(line)),
-    quiet("The critical path runs back from the last operation, each time through the input that ends last."),
+    mutedText("The critical path runs back from the last operation, each time through the input that ends last."),
   ];
 }
 
-/** Its `structure` while the plan has its operations, or its last promise once it is `closed`. */
-export async function aboutOrder(shop, plan, order) {
+/** Returns an order's `structure` while the plan has its operations, or its last promise once it is `closed`. */
+export async function fetchOrderDetails(shop, plan, order) {
   const isIts = (own) => own.order === order;
   if (plan.operations?.some(isIts)) {
     const unlessGone = (error) => (error.code === "order_unknown" ? null : Promise.reject(error));
@@ -54,22 +51,23 @@ function withoutPromise(closed, structure, clock) {
   return structure ? "It has no promise yet." : "It has no promise: it is closed, not known, or not planned yet.";
 }
 
+/** Returns the card about one order, given what `fetchOrderDetails` has returned for it. */
 export function orderCard(shop, plan, order, { structure, closed }) {
   const { clock } = shop;
   const promise = plan.promises.find((own) => own.order === order);
   const fact = (term, value) => h("div", {}, h("dt", {}, term), h("dd", {}, value));
   const facts = promise && [
-    fact("Risk", badge(LEVELS[levelOf(promise, shop)])),
+    fact("Risk", badge(riskLevel(promise, shop))),
     fact("Due", clock.deadline(promise.due)),
     fact("Promised", clock.deadline(promise.promised)),
     promise.can_improve && fact("Could now be complete by", clock.deadline(promise.achievable)),
-    fact("Likely complete", likely(promise, clock)),
-    fact("Chance", chance(promise.promise_probability)),
+    fact("Likely complete", likelyCompletion(promise, clock)),
+    fact("Chance", formatChance(promise.promise_probability)),
   ];
   return card(
     [`Order ${order} `, h("a", { class: "aside", href: shop.link("plan") }, "Show all orders")],
-    promise ? h("dl", {}, facts) : quiet(withoutPromise(closed, structure, clock)),
+    promise ? h("dl", {}, facts) : mutedText(withoutPromise(closed, structure, clock)),
     promise?.reason && h("p", {}, `Why: ${promise.reason}`),
-    structure && operations(shop, plan, structure),
+    structure && operationDetails(shop, plan, structure),
   );
 }

@@ -1,12 +1,14 @@
 // Holds an operation to a machine or a start, and lets it go again.
 
-import { keyOf } from "../charts/gantt.js";
-import { button, card, fill, h, quiet } from "../dom.js";
+import { operationKey } from "../charts/gantt.js";
+import { button, card, fill, h, mutedText } from "../dom.js";
 import { form, sendEvents } from "../forms/form.js";
-import { pinning } from "../forms/parts.js";
+import { pinFields } from "../forms/parts.js";
 
-export function pin(shop, { query }) {
-  const [fields, list] = [pinning(shop, query), h("div")];
+/** Returns the view with a form to pin an operation, and a button to release each pin. */
+export function pinView(shop, { query }) {
+  const fields = pinFields(shop, query);
+  const list = h("div");
   const report = form("Pin it", fields.node, () => {
     const event = fields.value();
     return event.machine || event.start
@@ -26,7 +28,7 @@ export function pin(shop, { query }) {
     ];
     return h(
       "li",
-      { "data-key": keyOf({ order, operation }) },
+      { "data-key": operationKey({ order, operation }) },
       h("span", {}, text),
       button("Unpin", unpin, { "aria-label": `Unpin ${operation} of ${order}` }),
     );
@@ -36,11 +38,11 @@ export function pin(shop, { query }) {
     const [plan] = await Promise.all([shop.plan(true), fields.refresh()]);
     fill(
       list,
-      card("Pinned", plan?.pins.length ? h("ul", { class: "actions" }, plan.pins.map(line)) : quiet("Nothing.")),
+      card("Pinned", plan?.pins.length ? h("ul", { class: "actions" }, plan.pins.map(line)) : mutedText("Nothing.")),
     );
   }
 
-  const intro = quiet(`Every plan keeps to a pin as far as the facts allow. Times are in ${shop.timezone}.`);
+  const intro = mutedText(`Every plan keeps to a pin as far as the facts allow. Times are in ${shop.timezone}.`);
   return {
     node: h("div", { class: "pair" }, card("Pin an operation", intro, report.node), list),
     refresh,

@@ -1,25 +1,38 @@
-// The plan in force as a chart, with its orders beside it.
+// Shows the plan in force as a chart, with its orders beside it.
 
 import { planChart } from "../charts/index.js";
 import { colourOf } from "../charts/painter.js";
-import { card, fill, h, quiet } from "../dom.js";
-import { chance, count, ms, number } from "../format.js";
-import { byRisk, LEVELS } from "../risk.js";
-import { noOrders } from "./attention.js";
-import { aboutOrder, orderCard } from "./order.js";
+import { card, fill, h, mutedText } from "../dom.js";
+import { formatChance, formatCount, formatNumber, toMillis } from "../format.js";
+import { sortByRisk } from "../risk.js";
+import { noOrdersNotice } from "./attention.js";
+import { fetchOrderDetails, orderCard } from "./order.js";
 
-const MOST_LISTED = 1000;
-/** Browsers limit how often the address may be rewritten. */
-const SETTLE = 250;
+const MAX_LISTED = 1000;
+/** The address follows a zoom or pan after this many milliseconds, as browsers limit how often it may change. */
+const ADDRESS_DELAY = 250;
+
+function headlineText(plan, { clock }) {
+  const state = plan.stage === "repair" ? "a quick repair, being improved" : "settled";
+  return [
+    `Plan ${plan.version} of ${clock.at(plan.as_of)} (${state})`,
+    formatCount(plan.promises.length, "promise"),
+    `expected cost ${formatNumber(plan.cost.expected)}`,
+  ].join(" · ");
+}
 
 function spanIn(query) {
-  const [from, to] = [ms(query.get("from")), ms(query.get("to"))];
+  const from = toMillis(query.get("from"));
+  const to = toMillis(query.get("to"));
   return from && to > from ? [from, to] : null;
 }
 
-export function plan(shop) {
+/** Returns the view of the plan in force. The address holds the picked `order`, and the span `from` and `to`. */
+export function planView(shop) {
   const chart = planChart(shop, "gantt");
-  const [headline, list, detail] = [h("p", { class: "quiet" }), h("ul"), h("div")];
+  const headline = h("p", { class: "quiet" });
+  const list = h("ul");
+  const detail = h("div");
   list.addEventListener("keydown", ({ key }) => key === "Escape" && pick(null));
   const search = h("input", {
     type: "search",
@@ -33,7 +46,10 @@ export function plan(shop) {
     h("div", {}, h("h2", {}, "Orders"), search, list),
   );
   const body = h("section", { class: "card" }, headline, chart.node);
-  let [current, picked, hash, timer] = [null, null, null, null];
+  let current = null;
+  let picked = null;
+  let hash = null;
+  let timer = null;
 
   if (chart.timeline) {
     chart.timeline.onpick = pick;
@@ -43,11 +59,11 @@ export function plan(shop) {
         hash = shop.link("plan", { order: picked, ...(span && dates(span)) });
         history.replaceState(null, "", hash);
       };
-      timer = setTimeout(() => location.hash === hash && remember(), SETTLE);
+      timer = setTimeout(() => location.hash === hash && remember(), ADDRESS_DELAY);
     };
   }
 
-  /** The chart stays where it is, unless it was following the order that is let go. */
+  /** Picks an order, or none. The chart stays where it is, unless it was following the order that is let go. */
   function pick(order) {
     const span = order ? chart.timeline.span : chart.timeline?.chosen;
     if (order !== picked) location.hash = shop.link("plan", { order, ...(span && dates(span)) });
@@ -81,53 +97,49 @@ export function plan(shop) {
     };
     const entries = [
       ...[...others].filter((order) => !promised.has(order)).map((order) => [order, null, "no promise yet"]),
-      ...byRisk(current?.promises ?? [], shop).map(({ promise, level }) => [
+      ...sortByRisk(current?.promises ?? [], shop).map(({ promise, level }) => [
         promise.order,
-        LEVELS[level],
-        `${shop.clock.deadline(promise.promised)} · ${chance(promise.promise_probability)}`,
+        level,
+        `${shop.clock.deadline(promise.promised)} · ${formatChance(promise.promise_probability)}`,
       ]),
     ].filter(([order]) => order.toLowerCase().includes(search.value.trim().toLowerCase()));
     const rest =
-      entries.length > MOST_LISTED ? `and ${number(entries.length - MOST_LISTED)} more` : !entries.length && "None";
+      entries.length > MAX_LISTED ? `and ${formatNumber(entries.length - MAX_LISTED)} more` : !entries.length && "None";
     fill(
       list,
-      entries.slice(0, MOST_LISTED).map((own) => entry(...own)),
+      entries.slice(0, MAX_LISTED).map((own) => entry(...own)),
       rest && h("li", { class: "quiet" }, rest),
     );
+  }
+
+  /** Returns what stands below the chart: the picked order, or else a hint. */
+  function detailContent(about) {
+    if (current && picked) return orderCard(shop, current, picked, about);
+    const isEmpty = !current?.promises.length && !current?.operations?.length;
+    if (isEmpty) return card(null, noOrdersNotice(shop));
+    const hint =
+      "Pick an order to see its structure and critical path. " +
+      "Drag to pan; Ctrl and the wheel, or two fingers, zoom.";
+    return shop.kind === "assembly" && mutedText(hint);
   }
 
   async function refresh({ query }) {
     const order = query.get("order");
     // Before anything is awaited, since the user may go on zooming meanwhile.
-    if (location.hash !== hash) chart.timeline?.look(spanIn(query));
-    [hash, picked] = [location.hash, order];
+    if (location.hash !== hash) chart.timeline?.setSpan(spanIn(query));
+    hash = location.hash;
+    picked = order;
     const isAssembly = shop.kind === "assembly" && shop.version != null;
     const [found, moved] = await Promise.all([shop.plan(), isAssembly && shop.get("moves")]);
-    const about = found && order ? await aboutOrder(shop, found, order) : {};
+    const about = found && order ? await fetchOrderDetails(shop, found, order) : {};
     current = found;
     chart.node.hidden = !current;
     if (current) {
       const news = moved?.version && `The replan of ${shop.clock.at(moved.as_of)}`;
       await chart.show(current, { picked, structure: about.structure, moves: moved?.moves, news });
     }
-    const state = current?.stage === "repair" ? "a quick repair, being improved" : "settled";
-    fill(
-      headline,
-      current &&
-        `Plan ${current.version} of ${shop.clock.at(current.as_of)} (${state}) · ${count(current.promises.length, "promise")} · expected cost ${number(current.cost.expected)}`,
-    );
-    const isEmpty = !current?.promises.length && !current?.operations?.length;
-    fill(
-      detail,
-      current && picked
-        ? orderCard(shop, current, picked, about)
-        : isEmpty
-          ? card(null, noOrders(shop))
-          : shop.kind === "assembly" &&
-            quiet(
-              "Pick an order to see its structure and critical path. Drag to pan; Ctrl and the wheel, or two fingers, zoom.",
-            ),
-    );
+    fill(headline, current && headlineText(current, shop));
+    fill(detail, detailContent(about));
     listOrders();
   }
 

@@ -1,45 +1,45 @@
 // Asks what an order would cost on each date.
 
-import { card, fill, h, quiet, table } from "../dom.js";
-import { chance, number, percent, span, UNITS } from "../format.js";
-import { field, form, input, row, warnings } from "../forms/form.js";
-import { dateField, goods } from "../forms/parts.js";
+import { card, fill, h, mutedText, table } from "../dom.js";
+import { formatChance, formatDuration, formatNumber, formatPercent, UNITS } from "../format.js";
+import { field, fieldRow, form, input, warningList } from "../forms/form.js";
+import { dateInput, orderContentFields } from "../forms/parts.js";
 
-const MOST_NAMED = 12;
+const MAX_NAMED = 12;
 
-const some = (names) =>
-  names.slice(0, MOST_NAMED).join(", ") + (names.length > MOST_NAMED ? ` and ${names.length - MOST_NAMED} more` : "");
+const shortList = (names) =>
+  names.slice(0, MAX_NAMED).join(", ") + (names.length > MAX_NAMED ? ` and ${names.length - MAX_NAMED} more` : "");
 
-function answered(answer, level, { clock }) {
+function quoteCard(answer, level, { clock }) {
   const cells = ({ date, extra_cost: cost, probability, breaks }) => [
     date === answer.promised ? h("b", {}, `${clock.deadline(date)} ✓ best`) : clock.deadline(date),
-    number(cost, 2),
-    chance(probability),
-    some(breaks) || "none",
+    formatNumber(cost, 2),
+    formatChance(probability),
+    shortList(breaks) || "none",
   ];
-  const delays = answer.delays.map(({ order, by }) => `${order} by ${span(by * UNITS[answer.time_unit])}`);
+  const delays = answer.delays.map(({ order, by }) => `${order} by ${formatDuration(by * UNITS[answer.time_unit])}`);
   return card(
     answer.promised ? `Promise ${clock.deadline(answer.promised)}` : "None of these dates holds",
     answer.promised
       ? h(
           "p",
           {},
-          `That is the cheapest date that holds at ${percent(level)}. It delays ${some(delays) || "no other order"}.`,
+          `That is the cheapest date that holds at ${formatPercent(level)}. `,
+          `It delays ${shortList(delays) || "no other order"}.`,
         )
-      : h("p", {}, `Each is less likely than ${percent(level)}, or breaks another promise.`),
+      : h("p", {}, `Each is less likely than ${formatPercent(level)}, or breaks another promise.`),
     answer.earliest && h("p", {}, `The earliest date that holds is ${clock.deadline(answer.earliest)}.`),
     table(["Date", "#Extra cost", "#Chance", "Promises broken"], answer.options.map(cells)),
-    warnings(answer.warnings),
+    warningList(answer.warnings),
   );
 }
 
-export function quote(shop) {
-  const [what, from, to, result] = [
-    goods(shop),
-    dateField(shop, 7),
-    dateField(shop, 14),
-    h("div", { "aria-live": "polite" }),
-  ];
+/** Returns the view with a form to ask for a quote, and the cost and chance of each date in the answer. */
+export function quoteView(shop) {
+  const what = orderContentFields(shop);
+  const from = dateInput(shop, 7);
+  const to = dateInput(shop, 14);
+  const result = h("div", { "aria-live": "polite" });
   const level = input("number", {
     required: true,
     min: 1,
@@ -49,17 +49,17 @@ export function quote(shop) {
   });
   const fields = [
     what.node,
-    row(field("Earliest date", from), field("Latest date", to), field("Chance needed, in %", level)),
+    fieldRow(field("Earliest date", from), field("Latest date", to), field("Chance needed, in %", level)),
   ];
   const asking = form("Get a quote", fields, async () => {
     const request = { type: "quote", ...what.value(), window: [from.value, to.value], level: level.value / 100 };
     fill(result);
-    fill(result, answered(await shop.ask(request), request.level, shop));
+    fill(result, quoteCard(await shop.ask(request), request.level, shop));
   });
   const node = h(
     "div",
     { class: "pair" },
-    card("Quote an order", quiet("Asking changes nothing."), asking.node),
+    card("Quote an order", mutedText("Asking changes nothing."), asking.node),
     result,
   );
   return { node, refresh: what.refresh, tick: asking.tick };

@@ -1,21 +1,23 @@
-// Shown where even reading needs the token.
+// Asks for the token where even reading needs it.
 
 import { token } from "../api.js";
-import { card, fill, h, quiet } from "../dom.js";
+import { card, fill, h, mutedText } from "../dom.js";
 import { tokenFields } from "../forms/form.js";
 
-export function signIn(refusal, retry) {
+/** Returns the view that asks for the token and then calls `retry`, or says that the daemon has no token. */
+export function signInView(refusal, retry) {
   if (refusal.code === "no_token") {
     return {
       node: card(
         "No token is set",
-        quiet(
+        mutedText(
           "From another computer or through a proxy, this page needs a token. Set http.token in the daemon's config.",
         ),
       ),
     };
   }
-  const [secret, outcome] = [tokenFields(), h("p", { class: "error", role: "status" })];
+  const secret = tokenFields();
+  const outcome = h("p", { class: "error", role: "status" });
 
   async function onsubmit(event) {
     event.preventDefault();
