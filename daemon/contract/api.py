@@ -13,7 +13,11 @@ class ShopSummary(Model):
     kind: str
     timezone: str
     time_unit: str
+    #: The length of `time_unit`, in seconds.
+    time_unit_seconds: float
     promise_level: float
+    #: A promise that is not on hold is at risk if its `promise_probability` is below this.
+    at_risk_below: float
     #: The shop's time. It is null in a shop on event time that has had no event.
     now: Instant | None
     #: The version of the plan in force, or null if there is none.
@@ -34,6 +38,15 @@ class Overview(Model):
     #: Whether the config has a token, without which nothing can be posted.
     takes_posts: bool
     shops: list[ShopSummary]
+    #: For each kind among the shops, the types of event that it takes, each with the names of its fields.
+    event_fields: dict[str, dict[str, list[str]]]
+    #: A date in an event, a request or a query must lie in these years or between them, in UTC.
+    first_year: int
+    last_year: int
+    #: An id, such as an order's, may have this many characters.
+    longest_id: int
+    #: An operation that stays on its machine has moved if its start has shifted by more than this many seconds.
+    move_threshold: float
 
 
 class Resource(Model):
