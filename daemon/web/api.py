@@ -20,11 +20,13 @@ from daemon.contract.assembly import AssemblyPlan
 from daemon.contract.cloudevents import binary_attributes
 from daemon.contract.config import Config
 from daemon.contract.faults import show
+from daemon.contract.kinds import KINDS
 from daemon.contract.openapi import openapi
 from daemon.contract.requests import Refusal
 from daemon.contract.service import Http
-from daemon.contract.values import parse_id
+from daemon.contract.values import FIRST_YEAR, LAST_YEAR, LONGEST_ID, parse_id
 from daemon.engine import ShopEngine
+from daemon.engine.changes import SLIGHT
 from daemon.engine.limits import past
 from daemon.shops.assembly import AssemblyShop
 from daemon.shops.assembly.structure import structure
@@ -125,15 +127,19 @@ class Api:
             version=_replan_version(),
             obstacles=obstacles,
             takes_posts=config.http.token is not None,
-            shops=self._summaries(request),
+            shops=self._summaries(config, request),
+            event_fields={settings.kind: _event_fields(settings.kind) for settings in config.shops.values()},
+            first_year=FIRST_YEAR,
+            last_year=LAST_YEAR,
+            longest_id=LONGEST_ID,
+            move_threshold=SLIGHT,
         )
         return json_response(overview)
 
     async def _shops(self, request: Request) -> Response:
-        return json_response(self._summaries(request))
+        return json_response(self._summaries(self._get_config(), request))
 
-    def _summaries(self, request: Request) -> list[ShopSummary]:
-        config = self._get_config()
+    def _summaries(self, config: Config, request: Request) -> list[ShopSummary]:
         return [ShopReader(config, self._plan_cache, name, request.query_params).summary for name in config.shops]
 
     def _shop(self, request: Request) -> ShopReader:
@@ -239,6 +245,15 @@ def _replan_version() -> str:
 @cache
 def _openapi_json() -> str:
     return json.dumps(openapi())
+
+
+@cache
+def _event_fields(kind: str) -> dict[str, list[str]]:
+    """Returns the types of event that a kind of shop takes, each with its fields as JSON names them."""
+    return {
+        event_type: [field.alias or name for name, field in model.model_fields.items()]
+        for event_type, model in KINDS[kind].events.items()
+    }
 
 
 def _structure_of(order: str, engine: ShopEngine) -> Structure | None:

@@ -4,10 +4,6 @@
 export const MINUTE = 60_000;
 export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
-/** The daemon takes no date outside these. */
-export const FIRST = Date.UTC(1990, 0, 1);
-export const LAST = Date.UTC(2199, 11, 31);
-export const UNITS = { ms: 1, s: 1000, m: MINUTE, h: HOUR, d: DAY, w: 7 * DAY };
 /** Spells out each unit that a shop's `time_unit` may be. */
 export const UNIT_NAMES = { ms: "millisecond", s: "second", m: "minute", h: "hour", d: "day", w: "week" };
 

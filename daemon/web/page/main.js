@@ -20,6 +20,7 @@ const POLL_INTERVAL = 1000;
 
 // A view is made from its shop and the address, and gives `node`, `refresh(address)` and perhaps `tick()`.
 // One that is `prefilled` reads the address only as it is made, so another address makes it anew.
+// One that `sends` a type of event is offered only for the shops that take it.
 const VIEWS = new Map([
   ["", { title: "Attention", make: attentionView }],
   ["plan", { title: "Plan", make: planView }],
@@ -29,7 +30,7 @@ const VIEWS = new Map([
   ["quote", { title: "Quote", make: quoteView }],
   ["what-if", { title: "What if", make: whatIfView }],
   ["breakdown", { title: "Breakdown", make: breakdownView, prefilled: true }],
-  ["pin", { title: "Pin", make: pinView, prefilled: true, kind: "assembly" }],
+  ["pin", { title: "Pin", make: pinView, prefilled: true, sends: "operation.pinned" }],
 ]);
 
 const [main, trouble] = ["main", "#trouble"].map((selector) => document.querySelector(selector));
@@ -74,8 +75,8 @@ function show() {
   const summary = place.name ? status.shops.find(({ name }) => name === place.name) : status.shops[0];
   const identity = (of) => of && [of.name, of.kind, of.timezone, of.time_unit].join();
   if (summary && identity(summary) === identity(shop)) shop.update(summary);
-  else shop = summary && new Shop(summary);
-  const views = [...VIEWS].filter(([, { kind }]) => shop && (kind ?? shop.kind) === shop.kind);
+  else shop = summary && new Shop(summary, status);
+  const views = [...VIEWS].filter(([, { sends }]) => shop && (!sends || shop.takes(sends)));
   drawNavigation(place, views);
   const { title, make, prefilled } = new Map(views).get(place.view) ?? {};
   if (!shop) return notice("No such shop", `This daemon has no shop “${place.name}”. Choose one above.`);

@@ -3,6 +3,8 @@
 import { h } from "./dom.js";
 import { toMillis } from "./format.js";
 
+const EVEN_ODDS = 0.5;
+
 const LIKELY_MISSED = { name: "bad", sign: "✕", word: "Likely missed" };
 const AT_RISK = { name: "risk", sign: "▲", word: "At risk" };
 const AFTER_DUE_DATE = { name: "late", sign: "◆", word: "After due date" };
@@ -12,11 +14,11 @@ const ON_HOLD = { name: "late", sign: "■", word: "On hold" };
 /** Lists the levels in the order in which promises are shown. Each can be given to `badge`. */
 export const RISK_LEVELS = [LIKELY_MISSED, AT_RISK, AFTER_DUE_DATE, ON_TRACK, ON_HOLD];
 
-/** Returns a promise's level. As in the daemon's metrics, it is at risk once its risk has doubled. */
+/** Returns a promise's level. The daemon says below which chance it is at risk. */
 export function riskLevel(promise, shop) {
   if (promise.held) return ON_HOLD;
-  if (promise.promise_probability < Math.min(0.5, shop.promise_level)) return LIKELY_MISSED;
-  if (promise.promise_probability < 1 - 2 * (1 - shop.promise_level)) return AT_RISK;
+  const chance = promise.promise_probability;
+  if (chance < shop.at_risk_below) return chance < EVEN_ODDS ? LIKELY_MISSED : AT_RISK;
   return promise.due && toMillis(promise.promised) > toMillis(promise.due) ? AFTER_DUE_DATE : ON_TRACK;
 }
 

@@ -1,13 +1,22 @@
 // Gives the views one shop: its summary, its clock, its links and its part of the API.
 
 import { callApi } from "./api.js";
-import { DAY, FIRST, LAST, shopClock, toMillis } from "./format.js";
+import { DAY, shopClock, toMillis } from "./format.js";
 
 /** A shop as the daemon last described it. It has the fields of the API's summary, with `now` in milliseconds. */
 export class Shop {
   #cache = new Map();
+  #eventFields;
 
-  constructor(summary) {
+  /** Takes the shop's summary, and the daemon's status for the rules that stay the same while it runs. */
+  constructor(summary, status) {
+    this.#eventFields = status.event_fields[summary.kind];
+    /** The first and the last day that the daemon takes, each as the instant at which it begins in UTC. */
+    this.firstDay = Date.UTC(status.first_year, 0, 1);
+    this.lastDay = Date.UTC(status.last_year, 11, 31);
+    this.longestId = status.longest_id;
+    /** Work has moved if its start has shifted by more milliseconds than this. */
+    this.moveThreshold = 1000 * status.move_threshold;
     this.update(summary);
     this.clock = shopClock(summary.timezone, () => this.now);
   }
@@ -21,6 +30,17 @@ export class Shop {
   /** Returns the word for this kind of shop's machines. */
   get resource() {
     return { assembly: "machine", flow: "group", lines: "line" }[this.kind];
+  }
+
+  /** Returns whether this shop takes a type of event and, if a field is named, whether that event has it. */
+  takes(type, field) {
+    const fields = this.#eventFields[type];
+    return fields !== undefined && (field === undefined || fields.includes(field));
+  }
+
+  /** Returns the milliseconds in a duration that an answer gives in this shop's time unit. */
+  millisIn(duration) {
+    return 1000 * this.time_unit_seconds * duration;
   }
 
   /** Returns the address of one of this shop's views. Query values that are null or undefined are left out. */
@@ -60,7 +80,7 @@ export class Shop {
 
   /** Returns the shop's resources and products, with the working time from a week before a span to a week after it. */
   floor(from = this.now, to = from) {
-    const taken = (instant) => new Date(Math.max(FIRST, Math.min(LAST, instant))).toISOString();
+    const taken = (instant) => new Date(Math.max(this.firstDay, Math.min(this.lastDay, instant))).toISOString();
     const day = (instant, more) => taken((Math.floor(instant / DAY) + more) * DAY);
     return this.get("floor", { from: day(from, -7), until: day(to, 8) });
   }

@@ -9,7 +9,7 @@ from tests.support.browser import CHROMIUM, TOKEN, chromium, served
 from tests.support.shop import COSTS, shifts, shop_table
 
 #: Tests share one daemon, and each takes a shop of its own.
-SHOPS = 36
+SHOPS = 40
 ODD = 'Halle 1/<b>Süd & "Ost"'
 #: A refusal that the page deals with, and a test that reads pixels.
 HARMLESS = "Failed to load resource", "Canvas2D"

@@ -1,7 +1,7 @@
 // Shows rows of bars along a time axis, to be zoomed and panned by mouse, touch or keyboard.
 
 import { button, fill, groupBy, h } from "../dom.js";
-import { DAY, FIRST, HOUR, LAST, toMillis } from "../format.js";
+import { DAY, HOUR, toMillis } from "../format.js";
 import { AXIS_HEIGHT, FONT, FOOTER_HEIGHT, Painter } from "./painter.js";
 
 const NARROWEST = HOUR / 2;
@@ -166,7 +166,7 @@ export class Timeline {
   }
 
   #choose(span) {
-    if (span && (span[1] < FIRST || span[0] > LAST)) return;
+    if (span && (span[1] < this.shop.firstDay || span[0] > this.shop.lastDay)) return;
     this.tip.hidden = true;
     this.setSpan(span);
     this.onview(span);

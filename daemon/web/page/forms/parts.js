@@ -6,7 +6,7 @@ import { field, fieldRow, input, setOptions } from "./form.js";
 
 const select = (required = true) => h("select", { required });
 /** Returns an input for a date and time. Its value has no offset, so the daemon reads it in the shop's zone. */
-const dateTimeInput = () => input("datetime-local", { max: "2199-12-31T00:00" });
+const dateTimeInput = (shop) => input("datetime-local", { max: new Date(shop.lastDay).toISOString().slice(0, 16) });
 const optionalValue = (control) => control.value || undefined;
 const CHOOSE = ["", "Choose…"];
 
@@ -104,7 +104,7 @@ function operationFields(shop) {
 
 /** Returns the part that says what an order is for: its items, a product, or operations in a row. */
 export function orderContentFields(shop) {
-  if (shop.kind !== "assembly") {
+  if (shop.takes("order.created", "items")) {
     const items = repeatablePart("an item", () => itemFields(shop));
     const add = (sums, { product, quantity }) => sums.set(product, (sums.get(product) ?? 0) + quantity);
     return { ...items, value: () => ({ items: Object.fromEntries(items.value().reduce(add, new Map())) }) };
@@ -135,13 +135,14 @@ export function orderContentFields(shop) {
 /** Returns the part for a `machine.down` event, with the machine `chosen` selected at first. */
 export function outageFields(shop, chosen) {
   const machine = select();
-  const from = dateTimeInput();
-  const until = dateTimeInput();
+  const hasCount = shop.takes("machine.down", "count");
+  const from = dateTimeInput(shop);
+  const until = dateTimeInput(shop);
   const count = input("number", { min: 1, value: 1, required: true });
   return {
     node: fieldRow(
       field(capitalise(shop.resource), machine),
-      shop.kind === "flow" && field("How many machines", count),
+      hasCount && field("How many machines", count),
       field("From", from, "empty for now"),
       field("Until", until, "empty if nobody knows"),
     ),
@@ -156,7 +157,7 @@ export function outageFields(shop, chosen) {
       machine: machine.value,
       from: optionalValue(from),
       until: optionalValue(until),
-      ...(shop.kind === "flow" && { count: +count.value }),
+      ...(hasCount && { count: +count.value }),
     }),
   };
 }
@@ -166,7 +167,7 @@ export function pinFields(shop, chosen = new Map()) {
   const order = select();
   const step = select();
   const machine = select(false);
-  const start = dateTimeInput();
+  const start = dateTimeInput(shop);
 
   async function refresh() {
     setOptions(order, await openOrders(shop), order.length ? order.value : chosen.get("order"));
@@ -222,7 +223,7 @@ export function orderChangeFields(shop, type) {
 
 /** Returns the part for an `order.created` event. */
 export function newOrderFields(shop) {
-  const name = input("text", { required: true, maxlength: 200 });
+  const name = input("text", { required: true, maxlength: shop.longestId });
   const due = dateInput(shop, 7);
   const what = orderContentFields(shop);
   return {

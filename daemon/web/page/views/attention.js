@@ -24,7 +24,7 @@ export const outageKey = ({ machine, from }) => `${machine}\n${from}`;
 /** Returns when an outage begins and ends, in words that follow the machine's name. */
 export function outageText(outage, shop) {
   const { clock } = shop;
-  const which = shop.kind === "flow" ? `${formatCount(outage.count, "machine")} ` : "";
+  const which = shop.takes("machine.down", "count") ? `${formatCount(outage.count, "machine")} ` : "";
   const end = outage.assumed
     ? `; no end is known, so ${clock.at(outage.until)} is assumed`
     : ` until ${clock.at(outage.until)}`;

@@ -17,7 +17,7 @@ export function breakdownView(shop, { query }) {
   function line(known) {
     const { machine, from, count } = known;
     const isAhead = toMillis(from) > shop.now;
-    const isGroup = shop.kind === "flow";
+    const isGroup = shop.takes("machine.up", "count");
     const event = { type: "machine.up", machine, ...(isAhead && { from }), ...(isGroup && { count }) };
     const back = isGroup ? `${count} of ${machine} ${count > 1 ? "are" : "is"} back` : `${machine} is back`;
     const end = () => report.run(() => sendEvents(shop, [event], isAhead ? "The outage is called off." : `${back}.`));

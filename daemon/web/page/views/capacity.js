@@ -2,7 +2,7 @@
 
 import { frontChart } from "../charts/front.js";
 import { button, card, fill, h, meter, mutedText, table } from "../dom.js";
-import { capitalise, formatCount, formatDuration, formatPercent, UNITS } from "../format.js";
+import { capitalise, formatCount, formatDuration, formatPercent } from "../format.js";
 
 const DEMANDS = [
   ["0.8", "20% fewer orders"],
@@ -13,7 +13,7 @@ const DEMANDS = [
 const MAX_ROWS = 8;
 
 function adviceContent(answer, shop) {
-  const time = (value) => formatDuration(value * UNITS[answer.time_unit]);
+  const time = (value) => formatDuration(shop.millisIn(value));
   const has = new Map(answer.groups.map(({ group, machines }) => [group, machines]));
   const points = answer.front.map((point) => {
     const more = Object.entries(point.machines)
@@ -45,7 +45,8 @@ function adviceContent(answer, shop) {
     h("div", { class: "pair" }, frontChart(points, answer.time_unit), table(["Add", "#Lead time"], plans)),
     table(["Group", "#Machines", "#Load", "", "#Wait for each visit", "#One more saves"], groups),
     mutedText(
-      `From ${formatCount(answer.orders, "order")}, ${shop.clock.day(answer.since)} to ${shop.clock.day(answer.until)}, `,
+      `From ${formatCount(answer.orders, "order")}, `,
+      `${shop.clock.day(answer.since)} to ${shop.clock.day(answer.until)}, `,
       "by queueing formulas that suppose each order is released at once. ",
       "Past the knee, machines gain little.",
     ),

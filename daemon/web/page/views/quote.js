@@ -1,7 +1,7 @@
 // Asks what an order would cost on each date.
 
 import { card, fill, h, mutedText, table } from "../dom.js";
-import { formatChance, formatDuration, formatNumber, formatPercent, UNITS } from "../format.js";
+import { formatChance, formatDuration, formatNumber, formatPercent } from "../format.js";
 import { field, fieldRow, form, input, warningList } from "../forms/form.js";
 import { dateInput, orderContentFields } from "../forms/parts.js";
 
@@ -10,14 +10,15 @@ const MAX_NAMED = 12;
 const shortList = (names) =>
   names.slice(0, MAX_NAMED).join(", ") + (names.length > MAX_NAMED ? ` and ${names.length - MAX_NAMED} more` : "");
 
-function quoteCard(answer, level, { clock }) {
+function quoteCard(answer, level, shop) {
+  const { clock } = shop;
   const cells = ({ date, extra_cost: cost, probability, breaks }) => [
     date === answer.promised ? h("b", {}, `${clock.deadline(date)} ✓ best`) : clock.deadline(date),
     formatNumber(cost, 2),
     formatChance(probability),
     shortList(breaks) || "none",
   ];
-  const delays = answer.delays.map(({ order, by }) => `${order} by ${formatDuration(by * UNITS[answer.time_unit])}`);
+  const delays = answer.delays.map(({ order, by }) => `${order} by ${formatDuration(shop.millisIn(by))}`);
   return card(
     answer.promised ? `Promise ${clock.deadline(answer.promised)}` : "None of these dates holds",
     answer.promised

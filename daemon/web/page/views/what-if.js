@@ -3,7 +3,7 @@
 import { operationKey } from "../charts/gantt.js";
 import { planChart } from "../charts/index.js";
 import { button, card, fill, h, mutedText, table } from "../dom.js";
-import { formatChance, formatCount, formatDuration, formatNumber, MINUTE, toMillis, UNITS } from "../format.js";
+import { formatChance, formatCount, formatDuration, formatNumber, toMillis } from "../format.js";
 import { form, sendEvents, warningList } from "../forms/form.js";
 import {
   choiceOfParts,
@@ -17,11 +17,11 @@ import {
 
 const MAX_ROWS = 30;
 
-function movesBetween(before, after) {
+function movesBetween(before, after, shop) {
   const now = new Map(after.operations?.map((row) => [operationKey(row), row]));
   const differs = (was, row) =>
     row?.state === "planned" &&
-    (row.machine !== was.machine || Math.abs(toMillis(row.start) - toMillis(was.start)) > 5 * MINUTE);
+    (row.machine !== was.machine || Math.abs(toMillis(row.start) - toMillis(was.start)) > shop.moveThreshold);
   return before?.operations?.filter((was) => differs(was, now.get(operationKey(was)))) ?? [];
 }
 
@@ -31,11 +31,12 @@ function promiseShift(was, is) {
   return was?.p50 === is?.p50 ? 0 : Infinity;
 }
 
-function comparison(before, answer, { clock }) {
+function comparison(before, answer, shop) {
+  const { clock } = shop;
   const [old, fresh] = [before?.promises ?? [], answer.promises].map(
     (list) => new Map(list.map((own) => [own.order, own])),
   );
-  const delays = new Map(answer.delays.map(({ order, by }) => [order, by * UNITS[answer.time_unit]]));
+  const delays = new Map(answer.delays.map(({ order, by }) => [order, shop.millisIn(by)]));
   const rows = [...new Set([...fresh.keys(), ...old.keys()])].map((order) => {
     const was = old.get(order);
     const is = fresh.get(order);
@@ -89,7 +90,7 @@ export function whatIfView(shop) {
     "A new order comes": () => newOrderFields(shop),
     "A due date changes": () => orderChangeFields(shop, "order.changed"),
     "An order is cancelled": () => orderChangeFields(shop, "order.cancelled"),
-    ...(shop.kind === "assembly" && { "An operation is pinned": () => pinFields(shop) }),
+    ...(shop.takes("operation.pinned") && { "An operation is pinned": () => pinFields(shop) }),
     "Any other event": rawEventField,
   };
   const changes = repeatablePart("a change", () => choiceOfParts("Suppose that", kinds));
@@ -111,7 +112,7 @@ export function whatIfView(shop) {
     );
     await Promise.all([
       before && left.show(before),
-      right.show(after, { moves: movesBetween(before, after), news: "The what-if" }),
+      right.show(after, { moves: movesBetween(before, after, shop), news: "The what-if" }),
     ]);
     if (!before || !left.timeline) return;
     const both = (chosen) => {
