@@ -45,14 +45,16 @@ class Availability:
         #: By station: its shifts. They begin a little early, to show how long it had been closed at the first report.
         self.shifts = layout.shifts_by_station(working_time, since - DAY, horizon)
         #: The same without its outages. Stations that have none share their calendar's array.
-        self.open = [self._without_outages(n, shifts) for n, shifts in enumerate(self.shifts)]
+        self.working_windows = [self._without_outages(n, shifts) for n, shifts in enumerate(self.shifts)]
         #: The same without the time that is reserved, which is when new work can be planned.
-        self.windows = list(self.open)
+        self.windows = list(self.working_windows)
 
-    def open_with(self, station: int, overtime: Sequence[tuple[float, float]], known_by: float = math.inf) -> Floats:
+    def working_windows_with(
+        self, station: int, overtime: Sequence[tuple[float, float]], known_by: float = math.inf
+    ) -> Floats:
         """Returns a station's shifts and that overtime, without the outages that had been reported by `known_by`."""
         if not overtime and math.isinf(known_by):
-            return self.open[station]
+            return self.working_windows[station]
         shifts = windows.union(np.vstack((self.shifts[station], *overtime))) if overtime else self.shifts[station]
         return self._without_outages(station, shifts, known_by)
 
@@ -83,7 +85,7 @@ class Availability:
             work += sum(step.modes[0].mean + step.modes[0].sd for step in order.steps.values() if step.modes)
         return max(dates) + work * max(map(self._layout.calendars.stretch, calendars))
 
-    def machines(self) -> list[Machine]:
+    def solver_machines(self) -> list[Machine]:
         """For the solver, counted from now."""
         from_now: dict[int, Floats | None] = {}
         for rows in self.windows:
@@ -92,7 +94,7 @@ class Availability:
         stations = zip(self.windows, self._layout.stations, strict=True)
         return [Machine(from_now[id(rows)], unlimited=station.machine is None) for rows, station in stations]
 
-    def outages(self) -> list[Outage]:
+    def published_outages(self) -> list[Outage]:
         return [down.published(end) for down, end in self.downtimes]
 
     def assumed_repairs(self, rows: Sequence[Row]) -> dict[str, list[str]]:
@@ -104,7 +106,7 @@ class Availability:
                 found[row.order].add(row.machine)
         return {order: sorted(machines) for order, machines in found.items()}
 
-    def news_since(self, seq: int) -> dict[str, list[tuple[int, int]]]:
+    def outages_changed_since(self, seq: int) -> dict[str, list[tuple[int, int]]]:
         """By machine, the outages that a plan made at `seq` could not allow for."""
         news = defaultdict(list)
         for down, end in self.downtimes:

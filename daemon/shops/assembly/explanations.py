@@ -1,8 +1,13 @@
-"""Why an order ends when it does: the event that is most likely to blame, and where the order's time goes."""
+"""Explains why an order ends when it does: which event is the likeliest cause, and where the order's time goes.
+
+The cause is a guess. Each event since the last settled plan is ranked by how closely it touches the order's critical
+path, which is the chain of operations, of any order, that each waited for the one before.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from enum import IntEnum
+from typing import NamedTuple
 
 from daemon.contract.assembly import OperationReport
 from daemon.contract.events import (
@@ -16,17 +21,19 @@ from daemon.contract.events import (
     ShiftAdded,
     subject_of,
 )
+from daemon.shops.assembly.orders import Key
 from daemon.shops.assembly.problem_builder import AssemblyProblemBuilder
-from daemon.shops.assembly.waits import Waits
+from daemon.shops.assembly.waits import TimeBreakdown
 from daemon.shops.protocol import Explanation
 from solvers.assembly import Schedule, Timetable
 
-#: How much of other orders' work on a critical path is looked through. At a bottleneck it may go on for weeks.
-FURTHEST = 200
+#: A critical path is followed for at most this many operations more than the order itself has. At a bottleneck it may
+#: go on for weeks.
+MAX_EXTRA_PATH_LENGTH = 200
 
 
-class Suspicion(IntEnum):
-    """How likely an event is to be the cause."""
+class Relevance(IntEnum):
+    """A rank for how likely an event is to have caused an order's completion time. The highest is named."""
 
     NONE = 0
     ELSEWHERE = 1
@@ -40,93 +47,137 @@ class Suspicion(IntEnum):
     OWN_CHANGE = 9
 
 
-class Suspects:
-    """The events since the last settled plan, sorted so that an order need not go through those of all the others."""
+class CandidateCauses:
+    """An index of the events since the last settled plan, which saves each order from going through all of them."""
 
     def __init__(self, events: Sequence[Entry]) -> None:
         self.events = events
         self._by_order: dict[str, list[Entry]] = defaultdict(list)
-        #: Those about no order, and the latest of each kind that may matter to an order which it is not about.
+        #: The events that may matter to any order: all that are about no order, the latest report for each machine,
+        #: and the latest other event about an order.
         self._general: dict[object, Entry] = {}
         for entry in events:
-            if isinstance(event := subject_of(entry), OrderEvent):
+            event = subject_of(entry)
+            if isinstance(event, OrderEvent):
                 self._by_order[event.order].append(entry)
-                self._general[event.machine if isinstance(event, OperationReport) else ...] = entry
+                kind = event.machine if isinstance(event, OperationReport) else OrderEvent
+                self._general[kind] = entry
             else:
                 self._general[entry.seq, type(event)] = entry
 
     def about(self, orders: Iterable[str]) -> list[Entry]:
-        """Returns those that may be to blame for the end of a critical path through these orders."""
-        return [*self._general.values(), *(entry for order in orders for entry in self._by_order.get(order, ()))]
+        """Returns the events that may have moved the end of a critical path which runs through these orders."""
+        own_events = [entry for order in orders for entry in self._by_order.get(order, ())]
+        return [*self._general.values(), *own_events]
+
+
+class _CriticalPath(NamedTuple):
+    """The chain of operations that determines when an order ends, and what it touches."""
+
+    #: The order that it ends.
+    order: str
+    #: Its operations, from the order's last one backward.
+    operations: list[int]
+    steps: set[Key]
+    orders: set[str]
+    machines: set[str | None]
+    #: The machines that could do any of its operations, or any other of the order's.
+    usable_machines: set[str | None]
 
 
 class Explainer:
-    """Explains the ends of the orders under one schedule."""
+    """A callable that explains the completion time of any order under one schedule."""
 
-    def __init__(self, shop: AssemblyProblemBuilder, schedule: Schedule, times: Timetable) -> None:
-        self._plan, self._waits = (shop, schedule, times), Waits(shop, schedule, times)
-        self._suspects = Suspects(())
+    def __init__(self, builder: AssemblyProblemBuilder, schedule: Schedule, times: Timetable) -> None:
+        self._builder = builder
+        self._schedule = schedule
+        self._times = times
+        self._breakdown = TimeBreakdown(builder, schedule, times)
+        self._candidates = CandidateCauses(())
 
     def __call__(self, order: str, events: Sequence[Entry]) -> Explanation:
-        """`events` are those since the last settled plan."""
-        if self._suspects.events is not events:
-            self._suspects = Suspects(events)
-        return _explain(*self._plan, self._waits, order, self._suspects)
+        """Returns the explanation for an order, which is empty if it has no work in the schedule.
 
+        `events` are those since the last settled plan. They are indexed once for all calls that pass the same object.
+        """
+        if self._candidates.events is not events:
+            self._candidates = CandidateCauses(events)
+        path = self._critical_path(order)
+        if path is None:
+            return Explanation(event=None, machine=None, holdup="")
+        cause = self._likeliest_cause(path)
+        machine_down = cause.event.machine if cause and isinstance(cause.event, MachineDown) else None
+        return self._breakdown.account(path.operations[0]).explanation(cause, machine_down)
 
-def _explain(
-    shop: AssemblyProblemBuilder, schedule: Schedule, times: Timetable, waits: Waits, order: str, suspects: Suspects
-) -> Explanation:
-    steps = shop.by_name[order].steps if order in shop.by_name else {}
-    if not (own := [i for step in steps if (i := shop.index.get((order, step))) is not None]):
-        return Explanation(None, None, "")
-    path = [max(own, key=times.end.__getitem__)]
-    while (before := int(times.waits_for[path[-1]])) >= 0 and len(path) < len(own) + FURTHEST:
-        path.append(before)
-    keys = {key for i in path if (key := shop.keys[i])}
-    orders = {name for name, _ in keys}
-    on_path = {shop.layout.stations[schedule.machine[i]].machine for i in path}
-    usable = {shop.layout.stations[m.machine].machine for i in (*own, *path) for m in shop.problem.operations[i].modes}
+    def _critical_path(self, order: str) -> _CriticalPath | None:
+        """Returns the order's critical path, or None if it has no operation in the problem."""
+        builder = self._builder
+        step_ids = builder.open_orders[order].steps if order in builder.open_orders else {}
+        own = [builder.operation_of[order, step] for step in step_ids if (order, step) in builder.operation_of]
+        if not own:
+            return None
+        path = [max(own, key=self._times.end.__getitem__)]
+        while len(path) < len(own) + MAX_EXTRA_PATH_LENGTH:
+            waited_for = int(self._times.waits_for[path[-1]])
+            if waited_for < 0:
+                break
+            path.append(waited_for)
+        steps = set(filter(None, (builder.keys[i] for i in path)))
+        stations = builder.layout.stations
+        operations = builder.problem.operations
+        return _CriticalPath(
+            order=order,
+            operations=path,
+            steps=steps,
+            orders={name for name, _ in steps},
+            machines={stations[self._schedule.machine[i]].machine for i in path},
+            usable_machines={stations[mode.machine].machine for i in own + path for mode in operations[i].modes},
+        )
 
-    def suspicion(entry: Entry) -> Suspicion:
-        match event := subject_of(entry):
+    def _likeliest_cause(self, path: _CriticalPath) -> Entry | None:
+        """Returns the most relevant event, and of equally relevant ones the latest. Returns None if there is none."""
+        ranked: list[tuple[Relevance, int, Entry | None]] = [(Relevance.ELSEWHERE, 0, None)]
+        ranked += [(self._relevance(entry, path), entry.seq, entry) for entry in self._candidates.about(path.orders)]
+        relevance, _, cause = max(ranked, key=lambda candidate: candidate[:2])
+        if relevance in (Relevance.ELSEWHERE, Relevance.OWN_ARRIVAL):
+            return self._outage_on(path) or cause
+        return cause
+
+    def _relevance(self, entry: Entry, path: _CriticalPath) -> Relevance:
+        """Ranks one event. A retraction is ranked by the event that it takes back or restores."""
+        event = subject_of(entry)
+        is_retraction = event is not entry.event
+        match event:
             case ConfigChanged():
-                return Suspicion.CONFIG_CHANGED
-            case ShiftAdded() if on_path.intersection(shop.availability.working_time.machines_of(event)):
-                return Suspicion.ORDER_ON_PATH
-            case MachineUp() if event is entry.event:
-                return Suspicion.ELSEWHERE
-            case MachineEvent(machine=machine) if machine in on_path:
-                return Suspicion.MACHINE_ON_PATH_DOWN
+                return Relevance.CONFIG_CHANGED
+            case ShiftAdded() if path.machines.intersection(self._builder.availability.working_time.machines_of(event)):
+                return Relevance.ORDER_ON_PATH
+            case MachineUp() if not is_retraction:
+                return Relevance.ELSEWHERE
+            case MachineEvent(machine=machine) if machine in path.machines:
+                return Relevance.MACHINE_ON_PATH_DOWN
             case MachineEvent(machine=machine):
-                return Suspicion.USABLE_MACHINE_DOWN if machine in usable else Suspicion.ELSEWHERE
-            case OperationReport(order=name, operation=step) if (name, step) in keys:
-                return Suspicion.REPORT_ON_PATH
-            case OperationReport(order=name, machine=machine) if name in orders or (machine and machine in on_path):
-                return Suspicion.REPORT_OF_ORDER_ON_PATH
-            case OperationReport():
-                return Suspicion.NONE
-            case OrderEvent(order=name) if name == order:
-                return Suspicion.OWN_ARRIVAL if isinstance(event, OrderCreated) else Suspicion.OWN_CHANGE
+                return Relevance.USABLE_MACHINE_DOWN if machine in path.usable_machines else Relevance.ELSEWHERE
+            case OperationReport(order=name, operation=step) if (name, step) in path.steps:
+                return Relevance.REPORT_ON_PATH
+            case OperationReport(order=name, machine=machine):
+                touches_path = name in path.orders or (machine and machine in path.machines)
+                return Relevance.REPORT_OF_ORDER_ON_PATH if touches_path else Relevance.NONE
+            case OrderEvent(order=name) if name == path.order:
+                return Relevance.OWN_ARRIVAL if isinstance(event, OrderCreated) else Relevance.OWN_CHANGE
             case OrderEvent(order=name):
-                return Suspicion.ORDER_ON_PATH if name in orders else Suspicion.ELSEWHERE
-        return Suspicion.NONE if event is entry.event else Suspicion.ELSEWHERE
+                return Relevance.ORDER_ON_PATH if name in path.orders else Relevance.ELSEWHERE
+        return Relevance.ELSEWHERE if is_retraction else Relevance.NONE
 
-    ranked = [(Suspicion.ELSEWHERE, 0, None), *((suspicion(e), e.seq, e) for e in suspects.about(orders))]
-    rank, _, cause = max(ranked, key=lambda suspect: suspect[:2])
-    if rank in (Suspicion.ELSEWHERE, Suspicion.OWN_ARRIVAL):
-        cause = _outage_on(shop, schedule, times, path) or cause
-    down = cause.event.machine if cause and isinstance(cause.event, MachineDown) else None
-    return waits.account(path[0]).explanation(cause, down)
-
-
-def _outage_on(shop: AssemblyProblemBuilder, schedule: Schedule, times: Timetable, path: list[int]) -> Entry | None:
-    """Old news may still be the cause: an outage that work on the path waits through."""
-    for down, end in shop.availability.downtimes:
-        for i in path:
-            if shop.layout.stations[schedule.machine[i]].machine == down.machine:
-                operation = shop.problem.operations[i]
-                could_start = max(operation.not_before, 0.0, *(times.end[before] for before in operation.after))
-                if could_start < end - shop.now and down.start - shop.now < times.end[i]:
-                    return down.cause
-    return None
+    def _outage_on(self, path: _CriticalPath) -> Entry | None:
+        """Returns the first report of an outage that work on the path waits through, however old that report is."""
+        builder = self._builder
+        ends = self._times.end
+        for down, down_until in builder.availability.downtimes:
+            for i in path.operations:
+                if builder.layout.stations[self._schedule.machine[i]].machine == down.machine:
+                    operation = builder.problem.operations[i]
+                    ready = max(operation.not_before, 0.0, *(ends[predecessor] for predecessor in operation.after))
+                    if ready < down_until - builder.now and down.start - builder.now < ends[i]:
+                        return down.cause
+        return None

@@ -1,4 +1,9 @@
-"""Which work is frozen, and which of it the facts have thawed."""
+"""Decides which work is frozen, and which of it the facts have thawed.
+
+Work that the last settled plan starts within the frozen window keeps its machine, its release time and its order among
+the frozen work. It is thawed, and so may move, when the facts rule that out or call for an earlier start.
+docs/assembly.md lists the cases.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import cast
@@ -11,104 +16,132 @@ from daemon.shops.assembly.problem_builder import AssemblyProblemBuilder
 from daemon.shops.assembly.warm_start import schedule_from
 from solvers.assembly import timetable
 
-Outages = Mapping[str, Sequence[tuple[int, int]]]
+#: The start and end of some outages, by machine.
+OutageSpans = Mapping[str, Sequence[tuple[int, int]]]
 
 
-def meets_outage(row: Row, outages: Outages, now: int) -> bool:
+def meets_outage(row: Row, outages: OutageSpans, now: int) -> bool:
+    """Returns whether a row overlaps an outage of its machine. A row whose start has passed is taken to start now."""
     overdue = max(0, now - row.start)
-    holes = outages.get(row.machine or "", ())
-    return any(start < row.end + overdue and row.start + overdue < end for start, end in holes)
+    spans = outages.get(row.machine or "", ())
+    return any(start < row.end + overdue and row.start + overdue < end for start, end in spans)
 
 
 class FrozenWindow:
-    """Sorts what the settled plan starts before `until` into `frozen` and `thawed`, both by operation."""
+    """A division of the work in the frozen window into that which is still `frozen` and that which is `thawed`."""
 
     def __init__(
-        self, shop: AssemblyProblemBuilder, settled: AssemblyPlan | None, until: int, earlier: Sequence[Thawed]
+        self,
+        builder: AssemblyProblemBuilder,
+        settled: AssemblyPlan | None,
+        until: int,
+        already_thawed: Sequence[Thawed],
     ) -> None:
-        self._shop, self._until = shop, until
+        """Freezes the unstarted work that the settled plan starts before `until`, and then thaws what has to be.
+
+        `already_thawed` is what repairs have thawed since that plan. It stays thawed, for the same reasons.
+        """
+        self._builder = builder
+        self._until = until
+        #: The settled plan's row for each frozen operation, in that plan's order.
         self.frozen: dict[int, Row] = {}
+        #: The step and the reason for each thawed operation, as a plan publishes them.
         self.thawed: dict[int, Thawed] = {}
         if settled is None:
             return
         for row in settled.operations:
             if row.start < until and row.state == "planned":
-                i = shop.to_plan((row.order, row.operation))
+                i = builder.operation_to_plan((row.order, row.operation))
                 if i is not None:
                     self.frozen[i] = row
-        for thawed in earlier:
-            if (i := shop.index.get((thawed.order or "", thawed.operation))) in self.frozen:
+        for thawed in already_thawed:
+            i = builder.operation_of.get((thawed.order or "", thawed.operation))
+            if i in self.frozen:
                 self._thaw(i, thawed.reason)
-        self._thaw_all(self._could_be_sooner(settled.seq))
-        self._thaw_all(pins.freed_by_new_pins(shop, self.frozen, settled))
-        self._thaw_impossible(shop.availability.news_since(settled.seq))
-        while self.frozen and (self._thaw_late() or self._thaw_all(pins.in_pinned_slots(shop, self.frozen))):
-            self._thaw_impossible({})
+        self._thaw_all(self._could_start_sooner(settled.seq))
+        self._thaw_all(pins.thawed_by_new_pins(builder, self.frozen, settled))
+        self._thaw_infeasible(builder.availability.outages_changed_since(settled.seq))
+        # Thawing changes the times of the work that stays frozen, so these two tests are repeated until none fails.
+        while self.frozen and (self._thaw_late() or self._thaw_all(pins.in_pinned_slots(builder, self.frozen))):
+            self._thaw_infeasible(outages={})
 
     def _thaw(self, i: int, reason: str) -> None:
         row = self.frozen.pop(i)
         self.thawed[i] = Thawed(order=row.order, operation=row.operation, reason=reason)
 
-    def _name(self, i: int) -> str:
-        key = self._shop.keys[i]
-        return key[1] if key else ""
-
     def _thaw_all(self, thaws: pins.Thaws) -> bool:
-        before = len(self.thawed)
+        """Thaws those operations one by one, and returns whether there were any."""
+        count = len(self.thawed)
         for i, reason in thaws:
             self._thaw(i, reason)
-        return len(self.thawed) > before
+        return len(self.thawed) > count
 
-    def _could_be_sooner(self, since: int) -> pins.Thaws:
-        """Work is freed if its order now has to start sooner or may, or its release keeps it out of a new shift."""
-        shop, working_time = self._shop, self._shop.availability.working_time
-        shifts = [cast(ShiftAdded, entry.event) for entry in working_time.added if entry.seq > since]
-        extra = [(shift.from_, working_time.machines_of(shift)) for shift in shifts if shift.until > shop.now]
+    def _step_id(self, i: int) -> str:
+        key = self._builder.keys[i]
+        return key[1] if key else ""
+
+    def _could_start_sooner(self, settled_seq: int) -> pins.Thaws:
+        """Yields the frozen work whose order may or must start sooner, or whose release keeps it out of a new shift."""
+        now = self._builder.now
+        working_time = self._builder.availability.working_time
+        added = [cast(ShiftAdded, entry.event) for entry in working_time.added if entry.seq > settled_seq]
+        new_shifts = [(max(shift.from_, now), working_time.machines_of(shift)) for shift in added if shift.until > now]
         for i, row in list(self.frozen.items()):
-            order = shop.by_name[row.order]
-            if order.news.expedited > since:
+            news = self._builder.open_orders[row.order].news
+            if news.expedited > settled_seq:
                 yield i, "its order is wanted sooner, or may start sooner"
-            elif order.news.enlarged > since and row.release > shop.now:
+            elif news.enlarged > settled_seq and row.release > now:
                 yield i, "its order has become more work"
-            elif any(row.machine in machines and max(begins, shop.now) < row.release for begins, machines in extra):
+            elif any(row.machine in machines and begins < row.release for begins, machines in new_shifts):
                 yield i, f"a shift was added for {row.machine}"
 
-    def _is_kept(self, i: int, kept: set[int]) -> bool:
-        """The rest of work that is under way stays where it is as long as its inputs do."""
-        shop = self._shop
-        continues = i not in kept and i in shop.continuations
-        return all(self._is_kept(n, kept) for n in shop.problem.operations[i].after) if continues else i in kept
-
-    def _thaw_impossible(self, outages: Outages) -> None:
-        shop = self._shop
-        kept = {i for i, running in enumerate(shop.problem.arrays.running.tolist()) if running}
+    def _thaw_infeasible(self, outages: OutageSpans) -> None:
+        """Thaws work that has lost its machine, meets one of the outages, may not start yet, or needs unfrozen work."""
+        builder = self._builder
+        fixed = {i for i, running in enumerate(builder.problem.arrays.running.tolist()) if running}
         for i, row in list(self.frozen.items()):
-            operation = shop.problem.operations[i]
-            if shop.station(i, row.machine) is None:
-                self._thaw(i, "it was pinned" if shop.step(i).pin else "its order now has it done elsewhere")
-            elif meets_outage(row, outages, shop.now):
+            operation = builder.problem.operations[i]
+            if builder.station_for(i, row.machine) is None:
+                self._thaw(i, "it was pinned" if builder.step_of(i).pin else "its order now has it done elsewhere")
+            elif meets_outage(row, outages, builder.now):
                 self._thaw(i, f"{row.machine} is down")
-            elif operation.not_before > max(0, row.start - shop.now):
-                self._thaw(i, "its order is on hold" if shop.by_name[row.order].hold else "its material comes later")
-            elif loose := [before for before in operation.after if not self._is_kept(before, kept)]:
-                self._thaw(i, f"it needs {self._name(loose[0])}, which is being replanned")
+            elif operation.not_before > max(0, row.start - builder.now):
+                is_on_hold = builder.open_orders[row.order].hold is not None
+                self._thaw(i, "its order is on hold" if is_on_hold else "its material comes later")
+            elif movable := [other for other in operation.after if not self._stays_in_place(other, fixed)]:
+                self._thaw(i, f"it needs {self._step_id(movable[0])}, which is being replanned")
             else:
-                kept.add(i)
+                fixed.add(i)
+
+    def _stays_in_place(self, i: int, fixed: set[int]) -> bool:
+        """Returns whether an operation is `fixed`, or is the rest of work under way whose predecessors stay put."""
+        if i in fixed:
+            return True
+        if i not in self._builder.continuations:
+            return False
+        return all(self._stays_in_place(other, fixed) for other in self._builder.problem.operations[i].after)
 
     def _thaw_late(self) -> bool:
-        """An input that is a little late only shifts its user. It thaws it once it misses the whole slot."""
-        shop, tolerance = self._shop, self._shop.layout.settings.drift_tolerance
-        times = timetable(shop.problem, schedule_from(shop, (), self.frozen))
-        ends, waits_for = (times.end + shop.now).tolist(), times.waits_for.tolist()
-        # What is late only because it queues behind thawed work is judged again without that work.
-        in_doubt: set[int] = set()
+        """Thaws work whose predecessor will miss its whole slot, and returns whether there was any.
+
+        A predecessor that is less late only shifts it. A slot counts as no longer than the window, and as no shorter
+        than `drift_tolerance`.
+        """
+        builder = self._builder
+        tolerance = builder.layout.settings.drift_tolerance
+        times = timetable(builder.problem, schedule_from(builder, (), self.frozen))
+        ends = (times.end + builder.now).tolist()
+        waits_for = times.waits_for.tolist()
+        # These are thawed in this pass, or wait for work that is. Their times no longer hold, so their successors are
+        # left for the next pass to judge.
+        outdated: set[int] = set()
         for i, row in list(self.frozen.items()):
-            last = max(shop.problem.operations[i].after, key=ends.__getitem__, default=None)
-            if last is not None and last not in in_doubt:
-                patience = max(tolerance, min(row.end - row.start, self._until - shop.now))
-                if ends[last] - max(row.start, shop.now) > patience:
-                    self._thaw(i, f"its input {self._name(last)} is late")
-                    in_doubt.add(i)
-            if waits_for[i] in in_doubt:
-                in_doubt.add(i)
-        return bool(in_doubt)
+            latest = max(builder.problem.operations[i].after, key=ends.__getitem__, default=None)
+            if latest is not None and latest not in outdated:
+                allowed_delay = max(tolerance, min(row.end - row.start, self._until - builder.now))
+                if ends[latest] - max(row.start, builder.now) > allowed_delay:
+                    self._thaw(i, f"its input {self._step_id(latest)} is late")
+                    outdated.add(i)
+            if waits_for[i] in outdated:
+                outdated.add(i)
+        return bool(outdated)

@@ -18,7 +18,7 @@ from daemon.shops.assembly.availability import Availability
 from daemon.shops.assembly.layout import AssemblyLayout
 from daemon.shops.assembly.orders import Order
 from daemon.shops.assembly.progress import Progress, Run
-from daemon.shops.assembly.routing import Step, shortened, time_for
+from daemon.shops.assembly.routing import Step, shortened, time_for_pieces
 from solvers import Floats
 from solvers.assembly import Mode, remaining_work
 
@@ -71,7 +71,7 @@ class MachineTime:
         mode, elapsed = self._ahead_and_done(order, step, run.station)
         displaced = any(end == math.inf for _, end in self._taken_from(run))
         overtime = self._overtime(run, progress, mode.mean)
-        own, ends = self._availability.open_with(run.station, overtime), None
+        own, ends = self._availability.working_windows_with(run.station, overtime), None
         if not displaced and any(end > now for _, end in overtime):
             left = remaining_work(self._layout.settings.distribution, mode, elapsed).mean
             as_given = progress.estimate and progress.estimate.until and elapsed < mode.mean
@@ -96,7 +96,7 @@ class MachineTime:
         for run in progress.runs:
             start, end = max(run.start, since), self._now if run.end is None else min(run.end, self._now)
             if start < end and run.station is not None:
-                own = self._availability.open_with(run.station, self._overtime(run, progress, ahead.mean))
+                own = self._availability.working_windows_with(run.station, self._overtime(run, progress, ahead.mean))
                 taken = [(begins, min(ends, end)) for begins, ends in self._taken_from(run)]
                 worked = windows.work_between(windows.without(own, taken) if taken else own, start, end)
                 # Half done on a slow machine is half done on a fast one.
@@ -107,19 +107,19 @@ class MachineTime:
     def _ahead(self, order: Order, step: Step, station: int) -> Mode:
         # A pin narrows a step to one station, but it may have run on any.
         progress, whole = order.progress[step.id], order.unpinned.get(step.id, step)
-        [mode], [per_piece] = (tied := whole.on(station)).modes, tied.per_piece
+        [mode], [per_piece] = (tied := whole.on_station(station)).modes, tied.per_piece
         if (estimate := progress.estimate) is None:
             return mode
         if estimate.remaining is None and estimate.until is None:
-            return time_for(order.pieces_left(step.id) or 0, mode, per_piece, step.pieces or 1)
+            return time_for_pieces(order.pieces_left(step.id) or 0, mode, per_piece, step.pieces or 1)
         run = next((run for run in reversed(progress.runs) if run.start <= estimate.at), None)
         there = station if run is None or run.station is None else run.station
         stated = estimate.remaining or 0.0
         if estimate.until is not None:
             overtime = self._overtime(run, progress, math.inf) if run else []
-            foreseen = self._availability.open_with(there, overtime, known_by=estimate.at)
+            foreseen = self._availability.working_windows_with(there, overtime, known_by=estimate.at)
             stated = windows.work_between(foreseen, estimate.at, estimate.until)
-        usual_there = whole.on(there).modes[0].mean
+        usual_there = whole.on_station(there).modes[0].mean
         return shortened(mode, max(0.0, stated + estimate.added_work) * (mode.mean / usual_there if usual_there else 1))
 
     def _taken_from(self, run: Run) -> list[tuple[float, float]]:
@@ -134,7 +134,9 @@ class MachineTime:
         assert run.station is not None and other.end is not None
         setups = self._layout.setups.get(self._layout.stations[run.station].machine or "")
         time = setups.between(other.family, run.family) if setups and other.family else 0.0
-        return windows.after_work(self._availability.open[run.station], other.end, time) if time else other.end
+        return (
+            windows.after_work(self._availability.working_windows[run.station], other.end, time) if time else other.end
+        )
 
     def _overtime(self, run: Run, progress: Progress, ahead: float) -> list[tuple[float, float]]:
         """The closed time in which the reports show a run at work. `ahead` was left at their last word."""

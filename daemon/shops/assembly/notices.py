@@ -74,7 +74,7 @@ def stranded_work(
     outages = {down.machine: end for down, end in shop.availability.downtimes if down.start <= shop.now}
     stuck = (row for row in plan.operations if row.state == "paused" and row.machine in outages)
     for row in (row for row in stuck if row.machine in news) if news.keys() & outages.keys() else ():
-        order, zone, options = shop.by_name[row.order], shop.layout.settings.timezone, []
+        order, zone, options = shop.open_orders[row.order], shop.layout.settings.timezone, []
         for station, mean, _ in machine_time.rest_of(order, order.steps[row.operation]).modes:
             machine = shop.layout.stations[station].machine
             taken = (r.end for r in plan.operations if r.machine == machine and r.state in ("running", "paused"))
@@ -89,9 +89,9 @@ def stranded_work(
             yield Notice("work_stranded", f"{stuck_on}. {gain}. {how}", row.order, row.machine, news[row.machine])
 
 
-def pins(shop: AssemblyProblemBuilder, rows: Sequence[Row]) -> list[Pin]:
+def published_pins(shop: AssemblyProblemBuilder, rows: Sequence[Row]) -> list[Pin]:
     """Those of work that has not started."""
-    pinned = {(o.terms.order, step.id): step.pin for o in shop.orders for step in o.steps.values() if step.pin}
+    pinned = {(o.terms.order, step.id): step.pin for o in shop.problem_orders for step in o.steps.values() if step.pin}
     found = []
     for row in rows if pinned else ():
         if row.state == "planned" and (pin := pinned.get((row.order, row.operation))):
@@ -105,7 +105,10 @@ def missed_pins(shop: AssemblyProblemBuilder, plan: AssemblyPlan, told: Sequence
     rows, zone = {(row.order, row.operation): row for row in plan.operations if missed}, shop.layout.settings.timezone
     for pin in missed:
         assert pin.start is not None
-        row, operation = rows[pin.order, pin.operation], shop.problem.operations[shop.index[pin.order, pin.operation]]
+        row, operation = (
+            rows[pin.order, pin.operation],
+            shop.problem.operations[shop.operation_of[pin.order, pin.operation]],
+        )
         late = [key[1] for i in operation.after if (key := shop.keys[i]) and rows[key].end > pin.start]
         if pin.start < shop.now:
             why = "that time has passed, and no start was reported"

@@ -196,7 +196,7 @@ class OrderBuilder:
             own, step = progress.get(name), self._steps[name]
             if reading.pin and step.pieces != 0 and not (own and (own.finish or own.is_under_way)):
                 station = self.history.layout.number.get(reading.pin.machine or "")
-                self._steps[name] = (step if station is None else step.on(station))._replace(pin=reading.pin)
+                self._steps[name] = (step if station is None else step.on_station(station))._replace(pin=reading.pin)
                 unpinned[name] = step
         return unpinned
 

@@ -1,6 +1,6 @@
-"""The frozen work that has to give way to pinned starts."""
+"""Finds the frozen work that has to give way to starts which a planner has pinned."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -9,62 +9,92 @@ from daemon.shops import windows
 from daemon.shops.assembly.problem_builder import AssemblyProblemBuilder
 from daemon.shops.assembly.warm_start import schedule_from
 from solvers import Floats
-from solvers.assembly import Problem, timetable
+from solvers.assembly import Mode, Problem, Schedule, Timetable, timetable
 
-#: An operation to thaw, and why. The caller takes it out of `frozen` before it asks for the next.
+#: Yields each operation to thaw, with the reason. The caller takes it out of `frozen` before it asks for the next.
 Thaws = Iterator[tuple[int, str]]
 
 
-def freed_by_new_pins(shop: AssemblyProblemBuilder, frozen: Mapping[int, Row], settled: AssemblyPlan) -> Thaws:
-    """A new pin frees its operation, and the inputs that would end too late for it."""
+def thawed_by_new_pins(builder: AssemblyProblemBuilder, frozen: Mapping[int, Row], settled: AssemblyPlan) -> Thaws:
+    """Yields each frozen operation whose start has been pinned to another time since the settled plan.
+
+    If any frozen work upstream of a newly pinned operation would end too late for it, all that work is yielded too.
+    """
     known = {(pin.order, pin.operation, pin.start) for pin in settled.pins}
-    for i in np.flatnonzero(shop.problem.pinned).tolist():
-        pin = shop.step(i).pin
+    for i in np.flatnonzero(builder.problem.pinned).tolist():
+        pin = builder.step_of(i).pin
         assert pin and pin.start
-        if (pin.order, pin.operation, pin.start) in known or (i in frozen and frozen[i].start == pin.start):
+        starts_then_anyway = i in frozen and frozen[i].start == pin.start
+        if (pin.order, pin.operation, pin.start) in known or starts_then_anyway:
             continue
         if i in frozen:
             yield i, "it was pinned"
-        inputs = sorted(_with_inputs(shop.problem, i) & frozen.keys())
-        if any(frozen[n].end > pin.start for n in inputs):
-            yield from ((n, f"{pin.operation} was pinned, and needs it") for n in inputs)
+        upstream = sorted(_with_all_upstream(builder.problem, i) & frozen.keys())
+        if any(frozen[other].end > pin.start for other in upstream):
+            for other in upstream:
+                yield other, f"{pin.operation} was pinned, and needs it"
 
 
-def in_pinned_slots(shop: AssemblyProblemBuilder, frozen: Mapping[int, Row]) -> Thaws:
-    """Other frozen work gives way where it leaves a pinned start no machine, also by running late."""
-    problem = shop.problem
+def in_pinned_slots(builder: AssemblyProblemBuilder, frozen: Mapping[int, Row]) -> Thaws:
+    """Yields the frozen operations that leave a pinned start no machine, as they were planned or by running late.
+
+    A pinned operation that can use several machines clears the one with the fewest operations in its way.
+    """
+    problem = builder.problem
     if not problem.pinned.any():
         return
-    schedule = schedule_from(shop, (), frozen)
-    times, movable = timetable(problem, schedule), schedule.frozen & ~problem.pinned
+    schedule = schedule_from(builder, (), frozen)
+    times = timetable(problem, schedule)
     for i in np.flatnonzero(problem.pinned & (problem.arrays.not_before > 0)).tolist():
-        start, in_the_way = problem.arrays.not_before[i], list[Collection[int]]()
-        for station, mean, _ in problem.operations[i].modes:
-            into, out_of = _changeovers_around(problem, station, i)
-            if i in frozen:
-                ahead = schedule.sequence[: schedule.sequence.tolist().index(i)]
-                overlaps = np.isin(np.arange(len(movable)), ahead) & (times.end + into > start)
-            else:
-                end = windows.after_work(shop.availability.windows[station], shop.now + start, mean) - shop.now
-                overlaps = (times.end + into > start) & (times.start < end + out_of)
-            if not problem.machines[station].unlimited and (i not in frozen or station == schedule.machine[i]):
-                others = movable & (schedule.machine == station) & (problem.feeds_pin > start)
-                in_the_way.append(np.flatnonzero(overlaps & others).tolist())
-        reason = f"{shop.step(i).id} of {shop.orders[problem.operations[i].order].terms.order} is pinned there"
-        yield from ((n, reason) for n in min(in_the_way, key=len, default=()) if n in frozen)
+        is_frozen = i in frozen
+        in_the_way_by_mode = [
+            _in_the_way(builder, schedule, times, i, mode, is_frozen)
+            for mode in problem.operations[i].modes
+            if not problem.machines[mode.machine].unlimited and (not is_frozen or mode.machine == schedule.machine[i])
+        ]
+        order, step = builder.key_of(i)
+        for other in min(in_the_way_by_mode, key=len, default=[]):
+            if other in frozen:
+                yield other, f"{step} of {order} is pinned there"
 
 
-def _with_inputs(problem: Problem, i: int) -> set[int]:
+def _in_the_way(
+    builder: AssemblyProblemBuilder, schedule: Schedule, times: Timetable, i: int, mode: Mode, is_frozen: bool
+) -> list[int]:
+    """Returns the operations of a schedule of frozen work that keep operation `i` from its pinned start in that mode.
+
+    Work that is pinned itself does not count, and nor does work that this pin or an earlier one waits for.
+    """
+    problem = builder.problem
+    station = mode.machine
+    start = problem.arrays.not_before[i]
+    changeover_before, changeover_after = _changeovers_around(problem, station, i)
+    ends_too_late = times.end + changeover_before > start
+    if is_frozen:
+        ahead = schedule.sequence[: schedule.sequence.tolist().index(i)]
+        begins_too_soon = np.isin(np.arange(len(problem.operations)), ahead)
+    else:
+        end = windows.after_work(builder.availability.windows[station], builder.now + start, mode.mean) - builder.now
+        begins_too_soon = times.start < end + changeover_after
+    can_give_way = schedule.frozen & ~problem.pinned & (schedule.machine == station) & (problem.feeds_pin > start)
+    found: list[int] = np.flatnonzero(ends_too_late & begins_too_soon & can_give_way).tolist()
+    return found
+
+
+def _with_all_upstream(problem: Problem, i: int) -> set[int]:
+    """Returns operation `i` and all that it needs, directly or not. Predecessors always have lower indices."""
     found = {i}
-    for n in range(i, -1, -1):
-        found.update(problem.operations[n].after if n in found else ())
+    for other in range(i, -1, -1):
+        if other in found:
+            found.update(problem.operations[other].after)
     return found
 
 
 def _changeovers_around(problem: Problem, station: int, i: int) -> tuple[Floats, Floats]:
-    """From each operation to operation i, and back, if they were neighbours there."""
+    """Returns the changeover times on a station from each operation to operation `i`, and from `i` to each."""
     family, table, times, _ = problem.changeovers
     if table[station] < 0 or family[i] < 0:
         return np.zeros(len(family)), np.zeros(len(family))
-    own, has_family = times[table[station]], family >= 0
-    return own[family, family[i]] * has_family, own[family[i], family] * has_family
+    between = times[table[station]]
+    has_family = family >= 0
+    return between[family, family[i]] * has_family, between[family[i], family] * has_family

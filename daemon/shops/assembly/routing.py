@@ -29,7 +29,7 @@ class Step(NamedTuple):
     family: str | None
     pin: OperationPinned | None = None
 
-    def on(self, station: int) -> "Step":
+    def on_station(self, station: int) -> "Step":
         """Tied to one station. On a machine that it does not list, it takes its usual time."""
         own = [n for n, mode in enumerate(self.modes) if mode.machine == station] or range(len(self.modes))
         if not own:
@@ -79,14 +79,15 @@ def resized(step: Step, operation: Operation, layout: AssemblyLayout, pieces: in
 
 
 def for_pieces_left(step: Step, left: int) -> Step:
-    """Returns a step that has made some of its pieces with the time for the rest, as `time_for` gives it."""
+    """Returns a step that has made some of its pieces with the time for the rest, as `time_for_pieces` gives it."""
     modes = (
-        time_for(left, mode, each, step.pieces or left) for mode, each in zip(step.modes, step.per_piece, strict=True)
+        time_for_pieces(left, mode, each, step.pieces or left)
+        for mode, each in zip(step.modes, step.per_piece, strict=True)
     )
     return step._replace(modes=tuple(modes))
 
 
-def time_for(pieces: float, mode: Mode, per_piece: float, lot: int) -> Mode:
+def time_for_pieces(pieces: float, mode: Mode, per_piece: float, lot: int) -> Mode:
     """Returns the time for some pieces of a lot: `per_piece` for each or, without that, their share of the whole."""
     return shortened(mode, pieces * (per_piece or mode.mean / lot))
 
@@ -106,12 +107,12 @@ def stations_of(operation: Operation, layout: AssemblyLayout) -> list[int]:
     return [mode.machine for mode in _modes(operation, layout, 1, 1)[0]]
 
 
-def path_back(steps: Mapping[str, Step], ends: Mapping[str, float], among: Iterable[str]) -> set[str]:
-    """From the first of `among` that ends last, each time through the input that ends last."""
+def critical_steps(steps: Mapping[str, Step], ends: Mapping[str, float], last_steps: Iterable[str]) -> set[str]:
+    """From the first of `last_steps` that ends last, each time through the input that ends last."""
     path = set()
-    while (latest := max(among, key=lambda name: ends.get(name, 0), default=None)) is not None:
+    while (latest := max(last_steps, key=lambda name: ends.get(name, 0), default=None)) is not None:
         path.add(latest)
-        among = steps[latest].after
+        last_steps = steps[latest].after
     return path
 
 

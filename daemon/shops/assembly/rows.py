@@ -1,4 +1,4 @@
-"""A schedule as the rows of a published plan."""
+"""Turns the solver's schedule into the rows of a plan, and measures how far it differs from earlier plans."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -6,99 +6,169 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from daemon.contract.assembly import Moved, Row
-from daemon.shops.assembly.orders import Key
+from daemon.shops.assembly.machine_time import WorkLeft
+from daemon.shops.assembly.orders import Key, Order
 from daemon.shops.assembly.problem_builder import AssemblyProblemBuilder
+from daemon.shops.assembly.progress import Progress
 from solvers import Floats
 from solvers.assembly import Baseline, Schedule, Timetable, moved
 
+#: A time that is less than this many seconds short of a whole second is that second, with a floating-point error.
+ROUNDING_TOLERANCE = 1e-3
+#: Unfinished rows are listed in these groups: work that has its machine, work that was displaced, and planned work.
+_HAS_MACHINE, _DISPLACED, _PLANNED = range(3)
+
 
 def whole_seconds(moments: Floats) -> Floats:
-    """Down, so that a start in a shift's last second stays in the shift."""
-    return np.floor(moments + 1e-3)
+    """Rounds times down to whole seconds, so that a start in a shift's last second stays in the shift."""
+    return np.floor(moments + ROUNDING_TOLERANCE)
 
 
 def plan_rows(
-    shop: AssemblyProblemBuilder, schedule: Schedule, times: Timetable, frozen: Mapping[int, Row]
+    builder: AssemblyProblemBuilder, schedule: Schedule, times: Timetable, frozen: Mapping[int, Row]
 ) -> list[Row]:
-    """Finished work, then what is running, then the rest by start."""
-    now, rows = shop.now, list(_done(shop))
-    # Of the work that is under way on one machine, that which has been displaced comes last.
-    rank = np.full(len(shop.keys), 2)
-    rank[[shop.index[key] for key in shop.under_way]] = [work.displaced for work in shop.under_way.values()]
-    order = np.lexsort((times.start[schedule.sequence], rank[schedule.sequence]))
+    """Returns the rows of all open orders: finished work, then work that is under way, then the rest by start.
+
+    `frozen` has the settled plan's row for each frozen operation, whose release time is published unchanged.
+    """
+    now = builder.now
     stations = schedule.machine.tolist()
-    releases, starts, ends, setup_starts = (
-        (now + whole_seconds(moments)).astype(np.int64).tolist()
-        for moments in (schedule.release, times.start, times.end, times.setup_start)
-    )
-    changeovers = dict(shop.setup_state.under_way)
-    for i in schedule.sequence[order].tolist():
-        if (key := shop.keys[i]) is None:
+    releases = _instants(schedule.release, now)
+    starts = _instants(times.start, now)
+    ends = _instants(times.end, now)
+    setup_starts = _instants(times.setup_start, now)
+    changeovers = dict(builder.setup_state.changeovers_under_way)
+    rows = list(_done_rows(builder))
+    for i in _listing_order(builder, schedule, times):
+        key = builder.keys[i]
+        if key is None:
             continue
-        own, before = shop.by_name[key[0]], shop.before.get(key)
-        step, pieces = own.steps[key[1]], own.pieces_left(key[1])
-        if work := shop.under_way.get(key):
-            machine, started = shop.layout.stations[work.mode.machine].machine, own.progress[step.id].started
-            rest = _kept(before, started), started, ends[i], None, pieces
-            rows.append(Row(key[0], key[1], machine, "running" if work.working else "paused", *rest))
+        work = builder.under_way.get(key)
+        if work:
+            rows.append(_row_under_way(builder, key, work, ends[i]))
             continue
-        machine, release = shop.layout.stations[stations[i]].machine, releases[i]
+        order_id, step_id = key
+        order = builder.open_orders[order_id]
+        machine = builder.layout.stations[stations[i]].machine
+        release = releases[i]
         if i in frozen:
             release = frozen[i].release
-        elif release == now and before:
-            release = min(before.release, now)  # released is released: the row need not change with the clock
+        elif release == now and key in builder.previous_rows:
+            # Work that has been released keeps its release time, so that its row does not change with the clock.
+            release = min(builder.previous_rows[key].release, now)
         setup_start = setup_starts[i] if setup_starts[i] < starts[i] else None
-        if step.family and machine in changeovers:
-            family, since = changeovers.pop(machine)
-            setup_start = since if family == step.family else setup_start
-        rows.append(Row(key[0], key[1], machine, "planned", release, starts[i], ends[i], setup_start, pieces))
+        if machine in changeovers and order.steps[step_id].family:
+            # A changeover that has begun keeps its start, if the machine's next family is still the one that it is for.
+            changeover = changeovers.pop(machine)
+            if changeover.family == order.steps[step_id].family:
+                setup_start = changeover.since
+        pieces = order.pieces_left(step_id)
+        rows.append(Row(order_id, step_id, machine, "planned", release, starts[i], ends[i], setup_start, pieces))
     return rows
 
 
-def _kept(before: Row | None, started: int) -> int:
-    return before.release if before else started
+def _instants(from_now: Floats, now: int) -> list[int]:
+    """Converts the solver's times to whole seconds since the epoch."""
+    instants: list[int] = (now + whole_seconds(from_now)).astype(np.int64).tolist()
+    return instants
 
 
-def _done(shop: AssemblyProblemBuilder) -> Iterator[Row]:
-    for order in shop.by_name.values():
-        for name in order.steps if order.progress else ():
-            if (progress := order.progress.get(name)) and progress.finish:
-                before, station = shop.before.get((order.terms.order, name)), progress.station
-                modes = order.steps[name].modes
-                only = shop.layout.stations[modes[0].machine].machine if len(modes) == 1 else None
-                planned = before.machine if before else only
-                assumed = planned if station is None else shop.layout.stations[station].machine
-                span = _kept(before, progress.started), progress.started, progress.finish.at
-                good = order.pieces[name].good if name in order.pieces else order.steps[name].pieces
-                yield Row(order.terms.order, name, progress.machine or assumed, "done", *span, None, good)
+def _listing_order(builder: AssemblyProblemBuilder, schedule: Schedule, times: Timetable) -> list[int]:
+    """Returns the operations by group and then by start. Those that tie keep the schedule's sequence."""
+    group = np.full(len(builder.keys), _PLANNED)
+    for key, work in builder.under_way.items():
+        group[builder.operation_of[key]] = _DISPLACED if work.displaced else _HAS_MACHINE
+    sequence = schedule.sequence
+    ordered: list[int] = sequence[np.lexsort((times.start[sequence], group[sequence]))].tolist()
+    return ordered
 
 
-def movement(shop: AssemblyProblemBuilder, schedule: Schedule, times: Timetable, baseline: Baseline) -> Moved:
-    known = (baseline.machine >= 0) & ~shop.problem.arrays.running
-    return Moved(
-        operations=int(moved(shop.problem, schedule, baseline).sum()),
-        rerouted=int((schedule.machine != baseline.machine)[known].sum()),
-        mean_shift=round(abs(whole_seconds(times.start) - baseline.start)[known].sum() / max(1, known.sum())),
+def _row_under_way(builder: AssemblyProblemBuilder, key: Key, work: WorkLeft, end: int) -> Row:
+    order_id, step_id = key
+    order = builder.open_orders[order_id]
+    started = order.progress[step_id].started
+    previous = builder.previous_rows.get(key)
+    return Row(
+        order=order_id,
+        operation=step_id,
+        machine=builder.layout.stations[work.mode.machine].machine,
+        state="running" if work.working else "paused",
+        release=previous.release if previous else started,
+        start=started,
+        end=end,
+        quantity=order.pieces_left(step_id),
     )
 
 
-def drift(before: Mapping[Key, Row], rows: Iterable[Row], closed: Mapping[Key, int | None]) -> float:
-    """The furthest that any end has moved; infinite if work came, went unfinished or changed machines."""
+def _done_rows(builder: AssemblyProblemBuilder) -> Iterator[Row]:
+    """Yields a row for each finished step of an open order."""
+    for order_id, order in builder.open_orders.items():
+        if not order.progress:
+            continue
+        for step_id, step in order.steps.items():
+            progress = order.progress.get(step_id)
+            if progress and progress.finish:
+                previous = builder.previous_rows.get((order_id, step_id))
+                machine = progress.machine or _assumed_machine(builder, order, step_id, progress, previous)
+                release = previous.release if previous else progress.started
+                good = order.pieces[step_id].good if step_id in order.pieces else step.pieces
+                yield Row(order_id, step_id, machine, "done", release, progress.started, progress.finish.at, None, good)
+
+
+def _assumed_machine(
+    builder: AssemblyProblemBuilder, order: Order, step_id: str, progress: Progress, previous: Row | None
+) -> str | None:
+    """Returns the machine of a finished step whose reports name none: where it ran, was planned, or had to be."""
+    stations = builder.layout.stations
+    if progress.station is not None:
+        return stations[progress.station].machine
+    if previous:
+        return previous.machine
+    modes = order.steps[step_id].modes
+    return stations[modes[0].machine].machine if len(modes) == 1 else None
+
+
+def movement(builder: AssemblyProblemBuilder, schedule: Schedule, times: Timetable, baseline: Baseline) -> Moved:
+    """Returns how much of the baseline's unstarted work the schedule has resequenced, rerouted or shifted in time."""
+    comparable = (baseline.machine >= 0) & ~builder.problem.arrays.running
+    shifts = abs(whole_seconds(times.start) - baseline.start)[comparable]
+    return Moved(
+        operations=int(moved(builder.problem, schedule, baseline).sum()),
+        rerouted=int((schedule.machine != baseline.machine)[comparable].sum()),
+        mean_shift=round(shifts.sum() / max(1, comparable.sum())),
+    )
+
+
+def drift(
+    previous_rows: Mapping[Key, Row], rows: Iterable[Row], ends_in_closed_orders: Mapping[Key, int | None]
+) -> float:
+    """Returns the most seconds by which any step's end has moved from its previous row.
+
+    It is infinite if a step is new, has another machine, or was left unfinished when its order closed.
+    `ends_in_closed_orders` has the real ends of the steps that have lost their rows, with None for unfinished ones.
+    """
     furthest = 0.0
     for row in rows:
-        old = before.get((row.order, row.operation))
-        if old is None or old.machine != row.machine:
+        previous = previous_rows.get((row.order, row.operation))
+        if previous is None or previous.machine != row.machine:
             return math.inf
-        furthest = max(furthest, abs(row.end - old.end))
-    for key, ended in closed.items():
-        furthest = max(furthest, math.inf if ended is None else abs(ended - before[key].end))
+        furthest = max(furthest, abs(row.end - previous.end))
+    for key, ended in ends_in_closed_orders.items():
+        if ended is None:
+            return math.inf
+        furthest = max(furthest, abs(ended - previous_rows[key].end))
     return furthest
 
 
-def without_waiting(shop: AssemblyProblemBuilder, times: Timetable) -> list[int]:
-    """When each order would be complete if its operations waited only for their inputs and material."""
-    ends, complete = list[float](), [0.0] * len(shop.orders)
-    for operation, takes in zip(shop.problem.operations, (times.end - times.start).tolist(), strict=True):
-        ends.append(max(0.0, operation.not_before, *(ends[i] for i in operation.after)) + takes)
-        complete[operation.order] = max(complete[operation.order], ends[-1])
-    return [shop.now + math.ceil(end) for end in complete]
+def completions_without_waiting(builder: AssemblyProblemBuilder, times: Timetable) -> list[int]:
+    """Returns when each order of the problem would be complete if its operations never queued or awaited a release.
+
+    Each still waits for its predecessors and its `not_before`, and lasts as long as it does in the timetable.
+    """
+    ends: list[float] = []
+    completions = [0.0] * len(builder.problem_orders)
+    for operation, length in zip(builder.problem.operations, (times.end - times.start).tolist(), strict=True):
+        end = max(0.0, operation.not_before, *(ends[i] for i in operation.after)) + length
+        ends.append(end)
+        completions[operation.order] = max(completions[operation.order], end)
+    return [builder.now + math.ceil(completion) for completion in completions]

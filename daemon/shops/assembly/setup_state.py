@@ -1,6 +1,7 @@
 """The family that each machine has on it, and how long it takes to change to another."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,13 @@ from daemon.shops.assembly.progress import Progress
 from daemon.shops.assembly.routing import Step
 from solvers import Floats
 from solvers.assembly import Machine
+
+
+class Changeover(NamedTuple):
+    """A changeover that is taken to be under way."""
+
+    family: str
+    since: int
 
 
 class SetupState:
@@ -29,13 +37,13 @@ class SetupState:
         #: A family outlasts the order that brought it, so each plan hands these on to the next.
         self.mounted = {state.machine: state for state in mounted if state.machine in layout.setups}
         #: By machine: the family that it is being changed to, and since when.
-        self.under_way: dict[str, tuple[str, int]] = {}
+        self.changeovers_under_way: dict[str, Changeover] = {}
         #: The families of the work that has not started, numbered for the solver.
-        self.families: dict[str | None, int] = {}
+        self.family_numbers: dict[str | None, int] = {}
         if layout.setups:
             self._find_under_way(orders, before, self._find_mounted(orders, before))
             named = {s.family for o in orders if not o.closure for s in o.steps.values() if not o.is_done(s.id)}
-            self.families = {family: n for n, family in enumerate(sorted(filter(None, named)))}
+            self.family_numbers = {family: n for n, family in enumerate(sorted(filter(None, named)))}
 
     def _find_mounted(self, orders: Sequence[Order], before: Mapping[Key, Row]) -> dict[str, int]:
         """Returns when each machine was last at work."""
@@ -76,24 +84,24 @@ class SetupState:
             step = order.steps.get(row.operation)
             since = max(row.setup_start or self._now, last_used.get(row.machine, 0))
             if step and step.family and since < self._now:
-                self.under_way[row.machine] = step.family, since
+                self.changeovers_under_way[row.machine] = Changeover(step.family, since)
 
-    def equip(self, machines: Sequence[Machine], working: Sequence[Floats]) -> list[Machine]:
+    def with_setups(self, machines: Sequence[Machine], working: Sequence[Floats]) -> list[Machine]:
         """The solver's machines with their setups."""
         machines, tables = list(machines), dict[int, Floats]()
-        for name, setups in self._layout.setups.items() if self.families else ():
+        for name, setups in self._layout.setups.items() if self.family_numbers else ():
             m, mounted = self._layout.number[name], self.mounted[name].family if name in self.mounted else None
             if id(setups) not in tables:
                 tables[id(setups)] = self._table(setups)
-            first = np.array([setups.between(mounted, family) for family in self.families])
-            if name in self.under_way:
-                family, since = self.under_way[name]
-                first[self.families[family]] -= windows.work_between(working[m], since, self._now)
+            first = np.array([setups.between(mounted, family) for family in self.family_numbers])
+            if name in self.changeovers_under_way:
+                family, since = self.changeovers_under_way[name]
+                first[self.family_numbers[family]] -= windows.work_between(working[m], since, self._now)
             machines[m] = machines[m]._replace(setups=tables[id(setups)], first_setups=np.maximum(0.0, first))
         return machines
 
     def _table(self, setups: Setups) -> Floats:
-        times, number = setups.times, self.families
+        times, number = setups.times, self.family_numbers
         leaving = np.array([times.get((family, ANY), np.nan) for family in number])
         entering = np.array([times.get((ANY, family), np.nan) for family in number])
         table: Floats = np.nan_to_num(np.fmax.outer(leaving, entering), nan=times.get((ANY, ANY), 0.0))

@@ -57,7 +57,7 @@ def _spells(order: Order, layout: AssemblyLayout) -> Iterator[ObservedRun]:
             continue
         reported = finish.basis in (Basis.COMPLETION, Basis.LAST_PIECE) and runs[0].start < finish.at == runs[-1].end
         unbroken = all(run.end == after.start and run.station == after.station for run, after in pairwise(runs))
-        for _, mean, sd in order.steps[name].on(runs[0].station).modes if reported and unbroken else ():
+        for _, mean, sd in order.steps[name].on_station(runs[0].station).modes if reported and unbroken else ():
             if mean:
                 yield ObservedRun(*layout.stations[runs[0].station], runs[0].start, finish.at, mean, sd)
 

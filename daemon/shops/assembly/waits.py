@@ -1,4 +1,4 @@
-"""Splits the time until an order is complete into work and the waits between, along its own longest chain of steps."""
+"""Splits the time until an order is complete into work and kinds of waiting, along its own longest chain of steps."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -12,109 +12,155 @@ from daemon.shops.time_spent import Cause, TimeAccount
 from solvers.assembly import Schedule, Timetable
 
 
-class _Stretch(NamedTuple):
-    """A stretch of time on a station, and how much of it the station is up, is on shift too, and is taken up too."""
+class _Interval(NamedTuple):
+    """An interval on one station, measured in seconds on four clocks. Each counts a part of the one before."""
 
-    time: float
+    elapsed: float
+    #: The time in which the station is not down.
     up: float
-    #: Up, and on shift.
+    #: The time in which it is up and on shift.
     open: float
-    #: Open, and taken by some operation.
+    #: The time in which it is open and taken by some operation.
     busy: float
 
 
-class Waits:
-    """Answers for one schedule. The clocks of all operations are worked out together, when first needed."""
+#: The indices of the clocks, in the order of `_Interval`'s fields.
+_ELAPSED, _UP, _OPEN, _BUSY = range(4)
+#: The indices of an operation's moments: its predecessors are done, nothing else holds it back, it starts, it ends.
+_PREDECESSORS_DONE, _READY, _START, _END = range(4)
 
-    def __init__(self, shop: AssemblyProblemBuilder, schedule: Schedule, times: Timetable) -> None:
-        self._shop, self._schedule, self._times = shop, schedule, times
+
+class TimeBreakdown:
+    """A breakdown of where each order's time goes under one schedule.
+
+    The clock readings of all operations are worked out together, when the first order is asked about.
+    """
+
+    def __init__(self, builder: AssemblyProblemBuilder, schedule: Schedule, times: Timetable) -> None:
+        self._builder = builder
+        self._schedule = schedule
+        self._times = times
 
     def account(self, last: int) -> TimeAccount:
-        """Returns where the time goes from now until operation `last` ends."""
-        account, operations, end = TimeAccount(), self._shop.problem.operations, self._times.end
-        i, key = last, self._shop.keys[last]
+        """Returns where the time goes from now until operation `last` ends.
+
+        It walks back from that operation, each time to the predecessor that ends last.
+        """
+        account = TimeAccount()
+        operations = self._builder.problem.operations
+        ends = self._times.end
+        i = last
+        key = self._builder.keys[last]
         while key:
-            self._book(account, i, key[0], key[1])
+            order, step = key
+            self._add_operation(account, i, order, step)
             if not operations[i].after:
                 break
-            i = max(operations[i].after, key=end.__getitem__)
-            # The first part of work that is split has no key, and belongs to the step after it.
-            key = self._shop.keys[i] or (key if end[i] > 0 else None)
+            i = max(operations[i].after, key=ends.__getitem__)
+            # An operation without a key is the first part of the same step or, if it takes no time, a finished part.
+            key = self._builder.keys[i] or (key if ends[i] > 0 else None)
         return account
 
-    def _book(self, account: TimeAccount, i: int, order: str, step: str) -> None:
-        shop, work = self._shop, self._shop.under_way.get((order, step))
+    def _add_operation(self, account: TimeAccount, i: int, order: str, step: str) -> None:
+        """Adds to the account the time from the end of operation `i`'s predecessors until its own end."""
+        builder = self._builder
+        work = builder.under_way.get((order, step))
         station = work.mode.machine if work else int(self._schedule.machine[i])
-        machine, clocks = shop.layout.stations[station].machine, self._clocks[:, i]
-        held_back, waited, ran = (_Stretch(*stretch) for stretch in np.diff(clocks).T.tolist())
-        if held_back.time:
-            until = local(round(clocks[0, 1]), shop.layout.settings.timezone)
-            account.add(self._gate(order, step), held_back.time, None, f"{step}, until {until}")
+        machine = builder.layout.stations[station].machine
+        readings = self._clock_readings[:, i]
+        held_back, waiting, running = (_Interval(*lengths) for lengths in np.diff(readings).T.tolist())
+        if held_back.elapsed:
+            until = local(round(readings[_ELAPSED, _READY]), builder.layout.settings.timezone)
+            account.add(self._why_held_back(order, step), held_back.elapsed, detail=f"{step}, until {until}")
         # A night in the middle of an outage belongs to the outage, since a shift would not help.
-        account.add("outage", waited.time + ran.time - waited.up - ran.up, machine)
-        account.add("closed", waited.up + ran.up - waited.open - ran.open, machine)
-        account.add("work" if machine else "outside_work", ran.open, machine, "" if machine else step)
-        queue = waited.busy if machine else 0.0
-        changeover = min(waited.open - queue, self._changeover(i, station))
-        account.add("queue", queue, machine, self._ahead_of(i))
+        account.add("outage", waiting.elapsed + running.elapsed - waiting.up - running.up, machine)
+        account.add("closed", waiting.up + running.up - waiting.open - running.open, machine)
+        if machine:
+            account.add("work", running.open, machine)
+        else:
+            account.add("outside_work", running.open, detail=step)
+        queue = waiting.busy if machine else 0.0
+        changeover = min(waiting.open - queue, self._changeover_time(i, station))
+        account.add("queue", queue, machine, self._describe_work_ahead(i))
         account.add("changeover", changeover, machine)
-        account.add("planned_wait", waited.open - queue - changeover)
+        account.add("planned_wait", waiting.open - queue - changeover)
 
-    def _gate(self, order: str, name: str) -> Cause:
-        own = self._shop.by_name[order]
-        step = own.steps[name]
-        gates: list[tuple[int, Cause]] = [
-            (max(own.terms.not_before or 0, step.not_before), "material"),
-            ((own.hold and own.hold.until) or 0, "hold"),
+    def _why_held_back(self, order_id: str, step_id: str) -> Cause:
+        """Returns whichever of a step's material, its order's hold and its pinned start comes last."""
+        order = self._builder.open_orders[order_id]
+        step = order.steps[step_id]
+        earliest_starts: list[tuple[int, Cause]] = [
+            (max(order.terms.not_before or 0, step.not_before), "material"),
+            ((order.hold and order.hold.until) or 0, "hold"),
             ((step.pin and step.pin.start) or 0, "pin"),
         ]
-        return max(gates)[1]
+        _, cause = max(earliest_starts)
+        return cause
 
-    def _changeover(self, i: int, station: int) -> float:
-        begins, starts = (self._shop.now + moments[i] for moments in (self._times.setup_start, self._times.start))
-        return windows.work_between(self._shop.availability.open[station], begins, starts) if begins < starts else 0.0
+    def _changeover_time(self, i: int, station: int) -> float:
+        """Returns the working time of the changeover before operation `i`."""
+        setup_start = self._builder.now + self._times.setup_start[i]
+        start = self._builder.now + self._times.start[i]
+        if setup_start < start:
+            return windows.work_between(self._builder.availability.working_windows[station], setup_start, start)
+        return 0.0
 
-    def _ahead_of(self, i: int) -> str:
-        key = self._shop.keys[before] if (before := self._previous[i]) >= 0 else None
-        return f"behind {key[1]} of {key[0]}" if key else ""
+    def _describe_work_ahead(self, i: int) -> str:
+        """Returns words for the step that comes before operation `i` on its station, or "" if there is none."""
+        previous = self._previous_on_station[i]
+        key = self._builder.keys[previous] if previous >= 0 else None
+        if key is None:
+            return ""
+        order, step = key
+        return f"behind {step} of {order}"
 
     @cached_property
-    def _previous(self) -> list[int]:
+    def _previous_on_station(self) -> list[int]:
         """For each operation, the one before it on its station, or -1."""
-        previous, last = [-1] * len(self._shop.keys), dict[int, int]()
-        for i, station in zip(self._schedule.sequence.tolist(), self._stations[self._schedule.sequence], strict=True):
-            previous[i], last[station] = last.get(station, -1), i
+        sequence = self._schedule.sequence
+        previous = [-1] * len(self._builder.keys)
+        last_on_station: dict[int, int] = {}
+        for i, station in zip(sequence.tolist(), self._occupied_stations[sequence], strict=True):
+            previous[i] = last_on_station.get(station, -1)
+            last_on_station[station] = i
         return previous
 
     @cached_property
-    def _stations(self) -> np.ndarray:
-        """Work that runs outside its calendar is timed on no machine, but takes up its own all the same."""
-        shop, stations = self._shop, self._schedule.machine.copy()
-        for key, work in shop.under_way.items():
-            stations[shop.index[key]] = work.mode.machine
+    def _occupied_stations(self) -> np.ndarray:
+        """The station that each operation takes up. Work in overtime is timed on no machine, but takes up its own."""
+        stations = self._schedule.machine.copy()
+        for key, work in self._builder.under_way.items():
+            stations[self._builder.operation_of[key]] = work.mode.machine
         return stations
 
-    @cached_property
-    def _clocks(self) -> np.ndarray:
-        """A running total for each field of `_Stretch`, by `[field, operation, moment]`.
-
-        An operation's four moments are when its inputs are done, when nothing else holds it back either, when it
-        starts, and when it ends.
-        """
-        shop, times, arrays = self._shop, self._times, self._shop.problem.arrays
-        inputs_done = np.zeros(len(shop.keys))
-        users = np.repeat(np.arange(len(shop.keys)), np.diff(arrays.inputs_at))
-        np.maximum.at(inputs_done, users, times.end[arrays.inputs])
+    def _moments(self) -> np.ndarray:
+        """Returns the four moments of each operation, by `[operation, moment]`, in seconds since the epoch."""
+        times = self._times
+        arrays = self._builder.problem.arrays
+        size = len(self._builder.keys)
+        predecessors_done = np.zeros(size)
+        successors = np.repeat(np.arange(size), np.diff(arrays.inputs_at))
+        np.maximum.at(predecessors_done, successors, times.end[arrays.inputs])
+        ready = np.maximum(predecessors_done, arrays.not_before)
         # Work that is running starts now, even if its machine is closed or down.
         start = np.where(arrays.running, 0.0, times.start)
-        moments = shop.now + np.column_stack(
-            (inputs_done, np.maximum(inputs_done, arrays.not_before), start, times.end)
-        )
-        clocks = np.repeat(moments[None], 4, axis=0)
+        return self._builder.now + np.column_stack((predecessors_done, ready, start, times.end))
+
+    @cached_property
+    def _clock_readings(self) -> np.ndarray:
+        """What each clock of an operation's station shows at each of its moments, by `[clock, operation, moment]`."""
+        availability = self._builder.availability
+        moments = self._moments()
+        readings = np.repeat(moments[None], len(_Interval._fields), axis=0)
+        from_now_on = [(self._builder.now, np.inf)]
         for station in np.unique(self._schedule.machine).tolist():
-            own, taken = self._schedule.machine == station, self._stations == station
-            clocks[1, own] = windows.worked(shop.availability.open_with(station, [(shop.now, np.inf)]), moments[own])
-            clocks[2, own] = windows.worked(shop.availability.open[station], moments[own])
-            busy = windows.union(windows.worked(shop.availability.open[station], moments[taken, 2:]))
-            clocks[3, own] = windows.worked(busy, clocks[2, own]) if len(busy) else 0.0
-        return clocks
+            timed_here = self._schedule.machine == station
+            occupying = self._occupied_stations == station
+            not_down = availability.working_windows_with(station, overtime=from_now_on)
+            working = availability.working_windows[station]
+            readings[_UP, timed_here] = windows.worked(not_down, moments[timed_here])
+            readings[_OPEN, timed_here] = windows.worked(working, moments[timed_here])
+            # These spans are measured on the open clock, so closed time within an operation does not count as busy.
+            busy = windows.union(windows.worked(working, moments[occupying, _START:]))
+            readings[_BUSY, timed_here] = windows.worked(busy, readings[_OPEN, timed_here]) if len(busy) else 0.0
+        return readings

@@ -9,7 +9,7 @@ import numpy as np
 from daemon.contract.events import Entry
 from daemon.contract.record import Learned, MachineHabits
 from daemon.shops.assembly.layout import AssemblyLayout
-from daemon.shops.assembly.routing import Step, path_back, resolve
+from daemon.shops.assembly.routing import Step, critical_steps, resolve
 from daemon.shops.workload import Group, PastOrderWork, Visit, Workload, past_orders, past_outages
 
 #: Work is shared out so that the sum of the machines' loads to this power is least, which nearly levels them.
@@ -65,4 +65,4 @@ def _longest_path(steps: Mapping[str, Step], lengths: Mapping[str, float]) -> se
     ends: dict[str, float] = {}
     for name, step in steps.items():
         ends[name] = lengths[name] + max((ends[before] for before in step.after), default=0.0)
-    return path_back(steps, ends, steps)
+    return critical_steps(steps, ends, steps)
