@@ -1,4 +1,4 @@
-"""How far the floor has come with one operation, kept apart by what was reported and what replan inferred."""
+"""Defines the records of how far the shop floor has come with one step, by its reports or by inference."""
 
 from enum import Enum, auto
 from typing import NamedTuple
@@ -7,15 +7,15 @@ from daemon.contract.events import Entry
 
 
 class Run(NamedTuple):
-    """A stretch of time for which the reports put an operation on one station.
+    """An interval for which the reports put a step on one station.
 
-    It may not have had the station all that time: a later start there displaces it. See `machine_time`.
+    The step may not have had the station all that time, since a later start there displaces it. See `machine_time`.
     """
 
-    #: None until it is known which of several machines was used.
+    #: The station's number, or None until it is known which of several machines was used.
     station: int | None
     start: int
-    #: None while it goes on.
+    #: When it ended, or None while it goes on.
     end: int | None
     #: The seq of the report that opened it.
     seq: int
@@ -25,68 +25,77 @@ class Run(NamedTuple):
     machine_reported: bool
     #: The moments at which later reports said that the work was going on.
     seen_working: tuple[int, ...] = ()
-    #: Its operation's family, which the machine is set up for afterwards.
+    #: The step's family, which the machine is set up for afterwards.
     family: str | None = None
 
     @property
     def rank(self) -> tuple[int, int]:
-        """Of the runs on one machine, the one with the highest rank has it."""
+        """A key that orders runs by start. Of the runs that overlap on one machine, the highest has the machine."""
         return self.start, self.seq
 
 
-class Estimate(NamedTuple):
-    """The floor's last word on the work that is left. With neither `remaining` nor `until`, it counted pieces."""
+class WorkEstimate(NamedTuple):
+    """The shop floor's last report of the work that is left. Without `remaining` and `until`, it counted pieces."""
 
+    #: When the report was made.
     at: int
-    remaining: float | None
-    until: int | None
-    #: By how much changes to the order have lengthened the operation since. Below 0 if they shortened it.
+    #: The seconds of work that it said were left.
+    remaining: float | None = None
+    #: The moment at which it said that the work would end.
+    until: int | None = None
+    #: The seconds by which changes to the order have lengthened the step since. It is negative if they shortened it.
     added_work: float = 0.0
     #: The pieces that were left then, if it counted them.
     pieces_left: int = 0
 
 
-class Basis(Enum):
-    """Why an operation counts as done. All but the first are inferences, which yield to a later report."""
+class FinishBasis(Enum):
+    """A reason why a step counts as done. All but the first are inferences, which yield to a later report."""
 
+    #: It was reported completed.
     COMPLETION = auto()
+    #: A progress report counted its last piece.
     LAST_PIECE = auto()
+    #: A step that needs it is finished.
     LATER_WORK = auto()
+    #: It takes no time, and nothing holds it back any more.
     MILESTONE = auto()
 
 
 class Finish(NamedTuple):
-    """When and why an operation counts as done."""
+    """A record of when and why a step counts as done."""
 
     at: int
-    basis: Basis
+    basis: FinishBasis
     #: The report that it rests on. A milestone has none.
     report: Entry | None
 
 
 class PieceCount(NamedTuple):
-    """One operation's line in the ledger of pieces."""
+    """A count of the pieces that reach one step, and of what becomes of them there."""
 
     #: The good pieces that reach it, which may be more than the order needs.
     received: int
+    #: The good pieces that it has made so far, and those that it has scrapped.
     good: int
     scrap: int
     #: The pieces that it has still to make.
     left: int
-    #: The good pieces that later operations can count on, spare ones included.
+    #: The good pieces that later steps can count on, spare ones included.
     passed_on: int
 
 
 class Progress(NamedTuple):
-    """The state of an operation that has been reported on, or is inferred to be done."""
+    """The state of a step that has been reported on, or is inferred to be done."""
 
+    #: The time of its first report or, if it has none, the time that is inferred for it.
     started: int
     runs: tuple[Run, ...] = ()
     #: The machine that the reports named last.
     machine: str | None = None
-    estimate: Estimate | None = None
+    estimate: WorkEstimate | None = None
     finish: Finish | None = None
-    #: When it was last reported on at all, and when a report last said that it was not finished.
+    #: When it was last reported on at all, and when a report last said that it was not finished. 0 means never.
     last_report: float = 0.0
     last_unfinished: float = 0.0
     #: The scrap that was reported, which counts even where the order has no quantity.
@@ -94,21 +103,21 @@ class Progress(NamedTuple):
 
     @property
     def ended(self) -> int | None:
-        """When it was done, or None if it is not."""
+        """The moment at which the step was done, or None if it is not."""
         return self.finish.at if self.finish else None
 
     @property
     def station(self) -> int | None:
-        """Where it ran last, if that is known."""
+        """The station on which the step ran last, or None if that is not known."""
         return self.runs[-1].station if self.runs else None
 
     @property
     def is_under_way(self) -> bool:
-        """Whether it is on a station now. An operation that is neither under way nor done is paused."""
+        """Whether the step is on a station now. One that is neither under way nor done is paused."""
         return self.finish is None and bool(self.runs) and self.runs[-1].end is None
 
     def stopped_at(self, moment: int) -> "Progress":
-        """Returns the same, with no run going on beyond that moment."""
+        """Returns the same progress with its runs cut off at that moment, and without those that start later."""
         if not self.runs or (self.runs[-1].end is not None and self.runs[-1].end <= moment):
             return self
         runs = (run._replace(end=min(moment, run.end or moment)) for run in self.runs if run.start <= moment)

@@ -1,4 +1,4 @@
-"""The family that each machine has on it, and how long it takes to change to another."""
+"""Works out which family each machine is set up for, and how long it takes to change to another."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -16,92 +16,134 @@ from solvers.assembly import Machine
 
 
 class Changeover(NamedTuple):
-    """A changeover that is taken to be under way."""
+    """A changeover to a `family` that is taken to have been under way `since` some moment."""
 
     family: str
     since: int
 
 
 class SetupState:
-    """Nobody reports a changeover, so one that the plan had begun by now is taken to be under way."""
+    """The state of every machine that has changeovers, at one moment.
+
+    Nobody reports a changeover, so one that the previous plan had begun by now is taken to be under way.
+    """
 
     def __init__(
         self,
         layout: AssemblyLayout,
         orders: Sequence[Order],
-        before: Mapping[Key, Row],
+        previous_rows: Mapping[Key, Row],
         mounted: Iterable[Mounted],
         now: int,
     ) -> None:
-        self._layout, self._now = layout, now
-        #: A family outlasts the order that brought it, so each plan hands these on to the next.
+        """Brings the families that an earlier plan had as `mounted` up to date with the orders, open or closed."""
+        self._layout = layout
+        self._now = now
+        #: Each machine's last family. That outlasts the order which brought it, so each plan hands it on to the next.
         self.mounted = {state.machine: state for state in mounted if state.machine in layout.setups}
-        #: By machine: the family that it is being changed to, and since when.
+        #: The changeover on each machine that is in the middle of one.
         self.changeovers_under_way: dict[str, Changeover] = {}
-        #: The families of the work that has not started, numbered for the solver.
+        #: The solver's number for each family of the unfinished work.
         self.family_numbers: dict[str | None, int] = {}
-        if layout.setups:
-            self._find_under_way(orders, before, self._find_mounted(orders, before))
-            named = {s.family for o in orders if not o.closure for s in o.steps.values() if not o.is_done(s.id)}
-            self.family_numbers = {family: n for n, family in enumerate(sorted(filter(None, named)))}
+        if not layout.setups:
+            return
+        last_used = self._mount_reported_families(orders, previous_rows)
+        self._remount_displaced_families(orders)
+        open_orders = {order.terms.order: order for order in orders if not order.closure}
+        self._find_changeovers_under_way(open_orders, previous_rows, last_used)
+        families = {
+            step.family
+            for order in open_orders.values()
+            for step in order.steps.values()
+            if step.family and not order.is_done(step.id)
+        }
+        self.family_numbers = {family: n for n, family in enumerate(sorted(families))}
 
-    def _find_mounted(self, orders: Sequence[Order], before: Mapping[Key, Row]) -> dict[str, int]:
-        """Returns when each machine was last at work."""
+    def with_setups(self, machines: Sequence[Machine], working: Sequence[Floats]) -> list[Machine]:
+        """Returns the solver's machines with their changeover times, between families and from their present state.
+
+        `working` has each station's windows, which say how much of a changeover that is under way has been done.
+        """
+        machines = list(machines)
+        if not self.family_numbers:
+            return machines
+        # Machines that share their rules also share one table.
+        tables: dict[int, Floats] = {}
+        for name, setups in self._layout.setups.items():
+            station = self._layout.number[name]
+            if id(setups) not in tables:
+                tables[id(setups)] = self._table(setups)
+            mounted = self.mounted[name].family if name in self.mounted else None
+            first_setups = np.array([setups.between(mounted, family) for family in self.family_numbers])
+            changeover = self.changeovers_under_way.get(name)
+            if changeover:
+                done = windows.work_between(working[station], changeover.since, self._now)
+                first_setups[self.family_numbers[changeover.family]] -= done
+            first_setups = np.maximum(0.0, first_setups)
+            machines[station] = machines[station]._replace(setups=tables[id(setups)], first_setups=first_setups)
+        return machines
+
+    def _mount_reported_families(self, orders: Sequence[Order], previous_rows: Mapping[Key, Row]) -> dict[str, int]:
+        """Gives each machine the family of the work that started on it last, and returns when each was last at work."""
         last_used: dict[str, int] = {}
         for order in orders:
             for name, progress in order.progress.items():
-                step, row = order.steps[name], before.get((order.terms.order, name))
+                step = order.steps[name]
+                row = previous_rows.get((order.terms.order, name))
                 for machine, start, end in self._times_on_machines(step, progress, row):
                     if machine in self._layout.setups:
                         last_used[machine] = max(end, last_used.get(machine, end))
                         if step.family and (machine not in self.mounted or self.mounted[machine].since <= start):
                             self.mounted[machine] = Mounted(machine=machine, family=step.family, since=start)
-        # Work that was displaced has its family put back on once the machine is free again.
-        runs = (own.runs[-1] for order in orders for own in order.progress.values() if own.is_under_way)
-        for station, run in {run.station: run for run in sorted(runs, key=lambda run: run.rank)}.items():
-            state = None if station is None else self.mounted.get(self._layout.stations[station].machine or "")
-            if state and run.family and state.since >= run.start:
-                self.mounted[state.machine] = state.model_copy(update={"family": run.family})
         return last_used
 
+    def _remount_displaced_families(self, orders: Sequence[Order]) -> None:
+        """Puts back the family of work that was displaced, once it has its machine again."""
+        runs = [progress.runs[-1] for order in orders for progress in order.progress.values() if progress.is_under_way]
+        latest_by_station = {run.station: run for run in sorted(runs, key=lambda run: run.rank)}
+        for station, run in latest_by_station.items():
+            if station is None:
+                continue
+            mounted = self.mounted.get(self._layout.stations[station].machine or "")
+            if mounted and run.family and mounted.since >= run.start:
+                self.mounted[mounted.machine] = mounted.model_copy(update={"family": run.family})
+
     def _times_on_machines(self, step: Step, progress: Progress, row: Row | None) -> Iterator[tuple[str, int, int]]:
-        """Work of which only the end is known was where that report says, or else where it was planned."""
+        """Yields the machine, start and end of each time that a step was worked on. An unknown machine is "".
+
+        Work of which only the end is known was where that report says, or where it was planned, or on its only machine.
+        """
         stations = self._layout.stations
         for run in progress.runs:
             if run.station is not None:
-                yield stations[run.station].machine or "", run.start, self._now if run.end is None else run.end
+                end = self._now if run.end is None else run.end
+                yield stations[run.station].machine or "", run.start, end
         if progress.finish and not progress.runs:
-            only = stations[step.modes[0].machine].machine if len(step.modes) == 1 else None
-            yield progress.machine or (row.machine if row else only) or "", progress.started, progress.finish.at
+            only_machine = stations[step.modes[0].machine].machine if len(step.modes) == 1 else None
+            assumed = row.machine if row else only_machine
+            yield progress.machine or assumed or "", progress.started, progress.finish.at
 
-    def _find_under_way(self, orders: Sequence[Order], before: Mapping[Key, Row], last_used: Mapping[str, int]) -> None:
-        open_orders, seen = {order.terms.order: order for order in orders if not order.closure}, set()
-        for row in before.values():
-            order = open_orders.get(row.order)
-            if row.machine is None or row.machine in seen or order is None or not _is_to_plan(order, row.operation):
+    def _find_changeovers_under_way(
+        self, open_orders: Mapping[str, Order], previous_rows: Mapping[Key, Row], last_used: Mapping[str, int]
+    ) -> None:
+        """Notes the changeover for each machine's next row, if that was to begin by now and the machine was free."""
+        machines_seen = set()
+        for row in previous_rows.values():
+            if row.machine is None or row.machine in machines_seen:
                 continue
-            seen.add(row.machine)
+            order = open_orders.get(row.order)
+            if order is None or not _is_to_plan(order, row.operation):
+                continue
+            machines_seen.add(row.machine)
             step = order.steps.get(row.operation)
             since = max(row.setup_start or self._now, last_used.get(row.machine, 0))
             if step and step.family and since < self._now:
                 self.changeovers_under_way[row.machine] = Changeover(step.family, since)
 
-    def with_setups(self, machines: Sequence[Machine], working: Sequence[Floats]) -> list[Machine]:
-        """The solver's machines with their setups."""
-        machines, tables = list(machines), dict[int, Floats]()
-        for name, setups in self._layout.setups.items() if self.family_numbers else ():
-            m, mounted = self._layout.number[name], self.mounted[name].family if name in self.mounted else None
-            if id(setups) not in tables:
-                tables[id(setups)] = self._table(setups)
-            first = np.array([setups.between(mounted, family) for family in self.family_numbers])
-            if name in self.changeovers_under_way:
-                family, since = self.changeovers_under_way[name]
-                first[self.family_numbers[family]] -= windows.work_between(working[m], since, self._now)
-            machines[m] = machines[m]._replace(setups=tables[id(setups)], first_setups=np.maximum(0.0, first))
-        return machines
-
     def _table(self, setups: Setups) -> Floats:
-        times, number = setups.times, self.family_numbers
+        """Returns `setups.between` for all pairs of families at once, by `[from, to]`."""
+        times = setups.times
+        number = self.family_numbers
         leaving = np.array([times.get((family, ANY), np.nan) for family in number])
         entering = np.array([times.get((ANY, family), np.nan) for family in number])
         table: Floats = np.nan_to_num(np.fmax.outer(leaving, entering), nan=times.get((ANY, ANY), 0.0))

@@ -105,7 +105,7 @@ def test_an_expected_load_needs_a_lead_time():
 
 
 def test_what_it_has_learned_outlives_its_events_and_a_restart(tmp_path, monkeypatch):
-    monkeypatch.setattr(shop_history, "MOST_ORDERS", 25)
+    monkeypatch.setattr(shop_history, "MAX_ORDERS", 25)
     with Store(tmp_path / "replan.db") as store:
         shop = Shop(store, **QUICK, keep_closed="1d")
         steady_orders(shop, 40, takes=5)
