@@ -1,4 +1,4 @@
-"""Each kind of shop: its state, the events applied to it, and the way to its solver and back."""
+"""Keeps the state of each kind of shop, applies events to it, and translates to its solver and back."""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,5 +1,9 @@
-"""What a shop's record adds to its forecasts."""
+"""Corrects a shop's forecasts by how far its earlier ones were from the real deliveries.
 
+The engine's record estimates the errors, from the forecast behind each order's first promise.
+"""
+
+import math
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import NamedTuple
@@ -10,62 +14,78 @@ from solvers import Floats
 
 #: The quantiles at which forecasts are compared with deliveries.
 LEVELS = 0.1, 0.5, 0.8, 0.9, 0.95, 0.99
-#: For a forecast that has fewer samples.
-LEAST_SAMPLES = 200
+#: A forecast with fewer samples than this has each repeated, so that it can show the error at every level.
+MIN_SAMPLES = 200
 
 
 class Errors(NamedTuple):
-    """By how much forecasts have been too early."""
+    """An estimate of how much too early forecasts have been: a share of the time that was left, plus a shift."""
 
-    #: As a share of the time that was left. Below 0 where long forecasts have said little.
+    #: The share. It is negative where long forecasts have said little about the real time.
     stretch: float = 0.0
-    #: Besides that, at each of LEVELS.
+    #: The shift in seconds, at each of `LEVELS`.
     shifts: tuple[float, ...] = (0.0,) * len(LEVELS)
 
     def shift(self, level: float) -> float:
+        """Returns the shift at any quantile, interpolated between those at `LEVELS`."""
         return float(np.interp(level, LEVELS, self.shifts))
 
 
 class FirstForecast(NamedTuple):
-    #: The median time to completion.
+    """A summary of the forecast behind an order's first promise."""
+
+    #: The median time to completion, in seconds from when it was made.
     left: float
-    #: More than a tenth of it lay past the due date.
+    #: Whether more than a tenth of its samples lay past the due date.
     late: bool
 
 
 class Correction(NamedTuple):
-    """An order that is forecast late gains from every new plan, and one that is just in time only loses.
+    """The errors of a shop's forecasts, kept apart for orders that were first forecast `in_time` and `late`.
 
-    So the two have their own errors.
+    They differ because every new plan works to bring a late order forward, whereas an order that is just in time has
+    nothing to gain and can only slip.
     """
 
     in_time: Errors = Errors()
     late: Errors = Errors()
-    #: Of the open orders that have a promise.
+    #: The first forecast of each open order that has a promise.
     first: Mapping[str, FirstForecast] = MappingProxyType({})
 
     def applied(self, order: str, completions: Floats, due: int, soonest: float, now: int) -> Floats:
-        """For samples in rising order. None is brought forward beyond `soonest`."""
+        """Returns an order's sampled completion times, which must be in rising order, shifted by the errors.
+
+        The result is in rising order too, and may have more samples. None is brought forward beyond `soonest`.
+        """
         size = len(completions)
         left = max(1.0, completions[size // 2] - now)
-        first = self.first.get(order) or FirstForecast(left, completions[-(-9 * size // 10) - 1] > due)
-        if (errors := self.late if first.late else self.in_time) == Errors():
+        ninth_decile = completions[math.ceil(9 * size / 10) - 1]
+        first = self.first.get(order) or FirstForecast(left, late=ninth_decile > due)
+        errors = self.late if first.late else self.in_time
+        if errors == Errors():
             return completions
-        completions = np.repeat(completions, -(-LEAST_SAMPLES // size))
-        ranks = np.arange(1, len(completions) + 1) / len(completions)
+        completions = np.repeat(completions, math.ceil(MIN_SAMPLES / size))
+        levels = np.arange(1, len(completions) + 1) / len(completions)
+        first_errors = errors.stretch * first.left + np.interp(levels, LEVELS, errors.shifts)
         # The errors are those of first forecasts. They fade as the order gets on, and a later setback counts in full.
-        errors_now = min(1.0, left / first.left) * (
-            errors.stretch * first.left + np.interp(ranks, LEVELS, errors.shifts)
-        )
-        shifted = completions + errors_now
-        return np.maximum(np.minimum(completions, soonest), np.floor(np.minimum.accumulate(shifted[::-1])[::-1]))
+        shifted = completions + min(1.0, left / first.left) * first_errors
+        rising = np.minimum.accumulate(shifted[::-1])[::-1]
+        return np.maximum(np.minimum(completions, soonest), np.floor(rising))
 
     def aim(self, order: str, date: int, level: float, now: int) -> int:
-        """When a forecast must have the order complete for the corrected one to meet the date. Never after it."""
+        """Returns when a forecast must have the order complete at that level for the corrected one to meet the date.
+
+        This is the inverse of `applied`, but it is never after the date.
+        """
         first = self.first.get(order, FirstForecast(0.0, late=False))
         errors = self.late if first.late else self.in_time
-        if not first.left:
+        if first.left:
+            full_error = errors.stretch * first.left + errors.shift(level)
+            left = date - now - full_error
+            if left < first.left:
+                # The order has got on, so the error has faded in proportion.
+                left = (date - now) / max(1.0, 1 + full_error / first.left)
+        else:
+            # This will be its first forecast.
             left = (date - now - errors.shift(level)) / (1 + errors.stretch)
-        elif (left := date - now - (error := errors.stretch * first.left + errors.shift(level))) < first.left:
-            left = (date - now) / max(1.0, 1 + error / first.left)
         return min(date, now + int(max(0.0, left)))

@@ -1,4 +1,8 @@
-"""All that the engine knows about a kind of shop."""
+"""Defines all that the engine knows about a kind of shop: the `Shop`, its snapshots, and what they exchange.
+
+Moments are seconds since the epoch. A seq is an event's number in the shop's journal. A settled plan is one that has
+been published as final until there is news, and only such a plan makes promises and freezes work.
+"""
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence, Set
@@ -15,19 +19,21 @@ from solvers import Budget, Floats
 if TYPE_CHECKING:
     from daemon.shops.workload import Workload
 
-#: What a shop keeps beyond its events, as JSON by subject and number. None strikes one out.
+#: Changes to what a shop keeps besides its events. Each note is JSON, under a subject and a number. None deletes one.
 Notes = dict[tuple[str, int], str | None]
-#: The same as the store holds them.
+#: The notes as the store holds them.
 StoredNotes = Mapping[tuple[str, int], str]
 
 
 class PlanningContext(NamedTuple):
-    """What the engine adds to a shop's state when it asks for a plan."""
+    """A record of what the engine adds to a shop's state when it asks for a plan."""
 
     now: int
+    #: The seq of the last event that the plan takes in.
     seq: int
+    #: The end of the frozen window.
     frozen_until: int
-    #: The plan to start from.
+    #: The plan to start from, which may not have been published.
     start: Plan | None
     #: The plan in force, which says where work runs whose report did not.
     published: Plan | None
@@ -35,47 +41,51 @@ class PlanningContext(NamedTuple):
     settled: Plan | None
     #: The date that each order has been promised for.
     promised: Mapping[str, int]
+    #: How far the shop's past forecasts have been off.
     correction: Correction = Correction()
+    #: What `Shop.learn` has returned.
     learned: Learned | None = None
 
 
 class Explanation(NamedTuple):
-    """Why an order ends when it does."""
+    """An account of why an order ends when it does."""
 
-    #: The event that is most likely to blame, if any.
+    #: The event that is the likeliest cause, if any.
     event: Entry | None
+    #: The machine that has most to do with it, if any.
     machine: str | None
-    #: The time until it is complete, in all and by cause, in words.
+    #: The time until the order is complete, in all and by cause, in words.
     holdup: str
-    #: Where the time until it is complete goes, the largest part first.
+    #: The same as figures, the largest part first.
     time_spent: Sequence[TimeSpent] = ()
-    #: What a planner could do to bring it forward, the most promising first.
+    #: What a planner could do to bring the order forward, the most promising first.
     would_help: Sequence[str] = ()
 
 
 class OrderForecast(NamedTuple):
-    """An open order's prospects under a plan."""
+    """A forecast of when an open order will be complete under a plan, with what else its promise depends on."""
 
     due: int | None
     #: Samples of when it is complete, in rising order.
     completions: Floats
-    #: The customer has changed it since the last settled plan, so its promise is void.
+    #: Whether the customer has changed it since the last settled plan, so that its promise is void.
     revised: bool = False
     #: When the last settled plan delivered it, in a shop whose plans set that date.
     was_to_be: int | None = None
     #: The machines that it needs, which are down with no end known.
     assumed_repairs: Sequence[str] = ()
-    #: When it could be complete if it waited for nothing. Infinite in a shop whose plans set the date.
+    #: When it could be complete if it waited for nothing. It is infinite in a shop whose plans set the date.
     soonest: float = math.inf
+    #: The samples before `DraftPlan.corrected` shifted them, or None if that has not been called.
     uncorrected: Floats | None = None
-    #: A planner has asked for a new promise since the last settled plan.
+    #: Whether a planner has asked for a new promise since the last settled plan.
     renewed: bool = False
-    #: The end of a hold that has one.
+    #: The end of its hold, if it has one with an end.
     held_until: int | None = None
 
     @property
     def forecast(self) -> Floats:
-        """The samples as the plan gives them, before the shop's record corrected them."""
+        """The samples as the plan gives them, before any correction from the shop's record."""
         return self.completions if self.uncorrected is None else self.uncorrected
 
 
@@ -86,7 +96,7 @@ class StalledOrder(NamedTuple):
     held: bool
     #: Why it is stalled and what would end that, for its promise.
     reason: str
-    #: The customer has changed it since the last settled plan, so its promise is void.
+    #: Whether the customer has changed it since the last settled plan, so that its promise is void.
     revised: bool = False
 
     @classmethod
@@ -96,106 +106,119 @@ class StalledOrder(NamedTuple):
 
 
 class Notice(NamedTuple):
-    """A warning that only one kind of shop can give."""
+    """A warning that only one kind of shop can give, which the engine publishes as an alert."""
 
     code: str
     message: str
     order: str | None = None
     machine: str | None = None
+    #: The event that brought it about, if that is known.
     cause: Entry | None = None
 
 
 class RetentionCutoff(NamedTuple):
-    """Events that happened before a moment, and are no later in the journal than `seq`."""
+    """A limit on what a shop may forget: events that happened `before` a moment, and came no later than `seq`."""
 
     before: int
     seq: int
 
     def covers(self, entry: Entry) -> bool:
+        """Returns whether the event is old enough to be forgotten, by both measures."""
         return entry.at < self.before and entry.seq <= self.seq
 
 
 class Closure(NamedTuple):
+    """A record of how and when an order was closed."""
+
     status: Literal["delivered", "cancelled"]
     at: int
     due: int | None
-    #: False if its last report only recorded a click, and so says little about how long the work took.
+    #: False if its last report came sooner than the work can have been done, and so says little about how long it took.
     sound: bool = True
 
 
 class DraftPlan(NamedTuple):
-    """A plan without its version, stage and promises."""
+    """A plan that still lacks its version, stage and promises, with what the engine needs to add them."""
 
     plan: Plan
+    #: The forecast of each open order that is not stalled, by its id.
     order_forecasts: Mapping[str, OrderForecast]
-    #: The furthest that any work has moved from the plan that it started from; infinite if work was rearranged.
+    #: The most seconds that any work has moved from the plan that it started from. It is infinite if work was
+    #: rearranged.
     drift: float
-    #: Given an order and the events that might be to blame.
+    #: Explains an order's completion, given its id and the events since the last settled plan.
     explain: Callable[[str, Sequence[Entry]], Explanation]
-    #: The open orders that have no outlook, but keep their promise's topic.
+    #: The open orders that have no forecast, but keep their promise's topic.
     stalled: Mapping[str, StalledOrder] = MappingProxyType({})
 
     def corrected(self, by: Correction) -> "DraftPlan":
-        order_forecasts = {
-            order: o._replace(
-                completions=by.applied(order, o.completions, o.due or 0, o.soonest, self.plan.as_of),
-                uncorrected=o.completions,
-            )
-            for order, o in self.order_forecasts.items()
-        }
-        return self._replace(order_forecasts=order_forecasts)
+        """Returns the draft with each order's samples shifted by as much as the shop's past forecasts were off."""
+        forecasts = {}
+        for order, forecast in self.order_forecasts.items():
+            shifted = by.applied(order, forecast.completions, forecast.due or 0, forecast.soonest, self.plan.as_of)
+            forecasts[order] = forecast._replace(completions=shifted, uncorrected=forecast.completions)
+        return self._replace(order_forecasts=forecasts)
 
 
 class PlanningSize(NamedTuple):
-    """What planning one order adds to the daemon's memory at its peak."""
+    """An estimate of what planning one order adds to the daemon's memory at its peak."""
 
+    #: The number of bytes.
     size: int
     #: The changeover families that it names. Their table grows with the square of their number in the whole shop.
     families: Set[str] = frozenset()
 
 
 class SearchInterrupted(Exception):
-    """A search was interrupted, and nobody wants its result."""
+    """An exception that ends a search whose result nobody wants any more."""
 
 
 class ShopSnapshot(Protocol):
-    """A shop at one moment. Later events do not touch it, so a search may use it from another thread."""
+    """A shop at one moment, which can be planned. Later events do not touch it, so another thread may search on it."""
 
     @property
     def closed(self) -> Mapping[str, Closure]:
-        """The orders that are closed and not yet forgotten."""
+        """The orders that are closed and not yet forgotten, by their ids."""
 
-    def repair(self) -> DraftPlan: ...
+    def repair(self) -> DraftPlan:
+        """Returns the start plan fitted to the facts, quickly and with few changes, or else a first plan."""
 
     def improve(self, budget: Budget) -> DraftPlan:
-        """Searches on from the repaired plan. May raise Abandoned if the budget says that it is interrupted."""
+        """Searches on from the repaired plan. It may raise SearchInterrupted if the budget says it is interrupted."""
 
     def faults(self, plan: Plan) -> list[str]:
-        """Every way in which the plan cannot be carried out, found by code that shares none with the solver."""
+        """Returns every way in which the plan cannot be carried out, found by code that shares none with the solver."""
 
     def dispatch(self, plan: Plan) -> Mapping[str, Sequence[object]]:
-        """The next work of every machine."""
+        """Returns the next work of every machine under the plan, for its dispatch list."""
 
     def notices(self, plan: Plan, earlier: Plan | None, causes: Sequence[Entry]) -> Iterable[Notice]:
-        """What is new in a settled plan, after the one that was settled earlier and the events since."""
+        """Returns the warnings that are new in a settled plan, given the `earlier` settled one and the events since."""
 
 
 class Shop(Protocol):
-    """A fold over the accepted events."""
+    """The state of one shop, which is what its accepted events add up to. It does no I/O and reads no clock.
+
+    For each event, the engine asks what is `missing`, then has the shop `admit` it, and then `apply` it. Wherever a
+    method takes `settled`, that is the last settled plan.
+    """
 
     #: The bytes that planning needs for each pair of changeover families.
     bytes_per_family_pair: int
 
     def missing(self, event: Event) -> Rejection | None:
-        """What the event is about and another must bring first, as the rejection that it gets if none does."""
+        """Returns None if the shop knows what the event is about, such as its order.
+
+        Otherwise the event has to wait for another, and this returns the rejection that it gets if that never comes.
+        """
 
     def admit(self, entry: Entry, settled: Plan | None) -> list[str]:
-        """Raises Rejection if the event cannot be applied, and otherwise returns warnings. Changes nothing."""
+        """Raises Rejection if the event cannot be applied, and otherwise returns its warnings. It changes nothing."""
 
     def admit_correction(
         self, subject: Entry, restores: bool, revived: Sequence[Entry], settled: Plan | None
     ) -> list[str]:
-        """Likewise, for taking `subject` back or, if `restores`, for applying it again after it was taken back.
+        """Does as `admit` does for taking `subject` back or, if `restores`, for applying it again after that.
 
         `revived` are forgotten events about the same order or machine, which would be applied again first.
         """
@@ -207,10 +230,10 @@ class Shop(Protocol):
         """Takes out an event that it holds, and with it those that are now `missing` something. Returns the latter."""
 
     def unlearn(self, seqs: Collection[int]) -> None:
-        """Drops what it has kept of forgotten events that are about to be applied again."""
+        """Drops what it has kept in its notes of forgotten events that are about to be applied again."""
 
     def forget(self, cutoff: RetentionCutoff, settled: Plan | None) -> list[int]:
-        """Drops what is over and lies wholly in the past. Returns the seqs of the events that it lets go."""
+        """Drops what is over and lies wholly before the cutoff. Returns the seqs of the events that it lets go."""
 
     def take_notes(self) -> Notes:
         """Returns the changes to its notes since the last call, for the store."""
@@ -219,33 +242,34 @@ class Shop(Protocol):
         """Returns the notes that a copy of the shop needs, besides its events, to be in the same state."""
 
     def learn(self, now: int) -> Learned | None:
-        """What its plans should reckon with, if they hedge."""
+        """Returns what its history says to expect of the future, or None if its plans do not hedge against that."""
 
     def open_work(self, order: str) -> int:
-        """How many operations or items it has, or 0 if it is not open."""
+        """Returns how many operations or items an order has, or 0 if it is not open."""
 
     def has_order(self, order: str) -> bool:
-        """Says whether it holds that order, open or closed."""
+        """Returns whether it holds that order, open or closed."""
 
     def planning_size(self, terms: OrderTerms) -> PlanningSize:
         """Estimates the memory for planning an order with the operations or items of that event, if it has any."""
 
     def misfits(self, settled: Plan | None) -> list[str]:
-        """Stored work that the present config has no place for."""
+        """Returns a sentence for each piece of stored work that needs something which the present config lacks."""
 
     def left_behind(self, removed: Collection[str], renamed: bool, now: int) -> list[str]:
-        """What would be lost with the machines that have just left the config, each with its remedy.
+        """Returns a sentence, with a remedy, for each fact that would be lost with machines that have left the config.
 
         `renamed` says that others have come at the same time, which may be the same machines under new names.
         """
 
     def delivery_dates(self, first: int, last: int) -> list[int]:
-        """The dates that a quote for that window should price."""
+        """Returns the dates that a quote should try, for a delivery between `first` and `last`."""
 
     def workload(self, history: Sequence[Entry], learned: Learned | None) -> "Workload":
-        """Of those events, whatever its own state."""
+        """Returns what the orders in those events ask of its machines. Its own orders and outages play no part."""
 
-    def snapshot(self, context: PlanningContext) -> ShopSnapshot: ...
+    def snapshot(self, context: PlanningContext) -> ShopSnapshot:
+        """Returns the shop as it stands at the context's time, ready to be planned."""
 
     def warm_up(self) -> None:
-        """Compiles the solver."""
+        """Compiles the solver, so that the first plan does not have to wait for that."""
