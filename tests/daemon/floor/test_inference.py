@@ -1,4 +1,4 @@
-"""What replan infers yields to later reports, and no work ends before its input does."""
+"""What replan infers yields to later reports, and no work ends before its predecessor does."""
 
 import pytest
 
@@ -39,7 +39,8 @@ def states(shop):
 def test_a_wrong_scan_draws_a_warning_and_the_next_real_report_reopens_the_order(report, cut):
     shop = Shop(**DAYS)
     shop.send(order("A", SAT, *THREE, when=8))
-    shop.send(wrong := completed(8.1, "A", "fit"))
+    wrong = completed(8.1, "A", "fit")
+    shop.send(wrong)
     assert ("cannot have been done" in shop.warnings, shop.rows) == (True, {})
     shop.send(report)
     assert states(shop) == {"cut": cut, "mill": "planned", "fit": "done"}
@@ -85,19 +86,22 @@ def test_a_completion_that_was_forgotten_neither_keeps_the_order_open_nor_makes_
 
 def test_the_real_completion_of_the_step_before_a_wrong_scan_names_that_scan():
     shop = Shop()
-    shop.send(order("A", 99, *THREE[1:]), started(0, "A", "mill"), wrong := completed(1, "A", "fit"))
+    wrong = completed(1, "A", "fit")
+    shop.send(order("A", 99, *THREE[1:]), started(0, "A", "mill"), wrong)
     shop.send(completed(8, "A", "mill"))
     assert f'event.retracted with event "{wrong["id"]}"' in shop.warnings
 
 
 def test_retracting_one_of_two_scans_says_that_the_other_stands():
     shop = Shop()
-    shop.send(order("A", 99, THREE[0]), first := completed(8, "A", "cut"), second := completed(9, "A", "cut"))
+    first = completed(8, "A", "cut")
+    second = completed(9, "A", "cut")
+    shop.send(order("A", 99, THREE[0]), first, second)
     shop.send(retracted(9, first))
     assert f'event.retracted with event "{second["id"]}"' in shop.warnings
 
 
-def test_pieces_that_a_later_step_has_counted_need_not_be_made_again_by_an_input_that_is_never_reported():
+def test_pieces_that_a_later_step_has_counted_need_not_be_made_again_by_a_predecessor_that_is_never_reported():
     shop = Shop()
     shop.send(order("A", 99, *OVERLAP, quantity=90), progress(6, "A", "drill", quantity_done=75))
     assert (shop.rows["A", "cut"]["quantity"], shop.span("A", "cut")) == (15, (6, 7))
@@ -110,7 +114,7 @@ def overlapping():
     return shop
 
 
-def test_a_step_that_overlaps_its_input_ends_one_piece_after_it_and_keeps_its_machine():
+def test_a_step_that_overlaps_its_predecessor_ends_one_piece_after_it_and_keeps_its_machine():
     shop = overlapping()
     shop.send(order("B", 0, op("x", "mill", 0.25), when=12))
     ends = [shop.span(*key)[1] * 60 for key in (("A", "cut"), ("A", "drill"), ("A", "pack"), ("B", "x"))]
@@ -125,7 +129,7 @@ def test_three_steps_that_overlap_end_one_after_another():
     assert shop.span("A", "pack")[1] > shop.span("A", "drill")[1] > shop.span("A", "cut")[1] == 14
 
 
-def test_a_step_whose_input_is_paused_has_the_rest_of_those_pieces_to_do_afterwards():
+def test_a_step_whose_predecessor_is_paused_has_the_rest_of_those_pieces_to_do_afterwards():
     shop = overlapping()
     shop.send(paused(12, "A", "cut"), down(12, "saw", until=20))
     assert (shop.span("A", "cut"), shop.span("A", "drill")) == ((20, 22), (12, 22.5))
@@ -141,7 +145,7 @@ def test_a_card_that_is_closed_for_the_pieces_so_far_leaves_the_rest_to_be_done(
     assert (states(shop)["drill"], shop.rows["A", "pack"]["quantity"]) == ("done", 90)
 
 
-def test_a_completion_without_a_count_is_doubted_while_its_input_has_far_to_go():
+def test_a_completion_without_a_count_is_doubted_while_its_predecessor_has_far_to_go():
     shop = overlapping()
     shop.send(completed(12.2, "A", "drill"))
     assert "cannot have been done" in shop.warnings
@@ -171,7 +175,7 @@ def test_a_flow_order_that_was_only_assumed_delivered_opens_again_with_its_units
     assert ("is open again" in shop.warnings, shop.promise("A")["status"], shop.stock) == (True, "open", {"mill": 6})
 
 
-def test_bookings_that_only_record_a_click_teach_nothing_about_durations():
+def test_a_start_and_an_end_that_are_booked_together_teach_nothing_about_durations():
     shop = Shop(solve_iterations=20)
     for n in range(24):
         shop.send(order(f"H{n}", 8 * n + 4, op("x", "mill", 4), when=8 * n))
@@ -180,7 +184,7 @@ def test_bookings_that_only_record_a_click_teach_nothing_about_durations():
     assert (shop.promise("X")["promised"], shop.engine.shop.learn(ORIGIN + 192 * 3600).durations) == (at(212), None)
 
 
-def test_clicks_at_the_start_of_each_job_bring_no_promise_before_the_plans_own_end():
+def test_completions_booked_at_the_start_of_each_job_bring_no_promise_before_the_plans_own_end():
     shop = Shop(solve_iterations=20)
     for n in range(30):
         shop.send(order(f"H{n}", 8 * n + 5, op("x", "mill", 4), when=8 * n))

@@ -83,7 +83,7 @@ def test_in_a_group_breakdowns_add_up_until_all_its_machines_are_down():
 
 
 @each_kind
-def test_an_hour_that_occurs_twice_is_read_so_that_the_story_makes_sense(new_shop, machine):
+def test_an_hour_that_occurs_twice_is_read_so_that_the_events_are_in_order(new_shop, machine):
     shop = new_shop(timezone="Europe/Berlin")
     repaired = up(None, machine, at="2027-10-31T02:10")
     shop.send(down(None, machine) | {"at": "2027-10-31T02:40"}, repaired)

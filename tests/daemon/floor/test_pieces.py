@@ -93,7 +93,8 @@ def test_extra_pieces_cover_later_scrap(loses):
     ],
 )
 def test_operations_that_are_added_after_scrap_make_up_what_they_remake(scrap, operations, packed):
-    shop, [(step, count)] = lot(CUT, MILL, PACK), scrap.items()
+    shop = lot(CUT, MILL, PACK)
+    [(step, count)] = scrap.items()
     shop.send(completed(6, "A", step, scrap=count))
     shop.send(changed(6, "A", operations=operations))
     assert (quantities(shop)["pack"], short(shop)) == (packed, 20 - packed)
@@ -102,7 +103,8 @@ def test_operations_that_are_added_after_scrap_make_up_what_they_remake(scrap, o
 
 
 def test_a_remake_takes_its_own_time_and_can_lose_pieces_too():
-    shop, operations = lot(), [CUT, again(CUT, 5), MILL]
+    shop = lot()
+    operations = [CUT, again(CUT, 5), MILL]
     shop.send(completed(2, "A", "cut", scrap=5), changed(2, "A", operations=operations))
     assert (shop.span("A", "mill"), shop.alerts("shortfall")) == ((2.5, 6.5), [])
     shop.send(completed(2.5, "A", "recut", scrap=2))
@@ -112,7 +114,8 @@ def test_a_remake_takes_its_own_time_and_can_lose_pieces_too():
 
 
 def test_a_remake_tops_up_the_part_that_it_repeats():
-    wheels, frames = op("wheel", "saw", 1, per_unit=4), op("frame", "mill", 1, after=[])
+    wheels = op("wheel", "saw", 1, per_unit=4)
+    frames = op("frame", "mill", 1, after=[])
     fit = op("fit", "lathes", 1, after=["wheel", "frame"])
     shop = lot(wheels, frames, fit, quantity=10)
     shop.send(completed(1, "A", "wheel", scrap=8), completed(1, "A", "frame", scrap=1))
@@ -234,12 +237,16 @@ def test_an_order_without_a_quantity_has_nothing_to_deliver_if_its_one_piece_is_
 @given(st.integers(0, 10**6))
 def test_the_plan_has_the_pieces_that_are_really_there(seed):
     """The oracle carries a box of pieces from step to step, and the floor reports it in any of its usual ways."""
-    rng, now = np.random.default_rng(seed), 0
+    rng = np.random.default_rng(seed)
+    now = 0
     operations = [op(f"s{n}", machine, 1) for n, machine in enumerate([*MACHINES, "saw"])]
-    shop, box = lot(*operations, solve_iterations=0), 20
+    shop = lot(*operations, solve_iterations=0)
+    box = 20
     for name, following in zip(["s0", "s1", "s2", "s3"], ["s1", "s2", "s3", "s4"], strict=True):
-        now, scrap = now + 5, int(rng.integers(min(4, box)))
-        style, box = rng.integers(4), box - scrap
+        now = now + 5
+        scrap = int(rng.integers(min(4, box)))
+        style = rng.integers(4)
+        box = box - scrap
         if style == 0:
             reports = [completed(now, "A", name, scrap=scrap)]
         elif style == 1:
@@ -251,7 +258,8 @@ def test_the_plan_has_the_pieces_that_are_really_there(seed):
             reports = [completed(now, "A", name, quantity_done=box, scrap=scrap * int(rng.integers(2)))]
         shop.send(*reports)
         if box < 20 and rng.random() < 0.5:
-            place, lost_again = [operation["id"] for operation in operations].index(following), int(rng.integers(2))
+            place = [operation["id"] for operation in operations].index(following)
+            lost_again = int(rng.integers(2))
             operations.insert(place, again(operations[0], 20 - box, f"after {name}"))
             shop.send(changed(now + 1, "A", operations=operations))
             assert quantities(shop)[following] == 20

@@ -97,7 +97,7 @@ def test_a_late_date_that_the_customer_accepts_needs_no_reason_any_more():
     assert (shop.promise("A")["reason"], shop.promise("A")["time_spent"], shop.on("alerts")) == (None, [], [])
 
 
-def test_a_nearer_due_date_frees_the_orders_frozen_work_and_no_other():
+def test_a_nearer_due_date_thaws_the_orders_frozen_work_and_no_other():
     shop = Shop(frozen_window=8, defaults={"earliness_cost": 1, "tardiness_cost": 10}, **DAYS)
     shop.send(order("A", 16, op("x", "mill", 2), when=8), order("B", 16, op("x", "saw", 2), when=8))
     shop.send(changed(8.2, "A", due=at(11)))
@@ -111,14 +111,14 @@ def test_an_order_that_grows_has_its_frozen_work_brought_forward():
     assert shop.span("A", "x") == (10, 16)
 
 
-def test_material_that_comes_early_frees_frozen_work_too():
+def test_material_that_comes_early_thaws_frozen_work_too():
     shop = Shop(frozen_window=24)
     shop.send(order("A", 5, op("x", "mill", 2), not_before=at(10)))
     shop.send(changed(1, "A", not_before=None))
     assert shop.span("A", "x") == (1, 3)
 
 
-def test_a_nearer_due_date_frees_a_frozen_delivery_in_a_flow_shop():
+def test_a_nearer_due_date_thaws_a_frozen_delivery_in_a_flow_shop():
     shop = FlowShop(frozen_window=60)
     shop.send(wanted("A", 5, 5))
     shop.send(changed(1, "A", due=at(30)))
@@ -176,7 +176,8 @@ def test_a_wide_window_gets_an_early_date_with_uncertain_times_too_and_names_an_
 
 
 def test_the_other_kinds_of_shop_quote_an_earliest_date_too():
-    flow, lines = FlowShop(), LinesShop()
+    flow = FlowShop()
+    lines = LinesShop()
     flow.send(tick(0))
     lines.send(tick(0))
     assert flow.ask("quote", items={"p": 25}, due=at(10))["earliest"] == at(40)

@@ -183,7 +183,8 @@ def test_a_pause_that_stops_nothing_says_so(before, warning):
 def test_not_before_does_not_stop_running_work_but_a_hold_does():
     shop = Shop(**DAYS)
     shop.send(job("A", 10, due=THU, when=8), started(8, "A", "x"), job("B", 3, due=TUE, when=8))
-    shop.send(late := changed(9, "A", not_before=at(NEXT_MON)))
+    late = changed(9, "A", not_before=at(NEXT_MON))
+    shop.send(late)
     assert ("order.held" in shop.warnings, shop.rows["A", "x"]["state"]) == (True, "running")
     shop.send(retracted(9, late), held(9, "A", until=NEXT_MON))
     assert (shop.span("B", "x"), shop.span("A", "x")) == ((9, 12), (NEXT_MON + 8, NEXT_MON + TUE + 9))
@@ -256,7 +257,8 @@ def test_a_hold_by_the_customer_does_not_count_as_a_promise_missed():
 
 def test_a_start_on_a_cancelled_order_draws_a_warning():
     shop = Shop()
-    shop.send(job("A", 6), cancel := event("order.cancelled", 0.5, order="A"))
+    cancel = event("order.cancelled", 0.5, order="A")
+    shop.send(job("A", 6), cancel)
     shop.send(started(1, "A", "x", "mill"))
     assert ("A was cancelled" in shop.warnings, cancel["id"] in shop.warnings) == (True, True)
 
@@ -277,12 +279,16 @@ def test_work_that_is_stuck_on_a_broken_machine_is_told_of_and_can_be_moved(move
 @given(st.integers(0, 10**6), st.booleans())
 def test_each_hour_of_a_machine_is_credited_to_the_job_that_was_started_last(seed, shares):
     """The oracle goes through the hours one by one, with a stack of the jobs that are on the machine."""
-    rng, names = np.random.default_rng(seed), list("ABCDE")
+    rng = np.random.default_rng(seed)
+    names = list("ABCDE")
     shop = Shop(solve_iterations=0, keep_closed=5, learn=False, busy_start="share" if shares else "displace")
     shop.send(*(job(name, 100) for name in names))
-    stack, worked, is_down = [], dict.fromkeys(names, 0), False
+    stack = []
+    worked = dict.fromkeys(names, 0)
+    is_down = False
     for now in range(40):
-        name, action = str(rng.choice(names)), rng.choice(6, p=[0.45, 0.15, 0.05, 0.05, 0.1, 0.2])
+        name = str(rng.choice(names))
+        action = rng.choice(6, p=[0.45, 0.15, 0.05, 0.05, 0.1, 0.2])
         if action == 0:
             news = [started(now, name, "x")]
         elif action in (1, 2):
@@ -291,7 +297,8 @@ def test_each_hour_of_a_machine_is_credited_to_the_job_that_was_started_last(see
             news = [completed(now, name, "x") if now % 2 else event("order.cancelled", now, order=name)]
             names.remove(name)
         else:
-            news, name = [up(now, "mill") if is_down else down(now, "mill")] * (action == 4), None
+            news = [up(now, "mill") if is_down else down(now, "mill")] * (action == 4)
+            name = None
             is_down ^= action == 4
         stack = [other for other in stack if other != name] + [name] * (action == 0)
         shop.send(tick(now), *news)

@@ -7,11 +7,11 @@ import pytest
 from daemon.shops.protocol import PlanningContext
 from tests.support.shop import ORIGIN, Shop, down, op, order, started
 
-H = 3600
+HOUR = 3600
 
 
 def shifted(hours):
-    return lambda row: replace(row, start=row.start + hours * H, end=row.end + hours * H)
+    return lambda row: replace(row, start=row.start + hours * HOUR, end=row.end + hours * HOUR)
 
 
 @pytest.mark.parametrize(
@@ -31,7 +31,7 @@ def shifted(hours):
         (("A", "cut"), lambda row: replace(row, state="done"), "against the floor's reports"),
     ],
 )
-def test_a_spoilt_plan_is_found_out(key, spoil, fault):
+def test_the_check_finds_the_fault_in_a_spoilt_plan(key, spoil, fault):
     shop = Shop(frozen_window=20)
     first = order("A", 0, op("cut", "saw", 4), op("mill", "mill", 2))
     shop.send(
@@ -42,7 +42,7 @@ def test_a_spoilt_plan_is_found_out(key, spoil, fault):
     )
     settled = shop.store.journal.recall("test", "assembly").settled
     snapshot = shop.engine.shop.snapshot(
-        PlanningContext(ORIGIN, settled.seq, ORIGIN + 20 * H, settled, settled, settled, {})
+        PlanningContext(ORIGIN, settled.seq, ORIGIN + 20 * HOUR, settled, settled, settled, {})
     )
     assert snapshot.faults(settled) == []
     rows = [spoil(row) if (row.order, row.operation) == key else row for row in settled.operations]

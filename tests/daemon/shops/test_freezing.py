@@ -38,7 +38,8 @@ def test_without_a_window_a_rush_order_goes_first():
 
 def test_a_breakdown_thaws_the_work_that_it_hits_and_what_depends_on_that(shop):
     before = shop.rows
-    shop.send(breakdown := event("machine.down", 0, machine="saw", until=at(7), **{"from": at(5)}))
+    breakdown = event("machine.down", 0, machine="saw", until=at(7), **{"from": at(5)})
+    shop.send(breakdown)
     assert shop.thawed == {("B", "cut"): "saw is down", ("B", "mill"): "it needs cut, which is being replanned"}
     assert {key for key, row in shop.rows.items() if row != before[key]} == shop.thawed.keys()
     [alert] = [alert for alert in shop.on("alerts") if alert["code"] == "frozen_work_thawed"]
@@ -66,12 +67,12 @@ def test_an_outage_that_the_settled_plan_knew_of_thaws_nothing_more(shop):
     assert shop.thawed == {}
 
 
-def test_an_input_that_is_a_little_late_only_shifts_its_user(shop):
+def test_a_predecessor_that_is_a_little_late_only_shifts_its_successor(shop):
     shop.send(started(0, "D", "turn"), started(0.5, "A", "cut"))
     assert (shop.thawed, shop.span("A", "mill")) == ({}, (4.5, 6.5))
 
 
-def test_an_input_that_misses_its_users_slot_thaws_it(shop):
+def test_a_predecessor_that_misses_its_successors_slot_thaws_it(shop):
     shop.send(started(0, "D", "turn"), started(3, "A", "cut"))
     assert shop.thawed == {("A", "mill"): "its input cut is late", ("B", "mill"): "its input cut is late"}
 

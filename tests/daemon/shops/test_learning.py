@@ -5,7 +5,7 @@ from daemon.shops.assembly import shop_history
 from daemon.store import Store
 from tests.support.shop import ORIGIN, Shop, at, completed, down, event, op, order, shifts, started
 
-H = 3600
+HOUR = 3600
 QUICK = {"solve_iterations": 25, "defaults": {"earliness_cost": 1, "tardiness_cost": 4}}
 
 
@@ -16,29 +16,33 @@ def learned(shop):
 def steady_orders(shop, count, takes=4):
     """One every 10 hours, due in 30, with 4 stated hours on the mill and 6 on either lathe."""
     for n in range(count):
-        name, came = f"O{n}", 10 * n
+        name = f"O{n}"
+        came = 10 * n
         shop.take(order(name, came + 30, op("mill", "mill", 4), op("turn", "lathes", 6), when=came))
         shop.take(started(came, name, "mill"), completed(came + takes, name, "mill"))
         shop.send(completed(came + 10, name, "turn"))
 
 
-def test_the_book_that_a_shop_begins_with_teaches_nothing():
+def test_the_backlog_that_a_shop_begins_with_teaches_nothing():
     shop = Shop(**QUICK)
     shop.send(*(order(f"O{n}", 100, op("cut", "saw", 2), when=n / 100) for n in range(12)))
     [record] = shop.on("record")
     assert record["learned"] == {"arrivals": None, "breakdowns": None, "durations": None, "machines": {}}
 
 
-def test_nor_does_it_after_a_trial_order():
-    (shop := Shop(**QUICK)).send(order("TRIAL", 100, op("cut", "saw", 2)))
+def test_a_backlog_that_follows_a_trial_order_teaches_nothing_either():
+    shop = Shop(**QUICK)
+    shop.send(order("TRIAL", 100, op("cut", "saw", 2)))
     shop.send(*(order(f"O{n}", 120, op("cut", "saw", 2), when=20) for n in range(12)))
     assert learned(shop).arrivals is None
 
 
 def test_it_learns_how_orders_load_each_machine():
-    steady_orders(shop := Shop(**QUICK), 40)
-    arrivals, machines = learned(shop).arrivals, learned(shop).machines
-    assert (arrivals.orders, arrivals.every, arrivals.lead_time) == (39, pytest.approx(10 * H, rel=0.05), 30 * H)
+    shop = Shop(**QUICK)
+    steady_orders(shop, 40)
+    arrivals = learned(shop).arrivals
+    machines = learned(shop).machines
+    assert (arrivals.orders, arrivals.every, arrivals.lead_time) == (39, pytest.approx(10 * HOUR, rel=0.05), 30 * HOUR)
     loads = {name: machine.load for name, machine in machines.items()}
     assert loads == pytest.approx({"saw": 0, "mill": 0.4, "lathe-1": 0.3, "lathe-2": 0.3}, abs=0.02)
 
@@ -52,7 +56,8 @@ def test_load_is_a_share_of_working_time():
 def test_it_learns_that_work_takes_longer_than_stated_and_releases_it_sooner():
     releases = {}
     for learn in (True, False):
-        steady_orders(shop := Shop(**QUICK, learn=learn, keep_promises=False), 60, takes=6)
+        shop = Shop(**QUICK, learn=learn, keep_promises=False)
+        steady_orders(shop, 60, takes=6)
         shop.send(order("NEW", 607, op("mill", "mill", 4), when=600))
         start, end = shop.span("NEW", "mill")
         releases[learn] = start
@@ -79,22 +84,23 @@ def test_it_learns_breakdowns_but_not_planned_maintenance():
         planned = event("machine.down", 100 * n - 50, machine="saw", until=at(100 * n), **{"from": at(100 * n - 40)})
         shop.send(planned, down(100 * n, "mill", 100 * n + (2, 6)[n % 2]))
     shop.send(event("shift.ended", 2010))
-    assert learned(shop).breakdowns.model_dump() == {"outages": 20, "repair_mean": 4 * H, "repair_sd": 2 * H}
-    between = {name: machine.time_between_failures / H for name, machine in learned(shop).machines.items()}
+    assert learned(shop).breakdowns.model_dump() == {"outages": 20, "repair_mean": 4 * HOUR, "repair_sd": 2 * HOUR}
+    between = {name: machine.time_between_failures / HOUR for name, machine in learned(shop).machines.items()}
     assert 100 < between["mill"] < 150
     assert between["saw"] == between["lathe-1"] > 1000
     shop.send(down(2010, "lathe-2"), event("shift.ended", 3000))
-    assert learned(shop).breakdowns.repair_mean < 7 * H
+    assert learned(shop).breakdowns.repair_mean < 7 * HOUR
 
 
 def test_settings_stand_in_for_a_history_until_there_is_one():
     expect = {"load": 0.9, "lead_time": 20, "time_between_failures": 200, "duration_factor": 1.2}
-    told, untold = Shop(**QUICK, expect=expect), Shop(**QUICK)
+    told = Shop(**QUICK, expect=expect)
+    untold = Shop(**QUICK)
     for shop in (told, untold):
         shop.send(order("A", 100, op("cut", "saw", 10)))
     assert told.span("A", "cut")[0] < untold.span("A", "cut")[0] - 5
     saw = told.on("record")[0]["learned"]["machines"]["saw"]
-    assert saw == {"load": pytest.approx(0.9), "time_between_failures": 200 * H, "duration_factor": 1.2}
+    assert saw == {"load": pytest.approx(0.9), "time_between_failures": 200 * HOUR, "duration_factor": 1.2}
     steady_orders(told, 40)
     assert learned(told).machines["saw"].load < 0.2
 
@@ -116,6 +122,6 @@ def test_what_it_has_learned_outlives_its_events_and_a_restart(tmp_path, monkeyp
         before = learned(shop)
         assert not shop.engine.shop.orders
     with Store(tmp_path / "replan.db") as store:
-        after = Shop(store, **QUICK, keep_closed="1d").engine.shop.learn(ORIGIN + 481 * H)
+        after = Shop(store, **QUICK, keep_closed="1d").engine.shop.learn(ORIGIN + 481 * HOUR)
     assert after == before
     assert (after.durations.operations, after.breakdowns.outages) == (25, 3)

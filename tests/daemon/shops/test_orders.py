@@ -22,7 +22,7 @@ def test_each_machine_has_its_own_speed():
     assert {row["machine"]: row["end"] for row in shop.plan["operations"]} == {"lathe-1": at(6), "lathe-2": at(4)}
 
 
-def test_cost_is_holding_until_the_last_user_and_earliness_or_tardiness():
+def test_cost_is_holding_until_the_last_successor_and_earliness_or_tardiness():
     shop = Shop(keep_promises=False)
     shared = op("blank", "saw", 1, holding_cost=1)
     users = (
@@ -51,7 +51,7 @@ def test_what_a_finished_step_needed_is_finished_too():
     assert states(shop) == ["done", "done", "planned"]
 
 
-def test_work_that_starts_before_its_input_is_a_fact_but_does_not_end_before_that_input():
+def test_work_that_starts_before_its_predecessor_is_a_fact_but_does_not_end_before_that_predecessor():
     shop = Shop()
     shop.send(order("A", 10, op("cut", "saw", 8), *ROUTE[1:]), started(0, "A", "turn", "lathe-2"))
     assert [shop.span("A", name) for name in ("cut", "turn", "mill")] == [(0, 8), (0, 8), (8, 12)]
@@ -114,7 +114,8 @@ def test_a_breakdown_that_is_reported_after_its_repair_is_over():
 
 
 def test_a_second_report_corrects_an_outages_end_and_a_planned_one_can_be_called_off():
-    shop, planned = Shop(), {"machine": "saw", "from": at(10)}
+    shop = Shop()
+    planned = {"machine": "saw", "from": at(10)}
     shop.send(down(0, "saw", until=9), down(1, "saw", until=4), event("machine.down", 1, until=at(12), **planned))
     assert [(outage["from"], outage["until"]) for outage in shop.plan["outages"]] == [(at(0), at(4)), (at(10), at(12))]
     shop.send(event("machine.up", 2, **planned))
@@ -142,7 +143,8 @@ def test_a_delivery_that_is_reported_weeks_late_is_still_published():
 
 
 def test_the_other_machine_is_used_while_the_usual_one_is_busy_or_down():
-    shop, either = Shop(), {"id": "x", "machines": {"saw": 2, "mill": 3}}
+    shop = Shop()
+    either = {"id": "x", "machines": {"saw": 2, "mill": 3}}
     shop.send(order("A", 0, either))
     assert shop.rows["A", "x"]["machine"] == "saw"
     shop.send(down(0, "saw", until=9))
@@ -165,7 +167,8 @@ def test_a_promise_that_stands_still_says_that_it_rests_on_an_assumed_repair():
 def test_late_material_moves_the_promise_which_names_it():
     shop = Shop()
     shop.send(order("A", 20, *ROUTE, not_before=at(5)))
-    shop.send(change := event("order.changed", 1, order="A", not_before=at(30)))
+    change = event("order.changed", 1, order="A", not_before=at(30))
+    shop.send(change)
     assert shop.promise("A")["promised"] == at(39)
     assert shop.promise("A")["reason"] == (
         f"order A changed its not_before (event {change['id']}); as of Mon 2027-01-04 01:00 it needs 38 h: "
@@ -176,7 +179,8 @@ def test_late_material_moves_the_promise_which_names_it():
 
 def test_planned_maintenance_is_a_future_outage_which_a_later_orders_promise_names():
     shop = Shop()
-    shop.send(service := {**down(0, "mill", until=20), "from": at(6)})
+    service = {**down(0, "mill", until=20), "from": at(6)}
+    shop.send(service)
     shop.send(order("A", 10, *ROUTE))
     assert shop.span("A", "mill") == (5, 23)
     assert f"an outage of mill was planned (event {service['id']})" in shop.promise("A")["reason"]

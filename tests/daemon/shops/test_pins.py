@@ -26,7 +26,7 @@ def test_a_pinned_start_holds_against_a_rush_order_until_it_is_removed(window):
 
 
 @pytest.mark.parametrize("window", [0, 200])
-def test_the_inputs_of_a_pinned_start_are_brought_forward_already_in_the_repair(window):
+def test_the_predecessors_of_a_pinned_start_are_brought_forward_already_in_the_repair(window):
     shop = Shop(frozen_window=window, defaults={"earliness_cost": 1, "holding_cost": 0.5})
     shop.send(order("A", 100, op("cut", "saw", 4), op("x", "mill", 2), op("y", "lathes", 1)))
     shop.send(pinned(0, "A", "x", start=10))
@@ -65,6 +65,7 @@ def test_a_planner_may_insist_on_a_machine_that_the_routing_does_not_list():
 def test_a_promise_that_a_pin_moves_names_it():
     shop = Shop()
     shop.send(order("A", 5, op("x", "saw", 2)))
-    shop.send(pin := pinned(0, "A", "x", start=8))
+    pin = pinned(0, "A", "x", start=8)
+    shop.send(pin)
     assert shop.promise("A")["reason"].startswith(f"x of A was pinned (event {pin['id']}); ")
     assert "8 h waiting for a pinned start (x, until Mon 2027-01-04 08:00)" in shop.promise("A")["reason"]

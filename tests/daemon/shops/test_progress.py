@@ -49,7 +49,8 @@ def test_an_operation_is_done_with_its_last_piece():
 def test_after_20_of_100_are_scrapped_later_steps_run_on_80_and_an_alert_names_the_shortfall():
     shop = Shop()
     shop.send(order("A", 100, *LOT, op("pack", "saw", 0, per_piece=0.05), quantity=100))
-    shop.send(report := completed(51, "A", "turn", scrap=20))
+    report = completed(51, "A", "turn", scrap=20)
+    shop.send(report)
     assert [shop.span("A", "mill"), shop.span("A", "pack")] == [(51, 61), (61, 65)]
     assert [row["quantity"] for row in shop.plan["operations"]] == [80, 80, 80]
     [alert] = shop.on("alerts")
@@ -63,7 +64,8 @@ def test_after_20_of_100_are_scrapped_later_steps_run_on_80_and_an_alert_names_t
 
 def test_an_assembly_is_short_by_its_scarcest_part():
     shop = Shop()
-    wheels, frames = op("wheel", "saw", 1, per_unit=4), op("frame", "mill", 1, after=[])
+    wheels = op("wheel", "saw", 1, per_unit=4)
+    frames = op("frame", "mill", 1, after=[])
     shop.send(order("A", 9, wheels, frames, op("fit", "lathes", 0, per_piece=1, after=["wheel", "frame"]), quantity=10))
     shop.send(completed(1, "A", "wheel", scrap=5), completed(1, "A", "frame", scrap=1))
     assert (shop.rows["A", "wheel"]["quantity"], shop.span("A", "fit")) == (35, (1, 9))
@@ -112,7 +114,7 @@ def test_three_subcontractors_take_only_time_and_a_return_date_can_be_corrected(
     assert shop.span("A", "fit") == (74, 75)
 
 
-def test_a_step_of_zero_length_waits_for_its_inputs_and_not_for_its_machine():
+def test_a_step_of_zero_length_waits_for_its_predecessors_and_not_for_its_machine():
     shop = Shop()
     shop.send(order("busy", 0, op("x", "mill", 9)), started(0, "busy", "x"))
     shop.send(order("A", 0, op("cut", "saw", 2), op("sign off", "mill", 0), op("turn", "lathes", 3)))
