@@ -12,7 +12,8 @@ from daemon.engine.limits import WorkLimits
 from daemon.engine.memory import MemoryAccount, MemoryBudget
 from daemon.engine.parking import ParkedEvents
 from daemon.engine.planner import Planner
-from daemon.shops.protocol import RetentionCutoff, Shop
+from daemon.shops.protocol import Shop
+from daemon.shops.retention import RetentionCutoff
 
 
 class ActiveEvents:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from daemon.shops.protocol import OrderForecast
+from daemon.shops.order_status import OrderForecast
 
 
 def chance(forecast: OrderForecast, by: int) -> float:

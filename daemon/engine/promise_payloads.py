@@ -9,7 +9,8 @@ from daemon.contract.messages import Promise
 from daemon.contract.values import HOUR
 from daemon.engine.forecasts import chance, quantile
 from daemon.engine.reasons import Reason
-from daemon.shops.protocol import Closure, DraftPlan, StalledOrder
+from daemon.shops.order_status import Closure, StalledOrder
+from daemon.shops.protocol import DraftPlan
 
 #: A promise is published again when one of its chances has changed by this much.
 MATERIAL_CHANCE = 0.05

@@ -18,7 +18,8 @@ from daemon.engine.promise_payloads import (
     stalled_promise,
 )
 from daemon.engine.reasons import Reason, cause_in_words, plan_alert
-from daemon.shops.protocol import Closure, DraftPlan, Explanation, OrderForecast
+from daemon.shops.order_status import Closure, OrderForecast
+from daemon.shops.protocol import DraftPlan, Explanation
 
 #: A plan from more than this many seconds in the future was made before the clock was set back.
 CLOCK_SET_BACK_SECONDS = 1800

@@ -11,7 +11,8 @@ from daemon.contract.values import HOUR
 from daemon.engine.forecasts import chance, quantile
 from daemon.engine.promises import EVEN_ODDS
 from daemon.engine.reasons import repair_caveat
-from daemon.shops.protocol import DraftPlan, OrderForecast, PlanningContext
+from daemon.shops.order_status import OrderForecast
+from daemon.shops.protocol import DraftPlan, PlanningContext
 
 #: The date by which the order could be complete with this chance is the "safe date", which may become an extra option.
 NEARLY_CERTAIN = 0.999

@@ -12,7 +12,8 @@ from daemon.contract.record import TrackRecord
 from daemon.contract.settings import ShopSettings
 from daemon.engine.forecast_errors import MEDIAN, MIN_OUTCOMES, P90, fit_errors
 from daemon.shops.correction import LEVELS, Correction, Errors, FirstForecast
-from daemon.shops.protocol import Closure, DraftPlan, Notes, OrderForecast
+from daemon.shops.order_status import Closure, OrderForecast
+from daemon.shops.protocol import DraftPlan, Notes
 
 #: The record keeps this many cases that are over.
 MAX_ENDED_CASES = 300

@@ -18,7 +18,8 @@ from daemon.contract.messages import Plan
 from daemon.contract.settings import ShopSettings
 from daemon.shops.orders import History, OrderBook
 from daemon.shops.outages import Outages
-from daemon.shops.protocol import Notes, RetentionCutoff, StoredNotes
+from daemon.shops.protocol import Notes, StoredNotes
+from daemon.shops.retention import RetentionCutoff
 from daemon.shops.working_time import WorkingTime
 
 #: This many copies of a plan may be in memory at once, as JSON on its way to the store, the broker and readers.

@@ -22,7 +22,8 @@ from daemon.contract.events import (
 )
 from daemon.contract.faults import Rejection, show
 from daemon.contract.messages import Plan
-from daemon.shops.protocol import Closure, OrderForecast, RetentionCutoff
+from daemon.shops.order_status import Closure, OrderForecast
+from daemon.shops.retention import RetentionCutoff
 
 Terms = TypeVar("Terms", bound=OrderCreated)
 #: A change to one of these terms voids the order's promise.

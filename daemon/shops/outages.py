@@ -14,7 +14,7 @@ from datetime import tzinfo
 from daemon.contract.events import Entry, EventRetracted, MachineDown, MachineEvent, MachineUp, subject_of
 from daemon.contract.messages import Outage
 from daemon.contract.values import DAY, local, stamp
-from daemon.shops.protocol import RetentionCutoff
+from daemon.shops.retention import RetentionCutoff
 
 #: A warning lists the starts of no more of a machine's outages than this.
 MAX_STARTS_LISTED = 5

@@ -4,20 +4,19 @@ Moments are seconds since the epoch. A seq is an event's number in the shop's jo
 been published as final until there is news, and only such a plan makes promises and freezes work.
 """
 
-import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence, Set
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 from daemon.contract.events import Entry, Event, OrderTerms
 from daemon.contract.faults import Rejection
 from daemon.contract.messages import Plan, TimeSpent
 from daemon.contract.record import Learned
 from daemon.shops.correction import Correction
-from solvers import Budget, Floats
-
-if TYPE_CHECKING:
-    from daemon.shops.workload import Workload
+from daemon.shops.order_status import Closure, OrderForecast, StalledOrder
+from daemon.shops.retention import RetentionCutoff
+from daemon.shops.workload import Workload
+from solvers import Budget
 
 #: Changes to what a shop keeps besides its events. Each note is JSON, under a subject and a number. None deletes one.
 Notes = dict[tuple[str, int], str | None]
@@ -62,49 +61,6 @@ class Explanation(NamedTuple):
     would_help: Sequence[str] = ()
 
 
-class OrderForecast(NamedTuple):
-    """A forecast of when an open order will be complete under a plan, with what else its promise depends on."""
-
-    due: int | None
-    #: Samples of when it is complete, in rising order.
-    completions: Floats
-    #: Whether the customer has changed it since the last settled plan, so that its promise is void.
-    revised: bool = False
-    #: When the last settled plan delivered it, in a shop whose plans set that date.
-    was_to_be: int | None = None
-    #: The machines that it needs, which are down with no end known.
-    assumed_repairs: Sequence[str] = ()
-    #: When it could be complete if it waited for nothing. It is infinite in a shop whose plans set the date.
-    soonest: float = math.inf
-    #: The samples before `DraftPlan.corrected` shifted them, or None if that has not been called.
-    uncorrected: Floats | None = None
-    #: Whether a planner has asked for a new promise since the last settled plan.
-    renewed: bool = False
-    #: The end of its hold, if it has one with an end.
-    held_until: int | None = None
-
-    @property
-    def forecast(self) -> Floats:
-        """The samples as the plan gives them, before any correction from the shop's record."""
-        return self.completions if self.uncorrected is None else self.uncorrected
-
-
-class StalledOrder(NamedTuple):
-    """An open order that has no forecast, because it is on hold or has nothing left to deliver."""
-
-    due: int | None
-    held: bool
-    #: Why it is stalled and what would end that, for its promise.
-    reason: str
-    #: Whether the customer has changed it since the last settled plan, so that its promise is void.
-    revised: bool = False
-
-    @classmethod
-    def on_hold(cls, due: int | None, revised: bool) -> "StalledOrder":
-        """Returns the state of an order that is held with no end given."""
-        return cls(due, True, "it is on hold, and nothing is planned for it until order.released is sent", revised)
-
-
 class Notice(NamedTuple):
     """A warning that only one kind of shop can give, which the engine publishes as an alert."""
 
@@ -114,27 +70,6 @@ class Notice(NamedTuple):
     machine: str | None = None
     #: The event that brought it about, if that is known.
     cause: Entry | None = None
-
-
-class RetentionCutoff(NamedTuple):
-    """A limit on what a shop may forget: events that happened `before` a moment, and came no later than `seq`."""
-
-    before: int
-    seq: int
-
-    def covers(self, entry: Entry) -> bool:
-        """Returns whether the event is old enough to be forgotten, by both measures."""
-        return entry.at < self.before and entry.seq <= self.seq
-
-
-class Closure(NamedTuple):
-    """A record of how and when an order was closed."""
-
-    status: Literal["delivered", "cancelled"]
-    at: int
-    due: int | None
-    #: False if its last report came sooner than the work can have been done, and so says little about how long it took.
-    sound: bool = True
 
 
 class DraftPlan(NamedTuple):
@@ -265,7 +200,7 @@ class Shop(Protocol):
     def delivery_dates(self, first: int, last: int) -> list[int]:
         """Returns the dates that a quote should try, for a delivery between `first` and `last`."""
 
-    def workload(self, history: Sequence[Entry], learned: Learned | None) -> "Workload":
+    def workload(self, history: Sequence[Entry], learned: Learned | None) -> Workload:
         """Returns what the orders in those events ask of its machines. Its own orders and outages play no part."""
 
     def snapshot(self, context: PlanningContext) -> ShopSnapshot:

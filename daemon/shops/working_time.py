@@ -17,7 +17,8 @@ from daemon.shops import windows
 from daemon.shops.calendar import Calendars
 from daemon.shops.calendar_history import CalendarVersion, calendar_versions
 from daemon.shops.outages import Downtime
-from daemon.shops.protocol import RetentionCutoff, StoredNotes
+from daemon.shops.protocol import StoredNotes
+from daemon.shops.retention import RetentionCutoff
 from solvers import Floats
 
 

@@ -5,7 +5,8 @@ from daemon.contract.faults import Rejection
 from daemon.contract.messages import Plan
 from daemon.contract.settings import ShopSettings
 from daemon.engine.parsing import parse
-from daemon.shops.protocol import RetentionCutoff, Shop
+from daemon.shops.protocol import Shop
+from daemon.shops.retention import RetentionCutoff
 
 
 class Facts:

@@ -26,7 +26,7 @@ from daemon.contract.requests import Refusal
 from daemon.contract.service import Http
 from daemon.contract.values import FIRST_YEAR, LAST_YEAR, LONGEST_ID, parse_id
 from daemon.engine import ShopEngine
-from daemon.engine.changes import SLIGHT
+from daemon.engine.changes import NEGLIGIBLE_SHIFT
 from daemon.engine.limits import past
 from daemon.shops.assembly import AssemblyShop
 from daemon.shops.assembly.structure import structure
@@ -132,7 +132,7 @@ class Api:
             first_year=FIRST_YEAR,
             last_year=LAST_YEAR,
             longest_id=LONGEST_ID,
-            move_threshold=SLIGHT,
+            move_threshold=NEGLIGIBLE_SHIFT,
         )
         return json_response(overview)
 

@@ -28,8 +28,8 @@ from daemon.shops.assembly.routing import (
     stated_work,
     stations_of,
 )
+from daemon.shops.order_status import Closure
 from daemon.shops.orders import OrderHistory, When
-from daemon.shops.protocol import Closure
 
 #: By step id, all that the step's last summary depended on, and that summary.
 SummaryCache = dict[str, tuple[object, ReportSummary]]

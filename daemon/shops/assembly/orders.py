@@ -7,8 +7,8 @@ from daemon.contract.assembly import AssemblyOrderCreated
 from daemon.shops.assembly.progress import PieceCount, Progress, Run
 from daemon.shops.assembly.reports import ReportSummary
 from daemon.shops.assembly.routing import Step
+from daemon.shops.order_status import Closure
 from daemon.shops.orders import Hold, OrderNews
-from daemon.shops.protocol import Closure
 
 #: The id of an order, and that of one of its steps.
 Key = tuple[str, str]

@@ -21,7 +21,8 @@ from daemon.shops.assembly.workload import workload
 from daemon.shops.base import BaseShop, size_of_names
 from daemon.shops.orders import OrderBook
 from daemon.shops.outages import Downtime
-from daemon.shops.protocol import Notes, PlanningContext, PlanningSize, RetentionCutoff, StoredNotes
+from daemon.shops.protocol import Notes, PlanningContext, PlanningSize, StoredNotes
+from daemon.shops.retention import RetentionCutoff
 from daemon.shops.workload import Workload
 from solvers.assembly import warm_up
 

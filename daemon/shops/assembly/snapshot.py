@@ -41,9 +41,10 @@ from daemon.shops.assembly.progress import Run
 from daemon.shops.assembly.rows import completions_without_waiting, drift, movement, plan_rows, whole_seconds
 from daemon.shops.assembly.setup_state import SetupState
 from daemon.shops.assembly.warm_start import baseline_of, clear_of_frozen_work, schedule_from
+from daemon.shops.order_status import OrderForecast, StalledOrder
 from daemon.shops.orders import with_news
 from daemon.shops.outages import Downtime
-from daemon.shops.protocol import DraftPlan, Notice, OrderForecast, PlanningContext, SearchInterrupted, StalledOrder
+from daemon.shops.protocol import DraftPlan, Notice, PlanningContext, SearchInterrupted
 from daemon.shops.working_time import WorkingTime
 from solvers import Budget, Floats
 from solvers import assembly as solver

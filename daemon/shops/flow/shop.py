@@ -23,8 +23,10 @@ from daemon.shops.flow.ledger import Ledger, absorbed
 from daemon.shops.flow.problem_builder import FlowShopState
 from daemon.shops.flow.snapshot import FURTHEST, FlowSnapshot
 from daemon.shops.flow.workload import workload
+from daemon.shops.order_status import Closure
 from daemon.shops.orders import PROMISED_ON, OrderBook, OrderHistory
-from daemon.shops.protocol import Closure, PlanningContext, PlanningSize, RetentionCutoff, StoredNotes
+from daemon.shops.protocol import PlanningContext, PlanningSize, StoredNotes
+from daemon.shops.retention import RetentionCutoff
 from daemon.shops.workload import Workload
 from solvers.flow import warm_up
 

@@ -13,8 +13,9 @@ from daemon.contract.messages import Plan, Thawed
 from daemon.shops.flow import check, explanations
 from daemon.shops.flow.freezing import FrozenWindow
 from daemon.shops.flow.problem_builder import FlowProblemBuilder, FlowShopState
+from daemon.shops.order_status import Closure, OrderForecast, StalledOrder
 from daemon.shops.orders import OrderNews, with_news
-from daemon.shops.protocol import Closure, DraftPlan, Notice, OrderForecast, PlanningContext, StalledOrder
+from daemon.shops.protocol import DraftPlan, Notice, PlanningContext
 from solvers import Budget
 from solvers import flow as solver
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from daemon.contract.events import Entry
 from daemon.contract.lines import LinesOrderCreated, Made
+from daemon.shops.order_status import Closure
 from daemon.shops.orders import Hold, OrderHistory, OrderNews
-from daemon.shops.protocol import Closure
 
 
 class Order(NamedTuple):

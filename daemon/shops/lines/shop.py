@@ -14,7 +14,8 @@ from daemon.shops.lines.orders import LinesOrderHistory
 from daemon.shops.lines.snapshot import LinesSnapshot
 from daemon.shops.lines.workload import workload
 from daemon.shops.orders import OrderBook
-from daemon.shops.protocol import PlanningContext, PlanningSize, RetentionCutoff, StoredNotes
+from daemon.shops.protocol import PlanningContext, PlanningSize, StoredNotes
+from daemon.shops.retention import RetentionCutoff
 from daemon.shops.workload import Workload
 from solvers.lines import warm_up
 

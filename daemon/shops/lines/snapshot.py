@@ -17,9 +17,10 @@ from daemon.shops.lines.forecast import completions
 from daemon.shops.lines.freezing import Facts, FrozenWindow
 from daemon.shops.lines.layout import LinesLayout
 from daemon.shops.lines.orders import Order
+from daemon.shops.order_status import OrderForecast, StalledOrder
 from daemon.shops.orders import with_news
 from daemon.shops.outages import Downtime
-from daemon.shops.protocol import DraftPlan, Notice, OrderForecast, PlanningContext, SearchInterrupted, StalledOrder
+from daemon.shops.protocol import DraftPlan, Notice, PlanningContext, SearchInterrupted
 from solvers import Budget
 from solvers import lines as solver
 
