@@ -1,4 +1,4 @@
-"""The files in deploy/ that the tests of the daemon do not run. Each check needs its own tool."""
+"""Checks the files in deploy/ that the tests of the daemon do not run. A check is skipped if its tool is missing."""
 
 import re
 import shutil
@@ -15,6 +15,7 @@ from tests.support.deployed import DEPLOY
 
 
 def run(*command):
+    """Returns the output of a command that must succeed, and skips the test if its program is not installed."""
     if not shutil.which(command[0]):
         pytest.skip(f"{command[0]} is not installed")
     result = subprocess.run(command, capture_output=True, text=True, timeout=60)
@@ -24,8 +25,10 @@ def run(*command):
 
 def test_systemd_takes_the_unit_and_finds_it_hardened(tmp_path):
     text = (DEPLOY / "replan.service").read_text()
-    assert 60 * int(re.search(r"WatchdogSec=(\d+)min", text)[1]) > STALL
-    (unit := tmp_path / "replan.service").write_text(text.replace("/opt/replan/bin/replan", sys.executable))
+    watchdog_seconds = 60 * int(re.search(r"WatchdogSec=(\d+)min", text)[1])
+    assert watchdog_seconds > STALL
+    unit = tmp_path / "replan.service"
+    unit.write_text(text.replace("/opt/replan/bin/replan", sys.executable))
     assert "replan.service" not in run("systemd-analyze", "verify", unit)
     run("systemd-analyze", "security", "--offline=true", "--threshold=20", unit)
 
@@ -47,7 +50,8 @@ def test_mosquitto_writes_under_a_gigabyte_a_day_however_much_waits_for_an_absen
     deployed.stop()
     size = (deployed.folder / "mosquitto.db").stat().st_size
     assert size > limits["max_queued_bytes"]
-    assert size * 86_400 / limits["autosave_interval"] < 1e9, size
+    saves_per_day = 24 * 3600 / limits["autosave_interval"]
+    assert size * saves_per_day < 1e9, size
 
 
 def test_prometheus_takes_the_rules():
@@ -56,7 +60,9 @@ def test_prometheus_takes_the_rules():
 
 def test_compose_mounts_every_file_that_the_configs_name(deployed):
     mounts = dict(re.findall(r"- \./(\S+):(\S+):ro", (DEPLOY / "compose.yaml").read_text()))
-    assert all(((deployed.folder if name.startswith("secrets") else DEPLOY) / name).exists() for name in mounts)
+    for name in mounts:
+        folder = deployed.folder if name.startswith("secrets") else DEPLOY
+        assert (folder / name).exists()
     config = load_config(DEPLOY / "compose/replan.toml")
     text = (DEPLOY / "mosquitto/mosquitto.conf").read_text() + (DEPLOY / "compose/listeners.conf").read_text()
     named = {str(config.mqtt.password.file), str(config.http.token.file), *re.findall(r"(?m)^\w*file (\S+)", text)}

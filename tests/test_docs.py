@@ -8,7 +8,6 @@ import pytest
 
 from daemon.capacity.reading import parse_study
 from daemon.cli import app
-from daemon.cli.examples import example_config
 from daemon.contract import (
     assembly,
     calendars,
@@ -25,6 +24,7 @@ from daemon.contract import (
 from daemon.contract.config import Tables, parse_config
 from daemon.contract.kinds import KINDS
 from daemon.contract.openapi import openapi
+from daemon.example_configs import example_config
 from daemon.simulation.replay import Replay
 from daemon.tables.columns import LAYOUTS
 from daemon.web.api import READS
@@ -37,13 +37,19 @@ def page(name):
     return (ROOT / "docs" / name).read_text("utf-8")
 
 
-def blocks(name, language):
+def code_blocks(name, language):
+    """Returns a page's fenced blocks in that language, of which there must be one at least."""
     found = re.findall(rf"```{language}\n(.*?)```", page(name), re.DOTALL)
     assert found
     return found
 
 
+def daemon_source():
+    return "".join(path.read_text("utf-8") for path in (ROOT / "daemon").rglob("*.py"))
+
+
 def undocumented(name, models):
+    """Returns the fields of these models that a page does not name in backticks."""
     words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", page(name)))))
     return {field.alias or key for model in models for key, field in model.model_fields.items()} - words
 
@@ -75,9 +81,9 @@ def test_every_setting_is_documented():
     ]
     assert undocumented("configuration.md", models) <= {"calendars"}
     tables = [
-        m
-        for m in vars(study).values()
-        if getattr(m, "__module__", None) == study.__name__ and hasattr(m, "model_fields")
+        model
+        for model in vars(study).values()
+        if getattr(model, "__module__", None) == study.__name__ and hasattr(model, "model_fields")
     ]
     assert undocumented("capacity.md", tables) == set()
     assert undocumented("operations.md", [settings.Limits]) == set()
@@ -104,13 +110,8 @@ def test_every_field_of_an_event_or_message_is_documented():
 
 
 def test_every_error_code_and_command_is_documented():
-    source = "".join(path.read_text("utf-8") for path in (ROOT / "daemon").rglob("*.py"))
-    codes = set(
-        re.findall(
-            r'(?:Rejection\(|Flaw\(|Notice\(|Failure\(|Announcement\(|alert\(|code=|code, reason = \(?)\s*"(\w+)"',
-            source,
-        )
-    )
+    before_code = r"Rejection\(|Flaw\(|Notice\(|Failure\(|Announcement\(|alert\(|code=|code, reason = \(?"
+    codes = set(re.findall(rf'(?:{before_code})\s*"(\w+)"', daemon_source()))
     assert len(codes) > 15
     assert [code for code in codes if f"`{code}`" not in page("mqtt.md")] == []
     names = [command.name for command in app.registered_commands]
@@ -119,32 +120,34 @@ def test_every_error_code_and_command_is_documented():
 
 def test_every_route_and_refusal_of_the_api_is_documented():
     routes = [
-        f"{verb.upper()} {path}".replace("{shop}", "SHOP") for path, own in openapi()["paths"].items() for verb in own
+        f"{verb.upper()} {path}".replace("{shop}", "SHOP")
+        for path, verbs in openapi()["paths"].items()
+        for verb in verbs
     ]
-    source = "".join(path.read_text("utf-8") for path in (ROOT / "daemon").rglob("*.py"))
-    codes = re.findall(r'Refused\(\s*\w+, "(\w+)"', source)
+    codes = re.findall(r'Refused\(\s*\w+, "(\w+)"', daemon_source())
+    assert codes
     assert [name for name in (*routes, *codes) if f"`{name}" not in page("http.md")] == []
     assert {route.rpartition("/")[2] for route in routes} >= set(READS)
 
 
 def test_every_column_of_a_table_is_documented():
     rows = {line.split("`")[1]: line for line in page("tables.md").splitlines() if line.startswith("| `")}
-    for kind, layout in LAYOUTS.items():
-        assert [
-            name for name in layout.columns if f"`{name}`" not in rows[kind] + rows["routings"] * (kind == "orders")
-        ] == []
+    rows["orders"] += rows["routings"]  # it has "those of a routing" too
+    for kind, schema in LAYOUTS.items():
+        assert [name for name in schema.columns if f"`{name}`" not in rows[kind]] == []
 
 
 def test_the_examples_work():
-    for text in blocks("configuration.md", "toml"):
+    for text in code_blocks("configuration.md", "toml"):
         parse_config(text)
-    for text in blocks("deployment.md", "toml") + blocks("page.md", "toml"):
+    for text in code_blocks("deployment.md", "toml") + code_blocks("page.md", "toml"):
         parse_config(text, needs_shops=False)
-    parse_study(*blocks("capacity.md", "toml"))
-    for text in (text for name in ("assembly", "flow", "lines", "capacity") for text in blocks(f"{name}.md", "python")):
-        exec(text, {})
+    parse_study(*code_blocks("capacity.md", "toml"))
+    for name in ("assembly", "flow", "lines", "capacity"):
+        for text in code_blocks(f"{name}.md", "python"):
+            exec(text, {})
     in_readme = re.search(r"replan send '(.*?)'", PAGES[0].read_text("utf-8"), re.DOTALL)[1]
-    for text in (blocks("mqtt.md", "json")[0], in_readme):
+    for text in (code_blocks("mqtt.md", "json")[0], in_readme):
         with Replay(parse_config(example_config("assembly"))) as daemon:
             [(_, receipt)] = daemon.feed({"at": "2027-01-04", **json.loads(text)})
         assert (receipt.status, receipt.warnings) == ("accepted", [])
@@ -154,4 +157,5 @@ def test_the_examples_work():
 def test_links_lead_somewhere(path):
     for target, anchor in re.findall(r"\]\(([^)#:]+)(?:#([^)]+))?\)", path.read_text("utf-8")):
         headings = re.findall(r"^#+ (.*)", (path.parent / target).read_text("utf-8", "replace"), re.MULTILINE)
-        assert not anchor or anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+        anchors = [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+        assert not anchor or anchor in anchors

@@ -1,4 +1,8 @@
-"""The command line. A command imports the engine only when it runs, so the light ones start quickly."""
+"""Defines the command line, with a module for each command.
+
+A command's docstring is its `--help`. Every module here is imported at start-up, so a command imports the engine, the
+solvers and the table reader only when it runs. That lets the light commands start quickly.
+"""
 
 from collections.abc import Callable
 from importlib.metadata import version
@@ -36,6 +40,7 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+#: The commands under each heading of `replan --help`.
 PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Starting": (demo.demo, init.init, check.check, run.run),
     "Planning": (send.send, status.status, plan.plan, quote.quote, import_.import_, export.export),
@@ -44,7 +49,8 @@ PANELS: dict[str, tuple[Callable[..., None], ...]] = {
 }
 for panel, commands in PANELS.items():
     for command in commands:
-        app.command(command.__name__.rstrip("_"), rich_help_panel=panel)(command)
+        name = command.__name__.rstrip("_")  # `import` is a keyword
+        app.command(name, rich_help_panel=panel)(command)
 
 
 def _show_version(asked: bool) -> None:
@@ -54,13 +60,14 @@ def _show_version(asked: bool) -> None:
 
 
 @app.callback()
-def _options(
+def _global_options(
     _: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    pass
+    pass  # the option's own callback does the work
 
 
 def main() -> None:
+    """Runs the command that `sys.argv` names, and exits. It is the entry point of the `replan` script."""
     app(prog_name="replan")

@@ -1,4 +1,4 @@
-"""replan backup"""
+"""Defines `replan backup`, which copies the store."""
 
 from datetime import UTC, datetime
 from pathlib import Path
@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from daemon.cli.common import DEFAULT_CONFIG, ConfigOption
-from daemon.cli.stored import StoreOption, store_at
+from daemon.terminal.loading import store_path
+from daemon.terminal.options import DEFAULT_CONFIG, ConfigOption, StoreOption
 
 
 def backup(
@@ -18,8 +18,9 @@ def backup(
     """Write a checked copy of the store, also while the daemon runs."""
     from daemon.store.backups import back_up
 
-    with store_at(config, store) as path:
+    with store_path(config, store) as path:
         file = Path(target)
         if file.is_dir() or target.endswith(("/", "\\")):
             file /= f"{path.stem}-{datetime.now(UTC):%Y%m%dT%H%M%SZ}.db"
-        typer.echo(f"Wrote {file}, with the events up to seq {back_up(path, file)}")
+        last_seq = back_up(path, file)
+        typer.echo(f"Wrote {file}, with the events up to seq {last_seq}")

@@ -1,4 +1,4 @@
-"""replan demo"""
+"""Defines `replan demo`, which runs an example shop in a temporary folder."""
 
 import secrets
 import signal
@@ -10,15 +10,20 @@ from typing import Annotated
 
 import typer
 
-from daemon.cli.common import console, fail
-from daemon.cli.examples import example_config
-from daemon.cli.init import known_kind
-from daemon.contract.config import parse_config
+from daemon.contract.config import Config, parse_config
 from daemon.contract.secrets import Secret
 from daemon.contract.service import Http, Listener
+from daemon.example_configs import example_config
 from daemon.service.broker import BrokerError, free_port
+from daemon.terminal.failures import fail
+from daemon.terminal.options import check_shop_kind
+from daemon.terminal.output import console
 
+#: The planner's page is served on this port, if it is free.
 PAGE_PORT = 8080
+#: The seconds for each search. They are few, since the factory's clock stands still meanwhile.
+_SOLVE_BUDGET = 0.1
+_TOKEN_BYTES = 12
 
 
 def demo(
@@ -28,19 +33,26 @@ def demo(
     ] = None,
 ) -> None:
     """Watch a simulated factory follow the plan, through a real broker and daemon."""
-    text = example_config(known_kind(kind))
+    check_shop_kind(kind)
+    text = example_config(kind)
     console().print("Starting. The first time, the solver is compiled, which can take half a minute.", style="dim")
 
-    from daemon.cli.stage import perform
+    from daemon.demo.runner import run_demo
     from daemon.simulation.replay import on_event_time
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it stops as cleanly as on Ctrl-C
     with tempfile.TemporaryDirectory(prefix="replan-demo-") as folder, suppress(KeyboardInterrupt):
-        config = on_event_time(parse_config(text, Path(folder)), solve_budget=0.1)
-        url = config.mqtt.url._replace(port=free_port(config.mqtt.url.port))
-        listen, token = Listener("127.0.0.1", free_port(PAGE_PORT)), Secret(secrets.token_urlsafe(12))
-        http = Http.model_construct(listen=listen, token=token)
+        example = on_event_time(parse_config(text, Path(folder)), solve_budget=_SOLVE_BUDGET)
+        config = _on_free_ports(example)
         try:
-            perform(replace(config, mqtt=config.mqtt.model_copy(update={"url": url}), http=http), seconds)
+            run_demo(config, seconds)
         except BrokerError as error:
             fail(error)
+
+
+def _on_free_ports(config: Config) -> Config:
+    """Returns the config with its broker and the planner's page on free ports, and a new token for the page."""
+    url = config.mqtt.url._replace(port=free_port(config.mqtt.url.port))
+    listen = Listener("127.0.0.1", free_port(PAGE_PORT))
+    http = Http.model_construct(listen=listen, token=Secret(secrets.token_urlsafe(_TOKEN_BYTES)))
+    return replace(config, mqtt=config.mqtt.model_copy(update={"url": url}), http=http)

@@ -1,24 +1,15 @@
-"""replan init"""
+"""Defines `replan init`, which prints a config to start from."""
 
 from typing import Annotated
 
 import typer
 
-from daemon.cli.asking import given_answers
-from daemon.cli.common import BAD_INPUT, fail, fail_with_list
-from daemon.cli.event_files import read_source
-from daemon.cli.examples import example_config
-from daemon.contract.faults import show, suggest
 from daemon.contract.kinds import KINDS
-from daemon.tables.findings import Findings
-from daemon.tables.first_config import first_config, machines_in
-from daemon.tables.reading import Reader
-
-
-def known_kind(kind: str) -> str:
-    if kind not in KINDS:
-        fail(f"no kind of shop {show(kind)}; {suggest(kind, KINDS)}", BAD_INPUT)
-    return kind
+from daemon.example_configs import example_config
+from daemon.terminal.event_files import read_source
+from daemon.terminal.failures import BAD_INPUT, fail, fail_with_list
+from daemon.terminal.options import check_shop_kind
+from daemon.terminal.questions import answers_from_options
 
 
 def init(
@@ -37,36 +28,44 @@ def init(
     ] = None,
 ) -> None:
     """Print a commented config that works as it is."""
+    arguments = words or []
     if tables:
-        if other := next((word for word in words or () if word in KINDS and word != "assembly"), None):
-            fail(f"--from makes assembly shops only; start from `replan init {other}`", BAD_INPUT)
-        typer.echo(
-            _config_from([*tables, *(word for word in words or () if word != "assembly")], columns or []), nl=False
-        )
-    elif columns:
+        # In `--from a.csv b.csv`, the option takes the first file, and the others come as arguments.
+        more_tables = [word for word in arguments if word != "assembly"]
+        for word in more_tables:
+            if word in KINDS:
+                fail(f"--from makes assembly shops only; start from `replan init {word}`", BAD_INPUT)
+        typer.echo(_config_from_tables(tables + more_tables, columns or []), nl=False)
+        return
+    if columns:
         fail("--map says how to read tables; give them with --from", BAD_INPUT)
-    elif len(words or ()) != 1 or not words:
+    if len(arguments) != 1:
         fail(f"give one kind of shop ({', '.join(KINDS)}), or --from and your tables", BAD_INPUT)
-    else:
-        typer.echo(example_config(words[0] if words[0] == "capacity" else known_kind(words[0])), nl=False)
+    [kind] = arguments
+    if kind != "capacity":
+        check_shop_kind(kind)
+    typer.echo(example_config(kind), nl=False)
 
 
-def _config_from(sources: list[str], columns: list[str]) -> str:
-    """Only the machines matter here, so faults in other columns are left for the import to report."""
+def _config_from_tables(sources: list[str], mappings: list[str]) -> str:
+    """Returns a config with the machines that the files name. Faults in other columns are left for the import."""
+    from daemon.tables.conventions import Conventions
+    from daemon.tables.first_config import first_config, machines_in
+    from daemon.tables.reading import TableReader
+
     try:
-        reader = Reader(Findings(), given_answers(columns))
+        reader = TableReader(answers_from_options(mappings), Conventions())
     except ValueError as error:
         fail(error, BAD_INPUT)
     for source in sources:
-        before = len(reader.tables)
+        tables_before = len(reader.tables)
         reader.read(source, read_source(source, "a CSV or XLSX file"))
-        if len(reader.tables) == before:
-            fail_with_list(
-                f"No config was written, since {source} cannot be read:", list(reader.findings.faults()), BAD_INPUT
-            )
-    if not machines_in(reader.records):
+        if len(reader.tables) == tables_before:
+            faults = list(reader.findings.fault_lines())
+            fail_with_list(f"No config was written, since {source} cannot be read:", faults, BAD_INPUT)
+    if not machines_in(reader.rows_by_kind):
         fail(
             "the tables name no machines; give the routings too, or name their column with --map machine=HEADER",
             BAD_INPUT,
         )
-    return first_config(reader.records)
+    return first_config(reader.rows_by_kind)

@@ -1,13 +1,15 @@
-"""replan reload"""
+"""Defines `replan reload`, which has a daemon on this host read its config again."""
 
 from typing import Annotated
 
 import typer
 
-from daemon.cli.common import BAD_INPUT, DEFAULT_CONFIG, ConfigOption, JsonOption, config_faults, fail, print_json
 from daemon.contract.api import Reloaded
 from daemon.contract.config import load_config
 from daemon.service.reload_files import ask_for_reload
+from daemon.terminal.failures import BAD_INPUT, fail, failing_on_config_error
+from daemon.terminal.options import DEFAULT_CONFIG, ConfigOption, JsonOption
+from daemon.terminal.output import print_json
 
 
 def reload(
@@ -18,7 +20,7 @@ def reload(
     """Have the daemon on this host read its config again, and show what that changed. Exits with 2 if it is refused."""
     from daemon.store.files import is_in_use
 
-    with config_faults(config):
+    with failing_on_config_error(config):
         store = load_config(config).store
     try:
         if not is_in_use(store):

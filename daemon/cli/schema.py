@@ -1,4 +1,4 @@
-"""replan schema"""
+"""Defines `replan schema`, which prints the documents that describe the daemon's interface."""
 
 import json
 from pathlib import Path
@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
-from daemon.cli.common import BAD_INPUT, fail, print_json, write_whole
 from daemon.contract.faults import show, suggest
+from daemon.terminal.failures import BAD_INPUT, fail
+from daemon.terminal.output import print_json, write_atomically
 
 
 def schema(
@@ -23,8 +24,10 @@ def schema(
     if name and name not in documents:
         fail(f"no schema {show(name)}; {suggest(name, documents)}", BAD_INPUT)
     if output:
-        for key in [name] if name else documents:
-            write_whole(output / f"{key}.json", [f"{json.dumps(documents[key], indent=1)}\n".encode()])
+        chosen = [name] if name else list(documents)
+        for key in chosen:
+            text = json.dumps(documents[key], indent=1) + "\n"
+            write_atomically(output / f"{key}.json", [text.encode()])
     elif name:
         print_json(documents[name])
     else:

@@ -1,4 +1,4 @@
-"""replan send"""
+"""Defines `replan send`, which sends events to a running daemon."""
 
 import hashlib
 import json
@@ -8,17 +8,22 @@ from typing import Annotated
 import typer
 from rich.text import Text
 
-from daemon.cli.common import FAILED, JsonOption, console, fail, print_json, table
-from daemon.cli.event_files import read_objects
-from daemon.cli.exchange import Json, exchange
-from daemon.cli.remote import OptionalConfig, PrefixOption, ShopOption, UrlOption, choose_shop, locate
+from daemon.client.remote import locate
+from daemon.client.sending import Json, ShopEvent, send_events
 from daemon.contract.messages import Receipt
 from daemon.contract.values import name_in
+from daemon.terminal.event_files import read_events_to_send
+from daemon.terminal.failures import FAILED, fail
+from daemon.terminal.options import JsonOption, OptionalConfigOption, PrefixOption, ShopOption, UrlOption, choose_shop
+from daemon.terminal.output import console, print_json
+from daemon.views.formatting import text_table
+
+_ID_LENGTH = 16
 
 
 def send(
     events: Annotated[list[str], typer.Argument(help="Files of events, - for standard input, or an event as JSON.")],
-    config: OptionalConfig = None,
+    config: OptionalConfigOption = None,
     url: UrlOption = None,
     prefix: PrefixOption = None,
     shop: ShopOption = None,
@@ -26,15 +31,21 @@ def send(
     as_json: JsonOption = False,
 ) -> None:
     """Send events to a running daemon, and show their receipts. Exits with 1 if any is not taken."""
-    items = [_with_id(event) for source in events for event in read_objects(source)]
+    items = [_with_id(event) for source in events for event in read_events_to_send(source)]
     remote = locate(config, url, prefix)
-    names = [shop or name_in(event, "shop") for event in items]
-    known = tuple(remote.shops) or (tuple(remote.published().plans) if None in names else ())
-    receipts = exchange(remote, [(choose_shop(n, known), e) for n, e in zip(names, items, strict=True)], timeout)
+    named_shops = [shop or name_in(event, "shop") for event in items]
+    known_shops = tuple(remote.shops)
+    if not known_shops and None in named_shops:
+        known_shops = tuple(remote.state().plans)
+    addressed = [
+        ShopEvent(choose_shop(name, known_shops), event) for name, event in zip(named_shops, items, strict=True)
+    ]
+    receipts = send_events(remote, addressed, timeout)
+
     if as_json:
         print_json([receipt.model_dump(mode="json") for receipt in receipts if receipt])
     else:
-        console().print(table(("Event", "Type", "Status", "Note"), map(_row, items, receipts)))
+        console().print(text_table(("Event", "Type", "Status", "Note"), map(_receipt_row, items, receipts)))
     if missing := receipts.count(None):
         fail(
             f"{missing} of {len(items)} got no receipt in {timeout:g} s; check the shop's name, "
@@ -46,18 +57,26 @@ def send(
 
 
 def _with_id(event: Json) -> Json:
-    """A receipt is told by its id. An event that says when it happened gets the same one every time."""
+    """Returns the event with an id, by which its receipt is recognised.
+
+    An event that says when it happened gets the same id every time, so that sending it again is harmless.
+    """
     if event.get("id") is not None:
         return event
-    digest = hashlib.sha256(json.dumps(event, sort_keys=True).encode()).hexdigest()
-    return {**event, "id": "send-" + (digest if event.get("at") else uuid.uuid4().hex)[:16]}
+    if event.get("at"):
+        digits = hashlib.sha256(json.dumps(event, sort_keys=True).encode()).hexdigest()
+    else:
+        digits = uuid.uuid4().hex
+    return {**event, "id": f"send-{digits[:_ID_LENGTH]}"}
 
 
-def _row(event: Json, receipt: Receipt | None) -> tuple[str | Text | None, ...]:
-    about = name_in(event, "id"), name_in(event, "type")
+def _receipt_row(event: Json, receipt: Receipt | None) -> tuple[str | Text | None, ...]:
+    event_id = name_in(event, "id")
+    event_type = name_in(event, "type")
     if receipt is None:
-        return *about, Text("no receipt", "red"), None
+        return event_id, event_type, Text("no receipt", "red"), None
     notes = [receipt.error.message] if receipt.error else []
-    notes += ["it waits until its order, operation or event comes"] if receipt.status == "parked" else []
+    if receipt.status == "parked":
+        notes.append("it waits until its order, operation or event comes")
     notes += [f"warning: {warning}" for warning in receipt.warnings]
-    return *about, Text(receipt.status, "red" if receipt.error else ""), Text("\n".join(notes))
+    return event_id, event_type, Text(receipt.status, "red" if receipt.error else ""), Text("\n".join(notes))

@@ -1,27 +1,28 @@
-"""replan simulate"""
+"""Defines `replan simulate`, which compares ways of planning a shop in a closed loop."""
 
 from typing import Annotated, TypeVar
 
 import typer
 
-from daemon.cli.common import (
-    BAD_INPUT,
-    DEFAULT_CONFIG,
-    ConfigOption,
-    JsonOption,
-    config_faults,
-    fail,
-)
-from daemon.cli.executors import ClusterOption, WorkersOption, executor_for
-from daemon.cli.pictures import PlotOption
-from daemon.cli.remote import ShopOption, choose_shop
 from daemon.contract.assembly import AssemblySettings
 from daemon.contract.config import load_config
 from daemon.contract.lines import LinesSettings
 from daemon.contract.settings import ShopSettings
 from daemon.contract.values import parse_duration, unit_name
+from daemon.studies.executors import executor_for
+from daemon.terminal.failures import BAD_INPUT, fail, failing_on_config_error
+from daemon.terminal.options import (
+    DEFAULT_CONFIG,
+    ClusterOption,
+    ConfigOption,
+    JsonOption,
+    ShopOption,
+    WorkersOption,
+    choose_shop,
+)
+from daemon.terminal.plots import PlotOption
 
-S = TypeVar("S", bound=ShopSettings)
+Settings = TypeVar("Settings", bound=ShopSettings)
 
 
 def simulate(
@@ -63,59 +64,73 @@ def simulate(
     Machines break, and durations are off, as the shop's `expect` table says.
     A shop of lines is run under each of its three procedures instead, with jobs coming as its `demand` says.
     """
-    with config_faults(config):
+    with failing_on_config_error(config):
         shops = load_config(config).shops
-    if not isinstance(settings := shops[name := choose_shop(shop, tuple(shops))], AssemblySettings | LinesSettings):
+    name = choose_shop(shop, tuple(shops))
+    settings = shops[name]
+    inapplicable: dict[str, object]
+    if isinstance(settings, AssemblySettings):
+        inapplicable = {"--shifts": shifts, "--backlogs": backlogs}
+    elif isinstance(settings, LinesSettings):
+        inapplicable = {"--load": load, "--orders": orders, "--frozen-window": frozen_window}
+    else:
         fail(f"{name} is a {settings.kind} shop; only an assembly shop or lines can be simulated", BAD_INPUT)
-    own = (
-        {"--load": load, "--orders": orders, "--frozen-window": frozen_window},
-        {"--shifts": shifts, "--backlogs": backlogs},
-    )
-    if strange := [option for option, value in own[isinstance(settings, AssemblySettings)].items() if value]:
-        fail(f"{strange[0]} does not apply to {name}, whose kind is {settings.kind}; leave it out", BAD_INPUT)
+    for option, value in inapplicable.items():
+        if value:
+            fail(f"{option} does not apply to {name}, whose kind is {settings.kind}; leave it out", BAD_INPUT)
     if orders and not load:
         fail("--orders says how many are drawn at random; add --load, like --load 0.8", BAD_INPUT)
+
     if isinstance(settings, LinesSettings):
         if book and backlogs:
             fail(f"--backlogs says how many are drawn, but {book} is the backlog; leave one out", BAD_INPUT)
 
-        from daemon.cli.simulate_lines import Size, simulate_lines
+        from daemon.studies.lines import LinesStudySize, simulate_lines
 
-        usual = Size(3, 15, 1) if (shifts or 1) == 1 else Size(1, 2, shifts or 1)
-        size = Size(backlogs or usual.backlogs, runs or usual.runs, usual.shifts)
+        if shifts and shifts > 1:
+            lines_size = LinesStudySize(backlogs=backlogs or 1, runs=runs or 2, shifts=shifts)
+        else:
+            lines_size = LinesStudySize(backlogs=backlogs or 3, runs=runs or 15, shifts=1)
         with executor_for(workers, cluster) as executor:
-            simulate_lines(name, _searching(settings, budget, "1s"), book, size, seed, plot, as_json, executor)
+            settings = _with_budget(settings, budget, default="1s")
+            simulate_lines(name, settings, book, lines_size, seed, plot, as_json, executor)
         return
+
     if book is None:
         fail(
             "an assembly shop needs orders to simulate; give a file of events, such as `replan import` makes", BAD_INPUT
         )
-    variants = _variants(_searching(settings, budget, "50ms"), frozen_window or [])
+    variants = _frozen_window_variants(_with_budget(settings, budget, default="50ms"), frozen_window or [])
 
-    from daemon.cli.simulate_assembly import Draws, simulate_assembly
+    from daemon.studies.assembly import AssemblyStudySize, simulate_assembly
 
+    size = AssemblyStudySize(load=load, orders=orders or 60, runs=runs or 5)
     with executor_for(workers, cluster) as executor:
-        simulate_assembly(name, variants, book, Draws(load, orders, runs or 5), seed, plot, as_json, executor)
+        simulate_assembly(name, variants, book, size, seed, plot, as_json, executor)
 
 
-def _seconds(option: str, text: str, unit: float | None) -> float:
+def _parse_seconds(option: str, text: str, unit: float | None) -> float:
+    """Returns an option's duration in seconds. A bare number is in `unit`, and is refused if that is None."""
     try:
         return parse_duration(text, unit)
     except ValueError as error:
         fail(f"{option}: {error}", BAD_INPUT)
 
 
-def _searching(settings: S, budget: str | None, usual: str) -> S:
+def _with_budget(settings: Settings, budget: str | None, default: str) -> Settings:
+    """Returns the settings with each search limited by `--budget`, or else `solve_iterations`, or else `default`."""
     if not budget and settings.solve_iterations is not None:
         return settings
-    seconds = _seconds("--budget", budget or usual, None)
-    threads = {"solve_threads": 1} if isinstance(settings, AssemblySettings) else {}  # the other cores have runs too
-    return settings.model_copy(update={"solve_budget": seconds, "solve_iterations": None, **threads})
+    changes = {"solve_budget": _parse_seconds("--budget", budget or default, None), "solve_iterations": None}
+    if isinstance(settings, AssemblySettings):
+        changes["solve_threads"] = 1  # the other cores have runs too
+    return settings.model_copy(update=changes)
 
 
-def _variants(settings: AssemblySettings, windows: list[str]) -> dict[str, AssemblySettings]:
-    lengths = [_seconds("--frozen-window", text, settings.time_unit) for text in windows] or [settings.frozen_window]
+def _frozen_window_variants(settings: AssemblySettings, windows: list[str]) -> dict[str, AssemblySettings]:
+    """Returns the settings with each `--frozen-window`, or with the config's own, by the heading of their column."""
     unit = settings.time_unit
+    lengths = [_parse_seconds("--frozen-window", text, unit) for text in windows] or [settings.frozen_window]
     return {
         f"replan, frozen {length / unit:g}{unit_name(unit)}": settings.model_copy(update={"frozen_window": length})
         for length in lengths

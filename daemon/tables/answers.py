@@ -1,104 +1,124 @@
-"""The questions that an import asks about its tables, and the user's answers, which a mapping file keeps."""
+"""Holds the questions that an import asks about its tables, and the user's answers, which a mapping file keeps."""
 
 import json
 import re
 import shlex
 import tomllib
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from daemon.contract.faults import show, suggest
-from daemon.tables.vocabulary import STATE_NAMES, UNITS, State, plain
+from daemon.tables.vocabulary import STATE_NAMES, UNITS, State, normalize
 
-Option = Literal["map", "ignore", "unit", "state"]
+#: The options of `replan import` that answer a question.
+OptionName = Literal["map", "ignore", "unit", "state"]
+
+#: The option that each of these sections of a mapping file stands for. Any other section names a kind of table.
+_SECTIONS: dict[str, OptionName] = {"units": "unit", "states": "state"}
 
 
-class Answer(NamedTuple):
-    """One way to settle a question, as the command's option would say it."""
+class ImportAnswer(NamedTuple):
+    """One answer to a question, in the form of an option: `--OPTION KEY=VALUE`, or `--ignore KEY`."""
 
-    option: Option
+    option: OptionName
     key: str
     value: str = ""
 
     def __str__(self) -> str:
-        key, value = (t if t.replace("_", "").isalnum() else _for_shell(t) for t in (self.key, self.value))
-        return f"--{self.option} {self.key if self.option == 'map' else key}" + (f"={value}" if self.value else "")
+        """Returns the option as the user would type it in a shell."""
+        key = self.key if self.option == "map" else _quote_for_shell(self.key)
+        if not self.value:
+            return f"--{self.option} {key}"
+        return f"--{self.option} {key}={_quote_for_shell(self.value)}"
 
 
-class Question(NamedTuple):
-    """Something about a column that only the user can settle."""
+class ImportQuestion(NamedTuple):
+    """A question about a column that only the user can answer."""
 
     table: str
+    #: The column's letter and header.
     column: str
     text: str
-    answers: tuple[Answer, ...]
+    answers: tuple[ImportAnswer, ...]
 
 
 @dataclass
-class Answers:
-    """All that the user has said about how to read the tables."""
+class ImportAnswers:
+    """Everything that the user has said about how to read the tables."""
 
-    #: Headers, by `FIELD` or `TABLE.FIELD`.
+    #: The header that means each field, by `FIELD` or `TABLE.FIELD`.
     mapping: dict[str, str] = field(default_factory=dict)
+    #: The headers of the columns to leave out.
     ignored: list[str] = field(default_factory=list)
-    #: Time units, by header or field.
+    #: The time unit of a column, by its header or field.
     units: dict[str, str] = field(default_factory=dict)
     #: The meaning of the plant's own words for states.
     states: dict[str, State] = field(default_factory=dict)
 
-    def add(self, answer: Answer) -> None:
-        """Takes an answer in. Raises ValueError if it names no unit or state."""
-        option, key, value = answer
-        if option == "map":
+    def add(self, answer: ImportAnswer) -> None:
+        """Stores an answer. Raises ValueError if it names a unit or a state that does not exist."""
+        key = answer.key
+        value = answer.value
+        if answer.option == "map":
             self.mapping[key.strip().lower()] = value
-        elif option == "ignore":
+        elif answer.option == "ignore":
             self.ignored.append(key)
-        elif option == "unit":
-            if plain(value) not in UNITS:
+        elif answer.option == "unit":
+            if normalize(value) not in UNITS:
                 raise ValueError(f"--unit {key}: {show(value)} is not a time unit; write HEADER=s, min, h or d")
-            self.units[key] = UNITS[plain(value)]
-        elif state := next((state for state in STATE_NAMES if state == plain(value)), None):
-            self.states[key] = state
+            self.units[key] = UNITS[normalize(value)]
         else:
-            raise ValueError(
-                f"--state {key}: no state {show(value)}; write WORD=STATE, and {suggest(value, STATE_NAMES)}"
-            )
+            state = next((name for name in STATE_NAMES if name == normalize(value)), None)
+            if state is None:
+                remedy = f"write WORD=STATE, and {suggest(value, STATE_NAMES)}"
+                raise ValueError(f"--state {key}: no state {show(value)}; {remedy}")
+            self.states[key] = state
 
     def add_file(self, text: str) -> None:
-        """Takes in the answers of a mapping file. Raises ValueError."""
-        sections: dict[str, Option] = {"units": "unit", "states": "state"}
+        """Stores the answers in the text of a mapping file. Raises ValueError if it is not TOML or has a bad answer."""
         for key, value in tomllib.loads(text).items():
-            if key == "ignore":
-                answers = [Answer("ignore", str(header)) for header in (value if isinstance(value, list) else [value])]
-            elif not isinstance(value, dict):
-                answers = [Answer("map", key, str(value))]
-            elif key in sections:
-                answers = [Answer(sections[key], name, str(said)) for name, said in value.items()]
-            else:
-                answers = [Answer("map", f"{key}.{name}", str(header)) for name, header in value.items()]
-            for answer in answers:
+            for answer in _answers_in_entry(key, value):
                 self.add(answer)
 
     def as_file(self) -> str:
-        """Returns the text of a mapping file with these answers."""
-        lines = [f"{quoted(key)} = {quoted(header)}" for key, header in self.mapping.items()]
-        lines += [f"ignore = [{', '.join(map(quoted, self.ignored))}]"] if self.ignored else []
+        """Returns the text of a mapping file with these answers, which `add_file` reads back."""
+        lines = [f"{toml_string(key)} = {toml_string(header)}" for key, header in self.mapping.items()]
+        if self.ignored:
+            lines.append(f"ignore = [{', '.join(map(toml_string, self.ignored))}]")
         for title, section in (("units", self.units), ("states", self.states)):
             if section:
-                lines += ["", f"[{title}]", *(f"{quoted(key)} = {quoted(said)}" for key, said in section.items())]
+                lines += ["", f"[{title}]"]
+                lines += [f"{toml_string(key)} = {toml_string(value)}" for key, value in section.items()]
         return "\n".join(lines).lstrip() + "\n"
 
-    def unit_of(self, header: object, name: str) -> str | None:
+    def unit_of(self, header: object, field_name: str) -> str | None:
         """Returns the unit that the user gave for a column, by its header or else by its field."""
-        units = {plain(key): unit for key, unit in self.units.items()}
-        return units.get(plain(header)) or units.get(plain(name))
+        units = {normalize(key): unit for key, unit in self.units.items()}
+        return units.get(normalize(header)) or units.get(normalize(field_name))
 
 
-def _for_shell(text: str) -> str:
-    """Double quotes work in every shell, but do not keep all characters from being run."""
-    return shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"'
-
-
-def quoted(text: str) -> str:
-    """Returns text as a TOML string."""
+def toml_string(text: str) -> str:
+    """Returns text as a quoted TOML string."""
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _answers_in_entry(key: str, value: Any) -> list[ImportAnswer]:
+    """Returns the answers in one top-level entry or section of a mapping file."""
+    if key == "ignore":
+        headers = value if isinstance(value, list) else [value]
+        return [ImportAnswer("ignore", str(header)) for header in headers]
+    if not isinstance(value, dict):
+        return [ImportAnswer("map", key, str(value))]
+    if key in _SECTIONS:
+        return [ImportAnswer(_SECTIONS[key], name, str(meaning)) for name, meaning in value.items()]
+    return [ImportAnswer("map", f"{key}.{name}", str(header)) for name, header in value.items()]
+
+
+def _quote_for_shell(text: str) -> str:
+    """Returns text as one word of a shell command.
+
+    Double quotes are preferred, as they work in every shell. They do not keep all characters from being run, though.
+    """
+    if text.replace("_", "").isalnum():
+        return text
+    return shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"'

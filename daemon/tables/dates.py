@@ -1,30 +1,46 @@
-"""Dates as people spell them, to ISO 8601. One without an offset stays without, for the shop's zone to settle."""
+"""Converts dates, as people write them, to ISO 8601.
+
+A time without an offset stays without one, for the shop's time zone to settle.
+"""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
-from typing import Literal
 
 from dateutil import parser
 
 from daemon.contract.faults import show
 from daemon.contract.values import parse_instant, stamp
+from daemon.tables.conventions import DateOrder
 from daemon.tables.files import Cell
 
-DateOrder = Literal["dmy", "mdy", "ymd"]
+#: The length of an ISO date that has no time.
+DATE_LENGTH = len("2027-01-15")
 
-_NUMERIC = re.compile(r"(?:[^\W\d]{2,}\.?,? +)?(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?(?:(?:T|,? +)(.+))?")
-_TIME = re.compile(
+_LAST_MONTH = 12
+#: Matches three numbers, perhaps with a weekday before them and a time after them.
+_NUMERIC_DATE = re.compile(
+    r"(?:[^\W\d]{2,}\.?,? +)?"
+    r"(?P<first>\d{1,4})(?P<separator>[-/.]) ?(?P<middle>\d{1,2})(?P=separator) ?(?P<last>\d{1,4})\.?"
+    r"(?:(?:T|,? +)(?P<time>.+))?"
+)
+#: Matches a time of day in lower case. Its groups are hour, minute, second, fraction, "a" or "p", and zone.
+_TIME_OF_DAY = re.compile(
     r"(\d{1,2})(?:[:.h](\d\d)(?:[:.](\d\d)(?:[.,](\d+))?)?)? *"
     r"(?:([ap])\.? ?m\.?|uhr|h)? *(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?"
 )
-#: Day 0 of a spreadsheet's serial numbers, which reach 1990 at 32,874.
-_DAY_ZERO = datetime.fromisoformat("1899-12-30")
+#: A spreadsheet's serial numbers count the days since this one.
+_SERIAL_DAY_ZERO = datetime.fromisoformat("1899-12-30")
+_SERIAL_OF_1990 = 32_874
+_SERIAL_OF_2200 = 109_575
+_SECONDS_IN_DAY = 86_400
+#: The lengths of YYYYMMDD, YYYYMMDDHHMM and YYYYMMDDHHMMSS.
+_COMPACT_LENGTHS = 8, 12, 14
 
 
-class _Words(parser.parserinfo):  # type: ignore[misc]
-    """English, German, French, Spanish, Italian and Dutch."""
+class _MonthNames(parser.parserinfo):  # type: ignore[misc]
+    """The month names and filler words of English, German, French, Spanish, Italian and Dutch, for dateutil."""
 
     JUMP = (*parser.parserinfo.JUMP, "de", "del", "um", "Uhr", "er", "à")
     MONTHS = tuple(
@@ -46,115 +62,186 @@ class _Words(parser.parserinfo):  # type: ignore[misc]
     )
 
 
-_WORDS = _Words()
+_MONTH_NAMES = _MonthNames()
 
 
-def order_shown_by(cells: Iterable[Cell]) -> DateOrder | None:
-    """The one order of day and month that all of a table's dates allow, if there is just one."""
-    shown: set[DateOrder] = set()
+def detect_date_order(cells: Iterable[Cell]) -> DateOrder | None:
+    """Returns the order of day and month that the dates with a day above 12 show.
+
+    Returns None if there are no such dates, or if they disagree.
+    """
+    detected: set[DateOrder] = set()
     for cell in cells:
-        if isinstance(cell, str) and (found := _NUMERIC.fullmatch(cell)) and len(found[1]) <= 2:
-            if int(found[1]) > 12 >= int(found[3]):
-                shown.add("dmy")
-            elif int(found[3]) > 12 >= int(found[1]):
-                shown.add("mdy")
-    return shown.pop() if len(shown) == 1 else None
+        numeric = _NUMERIC_DATE.fullmatch(cell) if isinstance(cell, str) else None
+        if not numeric or len(numeric["first"]) > 2:
+            continue
+        first = int(numeric["first"])
+        middle = int(numeric["middle"])
+        if first > _LAST_MONTH >= middle:
+            detected.add("dmy")
+        elif middle > _LAST_MONTH >= first:
+            detected.add("mdy")
+    return detected.pop() if len(detected) == 1 else None
 
 
-def iso(cell: Cell, given: DateOrder | None, shown: DateOrder | None) -> str:
-    """Raises ValueError, with the option that settles it if the date is ambiguous."""
+def find_swapped_date(cells: Sequence[Cell]) -> date | None:
+    """Returns a date whose day and month a spreadsheet program has probably swapped, if there is one.
+
+    Opening a CSV file with the other order of day and month turns the dates that it can into wrong ones, and leaves
+    those with a day above 12 as text.
+    """
+    converted = [cell for cell in cells if isinstance(cell, date)]
+    if converted and detect_date_order(cells) and all(moment.day <= _LAST_MONTH for moment in converted):
+        return next((moment for moment in converted if moment.day != moment.month), None)
+    return None
+
+
+def to_iso(cell: Cell, given: DateOrder | None, detected: DateOrder | None) -> str:
+    """Returns a cell's date, with its time if it has one, in ISO 8601.
+
+    `given` is the order of day and month that the user gave, and `detected` the one that the table's dates show.
+    Raises ValueError if the cell is no date. If the date is ambiguous, the error names the option that settles it.
+    """
     moment: date | None = None
+    numeric = _NUMERIC_DATE.fullmatch(cell) if isinstance(cell, str) else None
     if isinstance(cell, date):
         moment = cell
-    elif isinstance(cell, str) and (found := _NUMERIC.fullmatch(cell)):
-        day = _day(found, given, shown)
+    elif numeric:
+        year, month, day = _year_month_day(numeric, given, detected)
         with suppress(ValueError):
-            moment = _at(date(*day), found[5])
+            moment = _with_time(date(year, month, day), numeric["time"])
     elif re.fullmatch(r"\d+([.,]\d+)?", str(cell)):
-        return _from_number(float(str(cell).replace(",", ".")))
+        return _number_to_iso(float(str(cell).replace(",", ".")))
     elif isinstance(cell, str):
-        moment = _from_words(cell)
+        moment = _parse_words(cell)
     if moment is None:
         raise ValueError(f"{show(cell)} is not a date; write it like 2027-01-15 or 2027-01-15 14:00")
-    parse_instant(moment, UTC)
+    parse_instant(moment, UTC)  # only to check that it is in range
     return moment.isoformat().replace("+00:00", "Z")
 
 
-def on_day(day: Cell, clock: Cell, given: DateOrder | None, shown: DateOrder | None) -> datetime | None:
-    """A time of day with the date from another column. None if they are not that."""
+def combine_date_and_time(
+    day: Cell, clock: Cell, given: DateOrder | None, detected: DateOrder | None
+) -> datetime | None:
+    """Returns the moment that a cell with a date and a cell with a time of day make, or None if they are not that."""
     with suppress(ValueError):
-        if isinstance(clock, time) or (isinstance(clock, str) and _TIME.fullmatch(clock.casefold())):
-            moment = _at(date.fromisoformat(iso(day, given, shown)), str(clock))
+        if isinstance(clock, time) or (isinstance(clock, str) and _TIME_OF_DAY.fullmatch(clock.casefold())):
+            moment = _with_time(date.fromisoformat(to_iso(day, given, detected)), str(clock))
             return moment if isinstance(moment, datetime) else None
     return None
 
 
-def _day(found: re.Match[str], given: DateOrder | None, shown: DateOrder | None) -> tuple[int, int, int]:
-    first, middle, last = int(found[1]), int(found[3]), int(found[4])
-    order = given or ("dmy" if found[2] == "." and shown is None else shown)
-    if len(found[1]) > 2 or (order == "ymd" and len(found[4]) <= 2):
-        year, month, day = first, middle, last
-    elif found[2] == "-" and len(found[4]) <= 2 and not given:
-        raise ValueError(f"{show(found[0])} may have its year first or last; give --dates ymd, dmy or mdy")
-    elif order in ("dmy", "mdy") or first == middle:
-        year, month, day = (last, first, middle) if order == "mdy" else (last, middle, first)
-    elif min(first, middle) > 12 or min(first, middle) == 0:
-        year, month, day = last, 0, 0
+def _year_month_day(
+    numeric: re.Match[str], given: DateOrder | None, detected: DateOrder | None
+) -> tuple[int, int, int]:
+    """Puts the three numbers of a date in order. Raises ValueError if their order is ambiguous."""
+    first, middle, last = map(int, numeric.group("first", "middle", "last"))
+    order = given or detected
+    if order is None and numeric["separator"] == ".":
+        order = "dmy"
+    is_last_short = len(numeric["last"]) <= 2
+    if len(numeric["first"]) > 2 or (order == "ymd" and is_last_short):
+        return _full_year(first), middle, last
+    if numeric["separator"] == "-" and is_last_short and not given:
+        raise ValueError(f"{show(numeric[0])} may have its year first or last; give --dates ymd, dmy or mdy")
+    if order == "mdy":
+        return _full_year(last), first, middle
+    if order == "dmy" or first == middle:
+        return _full_year(last), middle, first
+    if not 1 <= min(first, middle) <= _LAST_MONTH:
+        return _full_year(last), 0, 0  # no order makes a date of it, and the caller says so
+    if max(first, middle) <= _LAST_MONTH:
+        fault = "may have its day or its month first"
     else:
-        fault = "may have its day or its month first" if max(first, middle) <= 12 else "has its day where others do not"
-        raise ValueError(f"{show(found[0])} {fault}; give --dates dmy or --dates mdy")
-    return year + (0 if year >= 100 else 1900 if year >= 90 else 2000), month, day
+        fault = "has its day where others do not"
+    raise ValueError(f"{show(numeric[0])} {fault}; give --dates dmy or --dates mdy")
 
 
-def _at(day: date, clock: str | None) -> date | None:
+def _full_year(year: int) -> int:
+    """Returns a year of two digits as one from 1990 to 2089, and any other as it is."""
+    if year >= 100:
+        return year
+    return year + (1900 if year >= 90 else 2000)
+
+
+def _with_time(day: date, clock: str | None) -> date | None:
+    """Returns the day at that time of day, or the day alone if `clock` is None. Returns None if `clock` is no time."""
     if clock is None:
         return day
-    if not (found := _TIME.fullmatch(clock.casefold())) or not (found[2] or found[5]):
+    parts = _TIME_OF_DAY.fullmatch(clock.casefold())
+    if not parts:
         return None
-    hour, minute, second, fraction, half, zone = found.groups()
-    if half and not 1 <= int(hour) <= 12:
+    hour_text, minute, second, fraction, half_of_day, zone = parts.groups()
+    if not minute and not half_of_day:  # a bare number is not a time
         return None
-    hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
-    days, hours = (1, 0) if hours == 24 and not int(minute or 0) else (0, hours)
-    offset = "" if zone is None else zone if zone[0] in "+-" else "Z"
-    clock = f"{hours:02}:{minute or '00'}:{second or '00'}.{fraction or 0}{offset}"
-    return datetime.combine(day + timedelta(days), time.fromisoformat(clock))
+    hour = int(hour_text)
+    if half_of_day:
+        if not 1 <= hour <= 12:
+            return None
+        hour = hour % 12 + (12 if half_of_day == "p" else 0)
+    if hour == 24 and not int(minute or 0):
+        day += timedelta(days=1)
+        hour = 0
+    offset = "Z" if zone in ("z", "utc", "gmt") else zone or ""
+    iso_time = f"{hour:02}:{minute or '00'}:{second or '00'}.{fraction or 0}{offset}"
+    return datetime.combine(day, time.fromisoformat(iso_time))
 
 
-def _from_number(number: float) -> str:
-    """A spreadsheet's serial number, YYYYMMDD, or an epoch."""
-    if 32_874 <= number < 109_575:
-        moment = _DAY_ZERO + timedelta(seconds=round(number * 86_400))
+def _number_to_iso(number: float) -> str:
+    """Reads a number as a spreadsheet's serial number, as YYYYMMDD with or without a time, or as an epoch."""
+    if _SERIAL_OF_1990 <= number < _SERIAL_OF_2200:
+        moment = _SERIAL_DAY_ZERO + timedelta(seconds=round(number * _SECONDS_IN_DAY))
         return (moment.date() if number.is_integer() else moment).isoformat()
-    if number.is_integer() and len(digits := str(int(number))) in (8, 12, 14) and digits.startswith(("19", "20", "21")):
+    if not number.is_integer():
+        return stamp(parse_instant(number, UTC))
+    digits = str(int(number))
+    if len(digits) in _COMPACT_LENGTHS and digits.startswith(("19", "20", "21")):
+        day, clock = digits[:8], digits[8:]
         with suppress(ValueError):
-            moment = datetime.fromisoformat(f"{digits[:8]}T{digits[8:] or '00'}")
-            return (moment if digits[8:] else moment.date()).isoformat()
-    return stamp(parse_instant(int(number) if number.is_integer() else number, UTC))
+            moment = datetime.fromisoformat(f"{day}T{clock or '00'}")
+            return (moment if clock else moment.date()).isoformat()
+    return stamp(parse_instant(int(number), UTC))
 
 
-def _from_words(text: str) -> date | None:
-    """dateutil fills in what is left out, so it is asked twice: only what was written comes back the same."""
+def _parse_words(text: str) -> date | None:
+    """Returns the date in ISO text with a time, or in text with a month's name. Returns None if it has no whole one."""
     with suppress(ValueError):
-        if len(text) > 10:
+        if len(text) > DATE_LENGTH:
             return datetime.fromisoformat(text)
-    weekday = re.match(r"[^\W\d]+\.?,?(?=.*[^\W\d]{3})", text)
-    words = text[weekday.end() :] if weekday and any(map(_WORDS.month, re.findall(r"[^\W\d]+", text)[1:])) else text
-    if not any(_WORDS.month(word) for word in re.findall(r"[^\W\d]+", words)):
+    text = _without_weekday(text)
+    if not any(map(_MONTH_NAMES.month, _words_in(text))):
         return None
+    text = re.sub(r"\.(?!\d\d?:|(?<=:\d\d\.))", " ", text)  # the points after days and abbreviations
     with suppress(ValueError, OverflowError):
-        words = re.sub(r"\.(?!\d\d?:|(?<=:\d\d\.))", " ", words)
-        one, other = (
-            parser.parse(words, _WORDS, default=datetime.fromisoformat(default), dayfirst=True, tzinfos=_only_utc)
-            for default in ("2000-01-01T00", "2004-03-02T01")
-        )
+        # dateutil fills in what is left out, so it is asked twice: only what was written comes back the same.
+        one = _parse_with_default(text, "2000-01-01T00")
+        other = _parse_with_default(text, "2004-03-02T01")
         if one.date() == other.date():
-            moment: datetime = one
-            return moment if one == other else moment.date()
+            return one if one == other else one.date()
     return None
 
 
-def _only_utc(name: str | None, offset: int | None) -> int | None:
+def _words_in(text: str) -> list[str]:
+    return re.findall(r"[^\W\d]+", text)
+
+
+def _without_weekday(text: str) -> str:
+    """Takes off a leading word if a month's name follows it, since that word is a weekday in some language."""
+    weekday = re.match(r"[^\W\d]+\.?,?(?=.*[^\W\d]{3})", text)
+    if weekday and any(map(_MONTH_NAMES.month, _words_in(text)[1:])):
+        return text[weekday.end() :]
+    return text
+
+
+def _parse_with_default(text: str, default: str) -> datetime:
+    moment: datetime = parser.parse(
+        text, _MONTH_NAMES, default=datetime.fromisoformat(default), dayfirst=True, tzinfos=_refuse_zone_names
+    )
+    return moment
+
+
+def _refuse_zone_names(name: str | None, offset: int | None) -> int | None:
+    """Gives dateutil a zone's offset. Raises ValueError for a name without one, such as CST, which is several zones."""
     if name and offset is None:
-        raise ValueError(name)  # such as CST, which is several zones
+        raise ValueError(name)
     return offset

@@ -1,4 +1,4 @@
-"""A plan as tables, and those as CSV or a workbook in which users' text stays text."""
+"""Turns a plan into tables, and those into CSV or a workbook in which users' text stays text."""
 
 import csv
 import io
@@ -16,118 +16,178 @@ from daemon.contract.lines import LinesPlan
 from daemon.contract.messages import Plan
 from daemon.tables.cells import FORMULA_STARTS
 
-Value = str | float | datetime | None
-#: What XML cannot hold, and an underscore that a spreadsheet would take for the start of an escape.
+ExportValue = str | float | datetime | None
+
+#: Finds what XML cannot hold, and an underscore that a spreadsheet would take for the start of an escape.
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
-_DEADLINES = {"due", "promised", "first_promised"}
-_INSTANTS = {"release", "setup_start", "start", "end", "p50", "p90", "oldest", *_DEADLINES}
-_PROMISE = "order", "due", "promised", "first_promised", "on_time_probability", "promise_probability", "p50", "p90"
+_DEADLINE_FIELDS = {"due", "promised", "first_promised"}
+_INSTANT_FIELDS = {"release", "setup_start", "start", "end", "p50", "p90", "oldest", *_DEADLINE_FIELDS}
+_PROMISE_FIELDS = (
+    "order",
+    "due",
+    "promised",
+    "first_promised",
+    "on_time_probability",
+    "promise_probability",
+    "p50",
+    "p90",
+    "reason",
+)
+
+#: A workbook's column is made wide enough for this many of its first rows.
+_WIDTH_SAMPLE = 200
+#: These are in characters.
+_WIDTH_MARGIN = 3
+_MAX_WIDTH = 80
 
 
-class Listing(NamedTuple):
+class ExportTable(NamedTuple):
+    """A table that is ready to be written as a CSV file or a sheet."""
+
     header: Sequence[str]
-    rows: list[list[Value]]
+    rows: list[list[ExportValue]]
 
 
-def listings(plan: Plan) -> dict[str, Listing]:
-    """Times are the shop's local ones, as a spreadsheet knows no zones."""
+def plan_tables(plan: Plan) -> dict[str, ExportTable]:
+    """Returns all the tables of a plan, by name. Times are the shop's local ones, as a spreadsheet knows no zones."""
     zone = ZoneInfo(plan.timezone)
-
-    def listing(items: Iterable[object], *header: str) -> Listing:
-        def value(item: object, key: str) -> Value:
-            found: Any = getattr(item, key)
-            if not (found and key in _INSTANTS):
-                return "; ".join(found) if isinstance(found, list) else cast(Value, found)
-            moment = datetime.fromtimestamp(found, zone).replace(tzinfo=None)
-            # A deadline at midnight ends the day before, and must not be read as a day later.
-            return moment - timedelta(seconds=key in _DEADLINES and moment.time() == time())
-
-        return Listing(header, [[value(item, key) for key in header] for item in items])
-
-    promises = listing(sorted(plan.promises, key=lambda promise: promise.promised or 0), *_PROMISE, "reason")
     if isinstance(plan, AssemblyPlan):
-        fields = "state", "quantity", "release", "setup_start", "start", "end"
-        ahead = sorted(
-            (row for row in plan.operations if row.machine and row.state != "done"), key=lambda r: str(r.machine)
-        )
-        work = listing(plan.operations, "order", "operation", "machine", *fields)
-        dispatch = _numbered(listing(ahead, "machine", "order", "operation", *fields))
-        return {"plan": work, "dispatch": dispatch, "promises": promises}
+        return _assembly_tables(plan, zone)
     if isinstance(plan, LinesPlan):
-        slots = [SimpleNamespace(line=row.line, **dict(slot)) for row in plan.lines for slot in row.slots]
-        shares = (
-            SimpleNamespace(line=r.line, family=f, share=share) for r in plan.lines for f, share in r.shares.items()
-        )
-        swaps = "line", "start", "end", "families", "chassis_on", "chassis_off", "components_on", "components_off"
-        return {
-            "plan": listing(slots, *swaps[:4]),
-            "dispatch": _numbered(listing((slot for slot in slots if slot.end > plan.as_of), *swaps)),
-            "promises": promises,
-            "shares": listing(shares, "line", "family", "share"),
-            "backlog": listing(plan.backlog, "family", "jobs", "oldest", "left"),
-        }
+        return _lines_tables(plan, zone)
     assert isinstance(plan, FlowPlan)
-    by_group = sorted(plan.production, key=lambda row: row.group)
+    return _flow_tables(plan, zone)
+
+
+def _assembly_tables(plan: AssemblyPlan, zone: ZoneInfo) -> dict[str, ExportTable]:
+    details = "state", "quantity", "release", "setup_start", "start", "end"
+    open_work = [row for row in plan.operations if row.machine and row.state != "done"]
+    open_work.sort(key=lambda row: str(row.machine))
     return {
-        "plan": listing(plan.production, "cycle", "product", "group", "quantity"),
-        "dispatch": _numbered(listing(by_group, "group", "cycle", "product", "quantity")),
-        "promises": promises,
-        "deliveries": listing(plan.deliveries, "order", "cycle"),
-        "overtime": listing(plan.overtime, "cycle", "group", "machines"),
+        "plan": _table(plan.operations, ("order", "operation", "machine", *details), zone),
+        "dispatch": _with_positions(_table(open_work, ("machine", "order", "operation", *details), zone)),
+        "promises": _promises_table(plan, zone),
     }
 
 
-def _numbered(listing: Listing) -> Listing:
-    """With each row's place among those of its first column."""
-    count: Counter[Value] = Counter()
-    for row in listing.rows:
-        count[row[0]] += 1
-        row.insert(1, count[row[0]])
-    return Listing((listing.header[0], "position", *listing.header[1:]), listing.rows)
+def _lines_tables(plan: LinesPlan, zone: ZoneInfo) -> dict[str, ExportTable]:
+    slots = [SimpleNamespace(line=row.line, **dict(slot)) for row in plan.lines for slot in row.slots]
+    open_slots = [slot for slot in slots if slot.end > plan.as_of]
+    shares = [
+        SimpleNamespace(line=row.line, family=family, share=share)
+        for row in plan.lines
+        for family, share in row.shares.items()
+    ]
+    slot_fields = "line", "start", "end", "families"
+    swap_fields = "chassis_on", "chassis_off", "components_on", "components_off"
+    return {
+        "plan": _table(slots, slot_fields, zone),
+        "dispatch": _with_positions(_table(open_slots, slot_fields + swap_fields, zone)),
+        "promises": _promises_table(plan, zone),
+        "shares": _table(shares, ("line", "family", "share"), zone),
+        "backlog": _table(plan.backlog, ("family", "jobs", "oldest", "left"), zone),
+    }
 
 
-def as_csv(listing: Listing, delimiter: str = ",") -> str:
-    """With semicolons go decimal commas. CSV has no types, so an apostrophe keeps text from running as a formula."""
+def _flow_tables(plan: FlowPlan, zone: ZoneInfo) -> dict[str, ExportTable]:
+    by_group = sorted(plan.production, key=lambda row: row.group)
+    return {
+        "plan": _table(plan.production, ("cycle", "product", "group", "quantity"), zone),
+        "dispatch": _with_positions(_table(by_group, ("group", "cycle", "product", "quantity"), zone)),
+        "promises": _promises_table(plan, zone),
+        "deliveries": _table(plan.deliveries, ("order", "cycle"), zone),
+        "overtime": _table(plan.overtime, ("cycle", "group", "machines"), zone),
+    }
 
-    def text(value: Value) -> str:
+
+def _promises_table(plan: Plan, zone: ZoneInfo) -> ExportTable:
+    return _table(sorted(plan.promises, key=lambda promise: promise.promised or 0), _PROMISE_FIELDS, zone)
+
+
+def _table(items: Iterable[object], fields: Sequence[str], zone: ZoneInfo) -> ExportTable:
+    """Returns a table with a row for each item, and a column for each of these attributes."""
+    return ExportTable(fields, [[_export_value(item, field, zone) for field in fields] for item in items])
+
+
+def _export_value(item: object, field: str, zone: ZoneInfo) -> ExportValue:
+    value = getattr(item, field)
+    if isinstance(value, list):
+        return "; ".join(value)
+    if not value or field not in _INSTANT_FIELDS:
+        return cast(ExportValue, value)
+    moment = datetime.fromtimestamp(value, zone).replace(tzinfo=None)
+    if field in _DEADLINE_FIELDS and moment.time() == time():
+        # A deadline at midnight ends the day before, and must not be read as a day later.
+        return moment - timedelta(seconds=1)
+    return moment
+
+
+def _with_positions(table: ExportTable) -> ExportTable:
+    """Returns the table with a second column, which numbers the rows that have the same first cell."""
+    positions: Counter[ExportValue] = Counter()
+    rows: list[list[ExportValue]] = []
+    for resource, *rest in table.rows:
+        positions[resource] += 1
+        rows.append([resource, positions[resource], *rest])
+    return ExportTable((table.header[0], "position", *table.header[1:]), rows)
+
+
+def as_csv(table: ExportTable, delimiter: str = ",") -> str:
+    """Returns a table as CSV text. With semicolons for delimiters, numbers get decimal commas.
+
+    CSV has no types, so an apostrophe keeps text from running as a formula.
+    """
+    decimal_mark = "," if delimiter == ";" else "."
+
+    def as_text(value: ExportValue) -> str:
         if isinstance(value, str):
             return "'" + value if value.lstrip("'").startswith(FORMULA_STARTS) else value
-        return "" if value is None else str(value).replace(".", "," if delimiter == ";" else ".")
+        return "" if value is None else str(value).replace(".", decimal_mark)
 
-    out = io.StringIO()
-    csv.writer(out, delimiter=delimiter).writerows(map(text, row) for row in (listing.header, *listing.rows))
-    return out.getvalue()
+    output = io.StringIO()
+    csv.writer(output, delimiter=delimiter).writerows(map(as_text, row) for row in (table.header, *table.rows))
+    return output.getvalue()
 
 
-def as_workbook(tables: Mapping[str, Listing]) -> bytes:
+def as_workbook(tables: Mapping[str, ExportTable]) -> bytes:
+    """Returns an XLSX file with a sheet for each table, whose header is bold, frozen, and has filters."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
-    def cell(sheet: Any, value: Value, font: Any = None) -> Any:
-        made = WriteOnlyCell(sheet, _xml_safe(value) if isinstance(value, str) else value)
+    def make_cell(sheet: Any, value: ExportValue, font: Any = None) -> Any:
+        cell = WriteOnlyCell(sheet, _xml_safe(value) if isinstance(value, str) else value)
         if isinstance(value, str):
-            made.data_type, made.quotePrefix = "s", value.startswith(FORMULA_STARTS)
+            cell.data_type = "s"  # never a formula, whatever it starts with
+            cell.quotePrefix = value.startswith(FORMULA_STARTS)
         elif isinstance(value, datetime):
-            made.number_format = "yyyy-mm-dd hh:mm"
+            cell.number_format = "yyyy-mm-dd hh:mm"
         if font:
-            made.font = font
-        return made
+            cell.font = font
+        return cell
 
-    book, out = Workbook(write_only=True), io.BytesIO()
-    for name, (header, rows) in tables.items():
+    book = Workbook(write_only=True)
+    for name, table in tables.items():
         sheet = book.create_sheet(name)
-        for n, column in enumerate(zip(header, *rows[:200], strict=True), 1):
-            sheet.column_dimensions[get_column_letter(n)].width = min(80, 3 + max(len(str(v or "")) for v in column))
-        sheet.freeze_panes, sheet.auto_filter.ref = "A2", f"A1:{get_column_letter(len(header))}{len(rows) + 1}"
-        sheet.append([cell(sheet, title, Font(bold=True)) for title in header])
-        for row in rows:
-            sheet.append([cell(sheet, value) for value in row])
-    book.save(out)
-    return out.getvalue()
+        for number, width in enumerate(_column_widths(table), 1):
+            sheet.column_dimensions[get_column_letter(number)].width = width
+        sheet.freeze_panes = "A2"
+        sheet.auto_filter.ref = f"A1:{get_column_letter(len(table.header))}{len(table.rows) + 1}"
+        sheet.append([make_cell(sheet, title, Font(bold=True)) for title in table.header])
+        for row in table.rows:
+            sheet.append([make_cell(sheet, value) for value in row])
+    output = io.BytesIO()
+    book.save(output)
+    return output.getvalue()
+
+
+def _column_widths(table: ExportTable) -> list[int]:
+    columns = zip(table.header, *table.rows[:_WIDTH_SAMPLE], strict=True)
+    longest_texts = (max(len(str(value or "")) for value in column) for column in columns)
+    return [min(_MAX_WIDTH, length + _WIDTH_MARGIN) for length in longest_texts]
 
 
 def _xml_safe(text: str) -> str:
     """Returns text with each character that XML cannot hold in a workbook's own escape, such as _xFFFE_."""
-    return _NOT_IN_XML.sub(lambda found: f"_x{ord(found[0]):04X}_", text)
+    return _NOT_IN_XML.sub(lambda character: f"_x{ord(character[0]):04X}_", text)

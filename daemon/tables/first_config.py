@@ -3,11 +3,14 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from daemon.tables.answers import quoted
-from daemon.tables.records import Record
+from daemon.tables.answers import toml_string
+from daemon.tables.rows import ParsedRow
 
 #: Nearly every report starts a search, so a log with more rows than this is given short searches.
 _LONG_LOG = 500
+_SHORT_BUDGET = (
+    'solve_budget = "20ms"                   # short, to replay a long log; take this line out for daily use\n'
+)
 
 _TEMPLATE = """\
 # A replan config with the machines that your tables name. `replan init assembly` shows the other settings.
@@ -32,17 +35,17 @@ timezone = "UTC"                        # put your own here, such as "Europe/Ber
 """
 
 
-def machines_in(records: Mapping[str, Sequence[Record]]) -> list[str]:
-    """Returns the machines that the tables name, each in its most frequent letter case."""
-    cells = (record.values.get("machine", "") for table in records.values() for record in table)
+def machines_in(rows_by_kind: Mapping[str, Sequence[ParsedRow]]) -> list[str]:
+    """Returns the machines that the tables name, sorted, each in its most frequent letter case."""
+    uses = Counter(name for rows in rows_by_kind.values() for row in rows for name in row.machines)
     spellings: dict[str, str] = {}
-    for name, _ in Counter(name.strip() for cell in cells for name in cell.split("|") if name.strip()).most_common():
+    for name, _ in uses.most_common():
         spellings.setdefault(name.casefold(), name)
     return sorted(spellings.values())
 
 
-def first_config(records: Mapping[str, Sequence[Record]]) -> str:
-    """Returns the text of the config."""
-    short = 'solve_budget = "20ms"                   # short, to replay a long log; take this line out for daily use\n'
-    machines = "\n".join(f"{quoted(name)} = {{}}" for name in machines_in(records))
-    return _TEMPLATE.format(budget=short if len(records["reports"]) > _LONG_LOG else "", machines=machines)
+def first_config(rows_by_kind: Mapping[str, Sequence[ParsedRow]]) -> str:
+    """Returns the text of a config for a shop that has the tables' machines and works round the clock."""
+    budget = _SHORT_BUDGET if len(rows_by_kind["reports"]) > _LONG_LOG else ""
+    machines = "\n".join(f"{toml_string(name)} = {{}}" for name in machines_in(rows_by_kind))
+    return _TEMPLATE.format(budget=budget, machines=machines)

@@ -1,4 +1,4 @@
-"""Records to events: all of them, in the order in which they happened, or none."""
+"""Turns the rows of all tables into events, in the order in which they happened. Any fault leaves no events."""
 
 import hashlib
 import json
@@ -15,111 +15,148 @@ from daemon.contract.kinds import KINDS
 from daemon.contract.lines import LinesSettings
 from daemon.contract.settings import ShopSettings
 from daemon.contract.values import Reading, parse_instant
-from daemon.tables.findings import Findings, Tracker, untracked
-from daemon.tables.history import orders_from
+from daemon.tables.findings import Findings, ProgressTracker, untracked
+from daemon.tables.history import orders_from_log
 from daemon.tables.names import unify_names
 from daemon.tables.orders import (
-    Drafted,
     assembly_orders,
     closed_orders,
     flow_orders,
-    flow_reports,
-    holds,
+    hold_events,
     lines_orders,
-    split_lines,
+    split_order_lines,
 )
-from daemon.tables.records import Record
-from daemon.tables.reports import read_log, report_events
-from daemon.tables.routings import Json
+from daemon.tables.reports import assembly_reports, build_report_log, flow_reports
+from daemon.tables.rows import DraftEvent, Json, ParsedRow
 
+#: The `source` of every imported event.
 SOURCE = "import"
-TABLES = {
+#: The kinds of table that each kind of shop takes.
+TABLES_BY_SHOP_KIND = {
     "assembly": ("orders", "routings", "bom", "reports"),
     "flow": ("orders", "production", "stock"),
     "lines": ("orders",),
 }
+_ID_LENGTH = 20
 
 
 @dataclass
-class Import:
-    records: Mapping[str, Sequence[Record]]
-    findings: Findings
-    #: Without them, the names of machines and products are left for the daemon to check.
-    settings: ShopSettings | None = None
-    #: The lead time of the orders that are to be made up from the reports.
-    history: float | None = None
-    #: When things happened whose rows do not say.
-    at: str | None = None
-    #: The daemon would reject what lies after this.
-    latest: float = math.inf
-    track: Tracker = untracked
+class EventBuilder:
+    """A builder of the events of one import. It changes the rows that it is given, so it is used once."""
 
-    def events(self) -> list[Json]:
-        """Empty if there is any fault."""
-        is_flow = bool(self.records["production"] or self.records["stock"])
-        kind = self.settings.kind if self.settings else "flow" if is_flow else "assembly"
-        for records in (rows for name, rows in self.records.items() if rows and name not in TABLES[kind]):
-            table = records[0].table
-            self.findings.fault(table.name, f"is a table of {table.kind}, which {kind} shops do not have; leave it out")
-        unify_names(self.records, self.settings, self.findings)
-        if kind == "assembly":
-            split_lines(self.records["orders"])
-        if closed := closed_orders(self.records["orders"], self.records["routings"], self.findings):
-            self.records = {
-                name: [row for row in rows if row.values.get("order") not in closed]
-                for name, rows in self.records.items()
-            }
+    rows_by_kind: Mapping[str, Sequence[ParsedRow]]
+    findings: Findings
+    #: The shop's settings. Without them, the names of machines and products are left for the daemon to check.
+    settings: ShopSettings | None = None
+    #: The lead time, in seconds, of the orders that are to be made up from the reports. With None, none are.
+    history_lead_time: float | None = None
+    #: The `at` of the events whose rows do not say when they happened.
+    default_at: str | None = None
+    #: The daemon would reject an event after this time, in seconds since the epoch.
+    latest_at: float = math.inf
+    track: ProgressTracker = untracked
+
+    def build(self) -> list[Json]:
+        """Returns the events, sorted by time and without duplicates. Returns none if the findings have any fault."""
+        shop_kind = self._shop_kind()
+        self._check_table_kinds(shop_kind)
+        unify_names(self.rows_by_kind, self.settings, self.findings)
+        if shop_kind == "assembly":
+            split_order_lines(self.rows_by_kind["orders"])
+        self._drop_closed_orders()
         if isinstance(self.settings, LinesSettings):
-            drafts = list(lines_orders(self.records["orders"], self.settings))
+            drafts = list(lines_orders(self.rows_by_kind["orders"], self.settings))
+        elif shop_kind == "flow":
+            drafts = self._flow_drafts()
         else:
-            drafts = self._flow() if kind == "flow" else self._assembly()
-        drafts += holds(self.records["orders"])
-        if self.findings.faulty:
+            drafts = self._assembly_drafts()
+        drafts += hold_events(self.rows_by_kind["orders"])
+        if self.findings.has_faults:
             return []
-        timed = [self._checked(draft, kind) for draft in self.track(drafts, "Making events", len(drafts))]
-        timed.sort(key=lambda pair: pair[0])
-        return [] if self.findings.faulty else list({event["id"]: event for _, event in timed}.values())
+
+        timed_events = []
+        for draft in self.track(drafts, "Making events", len(drafts)):
+            event = self._with_id(draft.event)
+            self._validate(event, draft.row, shop_kind)
+            timed_events.append((self._checked_time(event, draft.row), event))
+        if self.findings.has_faults:
+            return []
+        timed_events.sort(key=lambda timed: timed[0])
+        return list({event["id"]: event for _, event in timed_events}.values())
 
     @property
     def _reading(self) -> Reading:
         return self.settings.reading if self.settings else Reading()
 
-    def _flow(self) -> list[Drafted]:
-        settings = self.settings if isinstance(self.settings, FlowSettings) else None
-        reports = flow_reports(self.records["production"], self.records["stock"], settings)
-        return [*flow_orders(self.records["orders"], settings), *reports]
+    def _shop_kind(self) -> str:
+        """Returns the kind of shop that the config gives, or else the one that the tables suggest."""
+        if self.settings:
+            return self.settings.kind
+        return "flow" if self.rows_by_kind["production"] or self.rows_by_kind["stock"] else "assembly"
 
-    def _assembly(self) -> list[Drafted]:
-        settings, records = self.settings if isinstance(self.settings, AssemblySettings) else None, self.records
-        drafts = list(assembly_orders(records["orders"], records["routings"], records["bom"], settings, self.findings))
-        log = read_log(records["reports"], settings, self._reading.zone, self.findings)
-        if self.history is not None:
-            given = {draft.event["order"] for draft in drafts}
-            drafts += orders_from({key: spells for key, spells in log.items() if key[0] not in given}, self.history)
-        if self.findings.faulty and self.history is not None:
-            return []
+    def _check_table_kinds(self, shop_kind: str) -> None:
+        for kind, rows in self.rows_by_kind.items():
+            if rows and kind not in TABLES_BY_SHOP_KIND[shop_kind]:
+                fault = f"is a table of {kind}, which {shop_kind} shops do not have; leave it out"
+                self.findings.add_fault(rows[0].table.name, fault)
+
+    def _drop_closed_orders(self) -> None:
+        """Takes the rows of orders that are closed or cancelled out of every table."""
+        closed = closed_orders(self.rows_by_kind["orders"], self.rows_by_kind["routings"], self.findings)
+        if closed:
+            self.rows_by_kind = {
+                kind: [row for row in rows if row.values.get("order") not in closed]
+                for kind, rows in self.rows_by_kind.items()
+            }
+
+    def _flow_drafts(self) -> list[DraftEvent]:
+        settings = self.settings if isinstance(self.settings, FlowSettings) else None
+        rows = self.rows_by_kind
+        return [*flow_orders(rows["orders"], settings), *flow_reports(rows["production"], rows["stock"], settings)]
+
+    def _assembly_drafts(self) -> list[DraftEvent]:
+        settings = self.settings if isinstance(self.settings, AssemblySettings) else None
+        rows = self.rows_by_kind
+        drafts = list(assembly_orders(rows["orders"], rows["routings"], rows["bom"], settings, self.findings))
+        log = build_report_log(rows["reports"], settings, self._reading.zone, self.findings)
+        if self.history_lead_time is not None:
+            listed = {draft.event["order"] for draft in drafts}
+            unlisted = {
+                (order, operation): reports for (order, operation), reports in log.items() if order not in listed
+            }
+            drafts += orders_from_log(unlisted, self.history_lead_time)
+            if self.findings.has_faults:  # some reports may be left without an order
+                return []
         orders = {draft.event["order"]: draft.event for draft in drafts if draft.event["type"] == "order.created"}
         # A report says more than a state in a table of orders does.
         drafts = [draft for draft in drafts if (draft.event["order"], draft.event.get("operation")) not in log]
-        return [*drafts, *report_events(log, orders, self.history is not None)]
+        return [*drafts, *assembly_reports(log, orders, is_history=self.history_lead_time is not None)]
 
-    def _checked(self, draft: Drafted, kind: str) -> tuple[float, Json]:
-        """When it happened, and the event with an id that is the same whenever its rows are."""
-        event = ({"type": draft.event["type"], "at": self.at} if self.at else {}) | draft.event
+    def _with_id(self, event: Json) -> Json:
+        """Returns the event with its source, its default time, and an id that is the same whenever its content is."""
+        if self.default_at:
+            event = {"type": event["type"], "at": self.default_at} | event
         digest = hashlib.sha256(json.dumps(event, sort_keys=True).encode()).hexdigest()
-        event = {"id": digest[:20], "source": SOURCE, **event}
-        model = KINDS[kind].events[event["type"]]
+        return {"id": digest[:_ID_LENGTH], "source": SOURCE, **event}
+
+    def _validate(self, event: Json, row: ParsedRow, shop_kind: str) -> None:
+        """Reports each fault that the daemon would find in the event, at its cell if it has one."""
+        model = KINDS[shop_kind].events[event["type"]]
         try:
             model.model_validate(event, context=self._reading)
         except ValidationError as error:
             for fault in describe(error, model):
-                name, _, text = fault.partition(": ")
-                draft.record.fault(*((name, text) if name in draft.record.table.columns else (None, fault)))
+                field, _, text = fault.partition(": ")
+                if field in row.table.columns:
+                    row.add_fault(field, text)
+                else:
+                    row.add_fault(None, fault)
+
+    def _checked_time(self, event: Json, row: ParsedRow) -> float:
+        """Returns the time by which the event is sorted, and reports a fault if it lies after `latest_at`."""
         at = parse_instant(event["at"], self._reading.zone) if "at" in event else -math.inf
-        if at > self.latest:
-            column = next((key for key, value in draft.record.values.items() if value == event["at"]), None)
-            draft.record.fault(
-                column, "is ahead of now by more than max_clock_skew; correct it, or the shop's timezone"
-            )
-        # An order comes before all that is reported of it, but a report that has no time is of now.
-        return math.inf if at < 0 and event["type"] != "order.created" else at, event
+        if at > self.latest_at:
+            field = next((field for field, value in row.values.items() if value == event["at"]), None)
+            row.add_fault(field, "is ahead of now by more than max_clock_skew; correct it, or the shop's timezone")
+        # An order that has no time comes before all that is reported of it, but a report that has none is of now.
+        return math.inf if at < 0 and event["type"] != "order.created" else at

@@ -1,169 +1,212 @@
-"""Rows of orders as events."""
+"""Turns rows of orders into events, for each kind of shop."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
 
 from daemon.contract.assembly import AssemblySettings
 from daemon.contract.faults import show, suggest
 from daemon.contract.flow import FlowSettings
 from daemon.contract.lines import LinesSettings
 from daemon.tables.findings import Findings
-from daemon.tables.records import Record
-from daemon.tables.routings import Catalogue, Json, checked_operations, grouped
-from daemon.tables.states import progress_events, state_of_order, state_of_step
+from daemon.tables.products import ProductCatalogue
+from daemon.tables.routings import build_routing, group_operations
+from daemon.tables.rows import DraftEvent, Json, ParsedRow
+from daemon.tables.states import CLOSED_STATES, operation_state, order_state, progress_events
 
-_TERMS = "at", "due", "not_before", "earliness_cost", "tardiness_cost", "service_level"
-_OF_AN_OPERATION = "operation", "step", "machine", "duration", "per_piece"
-
-
-class Drafted(NamedTuple):
-    """An event without its id, and the row to blame for it."""
-
-    event: Json
-    record: Record
+#: An order has these fields in every kind of shop.
+_ORDER_FIELDS = "at", "due", "not_before", "earliness_cost", "tardiness_cost", "service_level"
+#: A row of orders that has any of these is an operation.
+_OPERATION_FIELDS = "operation", "step", "machine", "duration", "per_piece"
 
 
-def by_order(records: Iterable[Record]) -> dict[str, list[Record]]:
-    found = defaultdict(list)
-    for record in records:
-        if record.has("order"):
-            found[record.values["order"]].append(record)
-    return found
+def split_order_lines(orders: Sequence[ParsedRow]) -> None:
+    """Makes each line of an order with several an order of its own, such as SO-1/2. Changes the rows in place.
+
+    Rows that are one routing may have a `line` too, which is then a production line, or their position. A position
+    becomes their `step`.
+    """
+    for name, rows in _group_by_order(row for row in orders if "line" in row.values).items():
+        has_operations = any(row.pick("operation", "step") for row in rows)
+        are_different_items = any(_varies(rows, field) for field in ("product", "quantity", "due"))
+        if _varies(rows, "line") and (are_different_items or not has_operations):
+            for row in rows:
+                row.values["order"] = f"{name}/{row.values['line']}"
+        elif has_operations and _lines_are_positions(rows):
+            for row in rows:
+                row.values["step"] = int(row.values["line"])
 
 
-def _created(name: str, rows: Sequence[Record], fields: Sequence[str]) -> Json:
-    """What an order's rows say of it may be said once, or each time alike."""
-    first: dict[str, Record] = {}
-    for row in rows:
-        for key, value in row.pick(*fields).items():
-            if (said := first.setdefault(key, row)).values[key] != value:
-                fault = f"order {name} has {show(said.values[key])} in row {said.row}"
-                row.fault(key, f"{fault}; make them agree, or give this row an order of its own")
-    if "due" not in first and not any("due" in row.spoilt for row in rows):
-        rows[0].has("due")
-    return {"type": "order.created", "order": name} | {key: first[key].values[key] for key in fields if key in first}
+def _varies(rows: Sequence[ParsedRow], field: str) -> bool:
+    return len({row.values[field] for row in rows if field in row.values}) > 1
 
 
-def closed_orders(orders: Sequence[Record], routings: Sequence[Record], findings: Findings) -> set[str]:
+def _lines_are_positions(rows: Sequence[ParsedRow]) -> bool:
+    """Returns whether the rows have numbers under a header such as "Pos", and their table has no other sequence."""
+    columns = rows[0].table.columns
+    is_position_column = "(pos" in columns["line"].lower()
+    return is_position_column and "step" not in columns and all(row.values["line"].isdecimal() for row in rows)
+
+
+def closed_orders(orders: Sequence[ParsedRow], routings: Sequence[ParsedRow], findings: Findings) -> set[str]:
     """Returns the orders whose states say that they are complete or cancelled, and notes them."""
     if not any("status" in row.values or "operation_status" in row.values for row in (*orders, *routings)):
         return set()
-    own = by_order(record for record in routings if "order" in record.values)
-    states = {name: state_of_order(rows, _steps(name, rows, own)) for name, rows in by_order(orders).items()}
-    closed = [name for name, state in states.items() if state in ("done", "cancelled")]
-    findings.note_each(
+    routings_by_order = _group_by_order(row for row in routings if "order" in row.values)
+    closed = [
+        name
+        for name, rows in _group_by_order(orders).items()
+        if order_state(rows, _operation_rows(name, rows, routings_by_order)) in CLOSED_STATES
+    ]
+    findings.note_list(
         "Orders that are closed or cancelled are left out, and a daemon that has them open is not told", closed
     )
     return set(closed)
 
 
-def split_lines(orders: Sequence[Record]) -> None:
-    """Makes each line of an order with several an order of its own, such as SO-1/2."""
-    for name, rows in by_order(row for row in orders if "line" in row.values).items():
-        # Rows that are one routing may have a `line` too, which is then their position or a production line.
-        operations = {row.values.get("operation", row.values.get("step")) for row in rows}
-        differ = any(
-            len({row.values[key] for row in rows if key in row.values}) > 1 for key in ("product", "quantity", "due")
-        )
-        if len({row.values["line"] for row in rows}) > 1 and (differ or operations == {None}):
-            for row in rows:
-                row.values["order"] = f"{name}/{row.values['line']}"
-        elif "(pos" in rows[0].table.columns["line"].lower() and all(row.values["line"].isdecimal() for row in rows):
-            for row in rows if operations != {None} and "step" not in rows[0].table.columns else ():
-                row.values["step"] = int(row.values["line"])
-
-
-def _steps(name: str, rows: Sequence[Record], own: Mapping[str, list[Record]]) -> list[Record]:
-    return [row for row in rows if not row.values.keys().isdisjoint(_OF_AN_OPERATION)] + own.get(name, [])
+def hold_events(orders: Sequence[ParsedRow]) -> Iterator[DraftEvent]:
+    """Yields an `order.held` event for each order whose state says that it is on hold."""
+    if any(row.values.get("status") == "paused" for row in orders):
+        for name, rows in _group_by_order(orders).items():
+            if order_state(rows, ()) == "paused":
+                yield DraftEvent({"type": "order.held", "order": name}, rows[0])
 
 
 def assembly_orders(
-    orders: Sequence[Record],
-    routings: Sequence[Record],
-    bom: Sequence[Record],
+    orders: Sequence[ParsedRow],
+    routings: Sequence[ParsedRow],
+    bom: Sequence[ParsedRow],
     settings: AssemblySettings | None,
     findings: Findings,
-) -> Iterator[Drafted]:
-    """An order's operations are in its own rows, or in the routings under its id, or under its product."""
-    own = by_order(record for record in routings if "order" in record.values or "product" not in record.table.columns)
-    general = [r for r in routings if "order" not in r.values and "product" in r.table.columns and r.has("product")]
-    catalogue, begun, cancelled = Catalogue(general, bom, settings, findings), [], []
-    for name, rows in (listed := by_order(orders)).items():
-        steps, progress = _steps(name, rows, own), []
+) -> Iterator[DraftEvent]:
+    """Yields each order of an assembly shop, followed by the reports that its operations' states stand for.
+
+    An order's operations are in its own rows, or in the routings under its id, or in those under its product.
+    """
+    routings_by_order = _group_by_order(row for row in routings if not _is_product_routing(row))
+    product_routings = [row for row in routings if _is_product_routing(row) and row.require("product")]
+    catalogue = ProductCatalogue(product_routings, bom, settings, findings)
+    rows_by_order = _group_by_order(orders)
+    started_without_progress = []
+    with_cancelled_operations = []
+    for name, rows in rows_by_order.items():
+        operation_rows = _operation_rows(name, rows, routings_by_order)
         # Beside an order's own operations, a header such as "Material" may mean something else, and is not needed.
-        product = () if steps and "product" in rows[0].table.guessed else ("product",)
-        event = _created(name, rows, (*_TERMS, *product, "quantity"))
-        if steps:
-            cancelled += [name] if any(state_of_step(row, steps) == "cancelled" for row in steps) else []
-            groups = grouped([row for row in steps if state_of_step(row, steps) != "cancelled"])
-            event["operations"] = checked_operations(groups, settings)
-            progress = list(progress_events(name, [(step, group[0]) for step, group in groups], steps))
-        elif len(rows) > 1:
-            mend = "keep one, give each its own id, or name the column that numbers them with --map line=HEADER"
-            rows[1].fault("order", f"order {name} is in row {rows[0].row} too; {mend}")
-        elif "product" in event:
-            event |= catalogue.routing(rows[0])
+        ignores_product = operation_rows and "product" in rows[0].table.guessed
+        item_fields = ("quantity",) if ignores_product else ("product", "quantity")
+        event = _order_created(name, rows, _ORDER_FIELDS + item_fields)
+        progress: list[Json] = []
+        if operation_rows:
+            active_rows = [row for row in operation_rows if operation_state(row, operation_rows) != "cancelled"]
+            if len(active_rows) < len(operation_rows):
+                with_cancelled_operations.append(name)
+            operations = group_operations(active_rows)
+            event["operations"] = build_routing(operations, settings)
+            progress = list(progress_events(name, operations, operation_rows))
         else:
-            rows[0].fault("product", "the order has no operations; give it a `product`, or rows in a table of routings")
-        yield from (Drafted(each, rows[0]) for each in (event, *progress))
-        begun += [name] if rows[0].values.get("status") == "started" and not progress else []
-    findings.note_each("Orders in progress are planned whole, but for what a table of reports says of them", begun)
-    findings.note_each("Cancelled operations are left out of", cancelled)
-    findings.note_each("No order needs the routings of", catalogue.unused())
-    for name in own.keys() - listed.keys():
-        own[name][0].fault("order", f"no table of orders has {show(name)}; add it there, or take its operations out")
+            event |= _routing_of_product(name, rows, catalogue)
+        yield from (DraftEvent(each, rows[0]) for each in (event, *progress))
+        if rows[0].values.get("status") == "started" and not progress:
+            started_without_progress.append(name)
+
+    findings.note_list(
+        "Orders in progress are planned whole, but for what a table of reports says of them", started_without_progress
+    )
+    findings.note_list("Cancelled operations are left out of", with_cancelled_operations)
+    findings.note_list("No order needs the routings of", catalogue.unused())
+    for name in routings_by_order.keys() - rows_by_order.keys():
+        fault = f"no table of orders has {show(name)}; add it there, or take its operations out"
+        routings_by_order[name][0].add_fault("order", fault)
 
 
-def holds(orders: Sequence[Record]) -> Iterator[Drafted]:
-    """Yields a hold for each order whose state says that it is on hold."""
-    if any(row.values.get("status") == "paused" for row in orders):
-        for name, rows in by_order(orders).items():
-            if state_of_order(rows, ()) == "paused":
-                yield Drafted({"type": "order.held", "order": name}, rows[0])
+def _is_product_routing(row: ParsedRow) -> bool:
+    """Returns whether a row of routings is meant for a product, and not for one order."""
+    return "order" not in row.values and "product" in row.table.columns
 
 
-def flow_orders(orders: Sequence[Record], settings: FlowSettings | None) -> Iterator[Drafted]:
-    """A row for each of an order's products."""
-    for name, rows in by_order(orders).items():
-        items: dict[str, int] = {}
-        for row in rows:
-            if row.has("product", "quantity") and _is_known(row, settings):
-                items[row.values["product"]] = items.get(row.values["product"], 0) + row.values["quantity"]
-        yield Drafted(_created(name, rows, _TERMS) | {"items": items}, rows[0])
+def _routing_of_product(name: str, rows: Sequence[ParsedRow], catalogue: ProductCatalogue) -> Json:
+    """Returns the fields that give its operations to an order that lists none. It must be one row, with a product."""
+    first = rows[0]
+    if len(rows) > 1:
+        remedy = "keep one, give each its own id, or name the column that numbers them with --map line=HEADER"
+        rows[1].add_fault("order", f"order {name} is in row {first.number} too; {remedy}")
+        return {}
+    if "product" not in first.values:
+        first.add_fault("product", "the order has no operations; give it a `product`, or rows in a table of routings")
+        return {}
+    return catalogue.order_fields(first)
 
 
-def lines_orders(orders: Sequence[Record], settings: LinesSettings) -> Iterator[Drafted]:
-    """A row for each of an order's families, which a table may also call products."""
-    for name, rows in by_order(orders).items():
+def flow_orders(orders: Sequence[ParsedRow], settings: FlowSettings | None) -> Iterator[DraftEvent]:
+    """Yields each order of a flow shop, which has a row for each of its products."""
+    for name, rows in _group_by_order(orders).items():
         items = Counter[str]()
         for row in rows:
-            if row.has(column := "family" if "family" in row.values else "product", "quantity"):
-                if (family := row.values[column]) not in settings.families:
-                    row.fault(column, f"no family {show(family)}; {suggest(family, settings.families)}")
-                items[family] += row.values["quantity"]
-        yield Drafted(_created(name, rows, _TERMS) | {"items": dict(items)}, rows[0])
+            if row.require("product", "quantity") and check_product_and_group(row, settings):
+                items[row.values["product"]] += row.values["quantity"]
+        yield DraftEvent(_order_created(name, rows, _ORDER_FIELDS) | {"items": dict(items)}, rows[0])
 
 
-def flow_reports(
-    production: Sequence[Record], stock: Sequence[Record], settings: FlowSettings | None
-) -> Iterator[Drafted]:
-    for row in production:
-        if row.has("product", "group", "quantity", "at") and _is_known(row, settings):
-            fields = row.pick("id", "at", "product", "group", "quantity", "scrap")
-            yield Drafted({"type": "operation.completed", **fields}, row)
-    for row in stock:
-        if row.has("product", "group", "stock") and _is_known(row, settings):
-            fields = row.pick("at", "product", "group")
-            yield Drafted({"type": "stock.counted", **fields, "quantity": row.values["stock"]}, row)
+def check_product_and_group(row: ParsedRow, settings: FlowSettings | None) -> bool:
+    """Returns whether a flow shop has the row's product, with the row's group on its route. Reports a fault if not.
 
-
-def _is_known(row: Record, settings: FlowSettings | None) -> bool:
-    product, group = row.values["product"], row.values.get("group")
-    if settings and product not in settings.products:
-        row.fault("product", f"no product {show(product)}; {suggest(product, settings.products)}")
+    Without `settings`, it returns True, and the check is left to the daemon.
+    """
+    if settings is None:
+        return True
+    product = row.values["product"]
+    if product not in settings.products:
+        row.add_fault("product", f"no product {show(product)}; {suggest(product, settings.products)}")
         return False
-    if settings and group and group not in (route := [step.group for step in settings.products[product].route]):
-        row.fault("group", f"{show(group)} is not on the route of {product}; {suggest(group, route)}")
+    group = row.values.get("group")
+    route = [step.group for step in settings.products[product].route]
+    if group and group not in route:
+        row.add_fault("group", f"{show(group)} is not on the route of {product}; {suggest(group, route)}")
         return False
     return True
+
+
+def lines_orders(orders: Sequence[ParsedRow], settings: LinesSettings) -> Iterator[DraftEvent]:
+    """Yields each order of a shop of lines, which has a row for each family. A table may call families products."""
+    for name, rows in _group_by_order(orders).items():
+        items = Counter[str]()
+        for row in rows:
+            field = "family" if "family" in row.values else "product"
+            if row.require(field, "quantity"):
+                family = row.values[field]
+                if family not in settings.families:
+                    row.add_fault(field, f"no family {show(family)}; {suggest(family, settings.families)}")
+                items[family] += row.values["quantity"]
+        yield DraftEvent(_order_created(name, rows, _ORDER_FIELDS) | {"items": dict(items)}, rows[0])
+
+
+def _group_by_order(rows: Iterable[ParsedRow]) -> dict[str, list[ParsedRow]]:
+    """Returns the rows of each order, and reports those that name none."""
+    groups = defaultdict(list)
+    for row in rows:
+        if row.require("order"):
+            groups[row.values["order"]].append(row)
+    return groups
+
+
+def _operation_rows(
+    name: str, rows: Sequence[ParsedRow], routings_by_order: Mapping[str, list[ParsedRow]]
+) -> list[ParsedRow]:
+    """Returns those of an order's rows that are operations, and then the rows of routings under its id."""
+    return [row for row in rows if not row.values.keys().isdisjoint(_OPERATION_FIELDS)] + routings_by_order.get(
+        name, []
+    )
+
+
+def _order_created(name: str, rows: Sequence[ParsedRow], fields: Sequence[str]) -> Json:
+    """Returns an `order.created` event with these fields. Each may be in one of the rows, or the same in several."""
+    first_row_with: dict[str, ParsedRow] = {}
+    for row in rows:
+        for field, value in row.pick(*fields).items():
+            first = first_row_with.setdefault(field, row)
+            if first.values[field] != value:
+                fault = f"order {name} has {show(first.values[field])} in row {first.number}"
+                row.add_fault(field, f"{fault}; make them agree, or give this row an order of its own")
+    if "due" not in first_row_with and not any("due" in row.faulty_fields for row in rows):
+        rows[0].require("due")
+    values = {field: first_row_with[field].values[field] for field in fields if field in first_row_with}
+    return {"type": "order.created", "order": name} | values

@@ -1,4 +1,8 @@
-"""Rows of shop-floor reports as events. A row is a spell of work on an operation, or a word on how far it has come."""
+"""Turns rows of shop-floor reports into events.
+
+In an assembly shop, a row is a period of work on an operation, or says how far the operation has come. In a flow shop,
+a row is a quantity that was made or counted.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,110 +11,188 @@ from typing import NamedTuple
 
 from daemon.contract.assembly import AssemblySettings
 from daemon.contract.faults import show, suggest
+from daemon.contract.flow import FlowSettings
 from daemon.contract.values import parse_instant
+from daemon.tables.dates import DATE_LENGTH
 from daemon.tables.findings import Findings
-from daemon.tables.orders import Drafted
-from daemon.tables.records import Record
-from daemon.tables.routings import Json
+from daemon.tables.orders import check_product_and_group
+from daemon.tables.rows import DraftEvent, Json, ParsedRow
 
-_SAYS_HOW_FAR = "start", "end", "status", "quantity", "quantity_done", "remaining", "until", "scrap"
+#: A report must have at least one of these.
+_PROGRESS_FIELDS = "start", "end", "status", "quantity", "quantity_done", "remaining", "until", "scrap"
+#: This stands for the time of a report that has none, which sorts before all others.
+_NO_TIME = 0.0
 
 
-class Spell(NamedTuple):
-    #: Either is the other where the row gives one time only.
-    ended: float
+class WorkReport(NamedTuple):
+    """A row of reports, with its times in seconds since the epoch. They are equal if the row gives only one."""
+
     started: float
-    record: Record
+    ended: float
+    row: ParsedRow
+
+    @property
+    def sort_key(self) -> tuple[float, float]:
+        """Returns the key that sorts reports by their ends, and then by their starts."""
+        return self.ended, self.started
 
 
-#: By order and operation, as they ended.
-Log = Mapping[tuple[str, str], Sequence[Spell]]
+#: The reports of each operation, in the order in which they ended, by the ids of the order and the operation.
+ReportLog = Mapping[tuple[str, str], Sequence[WorkReport]]
 
 
-def read_log(records: Sequence[Record], settings: AssemblySettings | None, zone: tzinfo, findings: Findings) -> Log:
-    log, seen, repeats, idle = defaultdict(list), set(), 0, []
-    for record in records:
-        if not record.has("order", "operation") or record.spoilt:
+def build_report_log(
+    rows: Sequence[ParsedRow], settings: AssemblySettings | None, zone: tzinfo, findings: Findings
+) -> ReportLog:
+    """Returns the valid reports of work, by operation. A row with a time that repeats an earlier one counts once."""
+    log = defaultdict(list)
+    seen = set()
+    repeats = 0
+    not_begun = []
+    for row in rows:
+        if not row.require("order", "operation") or row.faulty_fields:
             continue
-        values = record.values
-        if _reports_no_work(record):
-            idle.append(f"{values['operation']} of {values['order']}")
+        values = row.values
+        if _reports_no_work(row):
+            not_begun.append(f"{values['operation']} of {values['order']}")
             continue
-        if "start" in values and values.get("end") == values["start"][:10]:
+        if "start" in values and values.get("end") == values["start"][:DATE_LENGTH]:
             values["end"] = values["start"]  # a day alone would mean its beginning
-        times = [parse_instant(values[key], zone) for key in ("start", "at", "end") if key in values] or [0.0]
-        if not record.pick(*_SAYS_HOW_FAR):
-            record.fault(None, "reports nothing; give it a start, an end, a status or a quantity")
-        elif "start" in values and "end" in values and times[-1] < times[0]:
-            record.fault("end", f"is before the start, {values['start']}; correct one of them")
-        elif settings and (machine := values.get("machine")) and machine not in settings.machines:
-            mend = suggest(machine, settings.members.get(machine) or settings.machines)
-            record.fault("machine", f"no machine {show(machine)}; add it to the config, or {mend}")
-        elif times != [0.0] and (content := tuple(values.items())) in seen:
-            repeats += 1
-        else:
-            seen.update([content] if times != [0.0] else [])
-            log[values["order"], values["operation"]].append(Spell(times[-1], times[0], record))
-    findings.notes += [f"Reports that repeat an earlier row count once: {repeats:,}"] if repeats else []
-    findings.note_each("Operations that have not begun, or are cancelled, give no report", idle)
-    return {key: sorted(spells, key=lambda spell: spell[:2]) for key, spells in log.items()}
+        times = [parse_instant(time, zone) for time in row.pick("start", "at", "end").values()] or [_NO_TIME]
+        report = WorkReport(started=times[0], ended=times[-1], row=row)
+        if not _check_report(report, settings):
+            continue
+        if times != [_NO_TIME]:
+            content = tuple(values.items())
+            if content in seen:
+                repeats += 1
+                continue
+            seen.add(content)
+        log[values["order"], values["operation"]].append(report)
+    if repeats:
+        findings.notes.append(f"Reports that repeat an earlier row count once: {repeats:,}")
+    findings.note_list("Operations that have not begun, or are cancelled, give no report", not_begun)
+    return {key: sorted(reports, key=lambda report: report.sort_key) for key, reports in log.items()}
 
 
-def _reports_no_work(row: Record) -> bool:
-    """The times of an operation that is waiting are planned ones. Those beside a mere "not done" are real."""
-    state, counted = row.values.get("status"), any(row.pick("quantity", "quantity_done", "scrap").values())
+def _reports_no_work(row: ParsedRow) -> bool:
+    """Returns whether a row is about an operation on which no work has been done.
+
+    The times of an operation that is waiting are planned ones. Those beside a mere "not done" are real.
+    """
+    if any(row.pick("quantity", "quantity_done", "scrap").values()):
+        return False
+    state = row.values.get("status")
     if state == "unfinished":
-        return not counted and not row.pick("start", "end", "remaining", "until")
-    return state in ("waiting", "cancelled") and not counted
+        return not row.pick("start", "end", "remaining", "until")
+    return state in ("waiting", "cancelled")
 
 
-def report_events(log: Log, orders: Mapping[str, Json], is_history: bool) -> Iterator[Drafted]:
-    """Pieces and scrap are added up over an operation's rows, so that each event carries the totals so far."""
-    routings = {
-        name: {op["id"] for op in order["operations"]} for name, order in orders.items() if "operations" in order
+def _check_report(report: WorkReport, settings: AssemblySettings | None) -> bool:
+    """Returns whether a report is valid, and reports its fault if it is not."""
+    row = report.row
+    machine = row.values.get("machine")
+    if not row.pick(*_PROGRESS_FIELDS):
+        row.add_fault(None, "reports nothing; give it a start, an end, a status or a quantity")
+    elif "start" in row.values and "end" in row.values and report.ended < report.started:
+        row.add_fault("end", f"is before the start, {row.values['start']}; correct one of them")
+    elif settings and machine and machine not in settings.machines:
+        remedy = suggest(machine, settings.members.get(machine) or settings.machines)
+        row.add_fault("machine", f"no machine {show(machine)}; add it to the config, or {remedy}")
+    else:
+        return True
+    return False
+
+
+def assembly_reports(log: ReportLog, orders: Mapping[str, Json], is_history: bool) -> Iterator[DraftEvent]:
+    """Yields the events that the reports stand for, and reports operations that their orders do not have.
+
+    `orders` has the `order.created` events of this import, by order. With `is_history`, which is `--history`, the last
+    row of each operation completes it unless it has a status.
+    """
+    operations_by_order = {
+        name: {operation["id"] for operation in event["operations"]}
+        for name, event in orders.items()
+        if "operations" in event
     }
-    for (order, operation), spells in log.items():
-        if operation not in (known := routings.get(order, {operation})):
-            for spell in spells:
-                spell.record.fault("operation", f"order {order} has no {show(operation)}; {suggest(operation, known)}")
-        first, totals = min(spells, key=lambda spell: spell.started), dict[str, int]()
-        for spell in spells:
-            row, values = spell.record, spell.record.values
-            about = {"order": order, "operation": operation, **row.pick("machine")}
-            when = next(({"at": values[key]} for key in ("end", "at", "start") if key in values), {})
-            totals = _totals(totals, row)
-            news = totals | row.pick("remaining", "until")
-            if spell is first and "start" in values:
-                yield Drafted({"type": "operation.started", "at": values["start"], **about}, row)
-            state = values.get("status")
-            if state == "done" if state else spell is spells[-1] and (is_history or _says_done(row, totals)):
-                stated = ("scrap",) if is_history else ("scrap", "quantity_done")
-                scrap = {key: totals[key] for key in stated if totals.get(key)}
-                yield Drafted({"type": "operation.completed", **when, **about, **scrap}, row)
-            elif (any(news.values()) or row.pick("remaining")) and not (is_history and _is_all(news, orders[order])):
-                yield Drafted({"type": "operation.progress", **when, **about, **news}, row)
-            elif "start" not in values:
-                yield Drafted({"type": "operation.started", **when, **about}, row)
-            if state == "paused" and spell is spells[-1]:
-                ended = when if row.pick("at", "end") else {}
-                yield Drafted({"type": "operation.paused", **ended, "order": order, "operation": operation}, row)
+    for (order, operation), reports in log.items():
+        known = operations_by_order.get(order)
+        if known is not None and operation not in known:
+            fault = f"order {order} has no {show(operation)}; {suggest(operation, known)}"
+            for report in reports:
+                report.row.add_fault("operation", fault)
+        yield from _operation_events(reports, orders, is_history)
 
 
-def _totals(before: dict[str, int], row: Record) -> dict[str, int]:
+def _operation_events(
+    reports: Sequence[WorkReport], orders: Mapping[str, Json], is_history: bool
+) -> Iterator[DraftEvent]:
+    """Yields the events of one operation. Pieces and scrap are added up, so that each event has the totals so far."""
+    earliest = min(reports, key=lambda report: report.started)
+    totals: dict[str, int] = {}
+    for report in reports:
+        row = report.row
+        values = row.values
+        state = values.get("status")
+        is_last = report is reports[-1]
+        subject = row.pick("order", "operation", "machine")
+        when = next(({"at": values[field]} for field in ("end", "at", "start") if field in values), {})
+        totals = _running_totals(totals, row)
+        progress = totals | row.pick("remaining", "until")
+
+        if report is earliest and "start" in values:
+            yield DraftEvent({"type": "operation.started", "at": values["start"], **subject}, row)
+
+        completes = state == "done" if state else is_last and (is_history or _end_completes(row, totals))
+        has_progress = any(progress.values()) or "remaining" in values
+        if completes:
+            stated = ("scrap",) if is_history else ("scrap", "quantity_done")
+            counts = {field: totals[field] for field in stated if totals.get(field)}
+            yield DraftEvent({"type": "operation.completed", **when, **subject, **counts}, row)
+        # Floors report more pieces than were ordered and work on. In a history, that must not complete the operation.
+        elif has_progress and not (is_history and _covers_quantity(totals, orders[values["order"]])):
+            yield DraftEvent({"type": "operation.progress", **when, **subject, **progress}, row)
+        elif "start" not in values:
+            yield DraftEvent({"type": "operation.started", **when, **subject}, row)
+
+        if state == "paused" and is_last:
+            paused_at = when if row.pick("at", "end") else {}
+            yield DraftEvent({"type": "operation.paused", **paused_at, **row.pick("order", "operation")}, row)
+
+
+def _running_totals(before: dict[str, int], row: ParsedRow) -> dict[str, int]:
+    """Returns `quantity_done` and `scrap` after this row. In a table with `quantity_done`, they are totals already."""
     if "quantity_done" in row.table.columns:
         return before | row.pick("quantity_done", "scrap")
     added = {"quantity_done": row.values.get("quantity"), "scrap": row.values.get("scrap")}
-    return before | {key: before.get(key, 0) + count for key, count in added.items() if count}
+    return before | {field: before.get(field, 0) + count for field, count in added.items() if count}
 
 
-def _says_done(row: Record, totals: Mapping[str, int]) -> bool:
-    """Without a status, an end does, unless its pieces are being counted: then it takes the last of those."""
-    counts = row.pick("quantity", "quantity_done") or (
-        totals and row.table.columns.keys() & {"quantity", "quantity_done"}
-    )
-    return "end" in row.values and not counts and not row.values.get("remaining") and "until" not in row.values
+def _end_completes(row: ParsedRow, totals: Mapping[str, int]) -> bool:
+    """Returns whether a last row that has no status completes its operation by having an end.
+
+    It does not if work remains, or if the pieces are being counted: the last of those then completes the operation.
+    """
+    has_count_column = row.table.columns.keys() & {"quantity", "quantity_done"}
+    is_counted = row.pick("quantity", "quantity_done") or (totals and has_count_column)
+    work_remains = row.values.get("remaining") or "until" in row.values
+    return "end" in row.values and not is_counted and not work_remains
 
 
-def _is_all(totals: Json, order: Json) -> bool:
-    """Floors report more pieces than were ordered and work on, so in a history only the last row completes."""
+def _covers_quantity(totals: Mapping[str, int], order: Json) -> bool:
+    """Returns whether the good and the scrapped pieces together reach the order's quantity."""
     return bool(totals.get("quantity_done", 0) + totals.get("scrap", 0) >= order.get("quantity", 0))
+
+
+def flow_reports(
+    production: Sequence[ParsedRow], stock: Sequence[ParsedRow], settings: FlowSettings | None
+) -> Iterator[DraftEvent]:
+    """Yields an `operation.completed` event for each row of production, and a `stock.counted` for each of stock."""
+    for row in production:
+        if row.require("product", "group", "quantity", "at") and check_product_and_group(row, settings):
+            fields = row.pick("id", "at", "product", "group", "quantity", "scrap")
+            yield DraftEvent({"type": "operation.completed", **fields}, row)
+    for row in stock:
+        if row.require("product", "group", "stock") and check_product_and_group(row, settings):
+            fields = row.pick("at", "product", "group")
+            yield DraftEvent({"type": "stock.counted", **fields, "quantity": row.values["stock"]}, row)

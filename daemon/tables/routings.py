@@ -1,211 +1,162 @@
-"""Rows of operations and bills of material as the routings of orders."""
+"""Turns rows of operations into a routing."""
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 from daemon.contract.assembly import AssemblySettings
-from daemon.contract.faults import show, suggest
-from daemon.contract.routings import (
-    Operation,
-    Product,
-    ProductOperation,
-    explode,
-    flaws,
-    loop_in,
-    parts_within,
-    spell_loop,
-)
-from daemon.tables.cells import parse_text
-from daemon.tables.findings import Findings
-from daemon.tables.records import Record
+from daemon.contract.faults import show
+from daemon.contract.routings import ProductOperation, flaws
+from daemon.tables.cells import cell_text
+from daemon.tables.rows import Json, ParsedRow
 
-Json = dict[str, Any]
 _DAYS = re.compile(r"([\d.]+) *(?:d|days?)", re.IGNORECASE)
-_COPIED = "sd", "cv", "family", "after", "calendar", "holding_cost", "per_unit"
+#: These fields go from a row into its operation as they are.
+_COPIED_FIELDS = "sd", "cv", "family", "after", "calendar", "holding_cost", "per_unit"
+#: These do so only from a table of routings. In a table of orders, they are the order's.
+_ROUTING_ONLY_FIELDS = "not_before", "service_level"
+#: The field of a table that each key of an operation comes from, where their names differ.
+_FIELD_FOR_KEY = {"id": "operation", "machines": "machine"}
 
 
-def operations_of(records: Sequence[Record], settings: AssemblySettings | None) -> list[Json]:
-    """Returns the operations of one routing."""
-    return checked_operations(grouped(records), settings)
+class OperationRows(NamedTuple):
+    """An operation's id and its rows. Several rows are alternative machines."""
+
+    id: str
+    rows: list[ParsedRow]
+
+    @property
+    def first(self) -> ParsedRow:
+        """Returns the first row, which gives the operation's step and state, and at which its faults are reported."""
+        return self.rows[0]
 
 
-def grouped(records: Sequence[Record]) -> list[tuple[str, list[Record]]]:
-    """Returns each operation's id and rows. Adjacent rows of one operation on other machines are alternatives."""
-    groups: list[tuple[str, list[Record]]] = []
-    for record in _in_sequence([r for r in records if r.pick("operation", "step") or r.has("operation")]):
-        name = record.values.get("operation") or parse_text(record.values["step"])
-        if groups and groups[-1][0] == name and _is_alternative(record, groups[-1][1]):
-            groups[-1][1].append(record)
+def group_operations(rows: Sequence[ParsedRow]) -> list[OperationRows]:
+    """Returns a routing's operations in sequence. Adjacent rows of one operation on other machines are alternatives."""
+    identified = [row for row in rows if "step" in row.values or row.require("operation")]
+    operations: list[OperationRows] = []
+    for row in _in_sequence(identified):
+        name = row.values.get("operation") or cell_text(row.values["step"])
+        if operations and operations[-1].id == name and _is_alternative(row, operations[-1].rows):
+            operations[-1].rows.append(row)
         else:
-            groups.append((name, [record]))
-    return groups if len(dict(groups)) == len(groups) else _told_apart(groups)
+            operations.append(OperationRows(name, [row]))
+    has_repeats = len({operation.id for operation in operations}) < len(operations)
+    return _rename_repeats(operations) if has_repeats else operations
 
 
-def _told_apart(groups: list[tuple[str, list[Record]]]) -> list[tuple[str, list[Record]]]:
-    """Gives an operation whose name repeats an id of its own, unless its rows look as if they were pasted twice."""
-    referred_to = {name for _, rows in groups for row in rows for name in row.values.get("after", ())}
-    names, renamed = [name for name, _ in groups], []
-    for n, (name, rows) in enumerate(groups):
-        earlier = [m for m in range(n) if names[m] == name]
-        if "step" in rows[0].values:
-            is_twice = any(groups[m][1][0].values["step"] == rows[0].values["step"] for m in earlier)
-        else:
-            is_twice = name.isdecimal() or any(m == n - 1 or (m and names[m - 1] == names[n - 1]) for m in earlier)
-            # On another machine, it may be an alternative that was added out of place.
-            is_twice |= any(groups[m][1][0].pick("machine") != rows[0].pick("machine") for m in earlier)
-        own = name
-        if earlier and not is_twice and name not in referred_to:
-            own = f"{name} {parse_text(rows[0].values.get('step', len(earlier) + 1))}"
-            note = (
-                f"{rows[0].table.name}: where {show(name)} comes again in a routing, reports must call it {show(own)}"
-            )
-            rows[0].table.findings.note_once(note)
-        renamed.append((own, rows))
-    return renamed
+def build_routing(operations: Sequence[OperationRows], settings: AssemblySettings | None) -> list[Json]:
+    """Returns the operations as an event has them, and reports what is wrong with them as a routing.
+
+    Without `settings`, the names of machines and calendars are not checked.
+    """
+    for operation in operations:
+        for row in operation.rows:
+            _convert_working_days(row, settings)
+    routing = [_build_operation(operation) for operation in operations]
+    machines = settings.members if settings else None
+    calendars = settings.calendars if settings else None
+    for _, place, fault in flaws([unvalidated_operation(operation) for operation in routing], machines, calendars):
+        index, key = place or (0, "after")
+        operations[int(index)].first.add_fault(_FIELD_FOR_KEY.get(str(key), str(key)), fault)
+    return routing
 
 
-def checked_operations(groups: Sequence[tuple[str, list[Record]]], settings: AssemblySettings | None) -> list[Json]:
-    """Returns the operations of grouped rows, and reports what is wrong with them as a routing."""
-    for _, rows in groups:
-        for row in rows:
-            _count_working_days(row, settings)
-    operations = [_operation(name, rows) for name, rows in groups]
-    known = (settings.members, settings.calendars) if settings else (None, None)
-    for _, place, fault in flaws([_unchecked(operation) for operation in operations], *known):
-        n, name = place or (0, "after")
-        groups[int(n)][1][0].fault({"id": "operation", "machines": "machine"}.get(str(name), str(name)), fault)
-    return operations
-
-
-def _count_working_days(row: Record, settings: AssemblySettings | None) -> None:
-    """A planner's "2 days" on a machine with shifts are two working days, not 48 hours of work."""
-    for key in ("duration", "per_piece", "sd"):
-        value = row.values.get(key)
-        if isinstance(value, str) and "machine" in row.values and (days := _DAYS.fullmatch(value)):
-            if settings is None:
-                note = "a day on a machine is taken as 24 hours of work; with a config, it is a working day"
-                row.table.findings.note_once(f"{row.table.name}: {note}")
-                continue
-            names = (
-                name for group in row.values["machine"].split("|") for name in settings.members.get(group.strip(), ())
-            )
-            if any(settings.machines[name].calendar or settings.calendar for name in names):
-                row.values[key] = f"{days[1]}wd"
-                row.table.findings.note_once(f"{row.table.name}: days on a machine are read as its working days")
-
-
-def _in_sequence(records: list[Record]) -> list[Record]:
-    """By `step`, or by operations that are all numbers, or else as they are listed."""
-    if any("step" in record.values for record in records):
-        return sorted((record for record in records if record.has("step")), key=lambda record: record.values["step"])
-    if all(record.values["operation"].removesuffix(".0").isdecimal() for record in records):
-        return sorted(records, key=lambda record: int(record.values["operation"].removesuffix(".0")))
-    return records
-
-
-def _is_alternative(record: Record, others: Sequence[Record]) -> bool:
-    machines = [each.values.get("machine") for each in (*others, record)]
-    return all(machines) and len(set(machines)) == len(machines) and record.pick("step") == others[0].pick("step")
-
-
-def _operation(name: str, rows: Sequence[Record]) -> Json:
-    operation: Json = {"id": name}
-    for row in reversed(rows):
-        operation |= row.pick(*_COPIED, *(("not_before", "service_level") if row.table.kind == "routings" else ()))
-        if not row.pick("duration", "per_piece") and "per_piece" not in row.spoilt:
-            row.fault("duration", "has no time; fill in `duration` or `per_piece`, with 0 for a milestone")
-    times = {m.strip(): row.values for row in rows for m in row.values.get("machine", "").split("|") if m.strip()}
-    if len(times) <= 1:
-        return operation | ({"machine": min(times)} if times else {}) | rows[0].pick("duration", "per_piece")
-    operation["machines"] = {machine: values.get("duration", 0) for machine, values in times.items()}
-    each = {machine: values.get("per_piece", 0) for machine, values in times.items()}
-    return operation | ({"per_piece": each} if any(each.values()) else {})
-
-
-def _unchecked(operation: Json) -> ProductOperation:
-    """Its times stay as they were written, for the shop's own time unit to settle."""
+def unvalidated_operation(operation: Json) -> ProductOperation:
+    """Returns an operation as a model whose times stay as they were written, for the shop's own time unit to settle."""
     return ProductOperation.model_construct(**operation)
 
 
-class Catalogue:
-    """The products of the tables, over those of the config."""
+def _in_sequence(rows: list[ParsedRow]) -> list[ParsedRow]:
+    """Returns the rows in order of `step`, or of their operations if those are all numbers, or else as listed."""
+    if any("step" in row.values for row in rows):
+        return sorted((row for row in rows if row.require("step")), key=lambda row: row.values["step"])
+    if all(row.values["operation"].removesuffix(".0").isdecimal() for row in rows):
+        return sorted(rows, key=lambda row: int(row.values["operation"].removesuffix(".0")))
+    return rows
 
-    def __init__(
-        self, routings: Sequence[Record], bom: Sequence[Record], settings: AssemblySettings | None, findings: Findings
-    ) -> None:
-        rows = defaultdict(list)
-        for record in routings:
-            rows[record.values["product"]].append(record)
-        self._routings: dict[str, list[Json]] = {
-            name: product.model_dump(mode="json", exclude_unset=True)["operations"]
-            for name, product in (settings.products if settings else {}).items()
-        } | {name: operations_of(records, settings) for name, records in rows.items()}
-        lines = [record for record in bom if record.has("product", "part")]
-        #: Whether the daemon's config has all that there is to say of a product.
-        self._left_to_config, self._checks_names = not rows and not lines, settings is not None
-        self._listed = set(rows)
-        self._add_parts(lines, findings)
-        self._products = {
-            name: Product.model_construct(operations=list(map(_unchecked, operations)))
-            for name, operations in self._routings.items()
-        }
-        self._exploded: dict[str, list[Json]] = {}
 
-    def _add_parts(self, lines: Sequence[Record], findings: Findings) -> None:
-        needs = defaultdict(list)
-        for line in lines:
-            needs[line.values["product"]].append(line.values["part"])
-        if loop := loop_in(needs):
-            line = next(line for line in lines if [line.values["part"], line.values["product"]] == loop[:2])
-            line.fault(
-                "part", f"{show(loop[0])} contains itself: {spell_loop(loop[::-1])}; take one out of the one before"
-            )
-            return
-        for name in needs:  # a kit that has no routing of its own is only the moment at which its parts are there
-            self._routings.setdefault(name, [{"id": "complete", "duration": 0}])
-        bought = set()
-        for line in lines:
-            steps = {operation["id"]: operation for operation in self._routings[line.values["product"]]}
-            part, count = line.values["part"], line.values.get("quantity", 1)
-            step = line.values.get("operation") or next(iter(steps), "")
-            if step not in steps:
-                line.fault(
-                    "operation", f"{line.values['product']} has no operation {show(step)}; {suggest(step, steps)}"
-                )
-            elif part not in self._routings:
-                bought.add(part)
-            elif count < 1 or count != int(count):
-                line.fault("quantity", f"{count} will not do for a part that is made; use a whole number from 1 up")
-            else:
-                parts = steps[step].setdefault("parts", {})
-                parts[part] = parts.get(part, 0) + count
-        findings.note_each("Parts that have no routing are taken to be bought, and there in time", sorted(bought))
+def _is_alternative(row: ParsedRow, others: Sequence[ParsedRow]) -> bool:
+    """Returns whether a row has the same step as the others, and each of them all has a machine of its own."""
+    machines = [each.values.get("machine") for each in (*others, row)]
+    return all(machines) and len(set(machines)) == len(machines) and row.pick("step") == others[0].pick("step")
 
-    def unused(self) -> list[str]:
-        """The tables' products that no order has needed so far."""
-        needed = {part for name in self._exploded for part in parts_within(name, self._products)}
-        return sorted(self._listed - needed)
 
-    def routing(self, record: Record) -> Json:
-        """What an order of the record's product has to say of its operations."""
-        name = record.values["product"]
-        if name not in self._products and (self._checks_names or not self._left_to_config):
-            mend = suggest(name, self._products) if self._products else "give a table of routings too"
-            record.fault("product", f"there is no routing for {show(name)}; {mend}")
-        if name not in self._products or self._left_to_config:
-            return {}
-        try:
-            if name not in self._exploded:
-                self._exploded[name] = [
-                    {
-                        key: getattr(operation, key)
-                        for key in Operation.model_fields
-                        if key in operation.model_fields_set
-                    }
-                    for operation in explode(name, self._products)
-                ]
-        except ValueError as error:
-            record.fault("product", str(error))
-        return {"operations": self._exploded.get(name, [])}
+def _rename_repeats(operations: list[OperationRows]) -> list[OperationRows]:
+    """Gives an operation whose name comes again an id of its own, such as "Deburr 40".
+
+    A repeat that looks like a mistake, or that an `after` refers to, keeps its name, and so becomes a fault.
+    """
+    referred_to = {name for operation in operations for row in operation.rows for name in row.values.get("after", ())}
+    renamed = []
+    for index, operation in enumerate(operations):
+        earlier = [other for other in range(index) if operations[other].id == operation.id]
+        is_mistake = any(_is_accidental_repeat(operations, other, index) for other in earlier)
+        if not earlier or is_mistake or operation.id in referred_to:
+            renamed.append(operation)
+            continue
+        suffix = operation.first.values.get("step", len(earlier) + 1)
+        new_id = f"{operation.id} {cell_text(suffix)}"
+        table = operation.first.table
+        table.findings.note_once(
+            f"{table.name}: where {show(operation.id)} comes again in a routing, reports must call it {show(new_id)}"
+        )
+        renamed.append(operation._replace(id=new_id))
+    return renamed
+
+
+def _is_accidental_repeat(operations: Sequence[OperationRows], earlier: int, later: int) -> bool:
+    """Returns whether the operations at two indices, which share a name, look like one that was listed twice."""
+    original = operations[earlier]
+    repeat = operations[later]
+    if "step" in repeat.first.values:
+        return bool(original.first.values["step"] == repeat.first.values["step"])
+    is_adjacent = earlier == later - 1
+    is_pasted_block = earlier > 0 and operations[earlier - 1].id == operations[later - 1].id
+    # On another machine, it may be an alternative that was added out of place.
+    has_other_machine = original.first.pick("machine") != repeat.first.pick("machine")
+    return repeat.id.isdecimal() or is_adjacent or is_pasted_block or has_other_machine
+
+
+def _convert_working_days(row: ParsedRow, settings: AssemblySettings | None) -> None:
+    """Rewrites days on a machine that has shifts as working days: a planner's "2 days" are not 48 hours of work."""
+    if "machine" not in row.values:
+        return
+    table = row.table
+    for field in ("duration", "per_piece", "sd"):
+        value = row.values.get(field)
+        days = _DAYS.fullmatch(value) if isinstance(value, str) else None
+        if not days:
+            continue
+        if settings is None:
+            note = "a day on a machine is taken as 24 hours of work; with a config, it is a working day"
+            table.findings.note_once(f"{table.name}: {note}")
+        elif _has_shifts(row.machines, settings):
+            row.values[field] = f"{days[1]}wd"
+            table.findings.note_once(f"{table.name}: days on a machine are read as its working days")
+
+
+def _has_shifts(machines_or_groups: Sequence[str], settings: AssemblySettings) -> bool:
+    machines = (machine for name in machines_or_groups for machine in settings.members.get(name, ()))
+    return any(settings.machines[machine].calendar or settings.calendar for machine in machines)
+
+
+def _build_operation(operation: OperationRows) -> Json:
+    """Returns an operation as an event has it. Where its rows differ in a copied field, the earliest one wins."""
+    built: Json = {"id": operation.id}
+    for row in reversed(operation.rows):
+        built |= row.pick(*_COPIED_FIELDS)
+        if row.table.kind == "routings":
+            built |= row.pick(*_ROUTING_ONLY_FIELDS)
+        if not row.pick("duration", "per_piece") and "per_piece" not in row.faulty_fields:
+            row.add_fault("duration", "has no time; fill in `duration` or `per_piece`, with 0 for a milestone")
+    values_by_machine = {machine: row.values for row in operation.rows for machine in row.machines}
+    if len(values_by_machine) == 1:
+        [built["machine"]] = values_by_machine
+    if len(values_by_machine) <= 1:
+        return built | operation.first.pick("duration", "per_piece")
+    built["machines"] = {machine: values.get("duration", 0) for machine, values in values_by_machine.items()}
+    per_piece = {machine: values.get("per_piece", 0) for machine, values in values_by_machine.items()}
+    if any(per_piece.values()):
+        built["per_piece"] = per_piece
+    return built

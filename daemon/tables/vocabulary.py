@@ -1,4 +1,4 @@
-"""The words that planners and ERP systems use for columns, states and time units, in English and German."""
+"""Lists the words that planners and ERP systems use for columns, states and time units, in English and German."""
 
 import re
 import unicodedata
@@ -6,21 +6,28 @@ from collections.abc import Mapping
 from typing import Literal, get_args
 
 
-def plain(header: object) -> str:
-    """Returns a header or word without its letter case, spaces and punctuation."""
+def normalize(header: object) -> str:
+    """Returns a header or word without its letter case, spaces and punctuation, which is how they are compared."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(header or "")).casefold())
+
+
+def split_headers(headers: str) -> list[str]:
+    """Returns the headers of a comma-separated list, each normalized."""
+    return [normalize(header) for header in headers.split(",") if header]
 
 
 def state_key(word: str) -> str:
     """Returns the form in which a word for a state is looked up. A sign such as a tick stays as it is."""
-    return plain(word) or word.strip()
+    return normalize(word) or word.strip()
 
 
-_OPERATION_NUMBER = "operation no, operation number, operation nr, op no, op nr, op number, oper no, vorgangsnummer, "
-_OPERATION_NUMBER += "vorgangsnr, arbeitsgangnr, arbeitsgangnummer, ag nr, avo"
+_OPERATION_NUMBER = (
+    "operation no, operation number, operation nr, op no, op nr, op number, oper no, vorgangsnummer, "
+    "vorgangsnr, arbeitsgangnr, arbeitsgangnummer, ag nr, avo"
+)
 _OPERATION = "operation name, op name, vorgang, arbeitsgang, ag, arbeitsschritt, process, task, operation description"
 
-#: Further headers by `FIELD` or `TABLE.FIELD`. Where a table has two of them, the earlier one is used.
+#: Further headers for each field, by `FIELD` or `TABLE.FIELD`. Where a table has two of them, the earlier one is used.
 SYNONYMS: Mapping[str, str] = {
     "order": "manufacturing order, production order, prod order no, prod order, job no, job number, job nr, "
     "work order no, work order number, works order, shop order, wo, wo no, mo, mo no, order nr, case id, "
@@ -62,13 +69,13 @@ SYNONYMS: Mapping[str, str] = {
     "reports.status": "operation status, op status, vorgangsstatus",
     "operation_status": "op status, routing status, vorgangsstatus",
 }
-#: ERP systems mean the time for each piece by these, but some lists mean the whole lot. A note says so.
-RUN_TIMES = frozenset(["runtime", "run", "machinetime", "bearbeitungszeit", "maschinenzeit", "laufzeit"])
+#: ERP systems mean the time for each piece by these headers, but some lists mean the whole lot. A note says so.
+RUN_TIME_HEADERS = frozenset(["runtime", "run", "machinetime", "bearbeitungszeit", "maschinenzeit", "laufzeit"])
 
 #: `unfinished` is "open", or the "no" in a column such as "Done". It does not say whether the work has begun.
 State = Literal["done", "started", "paused", "waiting", "unfinished", "cancelled"]
 STATE_NAMES: tuple[State, ...] = get_args(State)
-_STATES: dict[State, str] = {
+_WORDS_BY_STATE: dict[State, str] = {
     "done": "completed, complete, finished, closed, to close, shipped, delivered, invoiced, teco, yes, y, true, x, 1, "
     "fertig, erledigt, abgeschlossen, beendet, geliefert, geschlossen, rückgemeldet, tabg, ja, j, wahr, ✓, ✔",
     "started": "running, in progress, progress, partial, in process, work in progress, wip, gestartet, begonnen, "
@@ -81,11 +88,12 @@ _STATES: dict[State, str] = {
     "unfinished": "no, n, false, 0, -, open, nein, falsch, offen",
     "cancelled": "canceled, cancel, void, deleted, storniert, abgebrochen, gelöscht",
 }
+#: The state that each word means, by `state_key`.
 STATES: Mapping[str, State] = {
-    state_key(word): state for state, words in _STATES.items() for word in (state, *words.split(","))
+    state_key(word): state for state, words in _WORDS_BY_STATE.items() for word in (state, *words.split(","))
 }
 
-_UNITS = {
+_WORDS_BY_UNIT = {
     "s": "s sec secs second seconds sek sekunde sekunden",
     "min": "m min mins minute minutes minuten",
     "h": "h hr hrs hour hours std stunde stunden",
@@ -93,10 +101,10 @@ _UNITS = {
     "w": "w week weeks woche wochen",
 }
 #: The unit that durations are written with, by each word for it.
-UNITS: Mapping[str, str] = {word: unit for unit, words in _UNITS.items() for word in words.split()}
+UNITS: Mapping[str, str] = {word: unit for unit, words in _WORDS_BY_UNIT.items() for word in words.split()}
 
-#: What the label of a row of totals looks like.
-TOTAL = re.compile(
+#: Matches the label of a row of totals.
+TOTAL_LABEL = re.compile(
     r"(grand |sub-? ?)?totals?( for .*)?:?|\S+ total|sum:?|(gesamt|zwischen|end)?summe:?|gesamt(ergebnis)?:?",
     re.IGNORECASE,
 )

@@ -4,7 +4,7 @@ import sys
 import pytest
 from distributed import LocalCluster
 
-from daemon.cli.examples import example_config
+from daemon.example_configs import example_config
 from tests.support.brokers import free_port
 from tests.support.chains import chain, model_text
 from tests.support.plant import replan
@@ -20,7 +20,8 @@ EXAMPLE = example_config("capacity")
 @pytest.fixture
 def study(tmp_path):
     def run(text, *options):
-        (path := tmp_path / "model.toml").write_text(text)
+        path = tmp_path / "model.toml"
+        path.write_text(text)
         return replan("capacity", path, *options)
 
     return run
@@ -31,7 +32,8 @@ def test_the_smallest_model_gives_its_front_and_knee(study):
     site = found["enterprises"]["E1"]
     assert [(p["machines"], p["cost"]) for p in site["front"]] == [({"cut": n}, 100 * n) for n in range(3, 9)]
     assert site["front"][0]["cycle_time"] == pytest.approx(0.82 * 0.8 ** (8**0.5 - 1) / 0.6 * 1.2 + 1.2)
-    assert (site["knee"]["machines"], found["chain"]) == ({"cut": 4}, None)
+    assert site["knee"]["machines"] == {"cut": 4}
+    assert found["chain"] is None
 
 
 def test_times_and_rates_may_have_units(study):
@@ -42,16 +44,16 @@ def test_times_and_rates_may_have_units(study):
 def test_the_example_is_printed_and_drawn(study, tmp_path):
     assert replan("init", "capacity").stdout == EXAMPLE
     result = study(EXAMPLE.replace("utilities", '"[b]$x$"'), "--plot", tmp_path / "front.svg", "--workers", 1)
-    assert [
-        word for word in ("knee", "plan", "cnc", "±", "accepted", "R²", "[b]$x$") if word not in result.stdout
-    ] == []
+    for word in ("knee", "plan", "cnc", "±", "accepted", "R²", "[b]$x$"):
+        assert word in result.stdout
     assert "foundry" in (tmp_path / "front.svg").read_text()
 
 
 def test_money_that_is_counted_in_millions_keeps_its_decimals(study):
     pots = "parts.pot.made_by.E1 = {}\ncustomers.C.demand.pot = { quantity = 100, price = 0.004 }"
     text = study(f"period = 100\n{pots}{SMALLEST.replace('100', '0.05')}", "--workers", 1).stdout
-    assert ("Profit in a period: 0.2500 ± 0.0000" in text, "on 1 scenario and" in text) == (True, True)
+    assert "Profit in a period: 0.2500 ± 0.0000" in text
+    assert "on 1 scenario and" in text
 
 
 def test_processes_and_a_dask_cluster_give_what_one_core_does(study):
@@ -65,10 +67,11 @@ def test_processes_and_a_dask_cluster_give_what_one_core_does(study):
         assert cluster.scheduler.n_tasks > 20
 
 
-def test_a_cluster_that_is_not_there_is_said_so(study, monkeypatch):
-    monkeypatch.setattr("daemon.cli.executors.PATIENCE", 0.2)
+def test_an_unreachable_cluster_is_reported(study, monkeypatch):
+    monkeypatch.setattr("daemon.studies.executors.CLUSTER_TIMEOUT", 0.2)
     result = study(SMALLEST, "--cluster", f"tcp://127.0.0.1:{free_port()}")
-    assert (result.exit_code, "no Dask scheduler answers" in result.stderr) == (1, True)
+    assert result.exit_code == 1
+    assert "no Dask scheduler answers" in result.stderr
 
 
 @pytest.mark.parametrize(
@@ -79,7 +82,8 @@ def test_a_missing_extra_is_named(study, monkeypatch, module, options, extra):
     monkeypatch.setitem(sys.modules, module, None)
     monkeypatch.delitem(sys.modules, "solvers.capacity.genetic", raising=False)
     result = study(SMALLEST, *options)
-    assert (result.exit_code, extra in result.stderr) == (1, True)
+    assert result.exit_code == 1
+    assert extra in result.stderr
 
 
 @pytest.mark.parametrize(
@@ -108,5 +112,6 @@ def test_a_missing_extra_is_named(study, monkeypatch, module, options, extra):
 )
 def test_a_faulty_model_is_refused_with_the_place(study, text, old, new, fault):
     result = study(text.replace(old, new, 1))
-    assert (result.exit_code, result.stdout) == (2, "")
+    assert result.exit_code == 2
+    assert result.stdout == ""
     assert fault in result.stderr

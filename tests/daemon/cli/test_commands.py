@@ -1,5 +1,6 @@
 import json
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -20,8 +21,16 @@ def jsonl(*events):
 
 @pytest.fixture
 def config(tmp_path):
-    (path := tmp_path / "replan.toml").write_text(shop_table())
+    path = tmp_path / "replan.toml"
+    path.write_text(shop_table())
     return path
+
+
+def test_starting_the_command_line_loads_no_engine_solver_or_table_reader():
+    script = "import sys, daemon.cli; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    slow_to_load = {"daemon.engine", "daemon.tables.reading", "solvers", "numba", "openpyxl", "matplotlib"}
+    assert slow_to_load.isdisjoint(loaded)
 
 
 def test_init_prints_a_config_that_passes_check_and_plans_the_example_events(config):
@@ -47,7 +56,8 @@ def test_check_prints_json(config):
         "shops": {"test": "assembly"},
     }
     result = replan("check", "--config", config.with_name("none.toml"), "--json")
-    assert (result.exit_code, len(json.loads(result.stdout)["faults"])) == (2, 1)
+    assert result.exit_code == 2
+    assert len(json.loads(result.stdout)["faults"]) == 1
 
 
 def test_replay_ends_a_batch_where_at_advances_at_an_empty_line_and_at_the_end(config):
@@ -56,14 +66,8 @@ def test_replay_ends_a_batch_where_at_advances_at_an_empty_line_and_at_the_end(c
         "replay", "--config", config, "--topic", "replan/+/plan", "-", stdin=f"\n{first}\n\n{jsonl(down(1, 'mill'))}"
     )
     lines = [json.loads(line)["payload"] if line else None for line in result.stdout.splitlines()]
-    assert [line and line["seq"] for line in lines if not line or line["stage"] == "settled"] == [
-        None,
-        2,
-        3,
-        None,
-        None,
-        4,
-    ]
+    settled_or_empty = [line and line["seq"] for line in lines if not line or line["stage"] == "settled"]
+    assert settled_or_empty == [None, 2, 3, None, None, 4]
 
 
 @pytest.mark.parametrize("topic", ["alerts", "replan/#/plan"])
@@ -76,7 +80,9 @@ def test_replay_answers_through_a_pipe_before_its_input_ends(config):
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
         print(jsonl(order("A", 9, *ROUTE)), file=process.stdin, flush=True)
         topics = [json.loads(line)["topic"] for line in iter(process.stdout.readline, "\n")]
-    assert (topics[0], topics[-1], process.returncode) == ("replan/test/receipts", "replan/test/plan", 0)
+    assert topics[0] == "replan/test/receipts"
+    assert topics[-1] == "replan/test/plan"
+    assert process.returncode == 0
 
 
 def test_replay_routes_by_shop_and_goes_on_after_a_bad_line(config):
@@ -90,11 +96,13 @@ def test_replay_routes_by_shop_and_goes_on_after_a_bad_line(config):
 
 def test_send_status_and_plan_talk_to_a_running_daemon(broker, config, tmp_path):
     config.write_text(f'mqtt.url = "{broker}"\n' + shop_table())
-    (events := tmp_path / "events.json").write_text(json.dumps([order("[red]A", 3, *ROUTE)], indent=2), "utf-16")
+    events = tmp_path / "events.json"
+    events.write_text(json.dumps([order("[red]A", 3, *ROUTE)], indent=2), "utf-16")
     with running(config), Watcher(broker) as watcher:
         watcher.online()
         sent = replan("send", "--config", config, events)
-        assert (sent.exit_code, sent.stdout.split()[-2:]) == (0, ["order.created", "accepted"])
+        assert sent.exit_code == 0
+        assert sent.stdout.split()[-2:] == ["order.created", "accepted"]
         plan = watcher.expect("test/plan", stage="settled")
 
         assert json.loads(replan("plan", "--url", broker, "--json").stdout) == plan
@@ -106,11 +114,13 @@ def test_send_status_and_plan_talk_to_a_running_daemon(broker, config, tmp_path)
         assert "No first promise has fallen due yet" in status.stdout
 
         refused = replan("send", "--url", broker, "--json", '{"type": "machine.down", "machine": "sow"}')
-        assert (refused.exit_code, json.loads(refused.stdout)[0]["error"]["code"]) == (1, "unknown_machine")
+        assert refused.exit_code == 1
+        assert json.loads(refused.stdout)[0]["error"]["code"] == "unknown_machine"
     with Watcher(broker) as watcher:
         watcher.expect("_status/replan", state="offline")
     status = replan("status", "--config", config, "--json")
-    assert (status.exit_code, json.loads(status.stdout)["daemons"]) == (1, {"replan": "offline"})
+    assert status.exit_code == 1
+    assert json.loads(status.stdout)["daemons"] == {"replan": "offline"}
     assert "got no receipt" in replan("send", "--config", config, "--timeout", 0.2, events).stderr
 
 
@@ -134,10 +144,11 @@ def test_a_flow_shop_is_planned_and_quoted_over_mqtt(broker, config):
         assert "Deliver A" in replan("plan", "--config", config).stdout
         quoted = replan("quote", "--config", config, '{"items": {"p": 10}}', "--window", at(10), at(30))
         assert "Best: Mon 2027-01-04 20:00" in quoted.stdout
-        supposed = replan("quote", "--config", config, "--what-if", json.dumps({**down(None, "saw", 30), "count": 2}))
-        assert "It delays A by 20 h" in supposed.stdout
+        what_if = replan("quote", "--config", config, "--what-if", json.dumps({**down(None, "saw", 30), "count": 2}))
+        assert "It delays A by 20 h" in what_if.stdout
         refused = replan("quote", "--config", config, '{"items": {"x": 1}, "due": "2027-02-01"}')
-        assert (refused.exit_code, 'no product "x"' in refused.stderr) == (1, True)
+        assert refused.exit_code == 1
+        assert 'no product "x"' in refused.stderr
         assert json.loads(replan("plan", "--config", config, "--json").stdout) == plan
 
 
@@ -148,7 +159,8 @@ def test_replay_answers_a_request_after_settling_its_batch(config):
     *_, plan, response = map(
         json.loads, replan("replay", "--config", config, "-", stdin=jsonl(created, request)).stdout.splitlines()
     )
-    assert (plan["payload"]["stage"], response["topic"]) == ("settled", "replan/pumps/responses/7")
+    assert plan["payload"]["stage"] == "settled"
+    assert response["topic"] == "replan/pumps/responses/7"
     assert [option["date"] for option in response["payload"]["options"]] == [
         "2027-01-12T00:00:00Z",
         "2027-01-13T00:00:00Z",
@@ -157,12 +169,15 @@ def test_replay_answers_a_request_after_settling_its_batch(config):
 
 def test_lines_are_filled_from_a_table_and_shown_and_exported_over_mqtt(broker, config):
     config.write_text(f'mqtt.url = "{broker}"\n{shop_table(**LINES)}')
-    (orders := config.with_name("orders.csv")).write_text("Order,Ordered,Due,Family,Qty\nA,2027-01-04,2027-01-05,E,9\n")
+    orders = config.with_name("orders.csv")
+    orders.write_text("Order,Ordered,Due,Family,Qty\nA,2027-01-04,2027-01-05,E,9\n")
     with running(config), Watcher(broker) as watcher:
         watcher.online()
         assert "1 accepted" in replan("import", "-c", config, orders, "--send").stdout
         watcher.covering(1)
         shown = replan("plan", "-c", config, "--machine", "L2").stdout
-        assert ("9 jobs wait" in shown, "Take off" in shown, "L1" in shown) == (True, True, False)
+        assert "9 jobs wait" in shown
+        assert "Take off" in shown
+        assert "L1" not in shown
         assert "e,9,2027-01-04 00:00:00" in replan("export", "-c", config, "backlog").stdout
         assert "chassis_on" in replan("export", "-c", config, "dispatch").stdout

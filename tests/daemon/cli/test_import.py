@@ -31,7 +31,7 @@ def imported(*arguments):
     return [json.loads(line) for line in result.stdout.splitlines()]
 
 
-def table(name, *lines):
+def write_table(name, *lines):
     Path(name).write_text("\n".join(lines), "utf-8")
     return name
 
@@ -59,11 +59,13 @@ def test_orders_routings_parts_and_reports_become_events_that_plan():
 
 
 def german(text):
+    """Returns a CSV file as German Excel saves it."""
     text = re.sub(r"(\d{4})-(\d\d)-(\d\d)", r"\3.\2.\1", re.sub(r"(\d)\.(\d)", r"\1,\2", text.replace(",", ";")))
     return text.replace("\n", "\r\n").encode("cp1252")
 
 
 def titled(text):
+    """Returns a CSV file as a printed report: with a title, empty rows, and its header in capitals and repeated."""
     header, *rows = text.splitlines()
     return "\n".join(
         ["Open work, week 1", "", header.upper().replace("_", " "), "", *rows, ",,,", header.upper().replace("_", " ")]
@@ -71,20 +73,24 @@ def titled(text):
 
 
 def american(text):
+    """Returns a CSV file with dates such as Jan 15 2027, and a byte-order mark."""
     return re.sub(r"(\d{4})-01-(\d\d)", r"Jan \2 \1", text).encode("utf-8-sig")
 
 
 def workbook(text):
+    """Returns a workbook with typed cells, in which the table is on the second sheet and starts in column B."""
+
     def typed(cell):
         if re.fullmatch(r"\d{4}-.*", cell):
             return datetime.fromisoformat(cell) if ":" in cell else datetime.fromisoformat(cell).date()
         return float(cell) if re.fullmatch(r"[\d.]+", cell) else cell or None
 
-    book, saved = Workbook(), io.BytesIO()
+    book = Workbook()
     book.active.append(["Notes for the planner"])
     sheet = book.create_sheet("Tabelle2")
     for row in csv.reader(text.splitlines()):
         sheet.append([None, *map(typed, row)])
+    saved = io.BytesIO()
     book.save(saved)
     return saved.getvalue()
 
@@ -110,7 +116,9 @@ def test_a_file_as_people_save_it_gives_the_same_events(save):
 def test_what_is_ambiguous_names_its_cause_and_the_option_that_settles_it(row, encoding, cause, option, settled):
     Path("t.csv").write_text(f"order;product;quantity;due\n{row}", encoding)
     result = replan("import", "t.csv")
-    assert (result.exit_code, cause in result.stderr, option.split()[0] in result.stderr) == (2, True, True)
+    assert result.exit_code == 2
+    assert cause in result.stderr
+    assert option.split()[0] in result.stderr
     assert imported("t.csv", *option.split())[0].items() >= settled.items()
 
 
@@ -122,8 +130,9 @@ def test_faults_are_listed_by_row_and_column_and_nothing_is_written():
         "B,2027-02-02,turn,sow,long",
         "C,2027-02-01,x,saw,1,5",
     )
-    result = replan("import", table("t.csv", "Job,Due date,Op,Resource,Duration", *rows), "-o", "events.jsonl")
-    assert (result.exit_code, Path("events.jsonl").exists()) == (2, False)
+    result = replan("import", write_table("t.csv", "Job,Due date,Op,Resource,Duration", *rows), "-o", "events.jsonl")
+    assert result.exit_code == 2
+    assert not Path("events.jsonl").exists()
     assert [line.strip().split(";")[0] for line in result.stderr.splitlines()[1:]] == [
         't.csv, row 2, column B (Due date): "2027-02-30" is not a date',
         't.csv, rows 3, 5, column D (Resource): no machine or group "sow"',
@@ -149,7 +158,8 @@ def test_faults_are_listed_by_row_and_column_and_nothing_is_written():
 def test_tables_that_do_not_fit_together_are_refused(name, line, words):
     Path(name).write_text(Path(name).read_text("utf-8") + line, "utf-8")
     result = replan("import", *TABLES)
-    assert (result.exit_code, result.stdout) == (2, "")
+    assert result.exit_code == 2
+    assert result.stdout == ""
     assert words in result.stderr
 
 
@@ -195,16 +205,17 @@ def test_a_merged_cell_counts_for_each_of_its_rows_and_a_format_may_give_the_uni
     ],
 )
 def test_a_report_may_have_a_date_and_two_times_and_its_counts_say_whether_it_is_done(rest, last):
-    name = table("t.csv", "order,operation,date,start,end,good,scrap,status", f"A,x,15.01.2027,22:00,6:00,{rest}")
+    name = write_table("t.csv", "order,operation,date,start,end,good,scrap,status", f"A,x,15.01.2027,22:00,6:00,{rest}")
     begun, ended = imported(name)
-    assert (begun["at"], ended["at"]) == ("2027-01-15T22:00:00", "2027-01-16T06:00:00")
+    assert begun["at"] == "2027-01-15T22:00:00"
+    assert ended["at"] == "2027-01-16T06:00:00"
     assert ended.items() >= last.items()
 
 
 def test_other_peoples_headers_are_mapped_by_option_or_by_file():
-    name = table("t.csv", "Ordre;Échéance;Pièce;Nombre", "A;15.01.2027;bush;3")
+    name = write_table("t.csv", "Ordre;Échéance;Pièce;Nombre", "A;15.01.2027;bush;3")
     assert "--map FIELD=HEADER" in replan("import", name).stderr
-    mapping = table("map.toml", 'order = "Ordre"', "[orders]", 'due = "Échéance"', 'product = "pièce"')
+    mapping = write_table("map.toml", 'order = "Ordre"', "[orders]", 'due = "Échéance"', 'product = "pièce"')
     assert imported(name, "--map", mapping, "--map", "quantity=Nombre")[0]["quantity"] == 3
     assert (
         'no table has a column "Anzahl"' in replan("import", name, "--map", mapping, "--map", "quantity=Anzahl").stderr
@@ -221,41 +232,41 @@ def test_a_log_without_orders_is_replayed_as_history():
         "A,check,bench-1,2027-01-25 09:00,2027-01-25 10:00,10,1",
     )
     events = imported(
-        table("log.csv", "order,operation,machine,start,end,order_quantity,quantity", *rows), "--history", "14d"
+        write_table("log.csv", "order,operation,machine,start,end,order_quantity,quantity", *rows), "--history", "14d"
     )
-    assert (events[0]["due"], [op["id"] for op in events[0]["operations"]]) == (
-        "2027-01-18T05:00:00Z",
-        ["turn", "check"],
-    )
+    assert events[0]["due"] == "2027-01-18T05:00:00Z"
+    assert [op["id"] for op in events[0]["operations"]] == ["turn", "check"]
     assert events[0]["operations"][0]["machines"] == {"lathe-1": "9000s"}
     assert replayed(events)["operations"] == []
 
 
 def test_a_flow_shop_takes_orders_by_product_stock_and_production():
     Path("replan.toml").write_text(shop_table(**FLOW, progress="reported"))
-    orders = table("o.csv", "order,due,product,quantity", "A,2027-01-06,p,4", "A,,p,6")
-    stock = table("s.csv", "product,group,stock", "p,saw,7")
-    made = table("m.csv", "at,product,group,quantity,scrap", "2027-01-04 05:00,p,mill,3,1")
+    orders = write_table("o.csv", "order,due,product,quantity", "A,2027-01-06,p,4", "A,,p,6")
+    stock = write_table("s.csv", "product,group,stock", "p,saw,7")
+    made = write_table("m.csv", "at,product,group,quantity,scrap", "2027-01-04 05:00,p,mill,3,1")
     events = imported(orders, stock, made, "--at", "2027-01-04")
     assert events[0]["items"] == {"p": 10}
     assert [row["quantity"] for row in replayed(events)["stock"]] == [3, 3]
 
 
 def test_a_long_import_shows_its_progress():
-    name = table("t.csv", "order,due,product", *(f"{n},2027-01-15,bush" for n in range(10_000)))
+    name = write_table("t.csv", "order,due,product", *(f"{n},2027-01-15,bush" for n in range(10_000)))
     assert "Reading t.csv: 10,000 of 10,000" in replan("import", name, "-o", "events.jsonl").stderr
 
 
 def test_sending_again_is_safe_and_a_changed_order_stops_it_all_unless_it_is_to_be_updated(broker):
     Path("replan.toml").write_text(f'mqtt.url = "{broker}"\n' + shop_table(clock="wall"))
-    header, first = "order,due,operation,machine,duration", "A,2031-01-15,cut,saw,2"
+    header = "order,due,operation,machine,duration"
+    first = "A,2031-01-15,cut,saw,2"
     with running(Path("replan.toml")), Watcher(broker) as watcher:
         watcher.online()
-        assert "1 accepted" in replan("import", table("t.csv", header, first), "--send").stdout
+        assert "1 accepted" in replan("import", write_table("t.csv", header, first), "--send").stdout
         watcher.expect("test/plan", lambda plan: plan["promises"])
         assert "1 duplicate" in replan("import", "t.csv", "--send").stdout
-        refused = replan("import", table("t.csv", header, "B" + first[1:], first.replace("-15", "-20")), "--send")
-        assert (refused.exit_code, "give --update" in refused.stderr) == (1, True)
+        refused = replan("import", write_table("t.csv", header, "B" + first[1:], first.replace("-15", "-20")), "--send")
+        assert refused.exit_code == 1
+        assert "give --update" in refused.stderr
         assert "2 accepted" in replan("import", "t.csv", "--send", "--update").stdout
         watcher.expect("test/promises/A", due="2031-01-21T00:00:00Z")
         watcher.expect("test/plan", lambda plan: len(plan["promises"]) == 2)

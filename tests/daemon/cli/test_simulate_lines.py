@@ -15,7 +15,8 @@ from tests.support.shop import ORIGIN, shop_table
 
 @pytest.fixture
 def config(tmp_path):
-    (path := tmp_path / "replan.toml").write_text(shop_table(**LINES | {"solve_iterations": 30}))
+    path = tmp_path / "replan.toml"
+    path.write_text(shop_table(**LINES | {"solve_iterations": 30}))
     return path
 
 
@@ -48,9 +49,12 @@ def test_the_command_gives_the_papers_tables_and_a_plot(config):
     lanes, subsets = (found["procedures"][name] for name in ("lanes", "subsets"))
     gap = found["lanes_less"]["subsets"]["ages"]["count"]["difference"]
     assert gap == pytest.approx(lanes["ages"]["count"] - subsets["ages"]["count"])
-    assert (len(lanes["part_swaps"]), list(lanes["utilisation"])) == (2, ["L1", "L2"])
-    shown = replan("simulate", "-c", config, "--shifts", 3, "--plot", picture := config.with_name("ages.svg")).stdout
-    assert ("lanes - subsets" in shown, "Age of the oldest job left" in picture.read_text()) == (True, True)
+    assert len(lanes["part_swaps"]) == 2
+    assert list(lanes["utilisation"]) == ["L1", "L2"]
+    picture = config.with_name("ages.svg")
+    shown = replan("simulate", "-c", config, "--shifts", 3, "--plot", picture).stdout
+    assert "lanes - subsets" in shown
+    assert "Age of the oldest job left" in picture.read_text()
 
 
 def test_a_file_of_events_is_the_backlog(config):
@@ -58,4 +62,5 @@ def test_a_file_of_events_is_the_backlog(config):
     found = json.loads(replan("simulate", "-c", config, "-", "--runs", 2, "--json", stdin=events).stdout)
     assert found["procedures"]["balanced"]["ages"]["count"] == pytest.approx(600 + 128 - 160, abs=30)
     result = replan("simulate", "-c", config, "--load", 0.8)
-    assert (result.exit_code, "--load does not apply" in result.stderr) == (2, True)
+    assert result.exit_code == 2
+    assert "--load does not apply" in result.stderr

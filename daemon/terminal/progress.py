@@ -1,4 +1,4 @@
-"""How far a long job has come, on standard error: a bar on a terminal, and a line now and then in a log."""
+"""Shows how far a long job has come, on standard error: as a bar on a terminal, and a line now and then in a log."""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -12,20 +12,22 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 T = TypeVar("T")
-#: Items between two lines in a log.
-STRIDE = 10_000
+
+#: `track` writes a line to a log after this many items.
+_ITEMS_PER_LINE = 10_000
 
 
 def track(items: Iterable[T], label: str, total: int | None = None) -> Iterator[T]:
-    with counter(label, total, STRIDE) as tick:
+    """Yields the items, and shows how many of `total` have been taken."""
+    with progress_counter(label, total, _ITEMS_PER_LINE) as advance:
         for item in items:
-            tick()
+            advance()
             yield item
 
 
 @contextmanager
-def counter(label: str, total: int | None, stride: int | None = None) -> Iterator[Callable[[], None]]:
-    """Gives what to call at each step. A log gets a line for each `stride` of them, or else for each tenth."""
+def progress_counter(label: str, total: int | None, steps_per_line: int | None = None) -> Iterator[Callable[[], None]]:
+    """Yields a function to call at each step. A log gets a line every `steps_per_line`, or else every tenth of all."""
     if sys.stderr.isatty():
         columns = (
             TextColumn("{task.description}", markup=False),
@@ -36,10 +38,13 @@ def counter(label: str, total: int | None, stride: int | None = None) -> Iterato
         with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
             yield partial(bar.advance, bar.add_task(label, total=total))
         return
-    steps, every = count(1), stride or max(1, (total or 0) // 10)
+    steps = count(1)
+    interval = steps_per_line or max(1, (total or 0) // 10)
+    of_total = f" of {total:,}" if total else ""
 
-    def tick() -> None:
-        if (step := next(steps)) % every == 0:
-            typer.echo(f"{label}: {step:,}" + (f" of {total:,}" if total else ""), err=True)
+    def advance() -> None:
+        step = next(steps)
+        if step % interval == 0:
+            typer.echo(f"{label}: {step:,}{of_total}", err=True)
 
-    yield tick
+    yield advance

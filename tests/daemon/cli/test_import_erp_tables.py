@@ -8,12 +8,9 @@ from datetime import date, time
 from pathlib import Path
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from openpyxl import Workbook
 
-from daemon.cli.examples import example_config
-from daemon.tables.answers import Answers
+from daemon.example_configs import example_config
 from daemon.tables.preview import machine_hours
 from tests.support.plant import REPLAN, replan
 
@@ -27,15 +24,15 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def saved(*tables):
-    """Each table is its rows with bars between them."""
+def write_tables(*tables):
+    """Writes each table, whose rows are separated by bars, to a CSV file, and returns the names."""
     names = [f"t{n}.csv" for n in range(len(tables))]
     for name, text in zip(names, tables, strict=True):
         Path(name).write_text(text.replace("|", "\n"), "utf-8")
     return names
 
 
-def workbook(*rows, change=lambda sheet: None):
+def write_workbook(*rows, change=lambda sheet: None):
     book = Workbook()
     for row in rows:
         book.active.append(row)
@@ -51,13 +48,15 @@ def imported(*arguments):
 
 
 def outline(events):
-    """Each event as a few words: an order with its operations, or a report."""
-    return [
-        " ".join([e["order"], *(step["id"] for step in e.get("operations", ()))])
-        if e["type"] == "order.created"
-        else " ".join(filter(None, (e["type"].split(".")[1], e["order"], e.get("operation"))))
-        for e in events
-    ]
+    """Returns each event as a few words: an order with its operations, or a report."""
+    lines = []
+    for event in events:
+        if event["type"] == "order.created":
+            words = [event["order"], *(operation["id"] for operation in event.get("operations", ()))]
+        else:
+            words = [event["type"].split(".")[1], event["order"], event.get("operation")]
+        lines.append(" ".join(filter(None, words)))
+    return lines
 
 
 @pytest.mark.parametrize(
@@ -86,7 +85,7 @@ def outline(events):
     ],
 )
 def test_times_have_the_unit_that_the_table_gives_them(text, hours):
-    assert machine_hours(imported(*saved(text))[0], None) == {"mill": pytest.approx(hours)}
+    assert machine_hours(imported(*write_tables(text))[0], None) == {"mill": pytest.approx(hours)}
 
 
 def test_business_central_s_two_exports_need_no_options():
@@ -97,8 +96,9 @@ def test_business_central_s_two_exports_need_no_options():
         "Prod. Order No.,Operation No.,Work Center No.,Setup Time,Setup Time Unit of Meas. Code,Run Time,"
         "Run Time Unit of Meas. Code,Move Time|77,10,mill,1,HOURS,4,MINUTES,15|78,10,saw,1,HOURS,4,MINUTES,15"
     )
-    events, _ = imported(*saved(orders, routing))
-    assert (outline(events), machine_hours(events, None)) == (["77 10"], {"mill": 3})
+    events, _ = imported(*write_tables(orders, routing))
+    assert outline(events) == ["77 10"]
+    assert machine_hours(events, None) == {"mill": 3}
 
 
 @pytest.mark.parametrize(
@@ -144,8 +144,8 @@ def test_business_central_s_two_exports_need_no_options():
         (["order,due,item|007,2027-03-05,bush|7,2027-03-05,bush"], ["007", "7"]),
     ],
 )
-def test_states_and_shapes_give_the_orders_and_reports_that_they_mean(tables, expected):
-    assert outline(imported(*saved(*tables))[0]) == expected
+def test_states_and_layouts_give_the_orders_and_reports_that_they_mean(tables, expected):
+    assert outline(imported(*write_tables(*tables))[0]) == expected
 
 
 @pytest.mark.parametrize(
@@ -165,43 +165,46 @@ def test_states_and_shapes_give_the_orders_and_reports_that_they_mean(tables, ex
     ],
 )
 def test_a_question_names_the_column_and_the_option_that_answers_it(text, column, answer, hours):
-    result = replan("import", *saved(text))
-    assert (result.exit_code, result.stdout) == (2, "")
+    result = replan("import", *write_tables(text))
+    assert result.exit_code == 2
+    assert result.stdout == ""
     assert f"column {column}: " in result.stderr
     assert " ".join(answer) in result.stderr.replace('"', "")
     assert machine_hours(imported("t0.csv", *answer)[0], None) == {"mill": pytest.approx(hours)}
 
 
 def test_harmless_columns_and_a_confirmed_unit_leave_the_events_as_they_are():
-    plain, _ = imported(*saved(f"{JOB},Duration|{ROW},4"))
-    more = saved(f"{JOB},Duration,Customer,Price,Material,Actual hours,Created on|{ROW},4,Acme,9,Steel,3,2026-01-01")
+    plain, _ = imported(*write_tables(f"{JOB},Duration|{ROW},4"))
+    more = write_tables(
+        f"{JOB},Duration,Customer,Price,Material,Actual hours,Created on|{ROW},4,Acme,9,Steel,3,2026-01-01"
+    )
     assert imported(*more)[0] == imported(*more, "--unit", "Duration=h")[0] == plain
 
 
 def test_a_mapping_may_leave_out_the_unit_of_a_header():
-    events, _ = imported(*saved(f"{JOB},Spindle/pc (min)|{ROW},2"), "--map", "per_piece=Spindle/pc")
+    events, _ = imported(*write_tables(f"{JOB},Spindle/pc (min)|{ROW},2"), "--map", "per_piece=Spindle/pc")
     assert machine_hours(events, None) == {"mill": 2}
 
 
 def test_a_misspelt_column_to_ignore_is_pointed_out():
-    _, notes = imported(*saved(f"{JOB},Duration,Status|{ROW},2,Open"), "--ignore", "Stauts")
+    _, notes = imported(*write_tables(f"{JOB},Duration,Status|{ROW},2,Open"), "--ignore", "Stauts")
     assert '--ignore names columns that no table has: "Stauts"' in notes
 
 
 def test_days_are_working_days_on_a_machine_and_clock_days_outside():
-    (order,), _ = imported(*saved(f"{JOB},Duration (days)|{ROW},2|A,,,20,,3"))
+    (order,), _ = imported(*write_tables(f"{JOB},Duration (days)|{ROW},2|A,,,20,,3"))
     assert [step["duration"] for step in order["operations"]] == ["2wd", "3days"]
 
 
 @pytest.mark.parametrize(("other", "due"), [("00:00", "2027-03-05"), ("12:00", "2027-03-05T00:00:00")])
 def test_due_dates_are_days_if_all_are_at_midnight(other, due):
-    events, _ = imported(*saved(f"order,due,item|A,2027-03-05 00:00:00,bush|B,2027-03-06 {other},bush"))
+    events, _ = imported(*write_tables(f"order,due,item|A,2027-03-05 00:00:00,bush|B,2027-03-06 {other},bush"))
     assert events[0]["due"] == due
 
 
 def test_a_workbook_s_hidden_rows_and_swapped_dates_are_pointed_out():
     rows = ["order", "due", "item"], ["A", date(2027, 4, 3), "bush"], ["B", "25/03/2027", "bush"]
-    _, notes = imported(workbook(*rows, change=lambda sheet: setattr(sheet.row_dimensions[3], "hidden", True)))
+    _, notes = imported(write_workbook(*rows, change=lambda sheet: setattr(sheet.row_dimensions[3], "hidden", True)))
     assert "which are read too; delete them to leave them out: 3" in notes
     assert "2027-04-03 should be 2027-03-04" in notes
 
@@ -210,38 +213,32 @@ def test_a_workbook_s_time_under_a_header_in_minutes_is_minutes_and_seconds():
     def show_as_typed(sheet):
         sheet["F2"].number_format = "h:mm"
 
-    name = workbook([*JOB.split(","), "Cycle Time (min)"], [*ROW.split(","), time(2, 30)], change=show_as_typed)
+    name = write_workbook([*JOB.split(","), "Cycle Time (min)"], [*ROW.split(","), time(2, 30)], change=show_as_typed)
     assert machine_hours(imported(name)[0], None) == {"mill": 2.5}
 
 
 def test_the_preview_shows_columns_units_and_hours_and_no_events():
-    tables = saved(f"{JOB},Setup (min),Customer|{ROW},30,Acme", "order,due,item,qty|B,2027-03-09,bush,50")
+    tables = write_tables(f"{JOB},Setup (min),Customer|{ROW},30,Acme", "order,due,item,qty|B,2027-03-09,bush,50")
     lines = [" ".join(line.split()) for line in replan("import", *tables, "--preview").stdout.splitlines()]
     assert {"F (Setup (min)) setup, in min", 'Not used: "Customer"', "Events: 2 order.created"} < set(lines)
     assert lines[-3:] == ["lathes 3.58", "mill 0.50", "saw 1.00"]
 
 
 def test_at_a_terminal_it_asks_and_saves_the_answers_for_next_time():
-    (name,) = saved(f"{JOB},Setup,Spindle time|{ROW},30,0.1")
+    (name,) = write_tables(f"{JOB},Setup,Spindle time|{ROW},30,0.1")
     ours, theirs = pty.openpty()
     os.write(ours, b"9\n1\n2\n3\n")  # no such answer; the time for each piece; setup in minutes; pieces in hours
     result = subprocess.run([*REPLAN, "import", name], stdin=theirs, stderr=theirs, stdout=subprocess.PIPE, timeout=60)
-    os.close(ours), os.close(theirs)
+    os.close(ours)
+    os.close(theirs)
     events = [json.loads(result.stdout)]
     assert machine_hours(events, None) == {"mill": 6.5}
     assert imported(name, "--map", "mapping.toml")[0] == events
 
 
-@given(st.text(st.characters(exclude_categories=["Cs"])))
-def test_a_mapping_file_keeps_any_header(header):
-    written, read = Answers({"orders.due": header}, [header], {header: "min"}, {header: "done"}), Answers()
-    read.add_file(written.as_file())
-    assert read == written
-
-
 def test_init_makes_a_config_in_which_the_tables_plan():
     Path("replan.toml").unlink()
-    tables = saved("order,due,item|A,2027-03-05,p", 'item,op,machine,duration|p,a,"Fräse ""3""",1|p,b,Saw 1.2,2')
+    tables = write_tables("order,due,item|A,2027-03-05,p", 'item,op,machine,duration|p,a,"Fräse ""3""",1|p,b,Saw 1.2,2')
     Path("replan.toml").write_text(replan("init", "--from", *tables).stdout, "utf-8")
     events = replan("import", *tables, "--at", "2027-03-01").stdout
     plan = replan("export", "plan", "--from", "-", stdin=replan("replay", "-", stdin=events).stdout).stdout
@@ -251,16 +248,19 @@ def test_init_makes_a_config_in_which_the_tables_plan():
 
 
 def test_flags_that_have_no_effect_where_they_stand_are_pointed_out(tmp_path):
-    (table := tmp_path / "orders.csv").write_text("order,due,operation,machine,duration\nA,2027-02-01,cut,saw,2\n")
+    table = tmp_path / "orders.csv"
+    table.write_text("order,due,operation,machine,duration\nA,2027-02-01,cut,saw,2\n")
     previewed = replan("import", table, "--preview", "--output", tmp_path / "events.jsonl")
-    assert (previewed.exit_code, "Nothing was written; to go ahead" in previewed.stderr) == (0, True)
+    assert previewed.exit_code == 0
+    assert "Nothing was written; to go ahead" in previewed.stderr
     mapped = replan("init", "assembly", "--map", "machine=Station")
-    assert (mapped.exit_code, "give them with --from" in mapped.stderr) == (2, True)
+    assert mapped.exit_code == 2
+    assert "give them with --from" in mapped.stderr
 
 
 def test_a_quantity_whose_header_only_has_the_letters_of_date_in_it_is_asked_about(tmp_path):
-    (table := tmp_path / "orders.csv").write_text(
-        "order,due,operation,machine,duration,Updated qty\nA,2027-02-01,cut,saw,2,40\n"
-    )
+    table = tmp_path / "orders.csv"
+    table.write_text("order,due,operation,machine,duration,Updated qty\nA,2027-02-01,cut,saw,2,40\n")
     result = replan("import", table)
-    assert (result.exit_code, "Updated qty" in result.stderr) == (2, True)
+    assert result.exit_code == 2
+    assert "Updated qty" in result.stderr

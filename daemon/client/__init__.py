@@ -1,0 +1,1 @@
+"""Lets commands talk to a running daemon through its broker."""

@@ -1,0 +1,1 @@
+"""Formats plans, answers and the results of studies as text for a terminal."""
