@@ -1,95 +1,145 @@
-"""The default method in 2 s beside CP-SAT in 30 s. Given a file name, it also plots cost against time there."""
+"""Compares the default assembly method in 2 s with CP-SAT in 30 s.
+
+Given a file name, it also plots cost against time there.
+"""
 
 import sys
 from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib.figure import Figure
 
-from benchmarks import cp_sat
-from benchmarks.shops import engineer_to_order, expected_cost
+from benchmarks.baselines import cp_sat
+from benchmarks.harness.quality import expected_cost
+from benchmarks.instances.assembly import Shape, engineer_to_order
+from benchmarks.internals.assembly import improve_with_pasa
+from daemon.cli.pictures import save_picture
 from solvers import Budget
-from solvers.assembly import Mode, Problem, Schedule, solve, warm_up
-from solvers.assembly.forecast import usual_samples
-from solvers.assembly.objective import Objective
-from solvers.assembly.pasa import Pasa
-from solvers.budget import Meter
+from solvers.assembly import Problem, Schedule, solve, warm_up
 
-#: Orders, operations in each, groups, and machines in each.
-SHOPS = (2, 70, 12, 1), (6, 50, 14, 1), (10, 45, 12, 2), (20, 40, 16, 2), (30, 40, 16, 3), (45, 40, 16, 3)
-PLOTTED = 1, 3, 5
-SECONDS, PEER_SECONDS = 2, 30
+#: The shops, by their seeds.
+SHOPS = {
+    11: Shape(2, 70, groups=12, machines_per_group=1),
+    12: Shape(6, 50, groups=14, machines_per_group=1),
+    13: Shape(10, 45, groups=12, machines_per_group=2),
+    14: Shape(20, 40, groups=16, machines_per_group=2),
+    15: Shape(30, 40, groups=16, machines_per_group=3),
+    16: Shape(45, 40, groups=16, machines_per_group=3),
+}
+PLOTTED_SEEDS = 12, 14, 16
+SECONDS = 2
+CP_SAT_SECONDS = 30
+#: The seconds at which the curves have points. CP-SAT's last is a little late, as it may overrun its limit.
+PLOTTED_BUDGETS = 0.1, 0.3, 1, 2, 6
+PLOTTED_CP_SAT_TIMES = *PLOTTED_BUDGETS, 15, CP_SAT_SECONDS + 1
+
+#: For each label, the expected cost after each number of seconds.
+Curves = dict[str, dict[float, float]]
 
 
-def certain(problem: Problem) -> Problem:
-    operations = [op._replace(modes=[Mode(m, mean) for m, mean, _ in op.modes]) for op in problem.operations]
+class Costs(NamedTuple):
+    """The expected costs of the plans for one shop."""
+
+    replan: float
+    cp_sat: float
+    cp_sat_then_pasa: float
+    #: These two are for the same shop with certain durations.
+    replan_certain: float
+    cp_sat_certain: float
+
+    @property
+    def ratios(self) -> tuple[float, float, float]:
+        """Returns replan's cost over CP-SAT's, over CP-SAT's after PASA, and over CP-SAT's with certain durations."""
+        return self.replan / self.cp_sat, self.replan / self.cp_sat_then_pasa, self.replan_certain / self.cp_sat_certain
+
+
+def with_certain_durations(problem: Problem) -> Problem:
+    """Returns the problem with every duration fixed at its mean."""
+    operations = [
+        operation._replace(modes=[mode._replace(sd=0.0) for mode in operation.modes])
+        for operation in problem.operations
+    ]
     return replace(problem, operations=operations)
 
 
-def after_pasa(problem: Problem, schedule: Schedule) -> Schedule:
-    runner = Pasa(Objective(problem, usual_samples(problem), 0), schedule, 0)
-    while not runner.converged:
-        runner.improve(Meter(Budget()))
-    return runner.best
+def replan_cost(problem: Problem, seconds: float) -> float:
+    """Returns the expected cost of the plan that the default method finds in that time."""
+    return expected_cost(problem, solve(problem, Budget(seconds)).schedule)
 
 
-def curves(problem: Problem, trail: list[tuple[float, np.ndarray]]) -> dict[str, list[tuple[float, float]]]:
-    """replan is run anew for each budget. CP-SAT's are the plans that its one run had by then."""
-    budgets, moments = (0.1, 0.3, 1, 2, 6), [t for t in (0.1, 0.3, 1, 2, 6, 15, PEER_SECONDS + 1) if t >= trail[0][0]]
-    plans = {min(t, PEER_SECONDS): cp_sat.schedule_of(problem, [s for at, s in trail if at <= t][-1]) for t in moments}
+def compare(problem: Problem, cp_sat_plan: Schedule) -> Costs:
+    """Has replan plan the shop, with and without uncertainty, and costs its plans and CP-SAT's."""
+    certain = with_certain_durations(problem)
+    return Costs(
+        replan=replan_cost(problem, SECONDS),
+        replan_certain=replan_cost(certain, SECONDS),
+        cp_sat=expected_cost(problem, cp_sat_plan),
+        cp_sat_then_pasa=expected_cost(problem, improve_with_pasa(problem, cp_sat_plan)),
+        cp_sat_certain=expected_cost(certain, cp_sat_plan),
+    )
+
+
+def cost_curves(problem: Problem, solutions: list[cp_sat.Solution]) -> Curves:
+    """Returns cost against time. replan is run anew for each budget, and CP-SAT's plans are those of its one run."""
+    plans: dict[float, Schedule] = {}
+    for seconds in PLOTTED_CP_SAT_TIMES:
+        found = [solution for solution in solutions if solution.found_after <= seconds]
+        if found:
+            plans[min(seconds, CP_SAT_SECONDS)] = cp_sat.schedule_of(problem, found[-1])
     return {
-        "CP-SAT": [(t, expected_cost(problem, plan)) for t, plan in plans.items()],
-        "CP-SAT, then PASA": [(t, expected_cost(problem, after_pasa(problem, plan))) for t, plan in plans.items()],
-        "replan": [(t, expected_cost(problem, solve(problem, Budget(t)).schedule)) for t in budgets],
+        "CP-SAT": {seconds: expected_cost(problem, plan) for seconds, plan in plans.items()},
+        "CP-SAT, then PASA": {
+            seconds: expected_cost(problem, improve_with_pasa(problem, plan)) for seconds, plan in plans.items()
+        },
+        "replan": {seconds: replan_cost(problem, seconds) for seconds in PLOTTED_BUDGETS},
     }
 
 
-def plot(panels: dict[int, dict[str, list[tuple[float, float]]]], path: str) -> None:
-    from matplotlib import pyplot
+def plot(curves_by_size: dict[int, Curves]) -> Figure:
+    """Draws one panel for each size of shop, which is its number of operations."""
+    figure = Figure(figsize=(11, 3.4), layout="constrained")
+    panels = figure.subplots(1, len(curves_by_size), squeeze=False)[0]
+    for panel, (size, curves) in zip(panels, curves_by_size.items(), strict=True):
+        for label, costs in curves.items():
+            panel.plot(list(costs), list(costs.values()), "o-", label=label, markersize=4)
+        panel.set(xscale="log", ylim=0, title=f"{size:,} operations", xlabel="Seconds")
+        panel.set_xticks([0.1, 1, 10, 30], ["0.1", "1", "10", "30"])
+        panel.spines[["top", "right"]].set_visible(False)
+    panels[0].set_ylabel("Expected cost")
+    panels[0].legend(frameon=False)
+    return figure
 
-    pyplot.rcParams |= {"svg.fonttype": "none", "axes.spines.top": False, "axes.spines.right": False}
-    figure, axes = pyplot.subplots(1, len(panels), figsize=(11, 3.4), layout="constrained")
-    for ax, (size, lines) in zip(axes, panels.items(), strict=True):
-        for name, points in lines.items():
-            ax.plot(*zip(*points, strict=True), "o-", label=name, markersize=4)
-        ax.set(xscale="log", ylim=0, title=f"{size:,} operations", xlabel="Seconds")
-        ax.set_xticks([0.1, 1, 10, 30], ["0.1", "1", "10", "30"])
-    axes[0].set_ylabel("Expected cost")
-    axes[0].legend(frameon=False)
-    figure.savefig(path, metadata={"Date": None, "Creator": None})
+
+def print_row(operations: int, costs: Costs) -> None:
+    """Prints one shop's row of the table."""
+    over_cp_sat, over_pasa, over_certain = costs.ratios
+    print(
+        f"{operations:10} {costs.replan:8.0f} {costs.cp_sat:8.0f} {over_cp_sat:6.2f}",
+        f"{costs.cp_sat_then_pasa:8.0f} {over_pasa:6.2f}",
+        f"{costs.replan_certain:17.0f} {costs.cp_sat_certain:8.0f} {over_certain:6.2f}",
+        flush=True,
+    )
 
 
-def main(path: str | None = None) -> None:
+def main(plot_path: str | None = None) -> None:
+    """Prints a row for each shop and the mean ratios, and draws the plot if it is given a path."""
     warm_up()
     print("operations   replan   CP-SAT  ratio   + PASA  ratio   certain: replan   CP-SAT  ratio")
-    ratios, panels = [], {}
-    for n, shape in enumerate(SHOPS):
-        problem = engineer_to_order(11 + n, *shape).problem()
-        trail, sure = cp_sat.solutions(problem, PEER_SECONDS), certain(problem)
-        peer = cp_sat.schedule_of(problem, trail[-1][1])
-        own, own_sure = (expected_cost(each, solve(each, Budget(SECONDS)).schedule) for each in (problem, sure))
-        raw, timed, peer_sure = (
-            expected_cost(problem, peer),
-            expected_cost(problem, after_pasa(problem, peer)),
-            expected_cost(sure, peer),
-        )
-        ratios.append((own / raw, own / timed, own_sure / peer_sure))
-        figures = (
-            len(problem.operations),
-            own,
-            raw,
-            ratios[-1][0],
-            timed,
-            ratios[-1][1],
-            own_sure,
-            peer_sure,
-            ratios[-1][2],
-        )
-        print("{:10} {:8.0f} {:8.0f} {:6.2f} {:8.0f} {:6.2f} {:17.0f} {:8.0f} {:6.2f}".format(*figures), flush=True)
-        if path and n in PLOTTED:
-            panels[len(problem.operations)] = curves(problem, trail)
+    ratios = []
+    curves_by_size = {}
+    for seed, shape in SHOPS.items():
+        problem = engineer_to_order(seed, *shape).problem()
+        solutions = cp_sat.solutions(problem, CP_SAT_SECONDS)
+        costs = compare(problem, cp_sat.schedule_of(problem, solutions[-1]))
+        print_row(shape.operations, costs)
+        ratios.append(costs.ratios)
+        if plot_path and seed in PLOTTED_SEEDS:
+            curves_by_size[shape.operations] = cost_curves(problem, solutions)
     print("mean {:30.2f} {:15.2f} {:33.2f}".format(*np.mean(ratios, axis=0)))
-    if path:
-        plot(panels, path)
+    if plot_path:
+        save_picture(Path(plot_path), lambda: plot(curves_by_size))
 
 
 if __name__ == "__main__":

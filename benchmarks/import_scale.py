@@ -1,4 +1,4 @@
-"""`replan import` on 100,000 rows beside 10,000: a table of orders with their operations, as CSV and as XLSX."""
+"""Compares `replan import` on 100,000 rows with 10,000, for a table of orders and operations as CSV and as XLSX."""
 
 import csv
 import os
@@ -8,54 +8,85 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from openpyxl import Workbook
 
-from tests.support.plant import REPLAN
+from benchmarks.harness.daemons import REPLAN
+from benchmarks.harness.measures import KIB, MIB
 
-SIZES = 10_000, 100_000
+FEW_ROWS = 10_000
+MANY_ROWS = 100_000
+OPERATIONS_PER_ORDER = 10
+MACHINES = 40
+
+
+class Usage(NamedTuple):
+    """What one run of the whole command took."""
+
+    seconds: float
+    #: In bytes.
+    peak_memory: int
 
 
 def rows(count: int) -> Iterator[list[object]]:
+    """Yields the header, and then that many rows of one operation each."""
     rng = np.random.default_rng(0)
     yield ["Order", "Due date", "Quantity", "Operation", "Machine", "Duration (min)", "Per piece (s)"]
-    for n in range(count):
-        terms = [f"SO-{n // 10}", f"{1 + n // 10 % 28}.{1 + n // 280 % 12}.2027", 1 + n // 10 % 50]
-        yield [*terms, 10 * (n % 10 + 1), f"m{rng.integers(40)}", round(rng.uniform(5, 90), 1), int(rng.integers(600))]
+    for row in range(count):
+        order, position = divmod(row, OPERATIONS_PER_ORDER)
+        day = 1 + order % 28
+        month = 1 + order // 28 % 12
+        quantity = 1 + order % 50
+        operation = 10 * (position + 1)
+        machine = f"m{rng.integers(MACHINES)}"
+        minutes = round(rng.uniform(5, 90), 1)
+        seconds_per_piece = int(rng.integers(600))
+        yield [f"SO-{order}", f"{day}.{month}.2027", quantity, operation, machine, minutes, seconds_per_piece]
 
 
-def save(path: Path, count: int) -> None:
+def write_table(path: Path, count: int) -> None:
+    """Writes a table of that many rows, as CSV or XLSX according to the path's suffix."""
     if path.suffix == ".csv":
         with path.open("w", newline="") as file:
             csv.writer(file).writerows(rows(count))
         return
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet()
+    workbook = Workbook(write_only=True)
+    sheet = workbook.create_sheet()
     for row in rows(count):
         sheet.append(row)
-    book.save(path)
+    workbook.save(path)
 
 
-def measure(path: Path) -> tuple[float, float]:
-    """Seconds and peak megabytes of the whole command."""
+def run_import(path: Path) -> Usage:
+    """Runs `replan import` on a table in a new process. If that fails, it exits with the command's message."""
     began = time.perf_counter()
     process = subprocess.Popen([*REPLAN, "import", path, "-o", "events.jsonl"], cwd=path.parent, stderr=subprocess.PIPE)
-    _, status, usage = os.wait4(process.pid, 0)
+    _, status, resources = os.wait4(process.pid, 0)
     if status:
-        sys.exit(process.communicate()[1].decode())
-    return time.perf_counter() - began, usage.ru_maxrss / 1024
+        _, message = process.communicate()
+        sys.exit(message.decode())
+    return Usage(time.perf_counter() - began, KIB * resources.ru_maxrss)
+
+
+def measure(path: Path, count: int) -> Usage:
+    """Writes a table of that many rows and imports it. It prints and returns what the import took."""
+    write_table(path, count)
+    usage = run_import(path)
+    print(f"{path.suffix:5} {count:7,} rows  {usage.seconds:5.1f} s  {usage.peak_memory / MIB:4.0f} MB")
+    return usage
 
 
 def main() -> None:
+    """Prints both sizes and their ratios for each format."""
     with tempfile.TemporaryDirectory() as folder:
-        for suffix in (".csv", ".xlsx"):
-            figures = []
-            for count in SIZES:
-                save(path := Path(folder, f"orders{suffix}"), count)
-                figures.append(measure(path))
-                print(f"{suffix:5} {count:7,} rows  {figures[-1][0]:5.1f} s  {figures[-1][1]:4.0f} MB")
-            print("      ratio         {:5.1f}    {:4.1f}".format(*np.divide(figures[1], figures[0])))
+        for path in (Path(folder, "orders.csv"), Path(folder, "orders.xlsx")):
+            few = measure(path, FEW_ROWS)
+            many = measure(path, MANY_ROWS)
+            time_ratio = many.seconds / few.seconds
+            memory_ratio = many.peak_memory / few.peak_memory
+            print(f"      ratio         {time_ratio:5.1f}    {memory_ratio:4.1f}")
 
 
 if __name__ == "__main__":

@@ -1,54 +1,53 @@
-"""Public job shops for 5 s each, beside their best known results. Takes a folder with lawrence/ and brandimarte/.
+"""Solves public job shops for 5 s each, beside their best known results.
 
+It takes a folder that holds lawrence/ and brandimarte/.
 Lawrence's are weighted tardiness problems by Singer and Pinedo's rule, at a due-date factor of 1.3, with the optima
 of Bierwirth and Kuhpfahl (2017). Brandimarte's are flexible, with the best makespans in ScheduleOpt/benchmarks.
 """
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
+from statistics import fmean
 
-import numpy as np
-
+from benchmarks.instances.job_shops import read_makespan, read_weighted_tardiness
 from solvers import Budget
-from solvers.assembly import Machine, Mode, Operation, Order, Problem, solve, warm_up
+from solvers.assembly import Problem, solve, warm_up
 
+SECONDS = 5
+#: The best known result of each instance.
 LAWRENCE = {"la16": 1169, "la17": 899, "la18": 929, "la19": 948, "la20": 805}
-BRANDIMARTE = {f"mk{n:02}": best for n, best in enumerate((40, 26, 204, 60, 172, 57, 139, 523, 307, 193), 1)}
+BRANDIMARTE = {
+    "mk01": 40,
+    "mk02": 26,
+    "mk03": 204,
+    "mk04": 60,
+    "mk05": 172,
+    "mk06": 57,
+    "mk07": 139,
+    "mk08": 523,
+    "mk09": 307,
+    "mk10": 193,
+}
 
 
-def jobs_in(path: Path) -> list[list[int]]:
-    return [list(map(int, line.split())) for line in path.read_text().splitlines()[1:] if line.strip()]
+def measure(folder: Path, read: Callable[[Path], Problem], best_known: dict[str, int]) -> None:
+    """Prints the result of each instance of one set with its gap to the best known, and then the mean gap."""
+    gaps = []
+    for name, best in best_known.items():
+        cost = solve(read(folder / f"{name}.txt"), Budget(SECONDS)).forecast.cost.expected
+        gap = cost / best - 1
+        print(f"{name}  {cost:5.0f}  best known {best:5}  {gap:5.1%}", flush=True)
+        gaps.append(gap)
+    print(f"mean gap {fmean(gaps):.1%}")
 
 
-def shop(orders: list[Order], operations: list[Operation]) -> Problem:
-    return Problem([Machine()] * (1 + max(mode.machine for op in operations for mode in op.modes)), orders, operations)
-
-
-def weighted_tardiness(path: Path) -> Problem:
-    jobs, operations = jobs_in(path), []
-    for n, job in enumerate(jobs):
-        for step, mode in enumerate(map(Mode, job[::2], job[1::2])):
-            operations.append(Operation(n, [mode], [len(operations) - 1] if step else []))
-    weights = [4 if n < 0.2 * len(jobs) else 2 if n < 0.8 * len(jobs) else 1 for n in range(len(jobs))]
-    return shop([Order(13 * sum(job[1::2]) // 10, 0, w) for job, w in zip(jobs, weights, strict=True)], operations)
-
-
-def makespan(path: Path) -> Problem:
-    """One order that is due at once."""
-    operations = []
-    for numbers in map(iter, jobs_in(path)):
-        for step in range(next(numbers)):
-            modes = [Mode(next(numbers), next(numbers)) for _ in range(next(numbers))]
-            operations.append(Operation(0, modes, [len(operations) - 1] if step else []))
-    return shop([Order(0)], operations)
+def main(folder: str) -> None:
+    """Solves both sets of instances in the folder."""
+    warm_up()
+    measure(Path(folder, "lawrence"), read_weighted_tardiness, LAWRENCE)
+    measure(Path(folder, "brandimarte"), read_makespan, BRANDIMARTE)
 
 
 if __name__ == "__main__":
-    warm_up()
-    for folder, read, known in (("lawrence", weighted_tardiness, LAWRENCE), ("brandimarte", makespan, BRANDIMARTE)):
-        gaps = []
-        for name, best in known.items():
-            found = solve(read(Path(sys.argv[1], folder, f"{name}.txt")), Budget(5)).forecast.cost.expected
-            gaps.append(found / best - 1)
-            print(f"{name}  {found:5.0f}  best known {best:5}  {gaps[-1]:5.1%}", flush=True)
-        print(f"mean gap {np.mean(gaps):.1%}")
+    main(sys.argv[1])
