@@ -1,4 +1,4 @@
-"""A network between a daemon and its broker that can fail."""
+"""A TCP proxy between a daemon and its broker, with which a test makes the network fail."""
 
 import socket
 import threading
@@ -6,31 +6,45 @@ from contextlib import suppress
 
 
 class Cable:
-    """Passes bytes on to a broker, and can be cut."""
+    """Passes bytes between its own port and a broker on loopback, until it is cut.
 
-    def __init__(self, port):
-        self._server, self._ends = socket.create_server(("127.0.0.1", 0)), []
-        self.port, self.deaf = self._server.getsockname()[1], False
-        threading.Thread(target=self._accept, args=(port,), daemon=True).start()
+    Attributes:
+        port: The port to which a client connects in place of the broker's.
+        deaf: While this is set, what clients send is dropped. What the broker sends still reaches them.
+    """
 
-    def _accept(self, port):
+    def __init__(self, broker_port):
+        self._broker_port = broker_port
+        self._server = socket.create_server(("127.0.0.1", 0))
+        self._sockets = []
+        self.port = self._server.getsockname()[1]
+        self.deaf = False
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def _accept(self):
         with suppress(OSError):
             while True:
-                near, far = self._server.accept()[0], socket.create_connection(("127.0.0.1", port))
-                self._ends += near, far
-                for way in ((near, far, True), (far, near, False)):
-                    threading.Thread(target=self._carry, args=way, daemon=True).start()
+                client, _ = self._server.accept()
+                broker = socket.create_connection(("127.0.0.1", self._broker_port))
+                self._sockets += [client, broker]
+                self._start_forwarding(client, broker, to_broker=True)
+                self._start_forwarding(broker, client, to_broker=False)
 
-    def _carry(self, source, sink, outward):
+    def _start_forwarding(self, source, sink, to_broker):
+        threading.Thread(target=self._forward, args=(source, sink, to_broker), daemon=True).start()
+
+    def _forward(self, source, sink, to_broker):
         with suppress(OSError):
             while data := source.recv(65536):
-                sink.sendall(b"" if outward and self.deaf else data)
+                if not (to_broker and self.deaf):
+                    sink.sendall(data)
             sink.shutdown(socket.SHUT_RDWR)
 
     def cut(self):
-        while self._ends:
-            with suppress(OSError), self._ends.pop() as end:
-                end.shutdown(socket.SHUT_RDWR)
+        """Ends all connections, and stops dropping bytes. Clients can connect again."""
+        while self._sockets:
+            with suppress(OSError), self._sockets.pop() as connection:
+                connection.shutdown(socket.SHUT_RDWR)
         self.deaf = False
 
     def __enter__(self):

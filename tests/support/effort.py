@@ -1,4 +1,4 @@
-"""How many examples the property tests try. REPLAN_TEST_EFFORT=10 tries ten times as many."""
+"""Sets how many examples the property tests try. REPLAN_TEST_EFFORT=10 tries ten times as many."""
 
 import os
 
@@ -8,4 +8,5 @@ EFFORT = int(os.environ.get("REPLAN_TEST_EFFORT", "1"))
 
 
 def examples(count):
+    """Returns a decorator with which a property test tries that many examples, times `EFFORT`."""
     return settings(max_examples=EFFORT * count)

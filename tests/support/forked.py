@@ -10,24 +10,37 @@ import sys
 
 _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(["tests.support.preloaded"])
+_STDERR = 2
 
 
-class Forked:
-    """It has as much of `subprocess.Popen` as the tests use."""
+class ForkedProcess:
+    """A forked `replan` command, with as much of the interface of `subprocess.Popen` as the tests use."""
 
     def __init__(self, arguments, prelude, log):
-        given = list(map(str, arguments)), prelude or "", str(log), dict(os.environ)
-        self._process = _CONTEXT.Process(target=_run, args=given)
+        """Starts the command. It runs the Python code in `prelude` first, and appends its stderr to the file `log`."""
+        log.touch()
+        self._process = _CONTEXT.Process(target=_run, args=(list(arguments), prelude, str(log), dict(os.environ)))
         self._process.start()
-        self.pid, self.kill, self.terminate = self._process.pid, self._process.kill, self._process.terminate
+        self.pid = self._process.pid
+
+    def kill(self):
+        """Sends SIGKILL, unless the process has ended."""
+        self._process.kill()
+
+    def terminate(self):
+        """Sends SIGTERM, unless the process has ended."""
+        self._process.terminate()
 
     def send_signal(self, number):
+        """Sends a signal to the process, which must not have ended."""
         os.kill(self.pid, number)
 
     def poll(self):
+        """Returns the exit code, or None while the process runs."""
         return self._process.exitcode
 
     def wait(self, timeout=None):
+        """Returns the exit code once the process has ended, or raises TimeoutExpired after that many seconds."""
         self._process.join(timeout)
         if self.poll() is None:
             raise subprocess.TimeoutExpired("replan", timeout)
@@ -35,11 +48,13 @@ class Forked:
 
 
 def _run(arguments, prelude, log, environment):
+    """Runs in the forked process. It takes the test's environment, as it has inherited that of the fork server."""
     import daemon.cli
 
-    os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND), 2)
+    os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND), _STDERR)
     os.environ.clear()
     os.environ.update(environment)
     sys.argv = ["replan", *arguments]
-    exec(prelude, {})
+    if prelude:
+        exec(prelude, {})
     daemon.cli.main()

@@ -1,4 +1,4 @@
-"""What the process has done from which `forked.py` forks. It must start no thread, so it runs no other solver."""
+"""Prepares the process from which `forked.py` forks. That must have no threads, so it runs no other solver."""
 
 import daemon.cli
 import daemon.service.daemon
