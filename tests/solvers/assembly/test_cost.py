@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.small_shops import random_problem
 from solvers.assembly import backward_loading, twkcp
 from solvers.assembly.cost import completions, gradient, lateness_slopes, price
 from solvers.assembly.network import network, sample_paths
 from solvers.assembly.sampler import Sampler
 from tests.support import song
-from tests.support.problems import random_problem
 from tests.support.twin import Twin
 
 

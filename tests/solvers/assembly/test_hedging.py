@@ -5,10 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.small_shops import random_problem, with_changeovers
 from solvers import Budget
 from solvers.assembly import Machine, Mode, Operation, Order, Problem, Unknowns, allowing_for, repair, solve, timetable
 from solvers.assembly.hedging import RESERVE, hedged
-from tests.support.problems import one_machine, random_problem, with_changeovers
+from tests.support.problems import one_machine
 
 
 def test_breakdowns_and_errors_give_effective_durations():

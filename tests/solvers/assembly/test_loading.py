@@ -4,8 +4,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.small_shops import random_problem
 from solvers.assembly import Machine, Mode, Operation, Order, Problem, Schedule, backward_loading, repair, timetable
-from tests.support.problems import one_machine, random_problem
+from tests.support.problems import one_machine
 
 
 def test_the_latest_completion_time_is_loaded_first_and_so_done_last():

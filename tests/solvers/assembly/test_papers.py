@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.shops import engineer_to_order
+from benchmarks.small_shops import random_problem, with_changeovers
 from daemon.contract import assembly
 from solvers import Budget
 from solvers.assembly import Machine, Method, Mode, Operation, Order, Problem, forecast, repair, solve, timetable
 from solvers.assembly.dispatching import Dispatcher
 from tests.support import song
-from tests.support.problems import random_problem, with_changeovers
 
 
 def test_a_free_machine_takes_the_ready_work_with_the_earliest_planned_start():

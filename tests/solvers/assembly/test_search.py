@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.shops import engineer_to_order
+from benchmarks.small_shops import random_problem, with_changeovers, without_waiting_costs
 from solvers import Budget
 from solvers.assembly import (
     Baseline,
@@ -30,7 +31,7 @@ from solvers.assembly.search.model import Buffers, Model
 from solvers.assembly.search.timing import time_all
 from solvers.budget import Meter
 from tests.support.effort import examples
-from tests.support.problems import one_machine, random_problem, with_changeovers, without_waiting_costs
+from tests.support.problems import one_machine
 
 
 @examples(150)

@@ -6,10 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from benchmarks.small_shops import random_problem, with_changeovers
 from solvers import Budget
 from solvers.assembly import Machine, Mode, Operation, Order, Problem, Target, forecast, repair, solve, timetable
 from tests.support import song
-from tests.support.problems import one_machine, random_problem, with_changeovers
+from tests.support.problems import one_machine
 
 
 def test_example_1_reaches_the_best_known_cost():
