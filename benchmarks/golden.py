@@ -20,6 +20,8 @@ from benchmarks.small_shops import random_problem, under_way, with_changeovers, 
 from solvers import Budget
 from solvers.assembly import Method, Problem, Schedule, Unknowns, forecast, repair, solve, timetable, twkcp
 
+Figures = dict[str, list[float]]
+
 UNKNOWNS = Unknowns(load=0.8, lead_time=60, breakdowns=0.01, repair_mean=3, repair_sd=2, duration_factor=1.1)
 
 
@@ -56,25 +58,24 @@ def schedules(problem: Problem) -> Iterator[tuple[str, Schedule]]:
     yield "warm, one phase", solve(problem, Budget(iterations=60), start, method="annealing-one-phase").schedule
 
 
-def results() -> dict[str, dict[str, list[float]]]:
-    """Returns each case's decisions, times and expected cost."""
-    found = {}
+def results() -> Iterator[tuple[str, Figures]]:
+    """Yields each case's name with its decisions, times and expected cost."""
     for shop, problem in problems():
         for case, schedule in schedules(problem):
-            found[f"{shop}: {case}"] = {
+            figures = {
                 "sequence": schedule.sequence.tolist(),
                 "machine": schedule.machine.tolist(),
                 "release": schedule.release.tolist(),
                 "times": np.ravel(timetable(problem, schedule)).tolist(),
                 "cost": [forecast(problem, schedule, 256).cost.expected],
             }
-    return found
+            yield f"{shop}: {case}", figures
 
 
-def compare(recorded: dict[str, dict[str, list[float]]]) -> bool:
+def compare(recorded: dict[str, Figures]) -> bool:
     """Prints each case that differs by more than rounding, and returns whether none does."""
     differing = 0
-    for case, now in results().items():
+    for case, now in results():
         parts = [part for part, values in now.items() if not np.allclose(values, recorded[case][part], rtol=1e-9)]
         if parts:
             differing += 1
@@ -86,7 +87,7 @@ def compare(recorded: dict[str, dict[str, list[float]]]) -> bool:
 if __name__ == "__main__":
     match sys.argv[1:]:
         case ["record", file]:
-            Path(file).write_text(json.dumps(results()))
+            Path(file).write_text(json.dumps(dict(results())))
         case ["compare", file]:
             sys.exit(0 if compare(json.loads(Path(file).read_text())) else 1)
         case _:

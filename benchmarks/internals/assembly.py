@@ -4,12 +4,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from solvers import Budget, Floats
-from solvers.assembly import Problem, Schedule, repair
-from solvers.assembly.forecast import usual_samples
+from solvers.assembly import PaperParameters, Problem, Schedule, repair, usual_samples
 from solvers.assembly.objective import Objective
-from solvers.assembly.papers import phases, random_search
+from solvers.assembly.papers import methods, random_search
 from solvers.assembly.pasa import Pasa
-from solvers.assembly.solve import FIRST_PHASE
+from solvers.assembly.schedule import to_schedule, to_solution
 from solvers.budget import Meter
 
 #: The random searches that can come before PASA, by the word with which their methods' names begin.
@@ -27,22 +26,23 @@ class PasaStepper(NamedTuple):
 
 def improve_with_pasa(problem: Problem, schedule: Schedule) -> Schedule:
     """Returns the schedule with the releases on which PASA converges. Its machines and its sequence stay."""
-    pasa = Pasa(Objective(problem, usual_samples(problem), seed=0), schedule, seed=0)
+    pasa = Pasa(Objective(problem.data, usual_samples(problem), seed=0), to_solution(problem, schedule), seed=0)
     while not pasa.converged:
         pasa.improve(Meter(Budget()))
-    return pasa.best
+    return to_schedule(problem.data, pasa.best)
 
 
 def first_phase_alone(problem: Problem, search: str, seconds: float) -> Schedule:
     """Returns what one of `RANDOM_SEARCHES` would hand to PASA, in its share of a budget of that many seconds."""
-    objective = Objective(problem, 16, seed=0)  # few samples will do, as this phase works on mean durations
-    loaded = phases.loading(objective, repair(problem, None))
-    meter = Meter(Budget(FIRST_PHASE * seconds))
-    return phases.on_means(objective, loaded, RANDOM_SEARCHES[search], meter, seed=0)
+    objective = Objective(problem.data, 16, seed=0)  # few samples will do, as this phase works on mean durations
+    loaded = methods.loading(objective, to_solution(problem, repair(problem)))
+    meter = Meter(Budget(PaperParameters().first_phase_share * seconds))
+    return to_schedule(problem.data, methods.search_on_means(objective, loaded, RANDOM_SEARCHES[search], meter, seed=0))
 
 
 def pasa_stepper(problem: Problem, schedule: Schedule, samples: int) -> PasaStepper:
     """Sets PASA up on the schedule so that each step works on that many samples, out of a pool of twice as many."""
-    objective = Objective(problem, 2 * samples, seed=0)
-    pasa = Pasa(objective, schedule, seed=0, batch=samples)
-    return PasaStepper(pasa.take_steps, objective.durations(schedule.machine)[:, :samples].copy())
+    objective = Objective(problem.data, 2 * samples, seed=0)
+    solution = to_solution(problem, schedule)
+    pasa = Pasa(objective, solution, seed=0, batch=samples)
+    return PasaStepper(pasa.take_steps, objective.durations(solution.mode)[:, :samples].copy())

@@ -1,138 +1,93 @@
-"""The cost of sampled paths, and its gradient with respect to every release from one backward pass."""
+"""Works out the one cost of the solver: holding on the arcs, and earliness and tardiness at the orders' ends."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from solvers.arrays import Floats
-from solvers.assembly.network import Network, Paths
-from solvers.assembly.problem import Arrays
-from solvers.compiled import kernel, reduction
+from solvers.assembly.data import Arcs, Orders, ShopData
+from solvers.assembly.graph import Graph, Paths, gradient_pass, mean
+from solvers.compiled import inner
 
 
 class Cost(NamedTuple):
+    """A cost is the mean over samples of what a schedule loses to waiting and to missed due dates.
+
+    Attributes:
+        holding: The cost of parts that wait for their next operation, or for the rest of their order.
+        earliness: The cost of orders that are complete before they are due.
+        tardiness: The cost of orders that are complete after they are due.
+    """
+
     holding: float
     earliness: float
     tardiness: float
 
     @property
     def expected(self) -> float:
+        """Returns the sum of the three parts."""
         return self.holding + self.earliness + self.tardiness
 
 
-@reduction
-def mean(values: Floats) -> float:
-    total = 0.0
-    for s in range(len(values)):
-        total += values[s]
-    return total / len(values)
-
-
-@kernel
-def completions(shop: Arrays, end: Floats) -> Floats:
-    """When each order is complete: `[order, sample]`."""
-    complete = np.zeros((len(shop.due), end.shape[1]))
-    for i in range(len(end)):
-        if shop.users_at[i] == shop.users_at[i + 1]:
-            row, ended = complete[shop.order[i]], end[i]
-            for s in range(len(row)):
-                row[s] = max(row[s], ended[s])
-    return complete
-
-
-@kernel
-def _last_user(shop: Arrays, start: Floats, i: int, s: int) -> int:
-    last = shop.users[shop.users_at[i]]
-    for k in range(shop.users_at[i] + 1, shop.users_at[i + 1]):
-        if start[shop.users[k], s] > start[last, s]:
-            last = shop.users[k]
-    return int(last)
-
-
-@kernel
-def _holding(shop: Arrays, paths: Paths, complete: Floats) -> float:
-    total, samples = 0.0, complete.shape[1]
-    for i in range(len(shop.order)):
-        if shop.holding_cost[i] == 0:
-            continue
-        users = shop.users_at[i + 1] - shop.users_at[i]
-        if users == 0:
-            used = mean(complete[shop.order[i]])
-        elif users == 1:
-            used = mean(paths.start[shop.users[shop.users_at[i]]])
-        else:
-            used = 0.0
-            for s in range(samples):
-                used += paths.start[_last_user(shop, paths.start, i, s), s] / samples
-        total += shop.holding_cost[i] * max(0.0, used - mean(paths.end[i]))
-    return total
-
-
-def price(shop: Arrays, paths: Paths, complete: Floats) -> Cost:
-    """Song, Hicks and Earl's (3), for orders that are graphs: a part is held until its last user starts."""
-    late = complete - shop.due[:, None]
+def cost_of(data: ShopData, paths: Paths) -> Cost:
+    """Returns the mean cost of those paths (Song, Hicks and Earl, eq. 3)."""
+    lateness = paths.end[data.order_ends] - data.orders.due[:, None]
     return Cost(
-        _holding(shop, paths, complete),
-        float((shop.earliness_cost * np.maximum(0.0, -late).mean(axis=1)).sum()),
-        float((shop.tardiness_cost * np.maximum(0.0, late).mean(axis=1)).sum()),
+        holding=_holding_cost(data.arcs, paths.start, paths.end),
+        earliness=float((data.orders.earliness_cost * np.maximum(0.0, -lateness).mean(axis=1)).sum()),
+        tardiness=float((data.orders.tardiness_cost * np.maximum(0.0, lateness).mean(axis=1)).sum()),
     )
 
 
-@kernel
-def lateness_slopes(shop: Arrays, complete: Floats) -> Floats:
-    """What it costs to complete each order a moment later, in each sample."""
-    slopes = np.empty_like(complete)
-    for o in range(len(complete)):
-        due, late, early = shop.due[o], shop.tardiness_cost[o], -shop.earliness_cost[o]
-        for s in range(complete.shape[1]):
-            slopes[o, s] = late if complete[o, s] >= due else early
-    return slopes
+@inner
+def _holding_cost(arcs: Arcs, start: Floats, end: Floats) -> float:
+    total = 0.0
+    for arc in arcs.outgoing:
+        if arcs.holding_rate[arc] != 0:
+            wait = mean(start[arcs.successor[arc]]) - mean(end[arcs.predecessor[arc]])
+            total += arcs.holding_rate[arc] * max(0.0, wait)
+    return total
 
 
-@kernel
-def _own_slopes(shop: Arrays, paths: Paths, complete: Floats, slopes: Floats, pull: Floats) -> None:
-    """Fills `pull` with what it costs to delay each operation if nothing else moves."""
-    own, slopes = shop.urgency - shop.holding_cost, slopes.copy()
-    for i in range(len(own)):
-        users = shop.users_at[i + 1] - shop.users_at[i]
-        if users == 1:
-            own[shop.users[shop.users_at[i]]] += shop.holding_cost[i]
-        elif users == 0:
-            for s in range(pull.shape[1]):
-                slopes[shop.order[i], s] += shop.holding_cost[i]
-    for i in range(len(own)):
-        pull[i, :] = own[i]
-    for i in range(len(own)):
-        users, o = shop.users_at[i + 1] - shop.users_at[i], shop.order[i]
-        if users == 0:
-            for s in range(pull.shape[1]):
-                if paths.end[i, s] == complete[o, s]:
-                    pull[i, s] += slopes[o, s]
-                    slopes[o, s] = 0.0  # of operations that end together, only one completes the order
-        elif users > 1 and shop.holding_cost[i] > 0:
-            for s in range(pull.shape[1]):
-                pull[_last_user(shop, paths.start, i, s), s] += shop.holding_cost[i]
+def delay_rates(data: ShopData, late_start_rates: Floats) -> Floats:
+    """Returns what it costs to delay each activity by a time unit if nothing else moves, apart from due dates.
 
-
-@kernel
-def gradient(shop: Arrays, net: Network, paths: Paths, complete: Floats, slopes: Floats, pull: Floats) -> Floats:
-    """Song, Hicks and Earl's (5), with its earliness term negative, averaged over the samples.
-
-    The paper follows each release's perturbation forward, in quadratic time. Here each operation hands
-    the cost of delaying it back along the arc that it waited for, until a release takes it.
-    A delay is handed through a closed shift unchanged: in one sample it is either swallowed or
-    multiplied there, but on average it is neither. `pull` is scratch space shaped like the paths.
+    The parts that it needs then wait longer, and its own part less long. `late_start_rates` adds a price for each
+    operation.
     """
-    _own_slopes(shop, paths, complete, slopes, pull)
-    result, taken = np.zeros(len(pull)), np.empty(pull.shape[1])
-    for place in range(len(net.sequence) - 1, -1, -1):
-        i = net.sequence[place]
-        mine, waits_for = pull[i], paths.waits_for[i]
-        for k in range(net.arcs_at[place], net.arcs_at[place + 1]):
-            before, theirs = np.int32(net.arcs[k]), pull[net.arcs[k]]
-            for s in range(len(mine)):
-                theirs[s] += mine[s] if waits_for[s] == before else 0.0
-        for s in range(len(mine)):
-            taken[s] = mine[s] if waits_for[s] < 0 else 0.0
-        result[i] = mean(taken)
-    return result
+    arcs = data.arcs
+    rates = data.by_activity(late_start_rates, 0.0) - np.bincount(
+        arcs.predecessor, arcs.holding_rate, len(arcs.incoming_at) - 1
+    )
+    np.add.at(rates, arcs.successor[arcs.outgoing], arcs.holding_rate[arcs.outgoing])
+    return rates
+
+
+@inner
+def fill_lateness_slopes(orders: Orders, completions: Floats, slopes: Floats) -> None:
+    """Fills `slopes` with what it costs to complete each order a time unit later. Both are `[order, sample]`."""
+    for order in range(len(completions)):
+        due = orders.due[order]
+        if_late = orders.tardiness_cost[order]
+        if_early = -orders.earliness_cost[order]
+        for s in range(completions.shape[1]):
+            slopes[order, s] = if_late if completions[order, s] >= due else if_early
+
+
+@inner
+def fill_gradient(graph: Graph, paths: Paths, rates: Floats, slopes: Floats, scratch: Floats, gradient: Floats) -> None:
+    """Fills `gradient` with the cost's slope in each release (Song, Hicks and Earl, eq. 5).
+
+    The earliness term is negative here, where the paper prints it as positive. `rates` are the `delay_rates`, `slopes`
+    those of the orders' lateness, and `scratch` is shaped like the paths.
+    """
+    samples = scratch.shape[1]
+    for i in range(len(rates)):
+        row = scratch[i]
+        for s in range(samples):
+            row[s] = rates[i]
+    for order in range(len(slopes)):
+        row = scratch[len(gradient) + order]
+        for s in range(samples):
+            row[s] += slopes[order, s]
+    gradient_pass(graph, paths, scratch, gradient)

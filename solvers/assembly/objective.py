@@ -1,4 +1,7 @@
-"""What the search minimises: expected cost, and a price on missed targets and pins, changeovers and change."""
+"""Defines what the search minimises: the expected cost, and penalties for what a planner dislikes besides.
+
+The penalties are for missed targets, for late pins, for changeovers and for moving work that the floor knows.
+"""
 
 from copy import copy
 from typing import NamedTuple, Self
@@ -7,137 +10,164 @@ import numpy as np
 
 from solvers.arrays import Floats, Ints
 from solvers.assembly.calendar import EPSILON
-from solvers.assembly.change import Baseline, moved
-from solvers.assembly.cost import Cost, completions, price
-from solvers.assembly.dispatching import Dispatcher
-from solvers.assembly.network import Network, Paths, blank_paths, network, pin_delays, simulate
-from solvers.assembly.problem import Problem, Target
+from solvers.assembly.change import Baseline, empty_baseline, moved_operations
+from solvers.assembly.cost import Cost, cost_of
+from solvers.assembly.data import ShopData
+from solvers.assembly.fixed_work import pin_delays
+from solvers.assembly.graph import Graph, Paths, blank_paths, build_graph, sample_paths
+from solvers.assembly.parameters import DEFAULTS, Parameters, PenaltyParameters
+from solvers.assembly.rates import late_pin_rates, order_rates
 from solvers.assembly.sampler import Sampler
-from solvers.assembly.schedule import Schedule, modes
+from solvers.assembly.solution import Solution
 
-#: Missing a target costs this many times its order's own rates, so a promise outweighs any usual saving.
-FIRM_WEIGHT, SOFT_WEIGHT = 30.0, 3.0
-#: A firm one that is missed more often than not costs as if the dearest order were late by this many orders' work.
-BREACH = 100.0
-#: A pin that the sequence cannot hold costs this many times its urgency, which is more than any promise is worth.
-INSISTENCE = 1e4
-#: Changeover time costs this share of the mean order's rates, so that of two equal plans the one with less wins.
-THRIFT = 0.01
+#: A target counts as broken if it is met less often than this, and also by this margin less often than its level asks.
+BROKEN_BELOW = 0.5
+BROKEN_MARGIN = 0.1
 
 
-class Targets(NamedTuple):
+class PricedTargets(NamedTuple):
+    """Holds the problem's targets, and one for each last operation that has a service level, with their penalties."""
+
     order: Ints
     by: Floats
-    #: The level asked for, and a margin so that it still shows on fresh samples.
+    #: The level that was asked for, and a margin so that it still shows on fresh samples.
     level: Floats
-    #: For each time unit by which the order's quantile at that level lies past `by`.
-    price: Floats
-    #: Once, if it is more likely missed than met.
-    breach: Floats
+    #: The penalty for each time unit by which the order's quantile at that level lies after `by`.
+    rate: Floats
+    #: The penalty that is charged once if the target is broken.
+    broken_penalty: Floats
 
 
 class Objective:
-    """Judges schedules on common samples."""
+    """Judges solutions on one set of samples. Calling it gives a solution's value, which is its cost and penalties.
 
-    def __init__(self, problem: Problem, samples: int, seed: int) -> None:
-        self.problem = problem
-        self.sampler = Sampler(problem, samples, seed)
-        self.targets = _targets(problem, samples)
-        self.setup_price = THRIFT * float(order_rates(problem).sum()) / max(1, len(problem.orders))
-        self.baseline, self.change_price = Baseline.of_nothing(problem), 0.0
-        self._paths = blank_paths(len(problem.operations), self.sampler.samples)
-        self._drawn: tuple[Floats, Floats] | None = None
+    It reuses its arrays, so each thread needs a `fork` of its own.
+    """
 
-    def charge_for_change(self, baseline: Baseline, price: float) -> None:
-        self.baseline, self.change_price = baseline, price
+    def __init__(self, data: ShopData, samples: int, seed: int, parameters: Parameters = DEFAULTS) -> None:
+        self.data = data
+        self.parameters = parameters
+        self.sampler = Sampler(data, samples, seed)
+        penalties = parameters.penalties
+        self.targets = _priced_targets(data, samples, penalties)
+        #: For each operation, the penalty for each time unit that it starts after its pin.
+        self.late_pin_rates = late_pin_rates(data, penalties)
+        #: The penalty for each time unit of changeover.
+        self.changeover_rate = (
+            penalties.changeover_tie_break * float(order_rates(data).sum()) / max(1, data.order_count)
+        )
+        #: Each operation that is moved from the baseline costs `change_cost`.
+        self.baseline = empty_baseline(data.operation_count)
+        self.change_cost = 0.0
+        self._paths = blank_paths(data.activity_count, self.sampler.samples)
+        self._last_drawn: tuple[Floats, Floats] | None = None
+
+    def charge_for_change(self, baseline: Baseline, change_cost: float) -> None:
+        """Makes each operation that a solution moves from the baseline cost that much."""
+        self.baseline = baseline
+        self.change_cost = change_cost
 
     def fork(self) -> Self:
-        """The same, for another thread."""
+        """Returns the same objective for use on another thread."""
         other = copy(self)
         other._paths = blank_paths(*self._paths.start.shape)
         return other
 
-    def cost(self, schedule: Schedule) -> Cost:
-        """Without the prices that only the search charges."""
-        paths = self.paths(network(self.problem, schedule), schedule.release)
-        return price(self.problem.arrays, paths, completions(self.problem.arrays, paths.end))
+    def __call__(self, solution: Solution) -> float:
+        """Returns the value of a solution whose machines keep to its sequence."""
+        graph = build_graph(self.data, solution)
+        return self.of_sequence(solution, graph) + self.of_paths(self.paths(solution, graph))
 
-    def __call__(self, schedule: Schedule) -> float:
-        if schedule.by_release:
-            return self.of_paths(
-                Dispatcher(self.problem, schedule).paths(schedule.release, self.durations(schedule.machine))
-            )
-        net = network(self.problem, schedule)
-        return self.of_sequence(schedule, net) + self.of_paths(self.paths(net, schedule.release))
+    def cost(self, solution: Solution) -> Cost:
+        """Returns the solution's cost alone, without any penalty."""
+        return cost_of(self.data, self.paths(solution, build_graph(self.data, solution)))
 
-    def of_sequence(self, schedule: Schedule, net: Network) -> float:
-        """The part that no release can change."""
-        missed = INSISTENCE * self.problem.arrays.urgency.max(initial=0.0) * pin_delays(self.problem, schedule, net)
-        changed = self.change_price and self.change_price * moved(self.problem, schedule, self.baseline).sum()
-        return float(missed + self.setup_price * net.setup.sum() + changed)
-
-    def paths(self, net: Network, release: Floats) -> Paths:
-        """What happens in each sample. The next call overwrites it."""
-        simulate(net, release, self.durations(net.machine), np.zeros(len(release), np.int64), self._paths)
-        return self._paths
-
-    def durations(self, machine: Ints) -> Floats:
-        """Drawing costs more than simulating, and schedules in a row mostly use the same modes."""
-        shop, chosen = self.problem.arrays, modes(self.problem, machine)
-        moments = np.stack((shop.mode_mean[chosen], shop.mode_sd[chosen]))
-        if self._drawn is None or not np.array_equal(moments, self._drawn[0]):
-            self._drawn = moments, self.sampler.durations(machine)
-        return self._drawn[1]
+    def of_sequence(self, solution: Solution, graph: Graph) -> float:
+        """Returns the penalties that no release can change: for pins that cannot be held, changeovers and change."""
+        missed_pin_rate = self.parameters.penalties.missed_pin * self.late_pin_rates.max(initial=0.0)
+        value = missed_pin_rate * pin_delays(self.data, solution, graph) + self.changeover_rate * graph.changeover.sum()
+        if self.change_cost:
+            machine = self.data.modes.machine[solution.mode]
+            value += self.change_cost * moved_operations(self.data, solution.sequence, machine, self.baseline).sum()
+        return float(value)
 
     def of_paths(self, paths: Paths) -> float:
-        shop, pinned = self.problem.arrays, self.problem.pinned
-        complete = completions(shop, paths.end)
-        late_starts = shop.urgency[pinned] @ (paths.start[pinned].mean(axis=1) - shop.not_before[pinned])
-        return price(shop, paths, complete).expected + float(self._penalties(complete).sum() + late_starts)
+        """Returns the rest of the value: the cost of those paths, and the penalties for targets and late pins."""
+        data = self.data
+        pinned = np.flatnonzero(data.operations.pinned)
+        late_pins = self.late_pin_rates[pinned] @ (
+            paths.start[pinned].mean(axis=1) - data.operations.not_before[pinned]
+        )
+        return cost_of(data, paths).expected + float(
+            self._target_penalties(paths.end[data.order_ends]).sum() + late_pins
+        )
 
-    def _penalties(self, complete: Floats) -> Floats:
-        if not len((targets := self.targets).order):
-            return np.zeros(0)
-        met = (complete[targets.order] <= targets.by[:, None] + EPSILON).mean(axis=1)
-        breached = met < np.minimum(0.5, targets.level - 0.1)
-        return np.asarray(targets.price * np.maximum(0.0, self.shortfalls(complete)) + targets.breach * breached)
+    def paths(self, solution: Solution, graph: Graph) -> Paths:
+        """Returns what happens to the solution, whose graph that is, in each sample. The next call overwrites it."""
+        return sample_paths(graph, solution.release, self.durations(solution.mode), self._paths)
 
-    def lateness(self, schedule: Schedule) -> Floats:
-        """What each order pays for being late and for missing its targets."""
-        shop = self.problem.arrays
-        complete = completions(shop, self.paths(network(self.problem, schedule), schedule.release).end)
-        paid = shop.tardiness_cost * np.maximum(0.0, complete - shop.due[:, None]).mean(axis=1)
-        np.add.at(paid, self.targets.order, self._penalties(complete))
+    def durations(self, mode: Ints) -> Floats:
+        """Returns the sampled durations in those modes.
+
+        Drawing them takes longer than timing them, and solutions in a row mostly have the same, so the last are kept.
+        """
+        moments = np.stack((self.data.modes.mean[mode], self.data.modes.sd[mode]))
+        if self._last_drawn is None or not np.array_equal(moments, self._last_drawn[0]):
+            self._last_drawn = moments, self.sampler.durations(mode)
+        return self._last_drawn[1]
+
+    def lateness(self, solution: Solution) -> Floats:
+        """Returns what each order pays for being late and for missing its targets."""
+        orders = self.data.orders
+        completions = self.paths(solution, build_graph(self.data, solution)).end[self.data.order_ends]
+        paid = orders.tardiness_cost * np.maximum(0.0, completions - orders.due[:, None]).mean(axis=1)
+        np.add.at(paid, self.targets.order, self._target_penalties(completions))
         return np.asarray(paid)
 
-    def shortfalls(self, complete: Floats) -> Floats:
-        """How much sooner each target's order would have to be complete."""
-        ranked = np.sort(complete[self.targets.order], axis=1)
-        rank = np.ceil(self.targets.level * complete.shape[1]).astype(np.int64) - 1
+    def shortfalls(self, completions: Floats) -> Floats:
+        """Returns how much sooner each target's order would have to be complete. It is negative if there is slack."""
+        ranked = np.sort(completions[self.targets.order], axis=1)
+        rank = quantile_rank(self.targets.level, completions.shape[1])
         return np.asarray(ranked[np.arange(len(rank)), rank] - self.targets.by)
+
+    def _target_penalties(self, completions: Floats) -> Floats:
+        targets = self.targets
+        if not len(targets.order):
+            return np.zeros(0)
+        share_met = (completions[targets.order] <= targets.by[:, None] + EPSILON).mean(axis=1)
+        is_broken = share_met < np.minimum(BROKEN_BELOW, targets.level - BROKEN_MARGIN)
+        shortfall = np.maximum(0.0, self.shortfalls(completions))
+        return np.asarray(targets.rate * shortfall + targets.broken_penalty * is_broken)
 
 
 def with_margin(level: Floats, samples: int) -> Floats:
-    """Two standard errors of the difference between two estimates of the level, from that many samples."""
+    """Raises each level so that a solution which meets it on that many samples will meet the original on fresh ones.
+
+    The margin is two standard errors of the difference between two such estimates, and at most half the way to 1.
+    """
     error = np.sqrt(2 * level * (1 - level) / samples)
     return np.asarray(level + np.minimum(2 * error, (1 - level) / 2))
 
 
-def order_rates(problem: Problem) -> Floats:
-    """The scale of each order's costs. A cheap order's promise is still a promise, so none is below the mean."""
-    shop = problem.arrays
-    rates = shop.earliness_cost + shop.tardiness_cost
-    np.maximum.at(rates, shop.order, shop.holding_cost)
-    return np.maximum(rates, rates.mean()) if rates.any() else np.ones_like(rates)
+def quantile_rank(level: Floats, samples: int) -> Ints:
+    """Returns where the quantile at each level stands among that many sorted samples."""
+    return np.ceil(level * samples).astype(np.int64) - 1
 
 
-def _targets(problem: Problem, samples: int) -> Targets:
-    shop = problem.arrays
-    last_steps = np.flatnonzero((shop.service_level > 0) & (np.diff(shop.users_at) == 0))
-    implied = [Target(shop.order[i], shop.due[shop.order[i]], shop.service_level[i]) for i in last_steps]
-    order, by, level, firm = np.array([*problem.targets, *implied], float).reshape(-1, 4).T.copy()
-    rates = order_rates(problem)
-    work = shop.mode_mean[shop.modes_at[:-1]].sum() / max(1, len(rates))
-    breach = firm * BREACH * rates.max(initial=0.0) * work
-    weight = np.where(firm, FIRM_WEIGHT, SOFT_WEIGHT) * rates[order.astype(np.int64)]
-    return Targets(order.astype(np.int64), by, with_margin(level, samples), weight, breach)
+def _priced_targets(data: ShopData, samples: int, penalties: PenaltyParameters) -> PricedTargets:
+    # A service level on an order's last operation is a firm target for its due date.
+    implied = np.flatnonzero((data.operations.service_level > 0) & data.is_last)
+    order = np.concatenate((data.targets.order, data.operations.order[implied]))
+    by = np.concatenate((data.targets.by, data.orders.due[data.operations.order[implied]]))
+    level = np.concatenate((data.targets.level, data.operations.service_level[implied]))
+    is_firm = np.concatenate((data.targets.firm, np.ones(len(implied), bool)))
+
+    rates = order_rates(data)
+    work_per_order = data.modes.mean[data.first_modes].sum() / max(1, data.order_count)
+    return PricedTargets(
+        order=order,
+        by=by,
+        level=with_margin(level, samples),
+        rate=np.where(is_firm, penalties.firm_target, penalties.soft_target) * rates[order],
+        broken_penalty=is_firm * float(penalties.broken_promise) * rates.max(initial=0.0) * work_per_order,
+    )

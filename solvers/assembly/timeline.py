@@ -1,122 +1,212 @@
-"""Each machine's booked time, and the gaps in it."""
+"""Keeps the time that is booked on each unit of every resource, and finds the gaps in it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Bools, Floats, Ints
-from solvers.assembly.calendar import EPSILON, Calendars, latest_start, run_from
-from solvers.assembly.changeovers import NO_FAMILY, Changeovers, changed_over, changeover, changeover_begins
-from solvers.assembly.network import Timetable
-from solvers.assembly.problem import Problem
-from solvers.assembly.schedule import Schedule
+from solvers.arrays import Floats, Ints
+from solvers.assembly.calendar import EPSILON, Calendars, add_work, latest_start, run_from, subtract_work
+from solvers.assembly.data import NO_FAMILY, NO_UNIT, Changeovers, ShopData, owners
+from solvers.assembly.solution import Solution, unit_queues
+from solvers.assembly.timing import changeover_time, mounted_after
 from solvers.compiled import inline, inner, private
 
 
-class Timeline(NamedTuple):
-    """Machine m's bookings, in order, are `first[m]:last[m]` of `begin`, `finish` and `family`.
+class Timelines(NamedTuple):
+    """Holds the bookings of all units. Those of unit u are `first[u]:last[u]` of `start`, `end` and `family`, in order.
 
-    Changeovers are not booked, as each depends on what is put before it. A gap must leave room for them.
+    Changeovers are not booked, since each depends on what is put before it. A gap has to leave room for them.
     """
 
     first: Ints
     last: Ints
-    begin: Floats
-    finish: Floats
+    start: Floats
+    end: Floats
     family: Ints
-    unlimited: Bools
+    #: For each resource, what divides the units by it.
+    units_at: Ints
     calendars: Calendars
-    setups: Changeovers
+    changeovers: Changeovers
 
 
-def booked(problem: Problem, schedule: Schedule, times: Timetable) -> Timeline:
-    """A timeline that holds the schedule, with room for every other operation."""
-    shop = problem.arrays
-    room = np.bincount(shop.mode_machine, minlength=len(problem.machines))
-    first, size = np.cumsum(room) - room, len(shop.mode_machine)
-    slots = np.zeros(size), np.zeros(size), np.zeros(size, np.int64)
-    line = Timeline(first, first.copy(), *slots, shop.unlimited, problem.calendars, problem.changeovers)
-    _book_all(line, schedule.sequence, schedule.machine, times)
-    return line
+class Work(NamedTuple):
+    """Describes an operation in one of its modes, for which a slot is sought."""
+
+    duration: float
+    calendar: int
+    family: int
+
+
+def timelines_of(data: ShopData, solution: Solution, start: Floats, end: Floats) -> Timelines:
+    """Returns timelines on which the solution's operations are booked at those times, with room for all others."""
+    resource_of_unit = owners(data.resources.units_at)
+    room = np.bincount(data.modes.resource, minlength=data.resource_count)[resource_of_unit]
+    first = np.cumsum(room) - room
+    lines = Timelines(
+        first=first,
+        last=first.copy(),
+        start=np.zeros(room.sum()),
+        end=np.zeros(room.sum()),
+        family=np.zeros(room.sum(), np.int64),
+        units_at=data.resources.units_at,
+        calendars=data.calendars,
+        changeovers=data.resources.changeovers,
+    )
+    need, operation = unit_queues(data, solution)
+    _book_in_order(lines, solution.unit[need], data.operations.family[operation], start[operation], end[operation])
+    return lines
 
 
 @inner
-def _book_all(line: Timeline, sequence: Ints, machine: Ints, times: Timetable) -> None:
-    for i in sequence:
-        m = machine[i]
-        free = line.finish[line.last[m] - 1] if line.last[m] > line.first[m] else 0.0
-        book(line, m, i, max(free, times.start[i]), max(free, times.end[i]))  # running work may overlap
+def _book_in_order(lines: Timelines, unit: Ints, family: Ints, start: Floats, end: Floats) -> None:
+    for k in range(len(unit)):
+        last = lines.last[unit[k]]
+        # Several operations may be running on one unit. Bookings must not overlap, so each begins after the last.
+        free = lines.end[last - 1] if last > lines.first[unit[k]] else 0.0
+        book(lines, unit[k : k + 1], family[k], max(free, start[k]), max(free, end[k]))
 
 
 @private
-def book(line: Timeline, machine: int, operation: int, begin: float, finish: float) -> None:
-    if line.unlimited[machine]:
-        return
-    k = line.last[machine]
-    while k > line.first[machine] and line.begin[k - 1] + line.finish[k - 1] > begin + finish:
-        line.begin[k], line.finish[k], line.family[k] = line.begin[k - 1], line.finish[k - 1], line.family[k - 1]
-        k -= 1
-    line.begin[k], line.finish[k], line.family[k] = begin, finish, line.setups.family[operation]
-    line.last[machine] += 1
+def book(lines: Timelines, units: Ints, family: int, start: float, end: float) -> None:
+    """Books an operation of that family on each of the units."""
+    for unit in units:
+        if unit == NO_UNIT:
+            continue
+        k = lines.last[unit]
+        # Comparing midpoints also sorts work that takes no time correctly against a booking that it touches.
+        while k > lines.first[unit] and lines.start[k - 1] + lines.end[k - 1] > start + end:
+            lines.start[k] = lines.start[k - 1]
+            lines.end[k] = lines.end[k - 1]
+            lines.family[k] = lines.family[k - 1]
+            k -= 1
+        lines.start[k] = start
+        lines.end[k] = end
+        lines.family[k] = family
+        lines.last[unit] += 1
 
 
 @private
-def _gap(line: Timeline, machine: int, k: int, operation: int) -> tuple[float, float]:
-    """From when to when the operation could run before booking k."""
-    first, last, family = line.first[machine], line.last[machine], line.setups.family[operation]
-    opens, closes = line.finish[k - 1] if k > first else -np.inf, line.begin[k] if k < last else np.inf
-    if line.setups.table[machine] < 0:
+def _gap_before(lines: Timelines, resource: int, unit: int, k: int, work: Work) -> tuple[float, float]:
+    """Returns from when to when the work could run before booking k, once changeovers on both sides are allowed for."""
+    first, last = lines.first[unit], lines.last[unit]
+    opens = lines.end[k - 1] if k > first else -np.inf
+    closes = lines.start[k] if k < last else np.inf
+    if lines.changeovers.table[resource] < 0:
         return opens, closes
-    before, after = k - 1, k
-    while before >= first and line.family[before] == NO_FAMILY:
+
+    # Changeovers look past operations that have no family.
+    before = k - 1
+    while before >= first and lines.family[before] == NO_FAMILY:
         before -= 1
-    while after < last and line.family[after] == NO_FAMILY:
+    after = k
+    while after < last and lines.family[after] == NO_FAMILY:
         after += 1
-    mounted = line.family[before] if before >= first else NO_FAMILY
-    setup = changeover(line.setups, machine, mounted, family)
-    opens = changed_over(line.calendars, machine, opens if k > first or setup == 0 else 0.0, setup)
+    mounted = lines.family[before] if before >= first else NO_FAMILY
+    changeover = changeover_time(lines.changeovers, resource, mounted, work.family)
+    if changeover > 0:
+        opens = add_work(lines.calendars, work.calendar, opens if k > first else 0.0, changeover)
     if after == last:
         return opens, closes
-    setup = changeover(line.setups, machine, mounted if family == NO_FAMILY else family, line.family[after])
-    free_by = changeover_begins(line.calendars, machine, line.begin[after], setup)
+
+    changeover = changeover_time(lines.changeovers, resource, mounted_after(mounted, work.family), lines.family[after])
+    free_by = subtract_work(lines.calendars, work.calendar, lines.start[after], changeover)
     if after == k:
         return opens, free_by
-    return opens, closes if family == NO_FAMILY or line.finish[after - 1] <= free_by + EPSILON else -np.inf
+    # The next changeover comes later, after work of no family. If that leaves it too little time, the gap is no use.
+    still_fits = work.family == NO_FAMILY or lines.end[after - 1] <= free_by + EPSILON
+    return opens, closes if still_fits else -np.inf
 
 
 @inline
-def _may_fit(line: Timeline, machine: int, k: int, work: float) -> bool:
-    """Rules out the gap before booking k if it is too short even without changeovers, as most are on a busy machine."""
-    is_between = line.first[machine] < k < line.last[machine]
-    return not is_between or bool(line.begin[k] - line.finish[k - 1] >= work - 2 * EPSILON)
+def _may_fit(lines: Timelines, unit: int, k: int, duration: float) -> bool:
+    """Rules out the gap before booking k if it is too short even without changeovers, as most are on a busy unit."""
+    is_between = lines.first[unit] < k < lines.last[unit]
+    return not is_between or bool(lines.start[k] - lines.end[k - 1] >= duration - 2 * EPSILON)
 
 
-@private
-def first_gap(line: Timeline, machine: int, operation: int, ready: float, work: float) -> tuple[float, float]:
-    """The earliest start and end of `work`, from `ready` on, that disturbs no booking."""
-    last = line.last[machine]
-    for k in range(line.first[machine], last):
-        if line.finish[k] > ready and _may_fit(line, machine, k, work):
-            opens, closes = _gap(line, machine, k, operation)
-            if max(ready, opens) + work <= closes + EPSILON:
-                start, end = run_from(line.calendars, machine, max(ready, opens), work)
+@inline
+def _first_gap(lines: Timelines, resource: int, unit: int, ready: float, work: Work) -> tuple[float, float]:
+    """Returns the earliest start and end from `ready` on that disturb no booking of one unit."""
+    last = lines.last[unit]
+    for k in range(lines.first[unit], last):
+        if lines.end[k] > ready and _may_fit(lines, unit, k, work.duration):
+            opens, closes = _gap_before(lines, resource, unit, k, work)
+            if max(ready, opens) + work.duration <= closes + EPSILON:
+                start, end = run_from(lines.calendars, work.calendar, max(ready, opens), work.duration)
                 if end <= closes + EPSILON:
                     return start, end
-    return run_from(line.calendars, machine, max(ready, _gap(line, machine, last, operation)[0]), work)
+    opens = _gap_before(lines, resource, unit, last, work)[0]
+    return run_from(lines.calendars, work.calendar, max(ready, opens), work.duration)
+
+
+@inline
+def _last_gap(lines: Timelines, resource: int, unit: int, deadline: float, work: Work) -> tuple[float, float]:
+    """Returns the latest start and end up to `deadline` that disturb no booking of one unit."""
+    first = lines.first[unit]
+    for k in range(lines.last[unit], first, -1):
+        if lines.start[k - 1] < deadline and _may_fit(lines, unit, k, work.duration):
+            opens, closes = _gap_before(lines, resource, unit, k, work)
+            end = min(deadline, closes)
+            if end - work.duration >= opens - EPSILON:
+                start = latest_start(lines.calendars, work.calendar, end, work.duration)
+                if start >= opens - EPSILON:
+                    return start, end
+    closes = _gap_before(lines, resource, unit, first, work)[1]
+    end = min(deadline, closes if closes > -np.inf else lines.start[first])
+    return latest_start(lines.calendars, work.calendar, end, work.duration), end
+
+
+@inline
+def _is_among(unit: int, units: Ints) -> bool:
+    found = False
+    for other in units:
+        found |= other == unit
+    return found
 
 
 @private
-def last_gap(line: Timeline, machine: int, operation: int, deadline: float, work: float) -> tuple[float, float]:
-    """The latest start and end of `work`, up to `deadline`, that disturbs no booking. It may lie in the past."""
-    first = line.first[machine]
-    for k in range(line.last[machine], first, -1):
-        if line.begin[k - 1] < deadline and _may_fit(line, machine, k, work):
-            opens, closes = _gap(line, machine, k, operation)
-            end = min(deadline, closes)
-            if end - work >= opens - EPSILON:
-                start = latest_start(line.calendars, machine, end, work)
-                if start >= opens - EPSILON:
-                    return start, end
-    closes = _gap(line, machine, first, operation)[1]
-    end = min(deadline, closes if closes > -np.inf else line.begin[first])
-    return latest_start(line.calendars, machine, end, work), end
+def first_slot(lines: Timelines, needed: Ints, units: Ints, ready: float, work: Work) -> tuple[float, float]:
+    """Returns the earliest start and end from `ready` on for which a unit of each needed resource is free.
+
+    The units are written to `units`. Each need in turn takes the unit that is free soonest. If that puts the start off,
+    the needs before it choose again, from the later start.
+    """
+    start, end = run_from(lines.calendars, work.calendar, ready, work.duration)
+    need = 0
+    while need < len(needed):
+        resource = needed[need]
+        units[need] = NO_UNIT
+        best_start, best_end = start, end
+        for unit in range(lines.units_at[resource], lines.units_at[resource + 1]):
+            if not _is_among(unit, units[:need]):
+                own_start, own_end = _first_gap(lines, resource, unit, start if need else ready, work)
+                if units[need] == NO_UNIT or own_start < best_start:
+                    units[need] = unit
+                    best_start, best_end = own_start, own_end
+        is_put_off = need > 0 and best_start > start
+        start, end = best_start, best_end
+        ready = start
+        need = 0 if is_put_off else need + 1
+    return start, end
+
+
+@private
+def last_slot(lines: Timelines, needed: Ints, units: Ints, deadline: float, work: Work) -> tuple[float, float]:
+    """Returns the latest start and end up to `deadline`, as `first_slot` does the earliest. They may lie before 0."""
+    start = latest_start(lines.calendars, work.calendar, deadline, work.duration)
+    end = deadline
+    need = 0
+    while need < len(needed):
+        resource = needed[need]
+        units[need] = NO_UNIT
+        best_start, best_end = start, end
+        for unit in range(lines.units_at[resource], lines.units_at[resource + 1]):
+            if not _is_among(unit, units[:need]):
+                own_start, own_end = _last_gap(lines, resource, unit, end, work)
+                if units[need] == NO_UNIT or own_end > best_end:
+                    units[need] = unit
+                    best_start, best_end = own_start, own_end
+        is_brought_forward = need > 0 and best_end < end
+        start, end = best_start, best_end
+        need = 0 if is_brought_forward else need + 1
+    return start, end

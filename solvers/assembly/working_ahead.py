@@ -1,93 +1,120 @@
-"""A price on a busy machine's time. What it leaves idle now is gone, and orders that have not come yet will miss it."""
+"""Lets an idle machine do work before it is needed.
+
+The time that a busy machine leaves idle now is gone, and orders that have not come yet will miss it. So that time has a
+value, which is weighed against the cost of holding a part for longer.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
 from solvers.arrays import Bools, Floats
+from solvers.assembly.binding import readiness_of
 from solvers.assembly.calendar import run_from
-from solvers.assembly.hedging import FULL, Unknowns
-from solvers.assembly.loading import deadlines
-from solvers.assembly.network import latest_starts, mean_times, network
-from solvers.assembly.problem import Problem, owners
+from solvers.assembly.data import ShopData
+from solvers.assembly.fixed_work import is_fixed
+from solvers.assembly.graph import build_graph
+from solvers.assembly.hedging import Unknowns, coming_load
+from solvers.assembly.mean_times import mean_times
+from solvers.assembly.offsets import latest_starts_for
+from solvers.assembly.parameters import HedgeParameters
 from solvers.assembly.sampler import mean_durations
-from solvers.assembly.schedule import Schedule
-
-#: At load u, a time unit that is freed later is worth this many (u / (1 - u))² of the mean order's tardiness cost.
-#: A queue's busy spells, as an order finds them, grow about so.
-WORTH = 0.02
-#: As shares of an operation: how long a machine waits for it, and how far it may run into the next one's time.
-WAIT, OVERLAP = 0.1, 0.6
-#: Where there are targets, orders to come will have them too, and lateness counts this many times. A delay to work
-#: without slack then counts as well; otherwise the next plan is trusted to make up for it.
-CAUTION = 2.0
+from solvers.assembly.solution import Solution
 
 
-def working_ahead(problem: Problem, schedule: Schedule, unknowns: Unknowns) -> Schedule:
-    """A machine that would stand idle after its frozen work takes the next that is ready, if that is worth the holding.
+def working_ahead(data: ShopData, solution: Solution, unknowns: Unknowns, parameters: HedgeParameters) -> Solution:
+    """Gives each machine that would stand idle after its frozen work one operation that is ready, if that pays.
 
     Only that first gap is filled, since there will be another plan before the next.
     """
-    gaps, machine, pulled = Gaps(problem, schedule, unknowns), schedule.machine.copy(), np.zeros_like(schedule.frozen)
-    for m in np.argsort(gaps.free, kind="stable").tolist():
-        if not problem.machines[m].unlimited and (i := gaps.filler(m, pulled)) is not None:
-            machine[i], pulled[i] = m, True
-    sequence = schedule.sequence[
-        np.argsort(np.select([schedule.frozen, pulled], [0, 1], 2)[schedule.sequence], kind="stable")
-    ]
-    release = np.where(pulled, problem.arrays.not_before, schedule.release)
-    return replace(schedule, sequence=sequence, machine=machine, release=release)
+    gaps = IdleGaps(data, solution, unknowns, parameters)
+    mode = solution.mode.copy()
+    is_pulled = np.zeros_like(solution.frozen)
+    for machine in np.argsort(gaps.free_at, kind="stable").tolist():
+        filler = None if data.unlimited[machine] else gaps.filler(machine, is_pulled)
+        if filler is not None:
+            mode[data.modes.operation[filler]] = filler
+            is_pulled[data.modes.operation[filler]] = True
+    rank = np.select([solution.frozen, is_pulled], [0, 1], 2)
+    sequence = solution.sequence[np.argsort(rank[solution.sequence], kind="stable")]
+    release = np.where(is_pulled, data.operations.not_before, solution.release)
+    return replace(solution, sequence=sequence, mode=mode, release=release)
 
 
-class Gaps:
-    def __init__(self, problem: Problem, schedule: Schedule, unknowns: Unknowns) -> None:
-        self._problem, self._lead_time, self._times = problem, unknowns.lead_time, mean_times(problem, schedule)
-        shop, frozen, end = problem.arrays, schedule.frozen, self._times.end
-        durations, self._owner = mean_durations(problem, schedule.machine), owners(shop.modes_at)
-        self._latest = latest_starts(network(problem, schedule), durations, deadlines(problem)[shop.order])
-        #: Infinite for what cannot be pulled forward: a service level on an input wants its user held back.
-        self._ready = np.where(frozen | problem.pinned, np.inf, shop.not_before)
-        settled = np.where(frozen & (shop.service_level == 0), end, np.inf)
-        np.maximum.at(self._ready, owners(shop.inputs_at), settled[shop.inputs])
-        self.free = np.zeros(len(problem.machines))
-        np.maximum.at(self.free, schedule.machine[frozen], end[frozen])
-        backward = schedule.sequence[~frozen[schedule.sequence]][::-1]
-        self._next = dict(zip(schedule.machine[backward].tolist(), backward.tolist(), strict=True))
-        load = np.minimum(FULL, np.broadcast_to(unknowns.load, len(problem.machines)))[schedule.machine]
-        lateness = shop.tardiness_cost.mean() * (CAUTION if problem.targets else 1)
-        self._worth = WORTH * lateness * (load / (1 - load)) ** 2 * durations / np.diff(shop.modes_at)
-        self._holding = _added_holding(problem)
+class IdleGaps:
+    """Knows the gap on each machine between its frozen work and its next operation, and what could go into it."""
 
-    def filler(self, m: int, taken: Bools) -> int | None:
-        """Of the operations that pay, the one that is planned soonest."""
-        if m in self._next and taken[self._next[m]]:
+    def __init__(self, data: ShopData, solution: Solution, unknowns: Unknowns, parameters: HedgeParameters) -> None:
+        self._data = data
+        self._parameters = parameters
+        self._lead_time = unknowns.lead_time
+        graph = build_graph(data, solution)
+        durations = mean_durations(data, solution.mode)
+        machine = data.modes.machine[solution.mode]
+        self._times = mean_times(data, solution, graph)
+        self._latest_start = latest_starts_for(data, graph, durations, data.wanted_by)
+
+        #: For each machine, when its frozen work ends.
+        self.free_at = np.zeros(data.resource_count)
+        np.maximum.at(self.free_at, machine[solution.frozen], self._times.end[solution.frozen])
+        backward = solution.sequence[~solution.frozen[solution.sequence]][::-1]
+        #: For each machine that has any, its first operation that is not frozen.
+        self._next_operation = dict(zip(machine[backward].tolist(), backward.tolist(), strict=True))
+
+        #: For each operation, when it could start if it were pulled forward, or infinity if it may not be.
+        self._ready = np.maximum(data.operations.not_before, readiness_of(data, solution, self._times).inputs_ready)
+        self._ready[is_fixed(data, solution)] = np.inf
+        # All its predecessors must be frozen. One with a service level wants its successor held back.
+        holds_back = data.by_activity(~solution.frozen | (data.operations.service_level > 0), True)
+        held = data.arcs.successor[holds_back[data.arcs.predecessor]]
+        self._ready[held[held < data.operation_count]] = np.inf
+
+        load = coming_load(data, unknowns, parameters)[machine]
+        lateness = data.orders.tardiness_cost.mean() * (parameters.caution if len(data.targets.order) else 1)
+        mode_count = np.diff(data.operations.modes_at)
+        #: For each operation, the value of the time that doing it now frees later.
+        self._value = parameters.idle_time_value * lateness * (load / (1 - load)) ** 2 * durations / mode_count
+        self._added_holding = _added_holding(data)
+
+    def filler(self, machine: int, is_taken: Bools) -> int | None:
+        """Returns the mode that should fill a machine's gap: of those that pay, the one that is planned soonest."""
+        if machine in self._next_operation and is_taken[self._next_operation[machine]]:
             return None
-        modes = np.flatnonzero(
-            (self._problem.arrays.mode_machine == m) & (np.isfinite(self._ready) & ~taken)[self._owner]
+        modes = self._data.modes
+        candidates = np.flatnonzero(
+            (modes.machine == machine) & (np.isfinite(self._ready) & ~is_taken)[modes.operation]
         )
-        soonest_first = modes[np.argsort(self._times.start[self._owner[modes]], kind="stable")].tolist()
-        return next((int(self._owner[mode]) for mode in soonest_first if self._pays(m, mode)), None)
+        soonest_first = candidates[np.argsort(self._times.start[modes.operation[candidates]], kind="stable")]
+        return next((mode for mode in soonest_first.tolist() if self._pays(machine, mode)), None)
 
-    def _pays(self, m: int, mode: int) -> bool:
-        problem, shop, times, i = self._problem, self._problem.arrays, self._times, self._owner[mode]
-        work, head, family = shop.mode_mean[mode], self._next.get(m, i), problem.changeovers.family
-        if self._ready[i] > self.free[m] + WAIT * work or (
-            problem.changeovers.table[m] >= 0 and family[i] != family[head]
-        ):
+    def _pays(self, machine: int, mode: int) -> bool:
+        data, times, parameters = self._data, self._times, self._parameters
+        i = data.modes.operation[mode]
+        work = data.modes.mean[mode]
+        following = self._next_operation.get(machine, i)
+        family = data.operations.family
+        adds_changeover = data.resources.changeovers.table[machine] >= 0 and family[i] != family[following]
+        if adds_changeover or self._ready[i] > self.free_at[machine] + parameters.longest_wait * work:
             return False
-        start, end = run_from(problem.calendars, m, max(self._ready[i], self.free[m]), work)
-        sooner, overlap = times.start[i] - start, 0.0 if head == i else max(0.0, end - times.setup_start[head])
-        if not (WAIT * work / 2 < sooner < self._lead_time and overlap < OVERLAP * work):
+
+        start, end = run_from(
+            data.calendars, data.modes.calendar[mode], max(self._ready[i], self.free_at[machine]), work
+        )
+        sooner = times.start[i] - start
+        overlap = 0.0 if following == i else max(0.0, end - times.setup_start[following])
+        is_real_gain = parameters.longest_wait * work / 2 < sooner < self._lead_time
+        if not (is_real_gain and overlap < parameters.longest_overlap * work):
             return False
-        delay = min(overlap, max(0.0, end - self._latest[head])) if problem.targets else 0.0
-        cost = self._holding[i] * sooner + CAUTION * shop.tardiness_cost[shop.order[head]] * delay
-        return bool(self._worth[i] * (1 - overlap / work) > cost)
+
+        # Without targets, the next plan is trusted to make up for a delay to the operation that follows.
+        delay = min(overlap, max(0.0, end - self._latest_start[following])) if len(data.targets.order) else 0.0
+        lateness = parameters.caution * data.orders.tardiness_cost[data.operations.order[following]] * delay
+        return bool(self._value[i] * (1 - overlap / work) > self._added_holding[i] * sooner + lateness)
 
 
-def _added_holding(problem: Problem) -> Floats:
-    """What it costs for each time unit that an operation is done sooner: its part then waits, and its inputs do not."""
-    shop = problem.arrays
-    users = np.diff(shop.users_at)
-    waits = np.where(users == 0, np.maximum(shop.holding_cost, shop.earliness_cost[shop.order]), shop.holding_cost)
-    freed = np.bincount(owners(shop.inputs_at), (shop.holding_cost * (users == 1))[shop.inputs], len(users))
-    return np.maximum(0.0, waits - freed)
+def _added_holding(data: ShopData) -> Floats:
+    """Returns what each time unit costs that an operation is done sooner: its part waits, and its inputs do not."""
+    earliness = data.orders.earliness_cost[data.operations.order]
+    own = np.where(data.is_last, np.maximum(data.holding_cost, earliness), data.holding_cost)
+    freed = np.bincount(data.arcs.successor, data.arcs.holding_rate, data.activity_count)[: data.operation_count]
+    return np.maximum(0.0, own - freed)

@@ -176,8 +176,7 @@ class Explainer:
         for down, down_until in builder.availability.downtimes:
             for i in path.operations:
                 if builder.layout.stations[self._schedule.machine[i]].machine == down.machine:
-                    operation = builder.problem.operations[i]
-                    ready = max(operation.not_before, 0.0, *(ends[predecessor] for predecessor in operation.after))
+                    ready = max(builder.problem.not_before[i], self._breakdown.readiness.inputs_ready[i])
                     if ready < down_until - builder.now and down.start - builder.now < ends[i]:
                         return down.cause
         return None

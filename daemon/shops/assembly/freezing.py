@@ -14,7 +14,7 @@ from daemon.contract.messages import Thawed
 from daemon.shops.assembly import pins
 from daemon.shops.assembly.problem_builder import AssemblyProblemBuilder
 from daemon.shops.assembly.warm_start import schedule_from
-from solvers.assembly import timetable
+from solvers.assembly import readiness, timetable
 
 #: The start and end of some outages, by machine.
 OutageSpans = Mapping[str, Sequence[tuple[int, int]]]
@@ -98,7 +98,7 @@ class FrozenWindow:
     def _thaw_infeasible(self, outages: OutageSpans) -> None:
         """Thaws work that has lost its machine, meets one of the outages, may not start yet, or needs unfrozen work."""
         builder = self._builder
-        fixed = {i for i, running in enumerate(builder.problem.arrays.running.tolist()) if running}
+        fixed = {i for i, running in enumerate(builder.problem.running.tolist()) if running}
         for i, row in list(self.frozen.items()):
             operation = builder.problem.operations[i]
             if builder.station_for(i, row.machine) is None:
@@ -129,17 +129,20 @@ class FrozenWindow:
         """
         builder = self._builder
         tolerance = builder.layout.settings.drift_tolerance
-        times = timetable(builder.problem, schedule_from(builder, (), self.frozen))
-        ends = (times.end + builder.now).tolist()
+        schedule = schedule_from(builder, (), self.frozen)
+        times = timetable(builder.problem, schedule)
+        inputs = readiness(builder.problem, schedule, times)
+        inputs_ready = (inputs.inputs_ready + builder.now).tolist()
+        last_predecessor = inputs.last_predecessor.tolist()
         waits_for = times.waits_for.tolist()
         # These are thawed in this pass, or wait for work that is. Their times no longer hold, so their successors are
         # left for the next pass to judge.
         outdated: set[int] = set()
         for i, row in list(self.frozen.items()):
-            latest = max(builder.problem.operations[i].after, key=ends.__getitem__, default=None)
-            if latest is not None and latest not in outdated:
+            latest = last_predecessor[i]
+            if latest >= 0 and latest not in outdated:
                 allowed_delay = max(tolerance, min(row.end - row.start, self._until - builder.now))
-                if ends[latest] - max(row.start, builder.now) > allowed_delay:
+                if inputs_ready[i] - max(row.start, builder.now) > allowed_delay:
                     self._thaw(i, f"its input {self._step_id(latest)} is late")
                     outdated.add(i)
             if waits_for[i] in outdated:

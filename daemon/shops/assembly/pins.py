@@ -5,11 +5,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from daemon.contract.assembly import AssemblyPlan, Row
-from daemon.shops import windows
 from daemon.shops.assembly.problem_builder import AssemblyProblemBuilder
 from daemon.shops.assembly.warm_start import schedule_from
-from solvers import Floats
-from solvers.assembly import Mode, Problem, Schedule, Timetable, timetable
+from solvers.assembly import Problem, in_the_way, timetable
 
 #: Yields each operation to thaw, with the reason. The caller takes it out of `frozen` before it asks for the next.
 Thaws = Iterator[tuple[int, str]]
@@ -45,10 +43,12 @@ def in_pinned_slots(builder: AssemblyProblemBuilder, frozen: Mapping[int, Row]) 
         return
     schedule = schedule_from(builder, (), frozen)
     times = timetable(problem, schedule)
-    for i in np.flatnonzero(problem.pinned & (problem.arrays.not_before > 0)).tolist():
+    for i in np.flatnonzero(problem.pinned & (problem.not_before > 0)).tolist():
         is_frozen = i in frozen
+        # Work that is pinned itself stays, and so does work that this pin or an earlier one waits for.
+        can_give_way = schedule.frozen & ~problem.pinned & (problem.feeds_pin > problem.not_before[i])
         in_the_way_by_mode = [
-            _in_the_way(builder, schedule, times, i, mode, is_frozen)
+            np.flatnonzero(can_give_way & in_the_way(problem, schedule, times, i, mode.machine)).tolist()
             for mode in problem.operations[i].modes
             if not problem.machines[mode.machine].unlimited and (not is_frozen or mode.machine == schedule.machine[i])
         ]
@@ -58,29 +58,6 @@ def in_pinned_slots(builder: AssemblyProblemBuilder, frozen: Mapping[int, Row]) 
                 yield other, f"{step} of {order} is pinned there"
 
 
-def _in_the_way(
-    builder: AssemblyProblemBuilder, schedule: Schedule, times: Timetable, i: int, mode: Mode, is_frozen: bool
-) -> list[int]:
-    """Returns the operations of a schedule of frozen work that keep operation `i` from its pinned start in that mode.
-
-    Work that is pinned itself does not count, and nor does work that this pin or an earlier one waits for.
-    """
-    problem = builder.problem
-    station = mode.machine
-    start = problem.arrays.not_before[i]
-    changeover_before, changeover_after = _changeovers_around(problem, station, i)
-    ends_too_late = times.end + changeover_before > start
-    if is_frozen:
-        ahead = schedule.sequence[: schedule.sequence.tolist().index(i)]
-        begins_too_soon = np.isin(np.arange(len(problem.operations)), ahead)
-    else:
-        end = windows.after_work(builder.availability.windows[station], builder.now + start, mode.mean) - builder.now
-        begins_too_soon = times.start < end + changeover_after
-    can_give_way = schedule.frozen & ~problem.pinned & (schedule.machine == station) & (problem.feeds_pin > start)
-    found: list[int] = np.flatnonzero(ends_too_late & begins_too_soon & can_give_way).tolist()
-    return found
-
-
 def _with_all_upstream(problem: Problem, i: int) -> set[int]:
     """Returns operation `i` and all that it needs, directly or not. Predecessors always have lower indices."""
     found = {i}
@@ -88,13 +65,3 @@ def _with_all_upstream(problem: Problem, i: int) -> set[int]:
         if other in found:
             found.update(problem.operations[other].after)
     return found
-
-
-def _changeovers_around(problem: Problem, station: int, i: int) -> tuple[Floats, Floats]:
-    """Returns the changeover times on a station from each operation to operation `i`, and from `i` to each."""
-    family, table, times, _ = problem.changeovers
-    if table[station] < 0 or family[i] < 0:
-        return np.zeros(len(family)), np.zeros(len(family))
-    between = times[table[station]]
-    has_family = family >= 0
-    return between[family, family[i]] * has_family, between[family[i], family] * has_family

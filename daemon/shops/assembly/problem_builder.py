@@ -23,7 +23,6 @@ from daemon.shops.assembly.routing import Step, time_for_pieces
 from daemon.shops.assembly.setup_state import SetupState
 from daemon.shops.protocol import PlanningContext
 from solvers import assembly as solver
-from solvers.assembly.changeovers import NO_FAMILY
 
 #: Where orders keep coming, a plan takes only this share of the risk that a promise's level allows, so a promise at
 #: 90 % is planned for 95 %. Each new plan gives away the slack that early work has gained, but cannot win back what
@@ -171,7 +170,7 @@ class AssemblyProblemBuilder:
             holding_cost=holding_cost,
             not_before=max(order.opens, step.not_before, pinned_start or 0) - self.now,
             service_level=step.service_level,
-            family=self.setup_state.family_numbers.get(step.family, NO_FAMILY),
+            family=self.setup_state.family_numbers.get(step.family, solver.NO_FAMILY),
             pinned=bool(pinned_start),
         )
         return self._append(operation, (order.terms.order, step.id))
@@ -216,7 +215,9 @@ class AssemblyProblemBuilder:
             return solver.Operation(number, [solver.Mode(self.layout.outside[None], clock_time, left.sd)], elapsed=0.0)
         if work.displaced:
             self._displaced[len(self.keys)] = work
-            return solver.Operation(number, [left], family=self.setup_state.family_numbers.get(step.family, NO_FAMILY))
+            return solver.Operation(
+                number, [left], family=self.setup_state.family_numbers.get(step.family, solver.NO_FAMILY)
+            )
         return solver.Operation(number, [work.mode], elapsed=work.elapsed)
 
     def _up_to_last_piece(self, order: Order, step: Step, work: WorkLeft, last_piece: float) -> WorkLeft:

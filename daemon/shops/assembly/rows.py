@@ -130,7 +130,7 @@ def _assumed_machine(
 
 def movement(builder: AssemblyProblemBuilder, schedule: Schedule, times: Timetable, baseline: Baseline) -> Moved:
     """Returns how much of the baseline's unstarted work the schedule has resequenced, rerouted or shifted in time."""
-    comparable = (baseline.machine >= 0) & ~builder.problem.arrays.running
+    comparable = (baseline.machine >= 0) & ~builder.problem.running
     shifts = abs(whole_seconds(times.start) - baseline.start)[comparable]
     return Moved(
         operations=int(moved(builder.problem, schedule, baseline).sum()),
@@ -158,17 +158,3 @@ def drift(
             return math.inf
         furthest = max(furthest, abs(ended - previous_rows[key].end))
     return furthest
-
-
-def completions_without_waiting(builder: AssemblyProblemBuilder, times: Timetable) -> list[int]:
-    """Returns when each order of the problem would be complete if its operations never queued or awaited a release.
-
-    Each still waits for its predecessors and its `not_before`, and lasts as long as it does in the timetable.
-    """
-    ends: list[float] = []
-    completions = [0.0] * len(builder.problem_orders)
-    for operation, length in zip(builder.problem.operations, (times.end - times.start).tolist(), strict=True):
-        end = max(0.0, operation.not_before, *(ends[i] for i in operation.after)) + length
-        ends.append(end)
-        completions[operation.order] = max(completions[operation.order], end)
-    return [builder.now + math.ceil(completion) for completion in completions]

@@ -18,7 +18,6 @@ solver knows only numbered operations, with times in seconds from now. `Assembly
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, cast
 
@@ -38,7 +37,7 @@ from daemon.shops.assembly.machine_time import MachineTime
 from daemon.shops.assembly.orders import Key, Order
 from daemon.shops.assembly.problem_builder import AssemblyProblemBuilder
 from daemon.shops.assembly.progress import Run
-from daemon.shops.assembly.rows import completions_without_waiting, drift, movement, plan_rows, whole_seconds
+from daemon.shops.assembly.rows import drift, movement, plan_rows, whole_seconds
 from daemon.shops.assembly.setup_state import SetupState
 from daemon.shops.assembly.warm_start import baseline_of, clear_of_frozen_work, schedule_from
 from daemon.shops.order_status import OrderForecast, StalledOrder
@@ -48,15 +47,7 @@ from daemon.shops.protocol import DraftPlan, Notice, PlanningContext, SearchInte
 from daemon.shops.working_time import WorkingTime
 from solvers import Budget, Floats
 from solvers import assembly as solver
-from solvers.assembly.dispatching import Dispatcher
-from solvers.assembly.forecast import usual_samples
-from solvers.assembly.sampler import sample_size
 
-#: A repair's forecast draws about this many durations in all (operations times samples), within the two limits on the
-#: samples below. It only bridges the moments until a plan settles, so it needs fewer samples than a search's does.
-REPAIR_SAMPLED_DURATIONS = 2**17
-MIN_REPAIR_SAMPLES = 64
-MAX_REPAIR_SAMPLES = 1024
 #: A search's forecast gets the samples of a search this many times as long, since promises are made from it.
 FORECAST_BUDGET_FACTOR = 4
 #: A plan's costs are published with this many decimals.
@@ -127,7 +118,8 @@ class AssemblySnapshot:
 
     def repair(self) -> DraftPlan:
         """Returns the start plan fitted to the facts with few changes, or a first plan if there is no start plan."""
-        samples = sample_size(self._builder.problem, REPAIR_SAMPLED_DURATIONS, MIN_REPAIR_SAMPLES, MAX_REPAIR_SAMPLES)
+        # Its forecast only bridges the moments until a plan settles, so a rough one will do.
+        samples = solver.rough_samples(self._builder.problem)
         return self._draft(self._repaired_schedule, samples, iterations=0)
 
     def improve(self, budget: Budget) -> DraftPlan:
@@ -156,7 +148,7 @@ class AssemblySnapshot:
         )
         if budget.interrupted and budget.interrupted():
             raise SearchInterrupted
-        samples = usual_samples(problem, budget, times=FORECAST_BUDGET_FACTOR)
+        samples = solver.usual_samples(problem, budget, times=FORECAST_BUDGET_FACTOR)
         return self._draft(result.schedule, samples, result.iterations)
 
     def faults(self, plan: Plan) -> list[str]:
@@ -232,12 +224,6 @@ class AssemblySnapshot:
         """The settled plan's machines and starts, against which a new plan's changes are charged and counted."""
         return baseline_of(self._builder, self._settled_plan.operations if self._settled_plan else ())
 
-    @cached_property
-    def _forecast_problem(self) -> solver.Problem:
-        """The problem with its durations adjusted for the overruns and breakdowns that the shop expects."""
-        problem = self._builder.problem
-        return solver.allowing_for(problem, self._unknowns) if self._unknowns else problem
-
     def _is_warm_started(self) -> bool:
         """Returns whether warm starts are on and the settled plan has any of the work that is still to be done."""
         if not (self._settled_plan and self._settings.warm_start):
@@ -248,12 +234,15 @@ class AssemblySnapshot:
         """Turns a schedule into a plan, with the forecasts from which the engine makes its promises.
 
         The rows get their times from the stated mean durations. The cost and the forecasts come from simulating the
-        schedule `samples` times with random durations. `iterations` is the search's effort, which the plan reports.
+        schedule `samples` times with random durations, which allow for the overruns and breakdowns that the shop
+        expects. `iterations` is the search's effort, which the plan reports.
         """
         builder = self._builder
         schedule = self._as_published(schedule)
         times = solver.timetable(builder.problem, schedule)
-        cost, completions = solver.forecast(self._forecast_problem, schedule, samples, self._settings.seed)
+        cost, completions = solver.forecast(
+            builder.problem, schedule, samples, self._settings.seed, unknowns=self._unknowns
+        )
         cost = cost._replace(holding=cost.holding + builder.holding_cost_so_far)
         plan = self._plan(schedule, times, cost, iterations)
         # The engine asks for a search once the drift passes its tolerance, so thawed work always gets one.
@@ -279,7 +268,7 @@ class AssemblySnapshot:
         """
         schedule = schedule.released(whole_seconds(schedule.release))
         if self._settings.method.endswith("one-phase"):
-            return replace(Dispatcher(self._builder.problem, schedule).schedule(schedule.release), by_release=True)
+            return solver.dispatch_by_release(self._builder.problem, schedule)
         return schedule
 
     def _plan(
@@ -321,7 +310,7 @@ class AssemblySnapshot:
         builder = self._builder
         assumed_repairs = builder.availability.assumed_repairs(rows)
         sorted_completions = whole_seconds(np.sort(completions)) + builder.now
-        lower_bounds = completions_without_waiting(builder, times)
+        lower_bounds = [builder.now + math.ceil(end) for end in solver.unhindered_completions(builder.problem, times)]
         forecasts = {}
         for order, samples, soonest in zip(builder.problem_orders, sorted_completions, lower_bounds, strict=True):
             if order.units and not order.is_held:

@@ -9,7 +9,7 @@ from daemon.contract.values import local
 from daemon.shops import windows
 from daemon.shops.assembly.problem_builder import AssemblyProblemBuilder
 from daemon.shops.time_spent import Cause, TimeAccount
-from solvers.assembly import Schedule, Timetable
+from solvers.assembly import Readiness, Schedule, Timetable, readiness
 
 
 class _Interval(NamedTuple):
@@ -41,22 +41,26 @@ class TimeBreakdown:
         self._schedule = schedule
         self._times = times
 
+    @cached_property
+    def readiness(self) -> Readiness:
+        """When each operation's predecessors let it start, and which of them does so last."""
+        return readiness(self._builder.problem, self._schedule, self._times)
+
     def account(self, last: int) -> TimeAccount:
         """Returns where the time goes from now until operation `last` ends.
 
-        It walks back from that operation, each time to the predecessor that ends last.
+        It walks back from that operation, each time to the predecessor that it waited for last.
         """
         account = TimeAccount()
-        operations = self._builder.problem.operations
         ends = self._times.end
         i = last
         key = self._builder.keys[last]
         while key:
             order, step = key
             self._add_operation(account, i, order, step)
-            if not operations[i].after:
+            i = int(self.readiness.last_predecessor[i])
+            if i < 0:
                 break
-            i = max(operations[i].after, key=ends.__getitem__)
             # An operation without a key is the first part of the same step or, if it takes no time, a finished part.
             key = self._builder.keys[i] or (key if ends[i] > 0 else None)
         return account
@@ -136,14 +140,11 @@ class TimeBreakdown:
     def _moments(self) -> np.ndarray:
         """Returns the four moments of each operation, by `[operation, moment]`, in seconds since the epoch."""
         times = self._times
-        arrays = self._builder.problem.arrays
-        size = len(self._builder.keys)
-        predecessors_done = np.zeros(size)
-        successors = np.repeat(np.arange(size), np.diff(arrays.inputs_at))
-        np.maximum.at(predecessors_done, successors, times.end[arrays.inputs])
-        ready = np.maximum(predecessors_done, arrays.not_before)
+        problem = self._builder.problem
+        predecessors_done = self.readiness.inputs_ready
+        ready = np.maximum(predecessors_done, problem.not_before)
         # Work that is running starts now, even if its machine is closed or down.
-        start = np.where(arrays.running, 0.0, times.start)
+        start = np.where(problem.running, 0.0, times.start)
         return self._builder.now + np.column_stack((predecessors_done, ready, start, times.end))
 
     @cached_property

@@ -92,7 +92,7 @@ def _schedule(builder: AssemblyProblemBuilder, rows: Mapping[int, Row], frozen: 
     A row is left out if its machine can no longer do it, or if one of its predecessors has not been placed before it.
     """
     operations = builder.problem.operations
-    running = builder.problem.arrays.running
+    running = builder.problem.running
     is_placed: list[bool] = running.tolist()
     is_frozen = running.copy()
     is_frozen[list(frozen)] = True

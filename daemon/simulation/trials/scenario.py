@@ -10,7 +10,7 @@ from daemon.shops import windows
 from daemon.shops.assembly.layout import AssemblyLayout
 from daemon.shops.assembly.routing import Step, resolve
 from solvers import Floats
-from solvers.assembly.sampler import duration_at
+from solvers.assembly import duration_at
 
 
 class Job(NamedTuple):

@@ -1,7 +1,4 @@
-"""Simulated annealing and an evolution strategy on a vector of start times (section 3.2).
-
-The paper gives no parameters, so those here are not its own.
-"""
+"""Searches a vector of start times by simulated annealing or by an evolution strategy (section 3.2)."""
 
 import math
 from collections.abc import Callable
@@ -10,52 +7,70 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Floats
+from solvers.assembly.parameters import PaperParameters
 from solvers.budget import Meter
 
-#: Annealing's first step and evolution's first sd, in mean operations.
-STEP, MUTATION = 3.0, 0.5
-#: The first temperature, as a share of the lowest cost.
-TEMPERATURE = 0.0005
-PARENTS, OFFSPRING = 4, 24
+#: Steps shrink in a straight line as the budget is spent, down to this share of the first.
+LAST_STEP_SHARE = 0.01
 
 
-class Landscape(NamedTuple):
-    cost: Callable[[Floats], float]
+class SearchSpace(NamedTuple):
+    """Describes the vectors that a random search may try, and what each is worth."""
+
+    #: Gives the value that is to be minimised.
+    value: Callable[[Floats], float]
     lower: Floats
     upper: Floats
-    #: The mean operation.
-    scale: float
+    #: The mean duration of an operation, in which steps are measured.
+    time_scale: float
 
 
-Search = Callable[[Landscape, Floats, Meter, np.random.Generator], Floats]
+#: A search takes a space, a first vector, a meter, random numbers and its parameters, and returns the best vector.
+RandomSearch = Callable[[SearchSpace, Floats, Meter, np.random.Generator, PaperParameters], Floats]
 
 
-def annealing(land: Landscape, start: Floats, meter: Meter, rng: np.random.Generator) -> Floats:
-    """A neighbour draws start times uniformly within a step. Step and temperature fall linearly.
+def annealing(
+    space: SearchSpace, start: Floats, meter: Meter, rng: np.random.Generator, parameters: PaperParameters
+) -> Floats:
+    """Anneals with neighbours whose start times are drawn uniformly within a step. Step and temperature fall linearly.
 
-    It draws from one to a tenth of them: a neighbour in which all have moved is never better than a tight schedule.
+    Only a few start times change at once, since a neighbour in which all have moved is never better than a tight plan.
     """
     best = current = start
-    lowest = cost = land.cost(start)
+    lowest = current_value = space.value(start)
+    most_changed = 2 + len(start) * parameters.changed_share
     while meter.grant(1):
-        left, trial = 1.01 - meter.share_spent, current.copy()
-        drawn = rng.integers(len(start), size=int((2 + len(start) / 10) ** rng.random()))
-        trial[drawn] += STEP * land.scale * left * rng.uniform(-0.5, 0.5, len(drawn))
-        trial = np.clip(trial, land.lower, land.upper)
-        if (value := land.cost(trial)) <= cost - TEMPERATURE * lowest * left * math.log(1 - rng.random()):
-            current, cost = trial, value
-            best, lowest = (trial, value) if value < lowest else (best, lowest)
+        scale = _share_of_first_step(meter)
+        changed = rng.integers(len(start), size=int(most_changed ** rng.random()))
+        trial = current.copy()
+        trial[changed] += parameters.first_step * space.time_scale * scale * rng.uniform(-0.5, 0.5, len(changed))
+        trial = np.clip(trial, space.lower, space.upper)
+        value = space.value(trial)
+        temperature = parameters.first_temperature * lowest * scale
+        if value <= current_value - temperature * math.log(1 - rng.random()):
+            current, current_value = trial, value
+            if value < lowest:
+                best, lowest = trial, value
     return best
 
 
-def evolution(land: Landscape, start: Floats, meter: Meter, rng: np.random.Generator) -> Floats:
-    """Each offspring takes every start time from one of the parents, and mutates. The best are the next parents."""
-    best, lowest, parents = start, land.cost(start), np.tile(start, (PARENTS, 1))
+def evolution(
+    space: SearchSpace, start: Floats, meter: Meter, rng: np.random.Generator, parameters: PaperParameters
+) -> Floats:
+    """Breeds offspring that take each start time from one of the parents and mutate. The best are the next parents."""
+    best, lowest = start, space.value(start)
+    parents = np.tile(start, (parameters.parents, 1))
     while not meter.spent:
-        crossed = parents[rng.integers(len(parents), size=(OFFSPRING, len(start))), np.arange(len(start))]
-        step = MUTATION * land.scale * (1.01 - meter.share_spent)
-        offspring = np.clip(crossed + rng.normal(0, step, crossed.shape), land.lower, land.upper)
-        costs = np.array([land.cost(child) if meter.grant(1) else np.inf for child in offspring])
-        parents = offspring[np.argsort(costs, kind="stable")[:PARENTS]]
-        best, lowest = (parents[0], costs.min()) if costs.min() < lowest else (best, lowest)
+        donors = rng.integers(len(parents), size=(parameters.offspring, len(start)))
+        crossed = parents[donors, np.arange(len(start))]
+        step = parameters.first_mutation * space.time_scale * _share_of_first_step(meter)
+        offspring = np.clip(crossed + rng.normal(0, step, crossed.shape), space.lower, space.upper)
+        values = np.array([space.value(child) if meter.grant(1) else np.inf for child in offspring])
+        parents = offspring[np.argsort(values, kind="stable")[: parameters.parents]]
+        if values.min() < lowest:
+            best, lowest = parents[0], values.min()
     return best
+
+
+def _share_of_first_step(meter: Meter) -> float:
+    return 1 + LAST_STEP_SHARE - meter.share_spent

@@ -1,4 +1,4 @@
-"""Simulated annealing on the graph, in slices of a millisecond or two."""
+"""Runs simulated annealing on a search state, in slices of a millisecond or two between looks at the budget."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,158 +6,249 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Floats, Ints
-from solvers.assembly.schedule import Schedule
 from solvers.assembly.search import moves
-from solvers.assembly.search.graph import Graph, Records, begin, in_order, undo
-from solvers.assembly.search.model import Model
-from solvers.assembly.search.moves import Scratch, uniform
-from solvers.assembly.search.timing import lateness_cost, settle, time_all
+from solvers.assembly.search.evaluation import evaluate_all, keep_or_undo
+from solvers.assembly.search.insertion import refresh_hints
+from solvers.assembly.search.links import begin_move, raise_to_predecessors, undo
+from solvers.assembly.search.passes import lateness_cost
+from solvers.assembly.search.selection import (
+    MoveContext,
+    pick_on_critical_path,
+    pick_where_parts_wait,
+    settings_record,
+    uniform,
+)
+from solvers.assembly.search.state import Records, SearchState
+from solvers.assembly.search.surrogate import DeterministicSurrogate
+from solvers.assembly.solution import Solution
 from solvers.budget import Meter
 from solvers.compiled import inner
 
 #: One iteration of a budget is this many moves.
-MOVES = 100
-#: A shop is large above this many operations.
-LARGE = 400
-#: The least places over which a move is judged at a glance.
-GLANCE = 100
-#: The operations that a few slices draw from, in a large shop.
+MOVES_PER_ITERATION = 100
+#: A slice has about this many iterations times operations, and at most so many iterations.
+SLICE_WORK = 5000
+LONGEST_SLICE = 5
+#: In a large shop, this many slices in a row draw from one stretch of so many operations, which then stay in the cache.
+SLICES_PER_STRETCH = 3
 STRETCH = 600
-#: Iterations between two sortings of the sequence.
-REFRESH = 100
+#: The sequence is sorted by time again after this many iterations.
+ITERATIONS_BETWEEN_SORTS = 100
+#: The quench multiplies the temperature by 1 less this power of the share that is done, and leaves that much of it.
+QUENCH_POWER = 30
+QUENCH_REST = 0.001
 
 
 class Cooling(NamedTuple):
-    """Geometric, with a quench at the very end."""
+    """Describes a geometric fall from a first temperature to a last one, with a quench at the very end."""
 
     first: float
     last: float
 
     def at(self, share: float) -> float:
-        return float(self.first * (self.last / self.first) ** share * min(1.0, 1.001 - share**30))
+        """Returns the temperature once that share of the run is done."""
+        quench = min(1.0, 1 + QUENCH_REST - share**QUENCH_POWER)
+        return float(self.first * (self.last / self.first) ** share * quench)
 
 
-class Best(NamedTuple):
+class BestState(NamedTuple):
+    """Holds the lowest cost that an annealer has reached, as an array of one, and the operations' nodes then."""
+
     cost: Floats
-    #: Empty where copying it at every gain would take longer than the search.
-    node: Records
+    #: This is empty in a large shop, where copying the nodes at every gain would take longer than the search.
+    nodes: Records
 
 
 @inner
-def late_cost(g: Graph, watched: Ints) -> float:
+def total_lateness_cost(state: SearchState, nodes: Ints) -> float:
+    """Returns what those fixed nodes pay for ending late."""
     total = 0.0
-    for i in watched:
-        total += lateness_cost(g, i, g.node[i].end)
+    for i in nodes:
+        total += lateness_cost(state, i, state.nodes[i].end)
     return total
 
 
 @inner
-def anneal(g: Graph, scratch: Scratch, temperature: float, count: int, best: Best) -> None:
-    state, late = g.state[0], late_cost(g, scratch.watched)
-    urgent = 0.0 if late == 0 else min(0.5 if state.looks_back else 0.9, max(0.1, late / max(state.cost, late)))
-    rebuilds, exchanges, reinsertions = (0.3, 0.45, 0.75) if state.looks_back else (0.0, 0.15, 0.6)
+def anneal(state: SearchState, context: MoveContext, temperature: float, count: int, best: BestState) -> None:
+    """Tries `count` moves at one temperature."""
+    status = state.status[0]
+    settings = context.settings[0]
+    if status.waiting_pays:
+        most_critical_chance = settings.most_critical_chance
+        rebuild_below = settings.rebuild_chance
+        reinsertion_chance = settings.reinsertion_chance
+    else:
+        most_critical_chance = settings.most_critical_chance_if_only_lateness
+        rebuild_below = 0.0
+        reinsertion_chance = settings.reinsertion_chance_if_only_lateness
+    exchange_below = rebuild_below + settings.exchange_chance
+    reinsert_below = exchange_below + reinsertion_chance
+
+    lateness = total_lateness_cost(state, context.can_be_late)
+    critical_chance = 0.0
+    if lateness != 0:
+        share_of_cost = lateness / max(status.cost, lateness)
+        critical_chance = min(most_critical_chance, max(settings.least_critical_chance, share_of_cost))
+
     for _ in range(count):
-        i = moves.on_critical_path(g, scratch) if uniform(scratch) < urgent else -1
-        is_urgent, i = i >= 0, moves.where_it_costs(g, scratch) if i < 0 else i
-        allowed, draw = -temperature * np.log(1 - uniform(scratch)), uniform(scratch)
-        begin(g)
-        if draw > 1 - state.postponements:
-            made = moves.postpone(g, scratch, i)
-        elif draw < rebuilds:
-            made = moves.rebuild(g, scratch, i, 2 * temperature)
-        elif draw < exchanges and g.task[i].modes_end - g.task[i].modes_at > 1:
-            made = moves.exchange(g, scratch, i)
-        elif draw < reinsertions:
-            made = moves.reinsert(g, scratch, i, 4 * temperature, 3 * allowed / g.order[g.task[i].order].rate)
+        i = pick_on_critical_path(state, context) if uniform(context) < critical_chance else -1
+        aims_at_lateness = i >= 0
+        if not aims_at_lateness:
+            i = pick_where_parts_wait(state, context)
+        # Drawing Metropolis's threshold before the move lets a move that is far beyond it be given up early.
+        allowed_increase = -temperature * np.log(1 - uniform(context))
+        kind = uniform(context)
+        detail = state.details[i]
+
+        begin_move(state)
+        if kind > 1 - settings.postponement_chance:
+            is_made = moves.postpone(state, context, i)
+        elif kind < rebuild_below:
+            is_made = moves.rebuild(state, context, i, settings.rebuild_noise * temperature)
+        elif kind < exchange_below and detail.modes_end - detail.modes_at > 1:
+            is_made = moves.exchange(state, context, i)
+        elif kind < reinsert_below:
+            tolerance = settings.reinsertion_tolerance * allowed_increase / state.orders[detail.order].rate
+            is_made = moves.reinsert(state, context, i, settings.reinsertion_noise * temperature, tolerance)
         else:
-            made = moves.swap(g, scratch, i)
-        if not made:
-            undo(g)
-        elif settle(g, allowed, is_urgent) and state.cost < best.cost[0] and len(best.node):
-            best.cost[0] = state.cost
-            for n in range(len(best.node)):
-                best.node[n] = g.node[n]
+            is_made = moves.swap(state, context, i)
+
+        if not is_made:
+            undo(state)
+        elif keep_or_undo(state, allowed_increase, aims_at_lateness) and status.cost < best.cost[0] and len(best.nodes):
+            best.cost[0] = status.cost
+            for n in range(len(best.nodes)):
+                best.nodes[n] = state.nodes[n]
 
 
 class Annealer:
-    """Searches a whole schedule or, given each operation's zone in time, one zone of it."""
+    """Anneals one solution: all of it or, if each operation's zone in time is given, one zone."""
 
     def __init__(
-        self, model: Model, schedule: Schedule, rng: np.random.Generator, zones: Ints | None = None, zone: int = 0
+        self,
+        surrogate: DeterministicSurrogate,
+        solution: Solution,
+        rng: np.random.Generator,
+        zones: Ints | None = None,
+        zone: int = 0,
     ) -> None:
-        self._model, self.graph = model, model.graph(schedule)
-        graph, size = self.graph, model.size
-        task, self._floor = graph.task[:size], graph.node["floor"][:size].copy()
-        task["zone"], graph.state["zone"] = 0 if zones is None else zones, zone
-        # Zones are put together from their sequences alone. A small shop has the time for more of these moves.
-        graph.state["postponements"] = 0.0 if zones is not None else graph.state["looks_back"] * min(0.2, 2 / size)
-        graph.state["glance"] = (
-            graph.state["looks_back"] * (size > GLANCE) * max(GLANCE, 2 * len(model.problem.machines))
+        data, parameters = surrogate.data, surrogate.parameters
+        self._surrogate = surrogate
+        self._size = size = data.operation_count
+        self._is_large = size > parameters.search.large_shop
+        self._waiting_pays = bool(data.waiting_pays.any())
+        state = self.state = surrogate.state(solution)
+        self._not_before = state.nodes["not_before"][:size].copy()
+
+        details = state.details[:size]
+        details["zone"] = 0 if zones is None else zones
+        state.status["zone"] = zone
+        window = parameters.search.screening_window
+        if self._waiting_pays and size > window:
+            # The window must reach back past the previous operation on each machine.
+            state.status["screening_window"] = max(window, 2 * data.resource_count)
+        self._sort_by_time()
+
+        postponement_chance = 0.0
+        if self._waiting_pays and zones is None:  # Zones are put together from their sequences, which would lose it.
+            postponement_chance = min(
+                parameters.moves.most_postponement_chance, parameters.moves.postponements_per_sweep / size
+            )
+        movable = np.flatnonzero(details["is_movable"] & (details["zone"] == zone))
+        order_ends = size + np.unique(details["order"][movable])
+        fixed_operations = np.flatnonzero(details["is_fixed"] & (details["delay_rate"] > 0))
+        self._context = MoveContext(
+            rng_state=rng.integers(1, 2**63, 1, np.uint64),
+            settings=settings_record(parameters.moves, postponement_chance),
+            candidates=movable,
+            can_be_late=np.concatenate((order_ends, fixed_operations)),
+            unlimited=data.unlimited,
+            taken=np.zeros(2 * max(moves.SMALLEST_BRANCH, parameters.moves.largest_branch), np.int64),
         )
-        self._refresh()
-        movable = np.flatnonzero(task["movable"] & (task["zone"] == zone))
-        watched = np.r_[size + np.unique(task["order"][movable]), np.flatnonzero(task["fixed"] & (task["urgency"] > 0))]
-        luck, taken = rng.integers(1, 2**63, 1, np.uint64), np.zeros(moves.LARGEST, np.int64)
-        self._scratch = Scratch(luck, movable, watched, model.problem.arrays.unlimited, taken)
-        self._focus = self._foci(movable, rng)
-        self._best = Best(graph.state["cost"].copy(), graph.node[: size if size <= LARGE else 0].copy())
+        self._candidates = self._candidates_by_slice(movable, rng)
+        self._best = BestState(state.status["cost"].copy(), state.nodes[: 0 if self._is_large else size].copy())
 
     @property
-    def lowest(self) -> float:
-        """The stand-in's cost of the best that a small shop has reached."""
+    def lowest_cost(self) -> float:
+        """Returns the surrogate's cost of the best solution so far. It is kept only for a small shop."""
         return float(self._best.cost[0])
 
     def cooling(self, heat: float) -> Cooling:
-        """On the scale of what a move may cost: an operation's time, for a part that waits or for the late orders."""
-        graph, size, duration = self.graph, self._model.size, self._model.duration
-        order, waiting = graph.order, float(graph.node["holding"][:size].mean()) * duration
-        late = graph.node["end"][size : size + len(order)] > order["wanted"] - order["blur"]
-        lateness = 0.3 * duration * float(np.sort(order["rate"][late])[-8:].sum())
-        if graph.state["looks_back"][0]:
-            cost_of_waiting = float(graph.node["cost"].sum())
-            cost_of_lateness = late_cost(graph, np.arange(size, size + len(order)))
-            lateness *= (cost_of_lateness / (cost_of_lateness + 3 * cost_of_waiting or 1)) ** 3
-        small = waiting or 30 * graph.state["setup_price"][0] * duration
-        last = min(waiting / 30 or np.inf, max(lateness, small) / 8)
-        return Cooling(max(last, heat * max(lateness, small)), last)
+        """Returns temperatures that begin at `heat` times what a move may cost, as `CoolingParameters` describes."""
+        state, size = self.state, self._size
+        parameters = self._surrogate.parameters.cooling
+        time_scale = self._surrogate.time_scale
+        orders = state.orders
+        order_ends = np.arange(size, size + len(orders))
 
-    def run(self, meter: Meter, cooling: Cooling) -> Schedule:
-        slice_size, since = int(np.clip(5000 // self._model.size, 1, 5)), 0
-        while len(self._scratch.movable) and (granted := meter.grant(slice_size)):
-            scratch = self._scratch._replace(movable=next(self._focus))
-            anneal(self.graph, scratch, cooling.at(meter.share_spent), granted * MOVES, self._best)
-            if (since := since + granted) >= REFRESH:
-                since = 0
-                self._refresh()
-        return self._model.schedule(self._best.node if len(self._best.node) else self.graph.node)
+        waiting_scale = float(state.nodes["holding_rate"][:size].mean()) * time_scale
+        may_be_late = state.nodes["end"][order_ends] > orders["wanted_by"] - orders["spread"]
+        dearest_rates = np.sort(orders["rate"][may_be_late])[-parameters.late_orders :]
+        lateness_scale = parameters.delay_share * time_scale * float(dearest_rates.sum())
+        if self._waiting_pays:
+            waiting = float(state.nodes["holding_cost"].sum())
+            lateness = total_lateness_cost(state, order_ends)
+            share_of_lateness = lateness / (lateness + parameters.waiting_weight * waiting or 1)
+            lateness_scale *= share_of_lateness**parameters.lateness_fade
+        changeover_scale = parameters.changeover_scale * state.status["changeover_rate"][0] * time_scale
+        largest_scale = max(lateness_scale, waiting_scale or changeover_scale)
 
-    def _foci(self, movable: Ints, rng: np.random.Generator) -> Iterator[Ints]:
-        """The operations for each slice to draw from.
+        last = min(waiting_scale / parameters.waiting_divisor or np.inf, largest_scale / parameters.largest_divisor)
+        last = max(last, np.finfo(float).tiny)
+        return Cooling(max(last, heat * largest_scale), last)
 
-        In a large shop, half are picked by their cost, and slices sweep through time so as to stay in the cache.
+    def run(self, meter: Meter, cooling: Cooling) -> Solution:
+        """Anneals until the budget is spent. Returns the best solution in a small shop, and the last in a large one."""
+        slice_length = int(np.clip(SLICE_WORK // self._size, 1, LONGEST_SLICE))
+        since_sorted = 0
+        while len(self._context.candidates) and (granted := meter.grant(slice_length)):
+            context = self._context._replace(candidates=next(self._candidates))
+            anneal(self.state, context, cooling.at(meter.share_spent), granted * MOVES_PER_ITERATION, self._best)
+            since_sorted += granted
+            if since_sorted >= ITERATIONS_BETWEEN_SORTS:
+                since_sorted = 0
+                self._sort_by_time()
+        return self._surrogate.solution(self.state.nodes if self._is_large else self._best.nodes)
+
+    def _candidates_by_slice(self, movable: Ints, rng: np.random.Generator) -> Iterator[Ints]:
+        """Yields the operations that each slice draws from, without end.
+
+        In a small shop those are all that may move. In a large one, half are picked in proportion to their holding
+        cost, and the slices sweep through them in the order of time.
         """
         while True:
-            cost = np.maximum(0.0, self.graph.node["cost"][movable])
-            if self._model.size <= LARGE or not cost.any():
+            cost = np.maximum(0.0, self.state.nodes["holding_cost"][movable])
+            if not self._is_large or not cost.any():
                 yield movable
                 continue
             picked = rng.choice(movable, len(movable), p=(cost / cost.sum() + 1 / len(cost)) / 2)
-            stretches = np.array_split(picked[np.argsort(self.graph.node["place"][picked])], -(-len(picked) // STRETCH))
+            picked = picked[np.argsort(self.state.nodes["position"][picked])]
+            stretches = np.array_split(picked, -(-len(picked) // STRETCH))
             first = rng.integers(len(stretches))
-            yield from (stretch for stretch in stretches[first:] + stretches[:first] for _ in range(3))
+            for stretch in stretches[first:] + stretches[:first]:
+                yield from [stretch] * SLICES_PER_STRETCH
 
-    def _refresh(self) -> None:
-        """Sorts the sequence by time again, so that a move's effects lie close together in it.
+    def _sort_by_time(self) -> None:
+        """Sorts the sequence by time again, so that the nodes which a move affects lie close together in it."""
+        state = self.state
+        if self._waiting_pays and self._is_large:
+            self._forget_early_starts()
+        moments = state.nodes["latest_start" if self._waiting_pays else "end"].copy()
+        raise_to_predecessors(state.nodes, state.sequence, state.details, state.neighbours, moments)
+        state.sequence[:] = state.sequence[np.argsort(moments[state.sequence], kind="stable")]
+        evaluate_all(state)
+        heads = len(state.sequence) + np.arange(self._surrogate.data.resource_count)
+        refresh_hints(state.sequence, state.nodes, state.details, state.modes, heads)
 
-        In a large shop it also forgets that work could start long before it is wanted, so that they die out sooner.
+    def _forget_early_starts(self) -> None:
+        """Keeps each operation from starting long before its latest start, so that a forward pass dies out sooner.
+
+        It may still start earlier by twice the usual time from an operation to its order's end, and twice the spread.
         """
-        graph, size = self.graph, self._model.size
-        node, looks_back = graph.node[:size], graph.state["looks_back"][0]
-        if looks_back and size > LARGE:
-            lead = np.median(graph.node["latest"][size + graph.task["order"][:size]] - node["latest"])
-            floor = np.maximum(self._floor, node["latest"] - 2 * lead - 2 * graph.order["blur"].max())
-            node["floor"] = np.where(graph.task["fixed"][:size], self._floor, floor)
-        moments = in_order(graph, graph.node["latest" if looks_back else "end"].copy())
-        graph.sequence[:] = graph.sequence[np.argsort(moments[graph.sequence], kind="stable")]
-        time_all(graph)
-        moves.give_hints(graph.sequence, graph.node, graph.task, graph.mode, len(self._model.problem.machines))
+        state, size = self.state, self._size
+        operations = state.nodes[:size]
+        order_ends = state.nodes["latest_start"][size + state.details["order"][:size]]
+        usual_lead = np.median(order_ends - operations["latest_start"])
+        earliest = operations["latest_start"] - 2 * usual_lead - 2 * state.orders["spread"].max()
+        is_fixed = state.details["is_fixed"][:size]
+        operations["not_before"] = np.where(is_fixed, self._not_before, np.maximum(self._not_before, earliest))

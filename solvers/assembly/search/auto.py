@@ -1,66 +1,84 @@
-"""The default method: annealing finds sequences, PASA times them, and common samples choose among them."""
+"""Runs the default method, in which annealing proposes sequences, PASA times them, and common samples choose."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from solvers.assembly.loading import backward_loading
-from solvers.assembly.network import within_bounds
+from solvers.assembly.construct import fill_gaps
+from solvers.assembly.fixed_work import within_bounds
 from solvers.assembly.offsets import just_in_time
-from solvers.assembly.pasa import Pasa
-from solvers.assembly.repair import BUFFER, push_in
-from solvers.assembly.schedule import Schedule
-from solvers.assembly.search.annealing import LARGE
-from solvers.assembly.search.arena import Arena
-from solvers.assembly.search.sprint import by_sprint
-from solvers.assembly.search.trials import by_trials
-from solvers.assembly.search.zones import by_zones
+from solvers.assembly.pasa import BETTER, Pasa
+from solvers.assembly.repair import push_in
+from solvers.assembly.search.context import SearchContext
+from solvers.assembly.search.multi_start import multi_start
+from solvers.assembly.search.single_run import single_run
+from solvers.assembly.search.time_decomposition import time_decomposition
+from solvers.assembly.solution import Solution
 from solvers.budget import Meter
 
-#: The most orders that are tried in front of the others.
-EXPEDITED = 8
-#: Below this effort, a warm start has no time for more than one trial.
-HURRIED = 1.0
 
+def auto(context: SearchContext, meter: Meter) -> Iterator[Pasa]:
+    """Yields the PASA run that has the best solution so far, which is never worse than the start.
 
-def auto(arena: Arena, meter: Meter) -> Iterator[Pasa]:
-    """Yields the best so far, which is never worse than the start. That is timed first, in case the budget is short."""
-    hurried = arena.is_warm and arena.size <= LARGE and arena.effort(meter) < HURRIED
-    leader = Pasa(arena.objective, arena.start, arena.seed) if hurried else arena.enter(arena.start, meter, 0.1)
+    The start is timed first, in case the budget is short. Then one strategy anneals, and the best sequence is polished.
+    """
+    parameters = context.parameters
+    is_hurried = context.is_warm and not context.is_large and context.effort(meter) < parameters.single_run_effort
+    if is_hurried:
+        leader = Pasa(context.objective, context.start, context.seed)
+    else:
+        leader = context.time_roughly(context.start, meter, parameters.start_timing_share)
     yield leader
+
     if leader.value > 0 and not meter.spent:
-        begin = leader.best if hurried else _beginning(arena, leader, meter)
-        rivals = [] if begin is leader.best else [arena.enter(begin, meter, 0.05)]
-        if hurried:
-            rivals += by_sprint(arena, begin, meter)
-        elif arena.size <= LARGE:
-            rivals += by_trials(arena, begin, leader.value, meter)
-        elif not meter.spent:
-            rivals += by_zones(arena, begin, meter)
-        best = min(rivals, key=lambda runner: runner.value, default=leader)
-        yield (leader := best if best.value < leader.value * (1 - 1e-9) else leader)
+        rivals = single_run(context, leader.best, meter) if is_hurried else _rivals(context, leader, meter)
+        best = min(rivals, key=lambda rival: rival.value, default=leader)
+        if best.value < leader.value * BETTER:
+            leader = best
+        yield leader
+
     while not leader.converged and not meter.spent:
         leader.improve(meter)
         yield leader
 
 
-def _beginning(arena: Arena, leader: Pasa, meter: Meter) -> Schedule:
-    """The start or a fresh loading, and perhaps with the orders that pay most for being late in front."""
-    objective, problem, frozen, part = arena.objective, arena.problem, arena.start.frozen, meter.part(0.1)
+def _rivals(context: SearchContext, leader: Pasa, meter: Meter) -> list[Pasa]:
+    """Chooses where to anneal from, anneals, and returns each solution that may beat the leader, roughly timed."""
+    first = _best_first_solution(context, leader, meter)
+    rivals = []
+    if first is not leader.best:
+        rivals.append(context.time_roughly(first, meter, context.parameters.choice_timing_share))
+    if not context.is_large:
+        rivals += multi_start(context, first, leader.value, meter)
+    elif not meter.spent:
+        rivals += time_decomposition(context, first, meter)
+    return rivals
+
+
+def _best_first_solution(context: SearchContext, leader: Pasa, meter: Meter) -> Solution:
+    """Returns the leader's solution or a fresh loading, perhaps with the dearest late orders put in front."""
+    objective, data, parameters = context.objective, context.data, context.parameters
+    buffer = objective.parameters.repair.buffer
+    part = meter.part(parameters.start_choice_share)
     best, lowest = leader.best, leader.value
 
-    def trials() -> Iterator[Schedule]:
-        if arena.is_warm:
-            yield just_in_time(problem, backward_loading(problem, arena.start.only(frozen), BUFFER), BUFFER)
-        if arena.size > LARGE or arena.effort(meter) < 0.2:  # or else annealing will do that, and better
+    def candidates() -> Iterator[Solution]:
+        """Yields solutions to try. Each expedited order is put into the best solution at that time."""
+        if context.is_warm:
+            yield just_in_time(data, fill_gaps(data, context.start.only_frozen(), buffer), buffer)
+        # With enough moves for each operation, annealing expedites orders by itself, and better.
+        if context.is_large or context.effort(meter) < parameters.expediting_effort:
             paid = objective.lateness(best)
-            for order in np.argsort(-paid, kind="stable")[: min(EXPEDITED, np.count_nonzero(paid))]:
-                trial = push_in(problem, best, (problem.arrays.order == order) & ~frozen, first=True)
-                yield within_bounds(problem, trial, trial.release)
+            count = min(parameters.expedited_orders, int(np.count_nonzero(paid)))
+            for order in np.argsort(-paid, kind="stable")[:count]:
+                own = (data.operations.order == order) & ~context.start.frozen
+                expedited = push_in(data, best, own, buffer, goes_first=True)
+                yield within_bounds(data, expedited, expedited.release)
 
-    for trial in trials():
-        if (value := objective(trial)) < lowest and arena.sound(trial):
-            best, lowest = trial, value
+    for candidate in candidates():
+        value = objective(candidate)
+        if value < lowest and context.guard.admit(candidate):
+            best, lowest = candidate, value
         if part.spent:
             break
     return best
