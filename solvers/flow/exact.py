@@ -1,4 +1,4 @@
-"""A small shop as a mixed-integer program. Where a cell holds only a few units, prices say little about what fits."""
+"""Solves a small shop as a mixed-integer program. Where a cell holds few units, prices say little about what fits."""
 
 from typing import NamedTuple
 
@@ -6,51 +6,79 @@ import numpy as np
 
 from solvers.arrays import Ints
 from solvers.budget import Meter
-from solvers.flow.plant import Plant
+from solvers.flow.data import FlowData
+from solvers.flow.parameters import Parameters
 from solvers.program import Program
 
-#: The most steps and orders, times cycles, that are worth trying, and the nodes that the search may take.
-SMALL, NODES = 500, 300
+#: This stands in for a machine time of 0 in a division, whose numerator is then 0 too.
+TINY_TIME = 1e-9
 
 
-class Exact(NamedTuple):
-    #: As the dual counts.
+class ExactSolution(NamedTuple):
+    """The best solution that branch and bound found. It is optimal unless a limit ended the search."""
+
+    #: A lower bound on the same objective as the dual's.
     bound: float
+    #: `[step, cycle]`, without what is frozen.
     production: Ints
     deliveries: Ints
 
 
-def is_small(plant: Plant) -> bool:
-    return (len(plant.group) + len(plant.delivery)) * int(plant.limit.shape[1]) <= SMALL
+def program_size(data: FlowData) -> int:
+    """Returns the number of steps and orders times the number of cycles, which measures how hard the program is."""
+    return (len(data.step_group) + len(data.delivery_cost)) * int(data.limit.shape[1])
 
 
-def branch_and_bound(plant: Plant, meter: Meter, seconds: float) -> Exact | None:
-    horizon, steps, last = plant.limit.shape[1], np.arange(len(plant.group)), plant.steps_at[1:] - 1
-    inner, first, scarce = np.setdiff1d(steps, last), plant.steps_at[:-1], plant.material >= 0
-    order, allowed = np.repeat(np.arange(len(plant.delivery)), np.diff(plant.items_at)), np.isfinite(plant.delivery)
-    holding, program = np.zeros((len(steps), horizon)), Program()
-    holding[first], extra = plant.holding, np.rint((plant.limit - plant.regular) / np.maximum(plant.machine_time, 1e-9))
-    made = program.variables(*holding.shape, cost=holding, whole=True)
-    waiting = program.variables(*holding.shape, whole=True)
-    overtime = program.variables(*extra.shape, cost=plant.rate * plant.machine_time, most=extra, whole=True)
-    delivered = program.variables(*allowed.shape, cost=np.where(allowed, plant.delivery, 0.0), most=allowed, whole=True)
+def branch_and_bound(data: FlowData, parameters: Parameters, meter: Meter) -> ExactSolution | None:
+    """Returns the best solution that HiGHS finds within its nodes and its share of the time, or None if it has none."""
+    seconds = meter.left * parameters.exact_time_share
+    holding_cost = np.zeros((len(data.step_group), data.limit.shape[1]))
+    holding_cost[data.steps_at[:-1]] = data.holding_cost
+    most_machines = np.rint((data.limit - data.regular) / np.maximum(data.machine_time, TINY_TIME))
+    machine_cost = data.overtime_rate * data.machine_time
+    is_allowed = np.isfinite(data.delivery_cost)
+    delivery_cost = np.where(is_allowed, data.delivery_cost, 0.0)
 
-    stock = np.where(plant.stock[:, None] >= 0, plant.limit[plant.stock], 0.0)
-    balance = program.constraints(*holding.shape, least=stock, most=stock)
+    program = Program()
+    made = program.variables(*holding_cost.shape, cost=holding_cost, whole=True)
+    waiting = program.variables(*holding_cost.shape, whole=True)
+    overtime = program.variables(*most_machines.shape, cost=machine_cost, most=most_machines, whole=True)
+    delivered = program.variables(*is_allowed.shape, cost=delivery_cost, most=is_allowed, whole=True)
+    _add_flow_balance(program, data, made, waiting, delivered)
+    _add_capacities(program, data, made, overtime)
+    delivered_once = program.constraints(len(delivered), 1, least=1, most=1)
+    program.add(delivered_once, delivered)
+
+    solution = program.solve(meter, mip_max_nodes=int(parameters.exact_node_limit), time_limit=seconds)
+    if solution is None:
+        return None
+    values = np.rint(solution.values).astype(np.int64)
+    return ExactSolution(solution.bound, values[made], values[delivered].argmax(axis=1))
+
+
+def _add_flow_balance(program: Program, data: FlowData, made: Ints, waiting: Ints, delivered: Ints) -> None:
+    """Requires that what waits after a step is what waited before, plus new stock and output, less what is taken.
+
+    A step's output reaches the next step a cycle later, but can be delivered in the same cycle.
+    """
+    last_steps = data.steps_at[1:] - 1
+    other_steps = np.setdiff1d(np.arange(len(data.step_group)), last_steps)
+    item_order = np.repeat(np.arange(len(data.delivery_cost)), np.diff(data.items_at))
+    new_stock = np.where(data.stock_resource[:, None] >= 0, data.limit[data.stock_resource], 0.0)
+    balance = program.constraints(*made.shape, least=new_stock, most=new_stock)
     program.add(balance, waiting)
     program.add(balance[:, 1:], waiting[:, :-1], -1)
-    program.add(balance[inner, 1:], made[inner, :-1], -1)
-    program.add(balance[inner], made[inner + 1])
-    program.add(balance[last], made[last], -1)
-    program.add(balance[last[plant.item_product]], delivered[order], plant.item_units[:, None])
+    program.add(balance[other_steps, 1:], made[other_steps, :-1], -1)
+    program.add(balance[other_steps], made[other_steps + 1])
+    program.add(balance[last_steps], made[last_steps], -1)
+    program.add(balance[last_steps[data.item_product]], delivered[item_order], data.item_units[:, None])
 
-    cell = program.constraints(*extra.shape, most=plant.regular)
-    program.add(cell[plant.group], made, plant.time[:, None])
-    program.add(cell[plant.material[scarce]], made[first[scarce]])
-    program.add(cell, overtime, -plant.machine_time)
-    program.add(program.constraints(len(allowed), 1, least=1, most=1), delivered)
 
-    if (solution := program.solve(meter, mip_max_nodes=NODES, time_limit=seconds)) is None:
-        return None
-    found = np.rint(solution.values).astype(np.int64)
-    return Exact(solution.bound, found[made], found[delivered].argmax(axis=1))
+def _add_capacities(program: Program, data: FlowData, made: Ints, overtime: Ints) -> None:
+    """Requires that no cell of working time or material is loaded beyond its regular capacity plus its overtime."""
+    first_steps = data.steps_at[:-1]
+    is_limited = data.material_resource >= 0
+    capacity = program.constraints(*overtime.shape, most=data.regular)
+    program.add(capacity[data.step_group], made, data.step_time[:, None])
+    program.add(capacity[data.material_resource[is_limited]], made[first_steps[is_limited]])
+    program.add(capacity, overtime, -data.machine_time)

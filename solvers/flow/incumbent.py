@@ -1,97 +1,131 @@
-"""The best solution so far, and how it becomes a result."""
+"""Keeps the best feasible solution so far, and turns it into a result."""
 
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 
 from solvers.arrays import Floats, Ints
-from solvers.flow.cost import Cost, price
-from solvers.flow.dual import Dual
-from solvers.flow.lots import Lots, lots_from, production_of, without
-from solvers.flow.plant import SLACK, Plant, lay_out
-from solvers.flow.problem import HorizonTooShort, Problem, Schedule
+from solvers.flow.cost import cost_of
+from solvers.flow.data import FlowData, build_data
+from solvers.flow.lots import Lots, lots_from_production, production_of, without_orders
+from solvers.flow.penalty import exact_penalty
+from solvers.flow.problem import HorizonTooShort, Order, Problem, Schedule
+from solvers.flow.result import Result
 from solvers.flow.routing import make_feasible
-from solvers.flow.tariff import hard_tariff
-
-#: Another schedule must save this share of the cost to replace the stored one.
-WORTHWHILE = 2e-4
-
-
-@dataclass(frozen=True, eq=False)
-class Result:
-    schedule: Schedule
-    cost: Cost
-    #: No schedule within the horizon costs less, unless it moves what is frozen or breaks more promises.
-    lower_bound: float
-    #: What a further unit of each group's time is worth: `[group, cycle]`.
-    prices: Floats
-    #: Steps until the dual converged.
-    iterations: int
+from solvers.flow.tables import TIME_TOLERANCE
 
 
 class Incumbent:
-    """Begins as the repaired start."""
+    """The best feasible solution so far, which begins as the repaired start.
 
-    def __init__(self, problem: Problem, start: Schedule | None, frozen: Schedule | None) -> None:
-        self.problem, self.frozen = problem, frozen or Schedule.empty(problem)
-        self.plant = plant = lay_out(problem, self.frozen)
-        self._tariff = hard_tariff(plant, plant.regular)
-        allowed = np.isfinite(plant.delivery)
-        if len(impossible := np.flatnonzero(~allowed.any(axis=1))):
-            raise HorizonTooShort(int(impossible[0]))
+    Attributes:
+        data: The problem without what is frozen, as the kernels read it.
+        lots: The solution.
+        objective: What `objective_of` gives for it.
+    """
+
+    def __init__(
+        self, problem: Problem, start: Schedule | None, frozen: Schedule | None, min_improvement: float
+    ) -> None:
+        """Repairs the start, or builds a solution from nothing if there is none. Raises HorizonTooShort.
+
+        `min_improvement` is the share of the objective that another solution must save to replace this one.
+        """
+        self._problem = problem
+        self._frozen = frozen or Schedule.empty(problem)
+        self._min_improvement = min_improvement
+        self.data = build_data(problem, self._frozen)
+        self._penalty = exact_penalty(self.data)
+        impossible_orders = np.flatnonzero(~np.isfinite(self.data.delivery_cost).any(axis=1))
+        if len(impossible_orders):
+            raise HorizonTooShort(int(impossible_orders[0]))
+
         start = start or Schedule.empty(problem)
-        due = np.array([min(o.due, o.due if o.promised is None else o.promised) for o in problem.orders], np.int64)
-        wanted = self.allowed(np.where(start.deliveries >= 0, start.deliveries, due))
-        lots = lots_from(plant, np.maximum(0, start.production - self.frozen.production), wanted)
-        self.best = self._feasible(lots)
-        self.value = self.value_of(self.best)
+        targets = np.array([_target_cycle(order) for order in problem.orders], np.int64)
+        deliveries = self.nearest_allowed(np.where(start.deliveries >= 0, start.deliveries, targets))
+        unfrozen_production = np.maximum(0, start.production - self._frozen.production)
+        self.lots = self._repaired(lots_from_production(self.data, unfrozen_production, deliveries))
+        self.objective = self.objective_of(self.lots)
 
-    def allowed(self, cycles: Ints) -> Ints:
-        """The nearest cycles in which each order can be delivered."""
-        allowed = np.isfinite(self.plant.delivery)
-        return np.asarray(
-            np.clip(cycles, allowed.argmax(axis=1), allowed.shape[1] - 1 - allowed[:, ::-1].argmax(axis=1))
+    @property
+    def tolerance(self) -> float:
+        """Returns the largest difference from the objective that is too small to matter."""
+        return self._min_improvement * abs(self.objective)
+
+    def nearest_allowed(self, cycles: Ints) -> Ints:
+        """Returns, for each order, the cycle nearest to the given one in which it can be delivered."""
+        is_allowed = np.isfinite(self.data.delivery_cost)
+        earliest = is_allowed.argmax(axis=1)
+        latest = is_allowed.shape[1] - 1 - is_allowed[:, ::-1].argmax(axis=1)
+        return np.asarray(np.clip(cycles, earliest, latest))
+
+    def offer(self, candidate: Lots) -> None:
+        """Repairs a copy of the candidate, and keeps that if it is better by more than the tolerance."""
+        with suppress(HorizonTooShort):
+            lots = self._repaired(candidate)
+            objective = self.objective_of(lots)
+            if objective < self.objective - self.tolerance:
+                self.lots = lots
+                self.objective = objective
+
+    def objective_of(self, lots: Lots, whole_machines: bool = True) -> float:
+        """Returns what the search minimises, and what the dual bounds.
+
+        Unlike a schedule's `Cost`, it includes the penalties for broken promises, and leaves out what stock and frozen
+        work cost. Without `whole_machines`, overtime is charged by the time used.
+        """
+        data = self.data
+        holding = (production_of(data, lots)[data.steps_at[:-1]] * data.holding_cost).sum()
+        if whole_machines:
+            overtime = _overtime_machines(data, lots) * data.machine_time
+        else:
+            overtime = np.maximum(0.0, lots.load - data.regular)
+        delivery = data.delivery_cost[np.arange(len(lots.deliveries)), lots.deliveries].sum()
+        return float(holding + (overtime * data.overtime_rate).sum() + delivery)
+
+    def result(self, bound: float, prices: Floats, iterations: int) -> Result:
+        """Returns the solution as a result, with what is frozen put back in.
+
+        `bound` is a lower bound on the objective, and `prices` are the dual's for every resource.
+        """
+        groups = len(self._problem.groups)
+        schedule = Schedule(
+            production=self._frozen.production + production_of(self.data, self.lots),
+            overtime=self._frozen.overtime + _overtime_machines(self.data, self.lots)[:groups].astype(np.int64),
+            deliveries=self.lots.deliveries,
         )
+        cost = cost_of(self._problem, schedule)
+        # The objective is not the cost, so it is the gap that carries over from the one to the other.
+        gap = max(0.0, self.objective - bound)
+        return Result(schedule, cost, max(0.0, cost.expected - gap), prices[:groups], iterations)
 
-    def offer(self, lots: Lots) -> None:
-        with suppress(HorizonTooShort):
-            lots = self._feasible(lots)
-            if (value := self.value_of(lots)) < self.value - WORTHWHILE * abs(self.value):
-                self.best, self.value = lots, value
+    def _repaired(self, lots: Lots) -> Lots:
+        """Returns a feasible copy of the lots, by the better of two repairs. Raises HorizonTooShort if both fail.
 
-    def _feasible(self, lots: Lots) -> Lots:
-        """In a full shop, what does not fit would go to the very end, so all later orders may give way instead."""
-        found = []
+        The first keeps all that fits. In a full shop that sends the rest to the very end, so if it delays an order, the
+        second routes that order and all later ones afresh.
+        """
+        repairs = []
+        is_delayed = np.ones(len(lots.deliveries), bool)
         with suppress(HorizonTooShort):
-            found.append(make_feasible(self.plant, self._tariff, lots.copy()))
-        pushed = found[0].deliveries > lots.deliveries if found else np.ones(len(lots.deliveries), bool)
-        if pushed.any():
-            behind = lots.deliveries >= lots.deliveries[pushed].min()
+            repairs.append(make_feasible(self.data, self._penalty, lots.copy()))
+            is_delayed = repairs[0].deliveries > lots.deliveries
+        if is_delayed.any():
+            gives_way = lots.deliveries >= lots.deliveries[is_delayed].min()
             try:
-                found.append(make_feasible(self.plant, self._tariff, without(self.plant, lots, behind)))
+                repairs.append(make_feasible(self.data, self._penalty, without_orders(self.data, lots, gives_way)))
             except HorizonTooShort:
-                if not found:
+                if not repairs:
                     raise
-        return min(found, key=self.value_of)
-
-    def value_of(self, lots: Lots, whole: bool = True) -> float:
-        """As the dual counts, which leaves out what stock and frozen work cost."""
-        plant = self.plant
-        holding = (production_of(plant, lots)[plant.steps_at[:-1]] * plant.holding).sum()
-        extra = _overtime(plant, lots) * plant.machine_time if whole else np.maximum(0.0, lots.load - plant.regular)
-        overtime = (extra * plant.rate).sum()
-        return float(holding + overtime + plant.delivery[np.arange(len(lots.deliveries)), lots.deliveries].sum())
-
-    def result(self, dual: Dual, iterations: int, bound: float = -np.inf) -> Result:
-        groups, lots = len(self.problem.groups), self.best
-        overtime = self.frozen.overtime + _overtime(self.plant, lots)[:groups].astype(np.int64)
-        schedule = Schedule(self.frozen.production + production_of(self.plant, lots), overtime, lots.deliveries)
-        cost = price(self.problem, schedule)
-        bound = cost.expected - max(0.0, self.value - max(bound, dual.bound))
-        return Result(schedule, cost, max(0.0, bound), dual.prices[:groups], iterations)
+        return min(repairs, key=self.objective_of)
 
 
-def _overtime(plant: Plant, lots: Lots) -> Floats:
-    extra = np.maximum(0.0, lots.load - plant.regular - 2 * SLACK)
-    return np.ceil(np.divide(extra, plant.machine_time, out=np.zeros_like(extra), where=plant.machine_time > 0))
+def _target_cycle(order: Order) -> int:
+    """Returns the cycle in which an order is first tried: its due cycle, or its promised one if that is earlier."""
+    return order.due if order.promised is None else min(order.due, order.promised)
+
+
+def _overtime_machines(data: FlowData, lots: Lots) -> Floats:
+    """Returns the whole overtime machines that the lots need beyond the frozen ones, as `[resource, cycle]`."""
+    overtime = np.maximum(0.0, lots.load - data.regular - 2 * TIME_TOLERANCE)
+    return np.ceil(np.divide(overtime, data.machine_time, out=np.zeros_like(overtime), where=data.machine_time > 0))

@@ -1,4 +1,7 @@
-"""Production as lots: whole units of one order's item that share a path. Any such set keeps the flow in balance."""
+"""Holds a solution as lots. A *lot* is whole units of one order's item that share a path through the steps and cycles.
+
+Any set of lots keeps the flow between steps in balance, so a search on lots has only capacities to worry about.
+"""
 
 from typing import NamedTuple
 
@@ -6,142 +9,191 @@ import numpy as np
 
 from solvers.arrays import Bools, Floats, Ints
 from solvers.compiled import inner, kernel
-from solvers.flow.paths import FRESH, add_load, blank_path
-from solvers.flow.plant import Plant
+from solvers.flow.data import FlowData
+from solvers.flow.paths import CYCLES, ENTRY, FRESH, add_load, new_path
+
+#: An item has slots for at most this many lots at first. They are doubled whenever they run out.
+INITIAL_SLOTS = 64
+#: What `slot_for_path` returns if all of the item's slots are taken.
+NO_SLOT = -1
 
 
 class Lots(NamedTuple):
-    """Item j has `units[j, :used[j]]` on `paths[j, :used[j]]`. A lot may be empty."""
+    """A solution, which may overload cells or lack units while it is being worked on.
 
-    used: Ints
+    Attributes:
+        slots_used: By item: how many of its slots have been used. A lot in one of them may have become empty.
+        units: `[item, slot]`: the size of each lot.
+        paths: `[item, slot]`: the path of each lot.
+        load: `[resource, cycle]`: what all lots take together. Whoever changes a lot keeps this up to date.
+        deliveries: By order: its cycle.
+    """
+
+    slots_used: Ints
     units: Ints
     paths: Ints
     load: Floats
     deliveries: Ints
 
     def copy(self) -> "Lots":
+        """Returns a copy that shares no array with this one."""
         return Lots._make(np.copy(array) for array in self)
 
 
-def no_lots(plant: Plant, deliveries: Ints) -> Lots:
-    items, room = len(plant.item_units), int(min(plant.item_units.max(initial=0) + 1, 64))
-    paths = np.zeros((items, room, len(blank_path(plant))), np.int64)
+def empty_lots(data: FlowData, deliveries: Ints) -> Lots:
+    """Returns a solution with those deliveries and no production yet."""
+    items = len(data.item_units)
+    slots = int(min(data.item_units.max(initial=0) + 1, INITIAL_SLOTS))
     return Lots(
-        np.zeros(items, np.int64),
-        np.zeros((items, room), np.int64),
-        paths,
-        np.zeros_like(plant.limit),
-        deliveries.copy(),
+        slots_used=np.zeros(items, np.int64),
+        units=np.zeros((items, slots), np.int64),
+        paths=np.zeros((items, slots, len(new_path(data))), np.int64),
+        load=np.zeros_like(data.limit),
+        deliveries=deliveries.copy(),
     )
 
 
-def with_more_room(lots: Lots) -> Lots:
-    more = (0, 0), (0, lots.units.shape[1])
-    return lots._replace(units=np.pad(lots.units, more), paths=np.pad(lots.paths, (*more, (0, 0))))
+def with_more_slots(lots: Lots) -> Lots:
+    """Returns the same solution with twice the slots. It shares its other arrays with `lots`, and replaces it."""
+    slots = lots.units.shape[1]
+    units = np.pad(lots.units, ((0, 0), (0, slots)))
+    paths = np.pad(lots.paths, ((0, 0), (0, slots), (0, 0)))
+    return lots._replace(units=units, paths=paths)
 
 
-def without(plant: Plant, lots: Lots, orders: Bools) -> Lots:
-    """A copy in which those orders have no units."""
+def without_orders(data: FlowData, lots: Lots, is_removed: Bools) -> Lots:
+    """Returns a copy in which the marked orders have no units. They keep their delivery cycles."""
     lots = lots.copy()
-    for k in np.flatnonzero(orders).tolist():
-        book(plant, lots, k, -1.0)
-        lots.units[plant.items_at[k] : plant.items_at[k + 1]] = 0
+    for order in np.flatnonzero(is_removed).tolist():
+        add_order_load(data, lots, order, -1.0)
+        lots.units[data.items_at[order] : data.items_at[order + 1]] = 0
     return lots
 
 
 @inner
-def book(plant: Plant, lots: Lots, order: int, sign: float) -> None:
-    """Adds the order's lots to the load, or takes them off."""
-    for item in range(plant.items_at[order], plant.items_at[order + 1]):
-        for n in range(lots.used[item]):
-            add_load(plant, plant.item_product[item], lots.paths[item, n], sign * lots.units[item, n], lots.load)
+def add_order_load(data: FlowData, lots: Lots, order: int, sign: float) -> None:
+    """Adds all of the order's lots to `lots.load` if `sign` is 1, or takes them off if it is -1."""
+    for item in range(data.items_at[order], data.items_at[order + 1]):
+        for slot in range(lots.slots_used[item]):
+            add_load(data, data.item_product[item], lots.paths[item, slot], sign * lots.units[item, slot], lots.load)
 
 
 @inner
-def lot_on(lots: Lots, item: int, path: Ints) -> int:
-    """The item's lot on that path, made if need be, or -1 if there is no room."""
-    paths, vacant = lots.paths[item], -1
-    for n in range(lots.used[item]):
-        k = 0
-        while k < len(path) and paths[n, k] == path[k]:
-            k += 1
-        if k == len(path):
-            return n
-        if lots.units[item, n] == 0:
-            vacant = n
-    if vacant < 0 and lots.used[item] < len(paths):
-        vacant = lots.used[item]
-        lots.used[item] += 1
-    for k in range(len(path) if vacant >= 0 else 0):
-        paths[vacant, k] = path[k]
+def slot_for_path(lots: Lots, item: int, path: Ints) -> int:
+    """Returns the slot of the item's lot on that path, and starts an empty lot if need be. May return NO_SLOT."""
+    paths = lots.paths[item]
+    vacant = NO_SLOT
+    for slot in range(lots.slots_used[item]):
+        matching = 0
+        while matching < len(path) and paths[slot, matching] == path[matching]:
+            matching += 1
+        if matching == len(path):
+            return slot
+        if lots.units[item, slot] == 0:
+            vacant = slot
+    if vacant == NO_SLOT:
+        if lots.slots_used[item] == len(paths):
+            return NO_SLOT
+        vacant = lots.slots_used[item]
+        lots.slots_used[item] += 1
+    for index in range(len(path)):
+        paths[vacant, index] = path[index]
     return vacant
 
 
 @kernel
-def production_of(plant: Plant, lots: Lots) -> Ints:
-    production = np.zeros((len(plant.group), plant.limit.shape[1]), np.int64)
-    for item, i in enumerate(plant.item_product):
-        first = plant.steps_at[i]
-        for n in range(lots.used[item]):
-            for s in range(first + lots.paths[item, n, 0] + 1, plant.steps_at[i + 1]):
-                production[s, lots.paths[item, n, 1 + s - first]] += lots.units[item, n]
+def production_of(data: FlowData, lots: Lots) -> Ints:
+    """Returns the units that the lots make, as `[step, cycle]`."""
+    production = np.zeros((len(data.step_group), data.limit.shape[1]), np.int64)
+    for item, product in enumerate(data.item_product):
+        first = data.steps_at[product]
+        for slot in range(lots.slots_used[item]):
+            path = lots.paths[item, slot]
+            for step in range(first + path[ENTRY] + 1, data.steps_at[product + 1]):
+                production[step, path[CYCLES + step - first]] += lots.units[item, slot]
     return production
 
 
-def lots_from(plant: Plant, production: Ints, deliveries: Ints) -> Lots:
-    """Allocates stored production to orders, the earliest delivery first. What leads to none is dropped."""
-    lots, order = no_lots(plant, deliveries), np.argsort(deliveries, kind="stable")
-    while not _allocate(plant, production.copy(), order, lots, blank_path(plant)):
-        lots = with_more_room(lots)
-        lots.used[:], lots.units[:], lots.load[:] = 0, 0, 0
+def lots_from_production(data: FlowData, production: Ints, deliveries: Ints) -> Lots:
+    """Returns lots that share out a schedule's production and the stock, to the earliest delivery first.
+
+    Production that leads to no delivery is dropped, and an order for which too little is made in time lacks units.
+    """
+    lots = empty_lots(data, deliveries)
+    orders = np.argsort(deliveries, kind="stable")
+    while not _allocate(data, production.copy(), orders, lots, new_path(data)):
+        lots = with_more_slots(lots)
+        lots.slots_used[:] = 0
+        lots.units[:] = 0
+        lots.load[:] = 0
     return lots
 
 
 @kernel
-def _allocate(plant: Plant, left: Ints, order: Ints, lots: Lots, path: Ints) -> bool:
-    for k in order:
-        for item in range(plant.items_at[k], plant.items_at[k + 1]):
-            i, wanted = plant.item_product[item], plant.item_units[item]
+def _allocate(data: FlowData, unallocated: Ints, orders: Ints, lots: Lots, path: Ints) -> bool:
+    """Moves production from `unallocated` into the lots of each order in turn. Returns False if the slots run out."""
+    for order in orders:
+        for item in range(data.items_at[order], data.items_at[order + 1]):
+            product = data.item_product[item]
+            first = data.steps_at[product]
+            wanted = data.item_units[item]
             while wanted:
-                units = _oldest(plant, left, lots.load, i, lots.deliveries[k], wanted, path)
+                units = _earliest_path(data, unallocated, lots.load, product, lots.deliveries[order], wanted, path)
                 if units == 0:
                     break
-                n = lot_on(lots, item, path)
-                if n < 0:
+                slot = slot_for_path(lots, item, path)
+                if slot == NO_SLOT:
                     return False
-                lots.units[item, n] += units
+                lots.units[item, slot] += units
                 wanted -= units
-                add_load(plant, i, path, float(units), lots.load)
-                for step in range(path[0] + 1, plant.steps_at[i + 1] - plant.steps_at[i]):
-                    left[plant.steps_at[i] + step, path[1 + step]] -= units
+                add_load(data, product, path, float(units), lots.load)
+                for position in range(path[ENTRY] + 1, data.steps_at[product + 1] - first):
+                    unallocated[first + position, path[CYCLES + position]] -= units
     return True
 
 
 @kernel
-def _oldest(plant: Plant, left: Ints, load: Floats, product: int, cycle: int, units: int, path: Ints) -> int:
-    """First in, first out: the path of the unit that is finished soonest, by `cycle`, and how many share it."""
-    first, last = plant.steps_at[product], plant.steps_at[product + 1] - 1
-    never = left.shape[1]
-    # For each step, the soonest cycle in which the next can have a unit from it, and whether that is from stock.
-    ready, taken = np.full(last - first + 1, never), np.zeros(last - first + 1, np.bool_)
-    for n, s in enumerate(range(first, last + 1)):
-        t = ready[n - 1] if n else 0
-        while t < never and left[s, t] <= 0:
-            t += 1
-        ready[n], r = min(never, t + (s < last)), plant.stock[s]
-        for t in range(min(ready[n] + 1, never) if r >= 0 else 0):
-            if plant.limit[r, t] - load[r, t] > 0.5:
-                ready[n], taken[n] = t, True
-                break
-    if ready[-1] > cycle:
+def _earliest_path(
+    data: FlowData, unallocated: Ints, load: Floats, product: int, deadline: int, wanted: int, path: Ints
+) -> int:
+    """Writes into `path` the way of the unallocated unit that is finished first, so that units go first in, first out.
+
+    Returns how many of the `wanted` units can share that path, or 0 if none is finished by the cycle `deadline`.
+    """
+    first = data.steps_at[product]
+    last = data.steps_at[product + 1] - 1
+    never = unallocated.shape[1]
+    # By position: the first cycle in which the next step or a delivery can have a unit, and whether it is from stock.
+    ready = np.full(last - first + 1, never)
+    is_from_stock = np.zeros(last - first + 1, np.bool_)
+    for position, step in enumerate(range(first, last + 1)):
+        made_in = ready[position - 1] if position else 0
+        while made_in < never and unallocated[step, made_in] <= 0:
+            made_in += 1
+        delay = 0 if step == last else 1
+        ready[position] = min(never, made_in + delay)
+        stock = data.stock_resource[step]
+        if stock >= 0:
+            for cycle in range(min(ready[position] + 1, never)):
+                if data.limit[stock, cycle] - load[stock, cycle] > 0.5:  # whole units, held as floats
+                    ready[position] = cycle
+                    is_from_stock[position] = True
+                    break
+    if ready[-1] > deadline:
         return 0
+
+    units = wanted
     path[:] = 0
-    path[0] = FRESH
-    for s in range(last, first - 1, -1):
-        n = s - first
-        if taken[n]:
-            path[0], path[1 + n] = n, ready[n]
-            return min(units, round(plant.limit[plant.stock[s], ready[n]] - load[plant.stock[s], ready[n]]))
-        path[1 + n] = ready[n] - (s < last)
-        units = min(units, left[s, path[1 + n]])
+    path[ENTRY] = FRESH
+    for step in range(last, first - 1, -1):
+        position = step - first
+        cycle = ready[position]
+        if is_from_stock[position]:
+            stock = data.stock_resource[step]
+            path[ENTRY] = position
+            path[CYCLES + position] = cycle
+            return min(units, round(data.limit[stock, cycle] - load[stock, cycle]))
+        made_in = cycle if step == last else cycle - 1
+        path[CYCLES + position] = made_in
+        units = min(units, unallocated[step, made_in])
     return units

@@ -8,7 +8,7 @@ from solvers.assembly import warm_up
 from solvers.flow import warm_up as warm_up_flow
 from tests.daemon.engine.test_invariants import test_plans_stay_sound
 from tests.daemon.shops.test_flow import test_plans_stay_sound_and_a_restart_keeps_the_stock as flow
-from solvers.flow import exact
+import functools, solvers.flow
 from solvers.lines import warm_up as warm_up_lines
 from tests.daemon.shops.test_lines import test_usual_orders_change_nothing_and_a_surge_replans as lines
 
@@ -20,7 +20,7 @@ def compiled():
 warm_up()
 warm_up_flow()
 warm_up_lines()
-exact.SMALL = 0
+solvers.flow.solve = functools.partial(solvers.flow.solve, parameters=solvers.flow.Parameters(exact_size_limit=0))
 before = compiled()
 test_plans_stay_sound.hypothesis.inner_test(seed=5, window=6, calendar=True, cv=0.3)
 flow.hypothesis.inner_test(seed=5, window=25, progress="assumed")

@@ -1,4 +1,4 @@
-"""Make-to-order flow shops, planned by the cycle."""
+"""Plans make-to-order flow shops by the cycle, with the solver in `solvers.flow`."""
 
 from daemon.shops.flow.shop import FlowShop
 

@@ -1,6 +1,7 @@
-"""Why an order is delivered when it is: the event that is most likely to blame, and where its time goes."""
+"""Explains why an order is delivered when it is: which event is the likeliest cause, and where its time goes."""
 
 from collections.abc import Sequence
+from enum import IntEnum
 
 import numpy as np
 
@@ -12,90 +13,145 @@ from daemon.shops.flow.problem_builder import FlowProblemBuilder, FlowShopState
 from daemon.shops.outages import Downtime
 from daemon.shops.protocol import Explanation
 from daemon.shops.time_spent import Cause, TimeAccount
+from solvers import Floats
 
 
-def _groups(facts: FlowShopState, terms: FlowOrderCreated | None) -> set[str]:
-    products = facts.layout.settings.products
-    return {
-        step.group for name in (terms.items if terms else products) for step in products[name].route if step.duration
-    }
+class _Relevance(IntEnum):
+    """How likely an event is to have decided an order's delivery. A higher one is likelier."""
+
+    ROUTINE = 0
+    OTHER = 1
+    SCRAP_OR_CONFIG = 2
+    OWN_CREATION = 3
+    OUTAGE_ON_ROUTE = 4
+    OWN_CHANGE = 5
 
 
-def outages_for(facts: FlowShopState, terms: FlowOrderCreated | None, cycle: int) -> list[Downtime]:
-    """Those on its routes, between now and a delivery in that cycle."""
-    groups, delivered = _groups(facts, terms), facts.layout.end(cycle)
-    return [d for d, end in facts.downtimes if d.machine in groups and facts.now < end and d.start < delivered]
+def outages_for(state: FlowShopState, terms: FlowOrderCreated | None, cycle: int) -> list[Downtime]:
+    """Returns the outages on an order's routes between now and a delivery in that cycle. None stands for any order."""
+    groups = _groups_used(state, terms)
+    delivered = state.layout.end(cycle)
+    return [
+        down for down, end in state.downtimes if down.machine in groups and state.now < end and down.start < delivered
+    ]
 
 
-def explain(shop: FlowProblemBuilder, plan: FlowPlan, order: str, events: Sequence[Entry]) -> Explanation:
-    """Explains an order's delivery under a plan. `events` are those since the last settled plan."""
-    facts, terms = shop.facts, next((terms for terms in shop.orders if terms.order == order), None)
-    groups, horizon = _groups(facts, terms), plan.cycle + facts.layout.settings.horizon
-    cycle = next((row.cycle for row in plan.deliveries if row.order == order), horizon)
+def explain(builder: FlowProblemBuilder, plan: FlowPlan, order: str, events: Sequence[Entry]) -> Explanation:
+    """Explains an order's delivery under a plan. `events` are those since the last settled plan.
 
-    def suspicion(entry: Entry) -> int:
-        event = subject_of(entry)
-        if isinstance(event, OrderEvent) and event.order == order:
-            return 3 if isinstance(event, OrderCreated) else 5
-        if isinstance(event, MachineDown) and event.machine in groups:
-            return 4
-        scrapped = isinstance(event, Produced) and event.scrap
-        return 2 if scrapped or isinstance(event, ConfigChanged) else int(not entry.event.routine)
+    An order that the plan leaves out gets a cause, but no account of its time.
+    """
+    state = builder.state
+    terms = next((terms for terms in builder.orders if terms.order == order), None)
+    groups = _groups_used(state, terms)
+    end_of_horizon = plan.cycle + state.layout.settings.horizon
+    cycle = next((row.cycle for row in plan.deliveries if row.order == order), end_of_horizon)
 
-    cause = max(events, key=lambda entry: (suspicion(entry), entry.seq), default=None)
-    if cause is None or suspicion(cause) in (0, 3):
-        cause = next((down.cause for down in outages_for(facts, terms, cycle)), cause)
-    down = cause.event.machine if cause and isinstance(cause.event, MachineDown) else None
-    return _account(shop, plan, terms, cycle).explanation(cause, down) if terms else Explanation(cause, down, "")
+    cause = max(events, key=lambda entry: (_relevance(entry, order, groups), entry.seq), default=None)
+    if cause is None or _relevance(cause, order, groups) in (_Relevance.ROUTINE, _Relevance.OWN_CREATION):
+        # Such an event explains little, so an earlier outage that is in the order's way goes before it.
+        cause = next((down.cause for down in outages_for(state, terms, cycle)), cause)
+    group_down = cause.event.machine if cause and isinstance(cause.event, MachineDown) else None
+    if terms is None:
+        return Explanation(cause, group_down, "")
+    return _time_account(builder, plan, terms, cycle).explanation(cause, group_down)
 
 
-def _account(shop: FlowProblemBuilder, plan: FlowPlan, terms: FlowOrderCreated, cycle: int) -> TimeAccount:
-    """Units are not told apart by order, so the time is split as it is spent at the order's bottleneck."""
-    facts, layout, settings, account = shop.facts, shop.layout, shop.layout.settings, TimeAccount()
+def _relevance(entry: Entry, order: str, groups: set[str]) -> _Relevance:
+    """Ranks an event as a cause for an order that uses those groups. A retraction ranks as what it takes back."""
+    event = subject_of(entry)
+    if isinstance(event, OrderEvent) and event.order == order:
+        return _Relevance.OWN_CREATION if isinstance(event, OrderCreated) else _Relevance.OWN_CHANGE
+    if isinstance(event, MachineDown) and event.machine in groups:
+        return _Relevance.OUTAGE_ON_ROUTE
+    if isinstance(event, ConfigChanged) or (isinstance(event, Produced) and event.scrap):
+        return _Relevance.SCRAP_OR_CONFIG
+    return _Relevance.ROUTINE if entry.event.routine else _Relevance.OTHER
+
+
+def _groups_used(state: FlowShopState, terms: FlowOrderCreated | None) -> set[str]:
+    """Returns the groups of which an order's products take any time, or those of all products if it is None."""
+    products = state.layout.settings.products
+    names = terms.items if terms else products
+    return {step.group for name in names for step in products[name].route if step.duration}
+
+
+def _time_account(builder: FlowProblemBuilder, plan: FlowPlan, terms: FlowOrderCreated, cycle: int) -> TimeAccount:
+    """Splits the time from now until the order's delivery in that cycle by cause.
+
+    A plan does not say which units are whose, so the time is split as it is spent at the order's bottleneck.
+    """
+    state = builder.state
+    layout = builder.layout
+    settings = layout.settings
+    account = TimeAccount()
     delivered = layout.delivered_at(cycle, terms.due)
-    ready = min(delivered, max(facts.now, facts.opens(terms)))
-    gate: Cause = "material" if facts.opens(terms) == terms.not_before else "hold"
-    account.add(gate, ready - facts.now, None, f"until {local(ready, settings.timezone)}")
-    if (group := _bottleneck(shop, plan, terms, cycle)) is None or delivered <= ready:
+    earliest_start = state.earliest_start(terms)
+    ready = min(delivered, max(state.now, earliest_start))
+    waits_for: Cause = "material" if earliest_start == terms.not_before else "hold"
+    account.add(waits_for, ready - state.now, None, f"until {local(ready, settings.timezone)}")
+    group = _bottleneck(builder, plan, terms, cycle)
+    if group is None or delivered <= ready:
         account.add("outside_work", delivered - ready)
         return account
-    shifts, machines = shop.capacity.shifts[group], settings.groups[group].machines
+
+    shifts = builder.capacity.shifts[group]
+    machines = settings.groups[group].machines
     on_shift = windows.work_between(shifts, ready, delivered)
-    down = _machine_time_lost(facts, group, shifts, ready, delivered) / machines
-    # Its units pass the other groups one cycle at a time.
-    others = max(len(layout.route[product]) for product in terms.items) - 1
-    work = _load(shop, terms, group) / machines + others * settings.cycle * on_shift / (delivered - ready)
-    work = min(work, max(0.0, on_shift - down))
-    is_priced = any(row.group == group and row.cycle <= cycle for row in plan.prices)
-    is_rationed = any(np.isfinite(shop.problem.products[layout.product[name]].supply).any() for name in terms.items)
+    down = _machine_time_lost(state, group, shifts, ready, delivered) / machines
+    # Its units pass the other groups one cycle at a time, and the working part of those cycles counts as work.
+    other_steps = max(len(layout.routes[product]) for product in terms.items) - 1
+    work_elsewhere = other_steps * settings.cycle * on_shift / (delivered - ready)
+    work = min(_work_at(builder, terms, group) / machines + work_elsewhere, max(0.0, on_shift - down))
     account.add("closed", delivered - ready - on_shift, group)
     account.add("outage", min(down, on_shift), group)
     account.add("work", work, group)
-    if is_rationed and not is_priced:
-        account.add("material", on_shift - down - work, None, "the supply of its product")
+
+    waiting = on_shift - down - work
+    is_priced = any(row.group == group and row.cycle <= cycle for row in plan.prices)
+    products = [builder.problem.products[layout.product_index[name]] for name in terms.items]
+    has_limited_supply = any(np.isfinite(product.supply).any() for product in products)
+    if has_limited_supply and not is_priced:
+        account.add("material", waiting, None, "the supply of its product")
+    elif is_priced or len(builder.orders) > 1:
+        account.add("queue", waiting, group)
     else:
-        account.add("queue" if is_priced or len(shop.orders) > 1 else "planned_wait", on_shift - down - work, group)
+        account.add("planned_wait", waiting, group)
     return account
 
 
-def _bottleneck(shop: FlowProblemBuilder, plan: FlowPlan, terms: FlowOrderCreated, cycle: int) -> str | None:
-    """Of the groups on its routes: the dearest, or else one that is down, or else that with most of its work."""
-    groups, down = shop.layout.settings.groups, {own.machine for own in outages_for(shop.facts, terms, cycle)}
+def _bottleneck(builder: FlowProblemBuilder, plan: FlowPlan, terms: FlowOrderCreated, cycle: int) -> str | None:
+    """Returns the group on the order's routes that holds it up most, or None if it takes no group's time.
 
-    def pressure(name: str) -> tuple[float, bool, float]:
+    That is the one with the highest price, or else one that is down, or else that with most of its work per machine.
+    """
+    groups = builder.layout.settings.groups
+    groups_down = {down.machine for down in outages_for(builder.state, terms, cycle)}
+
+    def rank(name: str) -> tuple[float, bool, float]:
         price = max((row.price for row in plan.prices if row.group == name and row.cycle <= cycle), default=0.0)
-        return price, name in down, _load(shop, terms, name) / groups[name].machines
+        return price, name in groups_down, _work_at(builder, terms, name) / groups[name].machines
 
-    return max(sorted(_groups(shop.facts, terms)), key=pressure, default=None)
-
-
-def _load(shop: FlowProblemBuilder, terms: FlowOrderCreated, group: str) -> float:
-    routes = ((shop.layout.settings.products[name].route, units) for name, units in terms.items.items())
-    return sum(units * step.duration for route, units in routes for step in route if step.group == group)
+    return max(sorted(_groups_used(builder.state, terms)), key=rank, default=None)
 
 
-def _machine_time_lost(facts: FlowShopState, group: str, shifts: np.ndarray, start: int, end: int) -> float:
-    spans = (
-        (max(start, down.start), min(end, until), down) for down, until in facts.downtimes if down.machine == group
+def _work_at(builder: FlowProblemBuilder, terms: FlowOrderCreated, group: str) -> float:
+    """Returns the machine time that the whole order takes of that group."""
+    products = builder.layout.settings.products
+    return sum(
+        units * step.duration
+        for name, units in terms.items.items()
+        for step in products[name].route
+        if step.group == group
     )
-    return sum(down.count * windows.work_between(shifts, since, until) for since, until, down in spans if since < until)
+
+
+def _machine_time_lost(state: FlowShopState, group: str, shifts: Floats, start: int, end: int) -> float:
+    """Returns the machine time that the group loses to outages between those two moments."""
+    losses = []
+    for down, down_until in state.downtimes:
+        since = max(start, down.start)
+        until = min(end, down_until)
+        if down.machine == group and since < until:
+            losses.append(down.count * windows.work_between(shifts, since, until))
+    return sum(losses)

@@ -1,4 +1,4 @@
-"""A flow shop at one moment, and the plans for it."""
+"""Plans a flow shop as it is at one moment, and turns the solver's result into a published plan."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,54 +19,95 @@ from daemon.shops.protocol import DraftPlan, Notice, PlanningContext
 from solvers import Budget
 from solvers import flow as solver
 
-#: The horizon grows to reach a due date up to this many cycles, and to make orders fit up to four times that.
-FURTHEST = 1000
+#: The horizon grows to reach a due date that is up to this many cycles away.
+MAX_CYCLES_TO_DUE = 1000
+#: The horizon grows up to this many cycles to make the orders fit...
+MAX_HORIZON = 4 * MAX_CYCLES_TO_DUE
+#: ...by this factor at a time.
+HORIZON_GROWTH = 1.5
+#: Costs and prices are published to this many decimals.
+DECIMALS = 6
 
 
-class Repaired(NamedTuple):
-    shop: FlowProblemBuilder
-    freeze: FrozenWindow
+class RepairedProblem(NamedTuple):
+    """A problem whose horizon is long enough for its orders, with what is frozen in it and its repaired schedule."""
+
+    builder: FlowProblemBuilder
+    window: FrozenWindow
     result: solver.Result
 
 
 class FlowSnapshot:
+    """A flow shop at one moment. It implements `ShopSnapshot`, so later events do not touch it."""
+
     def __init__(
         self,
         name: str,
-        facts: FlowShopState,
+        state: FlowShopState,
         orders: Sequence[FlowOrderCreated],
         closed: Mapping[str, Closure],
         news: Mapping[str, OrderNews],
         history: History,
         context: PlanningContext,
     ) -> None:
-        self._name, self._facts, self._context = name, facts, context
-        self.closed, self._news, self._history = closed, news, history
+        """Sets aside the orders that are held with no end. Nothing is planned until a plan is asked for.
+
+        Args:
+            name: The shop's name.
+            state: Its stock, outages, promises and holds.
+            orders: The terms of its open orders, the oldest first.
+            closed: Its orders that are cancelled, delivered or assumed delivered.
+            news: For each open order, when it last changed.
+            history: The recent cycles, which each plan carries.
+            context: The engine's plans and clock.
+        """
+        self.closed = closed
+        self._name = name
+        self._state = state
+        self._news = news
+        self._history = history
+        self._context = context
+        self._layout = state.layout
+        self._settings = state.layout.settings
+        self._start = cast(FlowPlan | None, context.start)
+        self._settled = cast(FlowPlan | None, context.settled)
         self._settled_seq = context.settled.seq if context.settled else 0
-        held = (order for order in orders if (hold := facts.holds.get(order.order)) and hold.until is None)
-        self._stalled = {o.order: StalledOrder.on_hold(o.due, news[o.order].revised > self._settled_seq) for o in held}
-        self._orders = [order for order in orders if order.order not in self._stalled]
-        self._layout, self._settings = facts.layout, facts.layout.settings
-        self._start, self._settled = cast(FlowPlan | None, context.start), cast(FlowPlan | None, context.settled)
+        self._orders: list[FlowOrderCreated] = []
+        self._stalled: dict[str, StalledOrder] = {}
+        for terms in orders:
+            hold = state.holds.get(terms.order)
+            if hold and hold.until is None:
+                is_revised = news[terms.order].revised > self._settled_seq
+                self._stalled[terms.order] = StalledOrder.on_hold(terms.due, is_revised)
+            else:
+                self._orders.append(terms)
 
     def repair(self) -> DraftPlan:
+        """Returns a plan that keeps what still fits of the starting plan, and routes the rest at least cost."""
         return self._draft(self._repaired.result)
 
     def improve(self, budget: Budget) -> DraftPlan:
-        shop, freeze, repaired = self._repaired
-        warm = self._start if self._is_warm() else None
-        start, prices = (repaired.schedule, shop.prices_of(warm)) if warm else (None, None)
+        """Returns the best plan that the solver finds. A warm start begins at the repaired plan and stored prices."""
+        repaired = self._repaired
+        problem = repaired.builder.problem
+        solve = partial(solver.solve, problem, budget, frozen=repaired.window.frozen, seed=self._settings.seed)
+        start = None
+        prices = None
+        if self._start and self._is_warm():
+            start = repaired.result.schedule
+            prices = repaired.builder.prices_of(self._start)
         try:
-            return self._draft(solver.solve(shop.problem, budget, start, freeze.frozen, prices, self._settings.seed))
+            result = solve(start=start, prices=prices)
         except solver.HorizonTooShort:  # only the stored plan showed how the orders fit
-            return self._draft(
-                solver.solve(shop.problem, budget, repaired.schedule, freeze.frozen, None, self._settings.seed)
-            )
+            result = solve(start=repaired.result.schedule)
+        return self._draft(result)
 
     def faults(self, plan: Plan) -> list[str]:
-        return list(check.faults(cast(FlowPlan, plan), self._settled, self._repaired.shop))
+        """Returns each way in which the plan breaks a capacity, the flow of units or the frozen window."""
+        return list(check.faults(cast(FlowPlan, plan), self._settled, self._repaired.builder))
 
     def dispatch(self, plan: Plan) -> dict[str, list[Production]]:
+        """Returns each group's first `dispatch_length` rows of production."""
         lists: dict[str, list[Production]] = {group: [] for group in self._settings.groups}
         for row in cast(FlowPlan, plan).production:
             if len(lists[row.group]) < self._settings.dispatch_length:
@@ -74,124 +115,161 @@ class FlowSnapshot:
         return lists
 
     def notices(self, plan: Plan, earlier: Plan | None, causes: Sequence[Entry]) -> Iterator[Notice]:
+        """Yields a `shortfall` for each report of scrap among the events."""
         for entry in causes:
-            if isinstance(report := entry.event, Produced) and report.scrap:
-                news = f"{report.product} is {report.scrap} short, scrapped at {report.group}"
-                yield Notice("shortfall", f"{news}; the plan makes what orders lack again", None, report.group, entry)
+            report = entry.event
+            if isinstance(report, Produced) and report.scrap:
+                loss = f"{report.product} is {report.scrap} short, scrapped at {report.group}"
+                yield Notice("shortfall", f"{loss}; the plan makes what orders lack again", None, report.group, entry)
 
     def _is_warm(self) -> bool:
+        """Says whether the search starts from the stored plan, which it does only if that has deliveries."""
         return bool(self._settings.warm_start and self._settled and self._settled.deliveries)
 
     @cached_property
-    def _repaired(self) -> Repaired:
-        """The horizon grows until the orders fit. One that never does is left unplanned."""
-        layout, orders = self._layout, list(self._orders)
-        first = layout.current(self._context.now)
-        named = [min(layout.holding(order.due), first + FURTHEST) + 1 for order in orders]
-        for plan in filter(None, (self._start, self._settled)):
-            named += [row.cycle + 1 for row in plan.deliveries] + [row.cycle + 1 for row in plan.production[-1:]]
-        horizon = usual = max([self._settings.horizon, *(cycle - first for cycle in named)])
-        frozen_cycles = layout.holding(self._context.frozen_until) - first + 1
+    def _repaired(self) -> RepairedProblem:
+        """Returns the repaired problem. The horizon grows until the orders fit, and one that never does is left out."""
+        orders = list(self._orders)
+        first_horizon = self._first_horizon()
+        horizon = first_horizon
         while True:
-            shop = FlowProblemBuilder(self._facts, orders, horizon)
-            empty = solver.Schedule.empty(shop.problem)
-            planned = shop.schedule_of(self._settled, frozen_cycles) if self._settled else empty
-            freeze = FrozenWindow(shop, planned, [self._is_expedited(order.order) for order in orders])
-            start, prices = (
-                (shop.schedule_of(self._start, horizon), shop.prices_of(self._start)) if self._start else (None, None)
-            )
             try:
-                return Repaired(shop, freeze, solver.repair(shop.problem, start, freeze.frozen, prices))
-            except solver.HorizonTooShort as short:
-                if horizon < 4 * FURTHEST:
-                    horizon = min(4 * FURTHEST, math.ceil(1.5 * horizon))
+                return self._repair_within(orders, horizon)
+            except solver.HorizonTooShort as failure:
+                if horizon < MAX_HORIZON:
+                    horizon = min(MAX_HORIZON, math.ceil(HORIZON_GROWTH * horizon))
                 else:
-                    del orders[self._gives_way(orders, short.order)]
-                    horizon = usual
+                    del orders[self._order_to_leave_out(orders, failure.order)]
+                    horizon = first_horizon
 
-    def _is_expedited(self, order: str) -> bool:
-        return self._news[order].expedited > self._settled_seq
+    def _first_horizon(self) -> int:
+        """Returns the configured horizon, lengthened to cover the due dates and all that the stored plans contain."""
+        layout = self._layout
+        current = layout.cycle_under_way(self._context.now)
+        cycles = [min(layout.cycle_of_deadline(order.due), current + MAX_CYCLES_TO_DUE) for order in self._orders]
+        for plan in filter(None, (self._start, self._settled)):
+            cycles += [row.cycle for row in plan.deliveries]
+            cycles += [row.cycle for row in plan.production[-1:]]
+        return max([self._settings.horizon, *(cycle - current + 1 for cycle in cycles)])
 
-    def _gives_way(self, orders: Sequence[FlowOrderCreated], named: int) -> int:
-        """A promised order keeps its units as long as a newer one wants the same product."""
-        promised, products = self._facts.promised, orders[named].items.keys()
+    def _repair_within(self, orders: Sequence[FlowOrderCreated], horizon: int) -> RepairedProblem:
+        """Repairs the starting plan for those orders within that many cycles. Raises HorizonTooShort."""
+        builder = FlowProblemBuilder(self._state, orders, horizon)
+        if self._settled:
+            frozen_cycles = self._layout.cycle_of_deadline(self._context.frozen_until) - builder.first + 1
+            planned = builder.schedule_of(self._settled, frozen_cycles)
+        else:
+            planned = solver.Schedule.empty(builder.problem)
+        expedited = [self._news[order.order].expedited > self._settled_seq for order in orders]
+        window = FrozenWindow(builder, planned, expedited)
+        start = builder.schedule_of(self._start, horizon) if self._start else None
+        prices = builder.prices_of(self._start) if self._start else None
+        return RepairedProblem(builder, window, solver.repair(builder.problem, start, window.frozen, prices))
+
+    def _order_to_leave_out(self, orders: Sequence[FlowOrderCreated], failed: int) -> int:
+        """Returns the index of the order to leave unplanned, given that of the one which did not fit.
+
+        If that one has a promise, the newest order that has none and wants one of its products gives way instead.
+        """
+        promised = self._state.promised
+        if orders[failed].order not in promised:
+            return failed
+        products = orders[failed].items.keys()
         rivals = (k for k, order in enumerate(orders) if order.order not in promised and order.items.keys() & products)
-        return max(rivals, default=named) if orders[named].order in promised else named
+        return max(rivals, default=failed)
 
     def _draft(self, result: solver.Result) -> DraftPlan:
-        shop, context, layout, settings = self._repaired.shop, self._context, self._layout, self._settings
-        first, groups, schedule = shop.first, list(layout.group), result.schedule
-        cycles = {order.order: first + int(t) for order, t in zip(shop.orders, schedule.deliveries, strict=True)}
-        overtime, prices = schedule.overtime + shop.overtime, np.round(result.prices * settings.time_unit, 6)
-        parts = {"expected": result.cost.expected, **result.cost._asdict()}
-        plan = FlowPlan(
+        """Returns the solver's result as a plan with each order's forecast."""
+        builder = self._repaired.builder
+        deliveries = zip(builder.orders, result.schedule.deliveries, strict=True)
+        cycles = {order.order: builder.first + int(column) for order, column in deliveries}
+        plan = self._plan(result, cycles)
+        settled_cycles = {row.order: row.cycle for row in self._settled.deliveries} if self._settled else {}
+        forecasts = {
+            order.order: self._forecast(order, cycles[order.order], settled_cycles.get(order.order))
+            for order in builder.orders
+        }
+        drift = 0.0 if self._equals_start(plan) else math.inf
+        explain = partial(explanations.explain, builder, plan)
+        return DraftPlan(plan, forecasts, drift, explain, self._stalled).corrected(self._state.correction)
+
+    def _plan(self, result: solver.Result, delivery_cycles: Mapping[str, int]) -> FlowPlan:
+        """Returns the solver's result as rows, with what was reported in the current cycle added back in."""
+        builder = self._repaired.builder
+        context = self._context
+        layout = self._layout
+        first = builder.first
+        groups = list(layout.group_index)
+        overtime = result.schedule.overtime + builder.overtime_used
+        prices = np.round(result.prices * self._settings.time_unit, DECIMALS)
+        costs = {"expected": result.cost.expected, **result.cost._asdict()}
+        deliveries = [Delivery(order=order, cycle=cycle) for order, cycle in delivery_cycles.items()]
+        return FlowPlan(
             shop=self._name,
-            kind=settings.kind,
+            kind=self._settings.kind,
             as_of=context.now,
             seq=context.seq,
             warm_start=self._is_warm(),
             iterations=result.iterations,
-            timezone=settings.timezone.key,
+            timezone=self._settings.timezone.key,
             frozen_until=context.frozen_until,
-            cost={part: round(value, 6) for part, value in parts.items()},
-            thawed=self._thawed(schedule),
-            outages=[down.published(end) for down, end in self._facts.downtimes if end > context.now],
-            added_shifts=self._facts.working_time.published(context.now),
+            cost={part: round(value, DECIMALS) for part, value in costs.items()},
+            thawed=[*self._thawed_production(result.schedule), *self._thawed_deliveries(result.schedule)],
+            outages=[down.published(end) for down, end in self._state.downtimes if end > context.now],
+            added_shifts=self._state.working_time.published(context.now),
             cycle=first,
             cycle_ends=layout.end(first),
-            production=layout.production_rows(schedule.production + shop.made, first),
+            production=layout.production_rows(result.schedule.production + builder.reported, first),
             overtime=[
-                Overtime(cycle=first + t, group=groups[g], machines=overtime[g, t])
-                for t, g in np.argwhere(overtime.T).tolist()
+                Overtime(cycle=first + column, group=groups[group], machines=overtime[group, column])
+                for column, group in np.argwhere(overtime.T).tolist()
             ],
-            deliveries=[
-                Delivery(order=order, cycle=cycle) for order, cycle in sorted(cycles.items(), key=lambda pair: pair[1])
-            ],
-            unplanned=[order.order for order in self._orders if order.order not in cycles],
-            lower_bound=round(result.lower_bound, 6),
+            deliveries=sorted(deliveries, key=lambda row: row.cycle),
+            unplanned=[order.order for order in self._orders if order.order not in delivery_cycles],
+            lower_bound=round(result.lower_bound, DECIMALS),
             prices=[
-                Price(cycle=first + t, group=groups[g], price=prices[g, t]) for t, g in np.argwhere(prices.T).tolist()
+                Price(cycle=first + column, group=groups[group], price=prices[group, column])
+                for column, group in np.argwhere(prices.T).tolist()
             ],
-            stock=layout.stock_rows(self._facts.stock),
+            stock=layout.stock_rows(self._state.stock),
             history=self._history,
         )
-        settled = {row.order: row.cycle for row in self._settled.deliveries} if self._settled else {}
-        order_forecasts = {order.order: self._outlook(order, cycles[order.order], settled) for order in shop.orders}
-        drift, explain = 0.0 if self._went_to_plan(plan) else math.inf, partial(explanations.explain, shop, plan)
-        return DraftPlan(plan, order_forecasts, drift, explain, self._stalled).corrected(self._facts.correction)
 
-    def _outlook(self, order: FlowOrderCreated, cycle: int, settled: Mapping[str, int]) -> OrderForecast:
-        """`settled` has the cycle in which the last settled plan delivered each order."""
-        name, layout = order.order, self._layout
-        order_forecast = OrderForecast(
-            order.due,
-            np.array([layout.delivered_at(cycle, order.due)], float),
-            was_to_be=layout.delivered_at(settled[name], order.due) if name in settled else None,
-            assumed_repairs=sorted(
-                {d.machine for d in explanations.outages_for(self._facts, order, cycle) if d.end == math.inf}
-            ),
+    def _forecast(self, terms: FlowOrderCreated, cycle: int, settled_cycle: int | None) -> OrderForecast:
+        """Returns the forecast for a delivery in that cycle. `settled_cycle` is the last settled plan's, if any."""
+        layout = self._layout
+        outages = explanations.outages_for(self._state, terms, cycle)
+        forecast = OrderForecast(
+            terms.due,
+            np.array([layout.delivered_at(cycle, terms.due)], float),
+            was_to_be=None if settled_cycle is None else layout.delivered_at(settled_cycle, terms.due),
+            assumed_repairs=sorted({down.machine for down in outages if down.end == math.inf}),
         )
-        return with_news(order_forecast, self._news[name], self._facts.holds.get(name), self._settled_seq)
+        return with_news(forecast, self._news[terms.order], self._state.holds.get(terms.order), self._settled_seq)
 
-    def _went_to_plan(self, plan: FlowPlan) -> bool:
-        def ahead(of: FlowPlan) -> list[object]:
+    def _equals_start(self, plan: FlowPlan) -> bool:
+        """Says whether the plan has the starting plan's production and deliveries, from the current cycle on."""
+
+        def rows_ahead(of: FlowPlan) -> list[object]:
             return [row for rows in (of.production, of.deliveries) for row in rows if row.cycle >= plan.cycle]
 
-        return self._start is not None and ahead(self._start) == ahead(plan)
+        return self._start is not None and rows_ahead(self._start) == rows_ahead(plan)
 
-    def _thawed(self, schedule: solver.Schedule) -> list[Thawed]:
-        shop, freeze, _ = self._repaired
-        found = []
-        for s, t in np.argwhere(schedule.production < freeze.planned.production).tolist():
-            product, group = self._layout.steps[s]
-            reason = (
-                f"{group} has lost capacity"
-                if freeze.overloaded[self._layout.group[group], t]
-                else "its units will not be there"
-            )
-            found.append(Thawed(order=None, operation=f"{product} at {group} in cycle {shop.first + t}", reason=reason))
-        for order, was, now in zip(shop.orders, freeze.planned.deliveries, schedule.deliveries, strict=True):
-            if 0 <= was != now:
-                reason = "it is wanted sooner, or may start sooner" if now < was else "its units will not be ready"
-                found.append(Thawed(order=order.order, operation="delivery", reason=reason))
-        return found
+    def _thawed_production(self, schedule: solver.Schedule) -> Iterator[Thawed]:
+        """Yields each step and frozen cycle in which the schedule makes less than the settled plan, with the reason."""
+        window = self._repaired.window
+        for step, column in np.argwhere(schedule.production < window.planned.production).tolist():
+            product, group = self._layout.steps[step]
+            cycle = self._repaired.builder.first + column
+            is_overloaded = window.overloaded[self._layout.group_index[group], column]
+            reason = f"{group} has lost capacity" if is_overloaded else "its units will not be there"
+            yield Thawed(order=None, operation=f"{product} at {group} in cycle {cycle}", reason=reason)
+
+    def _thawed_deliveries(self, schedule: solver.Schedule) -> Iterator[Thawed]:
+        """Yields each delivery that the settled plan had in a frozen cycle and the schedule moves, with the reason."""
+        orders = self._repaired.builder.orders
+        planned = self._repaired.window.planned.deliveries
+        for terms, old, new in zip(orders, planned, schedule.deliveries, strict=True):
+            if old >= 0 and new != old:
+                reason = "it is wanted sooner, or may start sooner" if new < old else "its units will not be ready"
+                yield Thawed(order=terms.order, operation="delivery", reason=reason)

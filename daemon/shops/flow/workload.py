@@ -1,4 +1,4 @@
-"""A flow shop's past orders as visits to its groups. Each item is a lot, and the longest sets the order's time."""
+"""Describes a flow shop's past orders as visits to its groups, for advice on its capacity."""
 
 from collections.abc import Sequence
 
@@ -8,15 +8,18 @@ from daemon.shops.workload import Group, PastOrderWork, Visit, Workload, past_or
 
 
 def workload(settings: FlowSettings, history: Sequence[Entry]) -> Workload:
-    downs = past_outages(history, {name: group.machines for name, group in settings.groups.items()})
-    groups = {
-        name: Group([group.calendar or settings.calendar] * group.machines, [d for d in downs if d.machine == name])
-        for name, group in settings.groups.items()
-    }
-    return Workload([PastOrderWork(came, _visits(settings, terms)) for came, terms in past_orders(history)], groups)
+    """Returns the work of the orders in those events, and each group's calendar and outages."""
+    downtimes = past_outages(history, {name: group.machines for name, group in settings.groups.items()})
+    groups = {}
+    for name, group in settings.groups.items():
+        calendars = [group.calendar or settings.calendar] * group.machines
+        groups[name] = Group(calendars, [down for down in downtimes if down.machine == name])
+    orders = [PastOrderWork(arrival, _visits(settings, terms)) for arrival, terms in past_orders(history)]
+    return Workload(orders, groups)
 
 
 def _visits(settings: FlowSettings, terms: FlowOrderCreated) -> list[Visit]:
+    """Returns an order's visits. Each item is one lot on one machine, and the longest lot sets the order's time."""
     lots = [
         {step.group: units * step.duration for step in settings.products[name].route}
         for name, units in terms.items.items()

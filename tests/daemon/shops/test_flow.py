@@ -122,8 +122,14 @@ def test_the_cycles_cannot_change_under_open_orders():
 def test_after_a_restart_the_solver_starts_from_the_stored_prices(monkeypatch, tmp_path):
     with Store(tmp_path / "replan.db") as store, store.transaction():
         stored = FlowShop(store).send(wanted("A", 4, 30), wanted("B", 5, 10))["prices"]
-    given, solve = [], solver.solve
-    monkeypatch.setattr(solver, "solve", lambda *arguments: given.append(arguments[4]) or solve(*arguments))
+    given = []
+    solve = solver.solve
+
+    def recording_solve(*arguments, **options):
+        given.append(options["prices"])
+        return solve(*arguments, **options)
+
+    monkeypatch.setattr(solver, "solve", recording_solve)
     with Store(tmp_path / "replan.db") as store, store.transaction():
         FlowShop(store).send()
     per_hour = {
@@ -213,7 +219,9 @@ def test_changed_and_cancelled_orders_free_their_capacity():
 @examples(8)
 @given(st.integers(0, 10**6), st.sampled_from([0, 25]), st.sampled_from(["assumed", "reported"]))
 def test_plans_stay_sound_and_a_restart_keeps_the_stock(seed, window, progress):
-    rng, store, now = np.random.default_rng(seed), Store(), 0
+    rng = np.random.default_rng(seed)
+    store = Store()
+    now = 0
     options = {
         "frozen_window": window,
         "progress": progress,
@@ -223,11 +231,9 @@ def test_plans_stay_sound_and_a_restart_keeps_the_stock(seed, window, progress):
     }
     shop = FlowShop(store, **options)
     for n in range(25):
-        now, some, group = (
-            now + int(rng.choice([0, 3, 10])),
-            f"o{rng.integers(n + 1)}",
-            str(rng.choice(["saw", "mill"])),
-        )
+        now += int(rng.choice([0, 3, 10]))
+        some_order = f"o{rng.integers(n + 1)}"
+        group = str(rng.choice(["saw", "mill"]))
         units = int(rng.integers(1, 25))
         choices = [wanted(f"o{n}", now // 10 + int(rng.integers(8)), units, now)] * 4
         choices += [
@@ -235,7 +241,7 @@ def test_plans_stay_sound_and_a_restart_keeps_the_stock(seed, window, progress):
             counted(now, group, units),
             down(now, group, now + units),
         ]
-        choices += [event(kind, now, order=some) for kind in ("order.delivered", "order.cancelled")]
+        choices += [event(kind, now, order=some_order) for kind in ("order.delivered", "order.cancelled")]
         shop.send(event("shift.ended", now), choices[rng.integers(len(choices))])  # which fails on a failed check
         assert shop.plan["stage"] == "settled"
         assert shop.plan["lower_bound"] <= shop.plan["cost"]["expected"]

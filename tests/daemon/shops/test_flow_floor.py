@@ -1,4 +1,4 @@
-"""What real floors do, in a flow shop."""
+"""Tests a flow shop with what happens on real shop floors: clock changes, scrap, late material and maintenance."""
 
 import pytest
 

@@ -7,15 +7,29 @@ from hypothesis import strategies as st
 
 from benchmarks.flow_shops import chang_hsieh, mip
 from solvers import Budget
-from solvers.flow import Group, HorizonTooShort, Order, Problem, Product, Schedule, Step, exact, repair, solve
+from solvers.flow import (
+    Group,
+    HorizonTooShort,
+    Order,
+    Parameters,
+    Problem,
+    Product,
+    Schedule,
+    Step,
+    buffer_levels,
+    demand_matrix,
+    repair,
+    solve,
+)
 from tests.support.effort import examples
 
 BUDGET = Budget(iterations=2500)
 
 
 def tiny(seed):
-    """With stock, scarce material, routes that skip groups, and a cycle in which a group is down."""
-    rng, horizon = np.random.default_rng(seed), 16
+    """Returns a shop with stock, scarce material, routes that skip groups, and a cycle in which a group is down."""
+    rng = np.random.default_rng(seed)
+    horizon = 16
     groups = [Group(8.0 * (np.arange(horizon) != rng.integers(12)), int(rng.integers(2)), 8.0, 5.0) for _ in range(3)]
     products = []
     for _ in range(2):
@@ -35,7 +49,8 @@ def tiny(seed):
 
 def simulate(problem, schedule):
     """Works through the schedule cycle by cycle, fails where it cannot be done, and returns its cost."""
-    stock, cost = [list(product.stock or [0] * len(product.route)) for product in problem.products], 0.0
+    stock = [list(product.stock or [0] * len(product.route)) for product in problem.products]
+    cost = 0.0
     wanted = [sum(order.items.get(i, 0) for order in problem.orders) for i in range(len(stock))]
     assert schedule.production.min() >= 0
     for t in range(problem.horizon):
@@ -65,13 +80,14 @@ def simulate(problem, schedule):
 
 @examples(30)
 @given(st.integers(0, 10**6), st.integers(0, 6))
-def test_every_plan_is_feasible_priced_right_above_its_bound_and_keeps_what_is_frozen(seed, window):
+def test_every_plan_is_feasible_costed_right_above_its_bound_and_keeps_what_is_frozen(seed, window):
     problem = tiny(seed)
     try:
         first = repair(problem)
     except HorizonTooShort:
         assume(False)
-    plan, within = first.schedule, np.arange(problem.horizon) < window
+    plan = first.schedule
+    within = np.arange(problem.horizon) < window
     frozen = Schedule(
         plan.production * within, plan.overtime * within, np.where(plan.deliveries < window, plan.deliveries, -1)
     )
@@ -86,15 +102,16 @@ def test_every_plan_is_feasible_priced_right_above_its_bound_and_keeps_what_is_f
 
 @pytest.mark.parametrize("seed", range(8))
 def test_a_tiny_shop_comes_out_at_the_exact_optimum(seed):
-    result, (optimum, proven) = solve(tiny(seed), BUDGET), mip(tiny(seed), 30)
+    result = solve(tiny(seed), BUDGET)
+    optimum, proven = mip(tiny(seed), 30)
     assert result.cost.expected == pytest.approx(optimum, rel=3e-4)
     assert result.lower_bound <= proven + 1e-6
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_prices_alone_come_near_it_and_bound_it_from_below(seed, monkeypatch):
-    monkeypatch.setattr(exact, "SMALL", 0)
-    result, (optimum, _) = solve(tiny(seed), BUDGET), mip(tiny(seed), 30)
+def test_without_the_exact_program_a_tiny_shop_comes_near_the_optimum_and_bounds_it_from_below(seed):
+    result = solve(tiny(seed), BUDGET, parameters=Parameters(exact_size_limit=0))
+    optimum, _ = mip(tiny(seed), 30)
     assert result.lower_bound - 1e-6 <= optimum <= result.cost.expected + 1e-6 <= 1.1 * optimum
 
 
@@ -117,10 +134,8 @@ def test_the_price_of_a_bottleneck_is_that_of_its_overtime_and_an_idle_group_is_
 
 def test_a_promise_goes_before_a_dearer_order():
     orders = [Order({0: 10}, 0, 0, 1, promised=0), Order({0: 10}, 0, 0, 50)]
-    assert solve(Problem(4, [Group(10)], [Product([Step(0, 1)])], orders), BUDGET).schedule.deliveries.tolist() == [
-        0,
-        1,
-    ]
+    problem = Problem(4, [Group(10)], [Product([Step(0, 1)])], orders)
+    assert solve(problem, BUDGET).schedule.deliveries.tolist() == [0, 1]
 
 
 def test_the_papers_shop_is_solved_and_its_prices_shorten_the_next_solve():
@@ -137,3 +152,28 @@ def test_the_papers_shop_is_solved_and_its_prices_shorten_the_next_solve():
 def test_an_order_that_does_not_fit_the_horizon_is_named():
     with pytest.raises(HorizonTooShort, match="order 1"):
         repair(Problem(3, [Group(10)], [Product([Step(0, 1)])], [Order({0: 20}, 0), Order({0: 20}, 1)]))
+
+
+def test_the_summary_gives_the_cost_by_part_the_bound_and_the_size_of_the_schedule():
+    problem = Problem(6, [Group(10, 1, 10, 30)], [Product([Step(0, 1)], 0.1)], [Order({0: 20}, 0, 0, 100)])
+    result = replace(solve(problem, BUDGET), lower_bound=27.0, iterations=1200)
+    assert str(result) == result.summary()
+    assert result.summary().splitlines() == [
+        "Cost: 30.00 (holding 0.00, overtime 30.00, earliness 0.00, tardiness 0.00)",
+        "Lower bound: 27.00 (gap 10.0 %)",
+        "Deliveries: 1, the last in cycle 0",
+        "Overtime machine-cycles: 1",
+        "Dual steps: 1,200",
+    ]
+
+
+def test_a_shop_without_orders_has_a_summary_too():
+    lines = solve(Problem(3, [Group(10)], [Product([Step(0, 1)])], [])).summary().splitlines()
+    assert lines[1:3] == ["Lower bound: 0.00 (gap 0.0 %)", "Deliveries: 0"]
+
+
+def test_units_reach_the_next_step_a_cycle_later_but_can_be_delivered_at_once():
+    problem = Problem(3, [Group(10)], [Product([Step(0, 1), Step(0, 1)], stock=[1, 0])], [Order({0: 4}, 1)])
+    schedule = Schedule(np.array([[5, 0, 0], [0, 6, 0]]), np.zeros((1, 3), int), np.array([1]))
+    assert demand_matrix(problem).tolist() == [[4]]
+    assert buffer_levels(problem, schedule).tolist() == [[1, 0, 0], [0, 2, 2]]
