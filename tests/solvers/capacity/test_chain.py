@@ -3,9 +3,9 @@ import pytest
 
 from daemon.capacity.problem_builder import Translation
 from daemon.capacity.reading import parse_study
-from solvers.capacity import Unservable, solve
+from solvers.capacity import Parameters, Unservable, solve
 from solvers.capacity.flows import flows
-from solvers.capacity.investment import GAP, SMALL, Investment
+from solvers.capacity.investment import Investment
 from solvers.capacity.network import network_of
 from solvers.capacity.scenarios import sample
 from tests.support.chains import chain, model_text, problem_of
@@ -114,18 +114,18 @@ def test_on_fresh_scenarios_it_earns_no_less_than_the_mean_value_plan(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_decomposed_it_earns_what_it_does_in_one_piece(seed):
-    network = network_of(problem := problem_of(**chain(seed, workstations=2, families=3)))
-    scenarios, none = (
-        sample(problem, network, 90, np.random.default_rng(seed), True),
-        np.zeros(len(network.usable), int),
-    )
-    assert scenarios.entries.size > SMALL
-    investment = Investment(problem, network, scenarios, None)
-    plans = np.array([investment.best(none, start) for start in (None, none)])
+def test_decomposed_it_earns_what_the_extensive_form_does(seed):
+    problem = problem_of(**chain(seed, workstations=2, families=3))
+    network = network_of(problem)
+    parameters = Parameters()
+    scenarios = sample(problem, network, 90, np.random.default_rng(seed), stratified=True)
+    assert scenarios.entries.size > parameters.extensive_form_size_limit
+    investment = Investment(problem, network, scenarios, parameters, executor=None)
+    no_machines = np.zeros(network.machine_types, int)
+    plans = np.array([investment.best_plan(no_machines, start) for start in (None, no_machines)])
     whole, decomposed = flows(network, scenarios, plans, None).margin @ scenarios.weight - plans @ network.machine_cost
-    assert decomposed == pytest.approx(whole, rel=GAP)
-    assert investment.gap <= 2 * GAP * whole
+    assert decomposed == pytest.approx(whole, rel=parameters.optimality_gap)
+    assert investment.gap <= 2 * parameters.optimality_gap * whole
 
 
 def test_an_item_may_be_taken_both_always_and_as_an_option():
@@ -145,3 +145,26 @@ def test_a_cycle_time_is_met_beyond_the_end_of_an_open_front(tables):
     enterprise = {"throughput": 1.6, "arrival_cv": 3, "max_cycle_time": 1.001}
     [site], _ = solve(problem_of(**one_plant(enterprise=enterprise, **tables)))
     assert site.plan.cycle_time <= 1.001 < site.front.points[-1].cycle_time
+
+
+def test_the_summary_gives_each_enterprises_plan_and_the_chains_profit():
+    result = solve(problem_of(**one_plant(scenarios=LEAN_OR_BOOM)))
+    assert str(result) == result.summary()
+    assert result.summary().splitlines() == [
+        "Enterprise 0: machines [3], technologies [0], cost 900.00, cycle time 1.226 (exact front)",
+        "Profit: 1,100.00 +/- 0.00",
+        "Advantage over planning for mean values: 200.00 +/- 0.00",
+        "Demand accepted: 100.0 %",
+    ]
+
+
+def test_the_summary_of_an_enterprise_that_stands_alone_has_no_profit():
+    tables = one_plant({"max_machines": 1}, {"throughput": 0.5}, parts={}, customers={})
+    summary = solve(problem_of(**tables)).summary()
+    assert summary == "Enterprise 0: machines [1], technologies [0], cost 300.00, cycle time 2 (exact front)"
+
+
+def test_parameters_reach_the_fronts_the_decomposition_and_the_surrogate():
+    parameters = Parameters(max_partial_plans=0, generations=1, extensive_form_size_limit=0, surrogate_extra_machines=5)
+    [site], found = solve(problem_of(**one_plant(scenarios=LEAN_OR_BOOM)), parameters=parameters)
+    assert (site.plan.machines, site.front.is_exact, found.surrogate.most.tolist()) == ((3,), False, [8])

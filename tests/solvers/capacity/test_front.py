@@ -7,17 +7,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from solvers.capacity import Line, Load, Technology, Unservable, Workstation, front, perform
+from solvers.capacity import Line, Load, Parameters, Technology, Unservable, Workstation, front, perform
 from tests.support.chains import hypervolume, random_line
 
 
 def by_the_book(line, plan):
-    """Cost and cycle time of (technology, machines) pairs, or None if one is above its utilisation limit."""
-    cost, time, ca2 = 0, 0, line.arrival_cv**2
+    """Returns the cost and cycle time of (technology, machines) pairs, or None if one exceeds its utilisation."""
+    cost = time = 0
+    ca2 = line.arrival_cv**2
     for workstation, load, (k, m) in zip(line.workstations, line.loads, plan, strict=True):
         kind = workstation.technologies[k]
-        te, ce2 = load.process_time / kind.speed, kind.process_cv**2
-        if (u := line.throughput * te / m) > workstation.max_utilization:
+        te = load.process_time / kind.speed
+        ce2 = kind.process_cv**2
+        u = line.throughput * te / m
+        if u > workstation.max_utilization:
             return None
         cost += m * kind.machine_cost
         time += (ca2 + ce2) / 2 * u ** (math.sqrt(2 * (m + 1)) - 1) / (m * (1 - u)) * te + te
@@ -49,9 +52,16 @@ def test_the_genetic_front_has_99_percent_of_the_hypervolume(seed, size):
     assert 0.99 <= hypervolume(genetic.points, *corner) / hypervolume(exact.points, *corner) <= 1 + 1e-9
 
 
-def test_a_line_too_large_to_compare_gets_the_genetic_search(monkeypatch):
-    monkeypatch.setitem(front.__globals__, "MOST_COMPARED", 10)
-    assert not front(random_line(0, 3)).is_exact
+def test_a_line_too_large_to_compare_gets_the_genetic_search():
+    parameters = Parameters(max_partial_plans=10)
+    assert not front(random_line(0, 3), parameters=parameters).is_exact
+    assert front(random_line(0, 3), "exact", parameters=parameters).is_exact
+
+
+def test_a_shorter_genetic_search_finds_fewer_points():
+    line = random_line(3, 8)
+    short = front(line, "genetic", parameters=Parameters(population=4, generations=1))
+    assert len(short.points) < len(front(line, "genetic").points)
 
 
 def test_the_genetic_search_copes_with_a_single_plan():
