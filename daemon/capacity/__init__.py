@@ -1,1 +1,1 @@
-"""Capacity studies from a model file: reading it, the way to the solver, and the report."""
+"""Runs capacity studies from a model file: reads it, builds the solver's problem, and reports the result."""

@@ -1,116 +1,168 @@
-"""A model as the solver's problem: each item has a stock at each place, and activities move between stocks."""
+"""Builds the solver's problem from a model: each item has a stock at each place, and activities move between stocks.
+
+An *item* is a part or a material. A *place* is the name of a supplier, enterprise or customer, or None for a
+subcontractor.
+"""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal, NamedTuple
 
-from daemon.capacity.reading import users_first
-from daemon.contract.study import NOTHING, Branch, Enterprise, Offer, Part, Study, Workstation
+from daemon.capacity.reading import assemblies_first
+from daemon.contract.study import NOTHING, Branch, Enterprise, Offer, Part, Route, Study, Workstation
 from solvers import capacity as solver
+
+#: A choice counts as made at most this many times in a period. By then its shares hardly stray at all.
+MAX_CHOICE_UNITS = 1e9
 
 
 class Label(NamedTuple):
-    """What an activity is, in the model's words."""
+    """What an activity is, in the model's words. Its fields are keys of the report's `flows`."""
 
     what: Literal["buy", "subcontract", "make", "sell"]
     item: str
-    #: None for a subcontractor.
+    #: The supplier, enterprise or customer, or None for a subcontractor.
     place: str | None
 
 
 class Translation:
+    """The solver's problem for a model, with the labels that lead from its activities back to the model's names.
+
+    Attributes:
+        problem: The solver's problem.
+        labels: By index of an activity: what it is. Shipping and the grouping of parts have no label.
+    """
+
     def __init__(self, study: Study) -> None:
         self._study = study
         self._stocks: dict[tuple[str, str | None], int] = {}
         self._activities: list[solver.Activity] = []
         self._choices: list[solver.Choice] = []
-        #: By item: where it comes from and where it is needed, in the order of the file.
-        self._sources, self._users = (defaultdict[str, dict[str | None, None]](dict) for _ in range(2))
-        #: By activity. Shipping and grouping have none.
+        #: By item: the places where it arises, and those where it is needed. The inner dicts are ordered sets.
+        self._sources: dict[str, dict[str | None, None]] = defaultdict(dict)
+        self._destinations: dict[str, dict[str | None, None]] = defaultdict(dict)
         self.labels: dict[int, Label] = {}
-        self._trade()
-        self._make()
-        self._ship()
-        enterprises = list(map(_enterprise, study.enterprises.values()))
+        self._add_purchases_and_sales()
+        self._add_parts()
+        self._add_shipping()
         trees = {"sell": study.scenarios.demand, "buy": study.scenarios.supply}
-        leaves = [list(self._leaves(what, branches, 1.0, {})) for what, branches in trees.items() if branches]
-        self.problem = solver.Problem(enterprises, self._activities, study.period or 1.0, self._choices, leaves)
+        self.problem = solver.Problem(
+            enterprises=[_enterprise(enterprise) for enterprise in study.enterprises.values()],
+            activities=self._activities,
+            period=study.period or 1.0,
+            choices=self._choices,
+            trees=[list(self._leaves(what, branches, 1.0, {})) for what, branches in trees.items() if branches],
+        )
 
-    def _trade(self) -> None:
+    def _add_purchases_and_sales(self) -> None:
         for name, supplier in self._study.suppliers.items():
             for item, offer in supplier.materials.items():
-                self._buy(Label("buy", item, name), offer)
+                self._add_purchase(Label("buy", item, name), offer)
         for name, customer in self._study.customers.items():
             for item, demand in customer.demand.items():
-                sold = {self._take(item, name): -1.0}
-                sale = solver.Activity(demand.price, sold, demand.quantity, demand.cv, is_sale=True)
+                stocks = {self._input_stock(item, name): -1.0}
+                sale = solver.Activity(demand.price, stocks, limit=demand.quantity, limit_cv=demand.cv, is_sale=True)
                 self._add(sale, Label("sell", item, name))
 
-    def _buy(self, label: Label, offer: Offer) -> None:
+    def _add_purchase(self, label: Label, offer: Offer) -> None:
+        stocks = {self._output_stock(label.item, label.place): 1.0}
         limit = math.inf if offer.limit is None else offer.limit
-        self._add(solver.Activity(-offer.price, {self._give(label.item, label.place): 1.0}, limit, offer.cv), label)
+        self._add(solver.Activity(-offer.price, stocks, limit=limit, limit_cv=offer.cv), label)
 
-    def _make(self) -> None:
-        """Users come first, so that it is known where a part is needed, and how often its option is chosen."""
-        study, usual = self._study, defaultdict[str, float](float)
-        for item, demand in (pair for customer in study.customers.values() for pair in customer.demand.items()):
-            usual[item] += demand.quantity
-        for name in (name for name in users_first(study) if name in study.parts):
-            part, choice = study.parts[name], None
+    def _add_parts(self) -> None:
+        """Adds every way to make, group or subcontract each part.
+
+        A part comes after all that it goes into. By then it is known where it is needed, and how many units of it are.
+        """
+        study = self._study
+        mean_units: dict[str, float] = defaultdict(float)
+        for customer in study.customers.values():
+            for item, demand in customer.demand.items():
+                mean_units[item] += demand.quantity
+        for name in assemblies_first(study):
+            part = study.parts.get(name)
+            if part is None:  # it is a material
+                continue
             for item, units in part.inputs:
-                usual[item] += units * usual[name]
-            if part.one_of:
-                choice = len(self._choices)
-                self._choices.append(solver.Choice(list(part.one_of.values()), round(min(max(1, usual[name]), 1e9))))
+                mean_units[item] += units * mean_units[name]
+            choice = self._add_choice(part, mean_units[name]) if part.one_of else None
             if part.subcontract:
-                self._buy(Label("subcontract", name, None), part.subcontract)
-            self._routes(name, part, choice)
-        for place in self._users[NOTHING]:
-            self._add(solver.Activity(0.0, {self._stock(NOTHING, place): 1.0}))
+                self._add_purchase(Label("subcontract", name, None), part.subcontract)
+            for place, route in part.made_by.items():
+                self._add_production(name, part, choice, place, route)
+            if not part.made_by and (part.all_of or part.one_of):
+                self._add_grouping(name, part, choice)
+        # The option that takes nothing is an item that is free wherever it is needed.
+        for destination in self._destinations[NOTHING]:
+            self._add(solver.Activity(0.0, {self._stock(NOTHING, destination): 1.0}))
 
-    def _routes(self, name: str, part: Part, choice: int | None) -> None:
-        def inputs(place: str | None) -> tuple[dict[int, float], list[int]]:
-            taken = {self._take(item, place): -units for item, units in part.all_of.items()}
-            return taken, [self._take(item, place) for item in part.one_of]
+    def _add_choice(self, part: Part, mean_units: float) -> int:
+        """Adds the choice between the part's options, and returns its index."""
+        units = round(min(max(1, mean_units), MAX_CHOICE_UNITS))
+        self._choices.append(solver.Choice(list(part.one_of.values()), units))
+        return len(self._choices) - 1
 
-        for place, route in part.made_by.items():
-            workstations, (taken, options) = self._study.enterprises[place].workstations, inputs(place)
-            given = route.times if route.times is not None else {w.name: w.process_time for w in workstations}
-            times = {w: given.get(own.name) or 0.0 for w, own in enumerate(workstations)}
-            stocks, enterprise = {self._give(name, place): 1.0, **taken}, list(self._study.enterprises).index(place)
-            job = solver.Activity(
-                -route.cost, stocks, enterprise=enterprise, times=times, choice=choice, options=options
-            )
-            self._add(job, Label("make", name, place))
-        if not part.made_by and (part.all_of or part.one_of):
-            for user in self._users[name]:
-                taken, options = inputs(user)
-                self._add(solver.Activity(0.0, {self._stock(name, user): 1.0, **taken}, choice=choice, options=options))
+    def _add_production(self, name: str, part: Part, choice: int | None, place: str, route: Route) -> None:
+        """Adds the making of a part in one enterprise. Without `times`, it takes each workstation's `process_time`."""
+        workstations = self._study.enterprises[place].workstations
+        if route.times is None:
+            times = {w: workstation.process_time or 0.0 for w, workstation in enumerate(workstations)}
+        else:
+            times = {w: route.times.get(workstation.name) or 0.0 for w, workstation in enumerate(workstations)}
+        taken, options = self._inputs(part, place)
+        job = solver.Activity(
+            margin=-route.cost,
+            stocks={self._output_stock(name, place): 1.0, **taken},
+            enterprise=list(self._study.enterprises).index(place),
+            times=times,
+            choice=choice,
+            options=options,
+        )
+        self._add(job, Label("make", name, place))
 
-    def _ship(self) -> None:
+    def _add_grouping(self, name: str, part: Part, choice: int | None) -> None:
+        """Adds a part that nobody makes. It is put together from its inputs, at no cost, wherever it is needed."""
+        for destination in self._destinations[name]:
+            taken, options = self._inputs(part, destination)
+            stocks = {self._stock(name, destination): 1.0, **taken}
+            self._add(solver.Activity(0.0, stocks, choice=choice, options=options))
+
+    def _inputs(self, part: Part, place: str | None) -> tuple[dict[int, float], list[int]]:
+        """Returns the change that a unit of the part always makes to stocks there, and the stocks of its options."""
+        taken = {self._input_stock(item, place): -units for item, units in part.all_of.items()}
+        options = [self._input_stock(item, place) for item in part.one_of]
+        return taken, options
+
+    def _add_shipping(self) -> None:
+        """Adds shipping from each place where an item arises to each other that needs it. It is free by default."""
         costs = {(way.from_, way.to): way.cost for way in self._study.transport}
         for item, sources in self._sources.items():
-            for source, user in ((s, u) for s in sources for u in self._users[item] if s != u):
-                moved = {self._stock(item, source): -1.0, self._stock(item, user): 1.0}
-                self._add(solver.Activity(-costs.get((source or "", user or ""), 0.0), moved))
+            for source in sources:
+                for destination in self._destinations[item]:
+                    if source != destination:
+                        stocks = {self._stock(item, source): -1.0, self._stock(item, destination): 1.0}
+                        self._add(solver.Activity(-costs.get((source or "", destination or ""), 0.0), stocks))
 
     def _leaves(
         self, what: str, branches: Sequence[Branch], probability: float, factors: Mapping[int, float]
     ) -> Iterator[solver.Outcome]:
+        """Yields the leaves below a node of a scenario tree, which scales the activities that are labelled `what`.
+
+        `probability` and `factors` are those of the node itself, multiplied up along the way from the root.
+        """
         total = sum(branch.probability for branch in branches)
         for branch in branches:
-            named, chance = branch.factors.get, probability * branch.probability / total
-            own = {
-                a: factors.get(a, 1.0)
-                * branch.factor
-                * math.prod(named(n or "", 1.0) for n in {label.item, label.place})
-                for a, label in self.labels.items()
-                if label.what == what
-            }
-            yield from (
-                self._leaves(what, branch.branches, chance, own) if branch.branches else [solver.Outcome(chance, own)]
-            )
+            branch_probability = probability * branch.probability / total
+            branch_factors = {}
+            for activity, label in self.labels.items():
+                if label.what == what:
+                    by_name = math.prod(branch.factors.get(name or "", 1.0) for name in {label.item, label.place})
+                    branch_factors[activity] = factors.get(activity, 1.0) * branch.factor * by_name
+            if branch.branches:
+                yield from self._leaves(what, branch.branches, branch_probability, branch_factors)
+            else:
+                yield solver.Outcome(branch_probability, branch_factors)
 
     def _add(self, activity: solver.Activity, label: Label | None = None) -> None:
         if label:
@@ -118,32 +170,42 @@ class Translation:
         self._activities.append(activity)
 
     def _stock(self, item: str, place: str | None) -> int:
+        """Returns the number of the item's stock at that place, and gives it one if it has none yet."""
         return self._stocks.setdefault((item, place), len(self._stocks))
 
-    def _give(self, item: str, place: str | None) -> int:
+    def _output_stock(self, item: str, place: str | None) -> int:
+        """Returns the number of a stock that an activity adds to, and notes that the item can be shipped from there."""
         self._sources[item][place] = None
         return self._stock(item, place)
 
-    def _take(self, item: str, place: str | None) -> int:
-        self._users[item][place] = None
+    def _input_stock(self, item: str, place: str | None) -> int:
+        """Returns the number of a stock that an activity takes from, and notes that the item is needed there."""
+        self._destinations[item][place] = None
         return self._stock(item, place)
 
 
 def _enterprise(enterprise: Enterprise) -> solver.Enterprise:
-    workstations = [_workstation(own, enterprise.max_utilization) for own in enterprise.workstations]
-    limit = enterprise.max_cycle_time or math.inf
-    return solver.Enterprise(workstations, enterprise.throughput, enterprise.arrival_cv, limit)
+    return solver.Enterprise(
+        workstations=[_workstation(workstation, enterprise.max_utilization) for workstation in enterprise.workstations],
+        throughput=enterprise.throughput,
+        arrival_cv=enterprise.arrival_cv,
+        max_cycle_time=enterprise.max_cycle_time or math.inf,
+    )
 
 
-def _workstation(own: Workstation, max_utilization: float) -> solver.Workstation:
+def _workstation(workstation: Workstation, default_max_utilization: float) -> solver.Workstation:
+    """Returns the solver's workstation. A technology takes what it leaves out from its workstation."""
     keys = set(solver.Technology._fields)
-    usual = own.model_dump(include=keys, exclude_none=True)
-    kinds = [usual | kind.model_dump(include=keys, exclude_none=True) for kind in own.technologies or [own]]
+    defaults = workstation.model_dump(include=keys, exclude_none=True)
+    technologies = []
+    for technology in workstation.technologies or [workstation]:
+        fields = defaults | technology.model_dump(include=keys, exclude_none=True)
+        technologies.append(solver.Technology(**fields))
     return solver.Workstation(
-        [solver.Technology(**kind) for kind in kinds],
-        own.process_time or 0.0,
-        own.min_machines,
-        own.max_machines,
-        own.max_utilization or max_utilization,
-        own.time_cv,
+        technologies=technologies,
+        process_time=workstation.process_time or 0.0,
+        min_machines=workstation.min_machines,
+        max_machines=workstation.max_machines,
+        max_utilization=workstation.max_utilization or default_max_utilization,
+        time_cv=workstation.time_cv,
     )
