@@ -15,7 +15,7 @@ from benchmarks.baselines import cp_sat
 from benchmarks.harness.quality import expected_cost
 from benchmarks.instances.assembly import Shape, engineer_to_order
 from benchmarks.internals.assembly import improve_with_pasa
-from daemon.cli.pictures import save_picture
+from daemon.terminal.plots import save_picture
 from solvers import Budget
 from solvers.assembly import Problem, Schedule, solve, warm_up
 

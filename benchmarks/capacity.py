@@ -11,7 +11,7 @@ from benchmarks.harness.measures import MIB, process_memory, timed
 from benchmarks.harness.quality import hypervolume
 from benchmarks.instances.capacity import chain, problem_of, random_line
 from benchmarks.internals.capacity import scenario_programs
-from daemon.cli.executors import executor_for
+from daemon.studies.executors import executor_for
 from solvers.capacity import front, solve
 
 CHAIN_SEEDS = range(3)

@@ -14,13 +14,13 @@ import numpy as np
 from benchmarks.instances.assembly import GeneratedShop, engineer_to_order
 from benchmarks.instances.config import SHOP, parse_shop, shop_table
 from benchmarks.instances.events import ORIGIN, Json, at
-from daemon.cli.pictures import save_picture
 from daemon.contract.assembly import AssemblySettings
 from daemon.shops.assembly.layout import AssemblyLayout
 from daemon.simulation.trials.book import read_book
 from daemon.simulation.trials.comparison import Estimate, Outcome, summary, total_cost, tuned, under_replan, under_rules
 from daemon.simulation.trials.plot import plot
 from daemon.simulation.trials.scenario import Demand, Scenario
+from daemon.terminal.plots import save_picture
 from solvers.assembly import warm_up
 
 LOADS = 0.65, 0.8, 0.9

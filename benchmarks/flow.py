@@ -17,10 +17,9 @@ from benchmarks.harness.measures import KIB, own_peak_memory, timed
 from benchmarks.instances.config import shop_table
 from benchmarks.instances.events import Json, at, event
 from benchmarks.instances.flow import CYCLE, EARLINESS_COST, TARDINESS_COST, chang_hsieh, random_flow_shop
-from benchmarks.internals.flow import buffers
 from daemon.store import Store
 from solvers import Budget, Floats
-from solvers.flow import Order, Problem, Schedule, solve, warm_up
+from solvers.flow import Order, Problem, Schedule, buffer_levels, solve, warm_up
 
 SECONDS = 2
 HIGHS_SECONDS = 50
@@ -73,7 +72,7 @@ def after_cycles(problem: Problem, plan: Schedule, cycles: int) -> tuple[Problem
     is_open = plan.deliveries >= cycles
     is_past = np.arange(problem.horizon) < cycles
     done = Schedule(plan.production * is_past, plan.overtime, np.where(is_open, -1, plan.deliveries))
-    stocks = np.split(buffers(problem, done)[:, cycles], problem.steps_at[1:-1])
+    stocks = np.split(buffer_levels(problem, done)[:, cycles], problem.steps_at[1:-1])
     products = [product._replace(stock=stock.tolist()) for product, stock in zip(problem.products, stocks, strict=True)]
     open_orders = itertools.compress(problem.orders, is_open)
     orders = [order._replace(due=order.due - cycles) for order in open_orders]

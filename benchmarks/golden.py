@@ -15,8 +15,8 @@ from typing import get_args
 
 import numpy as np
 
-from benchmarks.shops import engineer_to_order
-from benchmarks.small_shops import random_problem, under_way, with_changeovers, without_waiting_costs
+from benchmarks.instances.assembly import engineer_to_order
+from benchmarks.instances.small_problems import random_problem, under_way, with_changeovers, without_waiting_costs
 from solvers import Budget
 from solvers.assembly import Method, Problem, Schedule, Unknowns, forecast, repair, solve, timetable, twkcp
 

@@ -9,12 +9,12 @@ from pathlib import Path
 from benchmarks.instances.config import parse_shop, shop_table
 from benchmarks.instances.events import ORIGIN, Json
 from benchmarks.instances.lines import electronics
-from daemon.cli.pictures import save_picture
 from daemon.contract.lines import LinesSettings
 from daemon.contract.values import unit_name
 from daemon.simulation.shifts.experiment import Experiment
 from daemon.simulation.shifts.plot import plot
 from daemon.simulation.shifts.report import STATISTICS, report, starred
+from daemon.terminal.plots import save_picture
 from solvers import Budget
 from solvers.lines import PROCEDURES, warm_up
 

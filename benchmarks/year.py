@@ -17,11 +17,11 @@ from benchmarks.harness.engine import take_events
 from benchmarks.harness.measures import MB, process_memory
 from benchmarks.harness.watcher import TopicWatcher
 from benchmarks.instances.events import Json
-from daemon.cli.examples import example_config
 from daemon.contract.assembly import AssemblySettings
 from daemon.contract.config import load_config
 from daemon.contract.messages import Plan
 from daemon.engine import Engine
+from daemon.example_configs import example_config
 from daemon.service.shops import Shops
 from daemon.simulation.gearboxes import START, GearboxStory
 from daemon.store import Store

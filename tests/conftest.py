@@ -4,8 +4,8 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
+from benchmarks.harness.brokers import start_broker
 from solvers.assembly import warm_up
-from tests.support.brokers import start_broker
 from tests.support.deployed import Deployed
 from tests.support.effort import EFFORT
 

@@ -7,11 +7,11 @@ import sys
 
 import pytest
 
+from benchmarks.harness.brokers import DEPLOY
 from daemon.contract.config import load_config
 from daemon.service.cli_client import CliClient
 from daemon.service.client import Login, connect
 from daemon.service.watchdog import STALL
-from tests.support.deployed import DEPLOY
 
 
 def run(*command):

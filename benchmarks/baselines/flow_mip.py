@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from benchmarks.internals.flow import demand_of, lateness
+from benchmarks.internals.flow import lateness
 from solvers import Floats, Ints
-from solvers.flow import Problem
+from solvers.flow import Problem, demand_matrix
 
 
 class MipResult(NamedTuple):
@@ -58,7 +58,7 @@ class _ModelBuilder:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._demand = demand_of(problem)
+        self._demand = demand_matrix(problem)
         self._steps = [step for product in problem.products for step in product.route]
         self._first_steps = problem.steps_at[:-1]
         self._last_steps = problem.steps_at[1:] - 1

@@ -1,5 +1,5 @@
-"""The flow solver's own tables of stock, demand and lateness costs, so that no benchmark works them out again."""
+"""The flow solver's own table of lateness costs, so that no benchmark works it out again."""
 
-from solvers.flow.plant import buffers, demand_of, lateness
+from solvers.flow.tables import due_date_costs
 
-__all__ = ["buffers", "demand_of", "lateness"]
+__all__ = ["due_date_costs"]

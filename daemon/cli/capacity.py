@@ -28,7 +28,7 @@ from daemon.terminal.plots import PlotOption, save_picture
 from daemon.views.capacity import advice_report, study_report
 
 if TYPE_CHECKING:
-    from solvers.capacity.front import Method
+    from solvers.capacity import Method
 
 
 def capacity(

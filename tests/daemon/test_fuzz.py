@@ -10,6 +10,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.instances.basic_shops import COSTS, ROUTE
+from benchmarks.instances.config import shop_table
+from benchmarks.instances.events import ORIGIN, at, completed, down, event, order, progress, started
 from daemon.contract.config import ConfigError, parse_config
 from daemon.contract.kinds import KINDS
 from daemon.contract.routings import Operation
@@ -21,22 +24,7 @@ from daemon.tables.columns import LAYOUTS
 from tests.support.effort import examples
 from tests.support.flow import FlowShop, counted, produced, wanted
 from tests.support.plant import replan
-from tests.support.shop import (
-    COSTS,
-    ORIGIN,
-    ROUTE,
-    Shop,
-    at,
-    completed,
-    down,
-    event,
-    order,
-    pinned,
-    progress,
-    shifts,
-    shop_table,
-    started,
-)
+from tests.support.shop import Shop, pinned, shifts
 
 EDGES = [
     "",

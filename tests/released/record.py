@@ -14,9 +14,9 @@ from pathlib import Path
 
 from interface import interface
 
-from daemon.cli.examples import example_config
 from daemon.contract.config import parse_config
 from daemon.engine import Engine
+from daemon.example_configs import example_config
 from daemon.simulation.stories import STORIES
 from daemon.store import Store
 

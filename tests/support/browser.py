@@ -2,12 +2,8 @@
 
 from playwright.sync_api import expect
 
-from benchmarks.harness.browser import CHROMIUM, chromium
-from benchmarks.harness.http_api import TOKEN, serving_daemon
-from benchmarks.harness.http_api import ApiClient as Served
+from benchmarks.harness.http_api import serving_daemon
 from tests.support.forked import ForkedProcess
-
-__all__ = ["CHROMIUM", "TOKEN", "Served", "chromium", "press", "served"]
 
 expect.set_options(timeout=30_000)
 

@@ -2,9 +2,7 @@
 
 import pytest
 
-from benchmarks.harness.brokers import DEPLOY, MOSQUITTO, ShippedMosquitto
-
-__all__ = ["DEPLOY", "Deployed"]
+from benchmarks.harness.brokers import MOSQUITTO, ShippedMosquitto
 
 
 class Deployed(ShippedMosquitto):

@@ -2,13 +2,10 @@
 
 import numpy as np
 
-from benchmarks.instances.basic_shops import FAMILIES, LINES
+from benchmarks.instances.basic_shops import LINES
 from benchmarks.instances.events import at, event, hour
-from benchmarks.instances.lines import electronics
 from solvers.lines import Family, Line, Lot, Problem
 from tests.support.shop import Shop
-
-__all__ = ["FAMILIES", "LINES", "LinesShop", "electronics", "jobs", "made", "mounted", "problem_of"]
 
 
 class LinesShop(Shop):

@@ -4,14 +4,11 @@ import uuid
 
 from typer.testing import CliRunner
 
-from benchmarks.harness.daemons import REPLAN, launch_interpreter, log_of, running_daemon
-from benchmarks.harness.http_api import get
+from benchmarks.harness.daemons import launch_interpreter, running_daemon
 from benchmarks.harness.watcher import TopicWatcher
 from benchmarks.instances.config import SHOP
 from daemon.cli import app
 from tests.support.forked import ForkedProcess
-
-__all__ = ["REPLAN", "Watcher", "get", "log_of", "replan", "running"]
 
 
 def replan(*arguments, stdin=None):

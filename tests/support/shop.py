@@ -4,63 +4,13 @@ Times are in hours since `ORIGIN`, a Monday's midnight, and `when` is always the
 """
 
 from benchmarks.harness.engine import open_engine, take_events
-from benchmarks.instances.basic_shops import COSTS, MACHINES, ROUTE
 from benchmarks.instances.config import SHOP, shop_table
 from benchmarks.instances.events import (
-    ORIGIN,
     at,
-    changed,
-    completed,
-    down,
     event,
     hour,
-    op,
-    order,
-    progress,
-    started,
-    tick,
-    up,
 )
 from daemon.store import Store
-
-__all__ = [
-    "COSTS",
-    "DAYS",
-    "FRI",
-    "MACHINES",
-    "MON",
-    "NEXT_MON",
-    "ORIGIN",
-    "ROUTE",
-    "SAT",
-    "SUN",
-    "THU",
-    "TUE",
-    "WED",
-    "Shop",
-    "at",
-    "changed",
-    "completed",
-    "down",
-    "event",
-    "extra_shift",
-    "held",
-    "hour",
-    "op",
-    "order",
-    "paused",
-    "pinned",
-    "progress",
-    "released",
-    "retracted",
-    "rows_of",
-    "shifts",
-    "shop_table",
-    "started",
-    "tick",
-    "up",
-    "waiting",
-]
 
 
 def shifts(*spans, closed=()):

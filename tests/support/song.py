@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from benchmarks.instances.events import op, order
 from solvers.assembly import Machine, Mode, Operation, Order, Problem, Schedule
-from tests.support.shop import op, order
 
 #: Job: machine, mean, holding cost, inputs. The paper's figure is lost; the tree follows from the holding costs.
 JOBS = {

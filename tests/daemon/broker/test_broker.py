@@ -14,10 +14,12 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
+from benchmarks.harness.brokers import start_broker
+from benchmarks.harness.waiting import wait_until
 from daemon.broker import routing
 from daemon.broker.routing import Publication, Router, Subscription
 from daemon.service.broker import BrokerError, embedded_broker
-from tests.support.brokers import needs_mosquitto, start_broker, wait_until
+from tests.support.brokers import needs_mosquitto
 
 VERSIONS = pytest.mark.parametrize("version", [MQTTv311, MQTTv5], ids=["3.1.1", "5"])
 

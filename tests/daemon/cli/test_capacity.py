@@ -4,9 +4,9 @@ import sys
 import pytest
 from distributed import LocalCluster
 
+from benchmarks.instances.capacity import chain, model_text
 from daemon.example_configs import example_config
-from tests.support.brokers import free_port
-from tests.support.chains import chain, model_text
+from daemon.service.broker import free_port
 from tests.support.plant import replan
 
 SMALLEST = """

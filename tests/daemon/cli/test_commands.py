@@ -5,11 +5,13 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.brokers import start_broker
-from tests.support.flow import FLOW, wanted
-from tests.support.lines import LINES
-from tests.support.plant import REPLAN, Watcher, replan, running
-from tests.support.shop import at, down, op, order, shop_table
+from benchmarks.harness.brokers import start_broker
+from benchmarks.harness.daemons import REPLAN
+from benchmarks.instances.basic_shops import FLOW, LINES
+from benchmarks.instances.config import shop_table
+from benchmarks.instances.events import at, down, op, order
+from tests.support.flow import wanted
+from tests.support.plant import Watcher, replan, running
 
 EXAMPLES = Path(__file__).parents[3] / "config"
 ROUTE = op("cut", "saw", 2), op("mill", "mill", 4)

@@ -5,14 +5,15 @@ import subprocess
 
 import pytest
 
+from benchmarks.harness.daemons import REPLAN
+from benchmarks.harness.http_api import ApiClient
 from daemon.contract.config import parse_config
 from daemon.contract.messages import Alert, Plan, Promise, Receipt
 from daemon.contract.service import parse_broker_url
 from daemon.example_configs import example_config
 from daemon.simulation.gearboxes import ACT, GearboxStory
 from daemon.simulation.replay import Replay, on_event_time
-from tests.support.browser import Served
-from tests.support.plant import REPLAN, Watcher
+from tests.support.plant import Watcher
 
 
 def test_the_demo_runs_over_mqtt_takes_the_users_events_and_stops_cleanly():
@@ -27,7 +28,7 @@ def test_the_demo_runs_over_mqtt_takes_the_users_events_and_stops_cleanly():
         with Watcher(url, topics=()) as client:
             client.publish("replan/gearboxes/events", json.dumps({"type": "machine.down", "machine": "lathe-1"}))
             read_until("From you: lathe-1 went down")
-        Served(listen, url, demo).post(
+        ApiClient(listen, url, demo).post(
             "/api/shops/gearboxes/events", {"type": "machine.up", "machine": "lathe-1"}, token
         )
         read_until("From you: lathe-1 came back")

@@ -5,11 +5,12 @@ from datetime import datetime
 import pytest
 from openpyxl import load_workbook
 
+from benchmarks.instances.events import op, order
 from daemon.tables.cells import clean_cell
 from daemon.tables.files import read_workbook
 from tests.support.flow import FlowShop, wanted
 from tests.support.plant import replan
-from tests.support.shop import Shop, op, order
+from tests.support.shop import Shop
 
 FORMULA = '=HYPERLINK("x")'
 

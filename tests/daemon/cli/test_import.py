@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 from openpyxl import Workbook
 
-from tests.support.flow import FLOW
+from benchmarks.instances.basic_shops import FLOW
+from benchmarks.instances.config import shop_table
 from tests.support.plant import Watcher, replan, running
-from tests.support.shop import shop_table
 
 EXAMPLES = Path(__file__).parents[3] / "config"
 TABLES = ["orders.csv", "routings.csv", "bom.csv", "reports.csv"]

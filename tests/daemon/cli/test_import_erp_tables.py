@@ -10,9 +10,10 @@ from pathlib import Path
 import pytest
 from openpyxl import Workbook
 
+from benchmarks.harness.daemons import REPLAN
 from daemon.example_configs import example_config
 from daemon.tables.preview import machine_hours
-from tests.support.plant import REPLAN, replan
+from tests.support.plant import replan
 
 JOB = "Job,Due,Qty,Op,Machine"
 ROW = "A,2027-03-05,60,10,mill"

@@ -3,9 +3,10 @@ from xml.etree import ElementTree
 
 import pytest
 
-from tests.support.flow import FLOW
+from benchmarks.instances.basic_shops import FLOW
+from benchmarks.instances.config import shop_table
+from benchmarks.instances.events import down, op, order
 from tests.support.plant import replan
-from tests.support.shop import down, op, order, shop_table
 
 BOOK = [order("A", 30, op("cut", "saw", 2), op("mill", "mill", 4)), order("B", 9, op("mill", "mill", 8), when=1)]
 

@@ -4,13 +4,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.instances.basic_shops import LINES
+from benchmarks.instances.config import shop_table
+from benchmarks.instances.events import ORIGIN
+from benchmarks.instances.lines import electronics
 from daemon.contract.config import parse_config
 from daemon.simulation.shifts.experiment import Experiment
 from daemon.simulation.shifts.report import STATISTICS, paired, statistics
 from solvers import Budget
-from tests.support.lines import LINES, electronics, jobs, made
+from tests.support.lines import jobs, made
 from tests.support.plant import replan
-from tests.support.shop import ORIGIN, shop_table
 
 
 @pytest.fixture

@@ -2,8 +2,9 @@ import codecs
 
 import pytest
 
+from benchmarks.instances.config import shop_table
 from daemon.contract.config import ConfigError, load_config, parse_config
-from tests.support.shop import shifts, shop_table
+from tests.support.shop import shifts
 
 
 def faults(text):

@@ -1,8 +1,10 @@
 import pytest
 
+from benchmarks.instances.config import shop_table
+from benchmarks.instances.events import at, event
 from daemon.contract.config import ConfigError, parse_config
 from daemon.store import Store
-from tests.support.shop import Shop, at, event, shop_table
+from tests.support.shop import Shop
 
 PRODUCTS = {
     "cart": {

@@ -2,8 +2,10 @@
 
 import pytest
 
+from benchmarks.instances.basic_shops import ROUTE
+from benchmarks.instances.events import ORIGIN, at, down, event, hour, order
 from tests.support.flow import FlowShop, wanted
-from tests.support.shop import ORIGIN, ROUTE, Shop, at, down, event, hour, order, shifts
+from tests.support.shop import Shop, shifts
 
 YEAR = 365 * 24
 

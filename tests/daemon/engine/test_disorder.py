@@ -1,6 +1,7 @@
 """Events that come late, or before what they are about."""
 
-from tests.support.shop import Shop, completed, down, event, op, order, started
+from benchmarks.instances.events import completed, down, event, op, order, started
+from tests.support.shop import Shop
 
 
 def test_a_report_waits_for_the_change_that_brings_its_operation():

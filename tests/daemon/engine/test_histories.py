@@ -5,9 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.instances.events import event
 from tests.support.effort import examples
 from tests.support.histories import KINDS, facts, history, retraction
-from tests.support.shop import event, retracted
+from tests.support.shop import retracted
 
 SEEDS = st.integers(0, 10**6)
 HOURS = st.sampled_from([20, 150])

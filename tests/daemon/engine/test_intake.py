@@ -6,10 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.instances.events import ORIGIN, at, completed, down, event, op, order, started
 from daemon.contract.settings import Limits
 from daemon.contract.topics import Topics
 from daemon.engine.parsing import unpack
-from tests.support.shop import ORIGIN, Shop, at, completed, down, event, op, order, shifts, started
+from tests.support.shop import Shop, shifts
 
 CUT = op("cut", "saw", 2)
 

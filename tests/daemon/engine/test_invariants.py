@@ -4,9 +4,11 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.instances.basic_shops import MACHINES
+from benchmarks.instances.events import event
 from tests.support.effort import examples
 from tests.support.histories import WEEK, in_assembly, retraction
-from tests.support.shop import MACHINES, Shop, event, rows_of
+from tests.support.shop import Shop, rows_of
 
 
 @examples(10)

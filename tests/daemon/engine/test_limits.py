@@ -2,10 +2,12 @@ import json
 
 import pytest
 
+from benchmarks.instances.basic_shops import ROUTE
+from benchmarks.instances.events import at, changed, completed, event, op, order
 from daemon.contract.settings import Limits
 from daemon.engine.parsing import unpack
 from tests.support.flow import FlowShop, wanted
-from tests.support.shop import ROUTE, Shop, at, changed, completed, event, op, order
+from tests.support.shop import Shop
 
 
 def fates(shop, *events):

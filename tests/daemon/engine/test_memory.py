@@ -5,6 +5,9 @@ import json
 
 import pytest
 
+from benchmarks.instances.basic_shops import ROUTE
+from benchmarks.instances.config import shop_table
+from benchmarks.instances.events import changed, completed, event, op, order, progress, tick
 from daemon.contract.config import ConfigError, parse_config
 from daemon.contract.settings import Limits
 from daemon.engine import Engine
@@ -14,7 +17,7 @@ from daemon.service.host_memory import RESERVE, HostMemory, cgroup_limit
 from daemon.service.request_queue import RequestQueue
 from daemon.service.workers import Workers
 from daemon.store import Store
-from tests.support.shop import ROUTE, changed, completed, event, op, order, progress, retracted, shop_table, tick
+from tests.support.shop import retracted
 
 STEPS = [op(n, "saw", 1) for n in range(10)]
 CONFIG = parse_config(shop_table(solve_iterations=2, keep_closed=24, keep_parked=24) + shop_table("other"))

@@ -3,8 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.instances.events import completed, down, event, op, order, started
 from solvers import assembly as solver
-from tests.support.shop import Shop, completed, down, event, op, order, shifts, started
+from tests.support.shop import Shop, shifts
 
 ROUTE = op("cut", "saw", 2), op("mill", "mill", 4)
 

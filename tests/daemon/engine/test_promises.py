@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.instances.events import at, completed, down, event, hour, op, order, started
 from tests.support import song
-from tests.support.shop import Shop, at, completed, down, event, hour, op, order, started
+from tests.support.shop import Shop
 
 UNSURE = op("cut", "saw", 10, sd=2)
 

@@ -4,11 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from benchmarks.instances.events import at, event, hour, op, order
 from daemon.engine.forecast_errors import censored_quantile
 from daemon.shops.correction import LEVELS, Correction, Errors, FirstForecast
 from daemon.store import Store
 from tests.support.flow import FlowShop, wanted
-from tests.support.shop import Shop, at, event, hour, op, order
+from tests.support.shop import Shop
 
 QUICK = {"solve_iterations": 10}
 OUTSIDE = {"id": "make", "duration": 5}

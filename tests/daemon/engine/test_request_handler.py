@@ -1,7 +1,8 @@
 import pytest
 
+from benchmarks.instances.events import at, down, op, order
 from tests.support.flow import FlowShop, wanted
-from tests.support.shop import Shop, at, down, op, order
+from tests.support.shop import Shop
 
 
 def ask(shop, kind="quote", **fields):

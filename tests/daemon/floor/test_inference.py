@@ -2,28 +2,9 @@
 
 import pytest
 
+from benchmarks.instances.events import ORIGIN, at, changed, completed, down, hour, op, order, progress, started, tick
 from tests.support.flow import FlowShop, wanted
-from tests.support.shop import (
-    DAYS,
-    FRI,
-    NEXT_MON,
-    ORIGIN,
-    SAT,
-    Shop,
-    at,
-    changed,
-    completed,
-    down,
-    held,
-    hour,
-    op,
-    order,
-    paused,
-    progress,
-    retracted,
-    started,
-    tick,
-)
+from tests.support.shop import DAYS, FRI, NEXT_MON, SAT, Shop, held, paused, retracted
 
 THREE = op("cut", "saw", 8), op("mill", "mill", 8), op("fit", "lathe-1", 4)
 OVERLAP = op("cut", "saw", 0, per_piece="4m"), op("drill", "mill", 0, per_piece="1m"), op("pack", "lathe-1", 1)

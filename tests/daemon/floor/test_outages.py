@@ -2,9 +2,10 @@
 
 import pytest
 
+from benchmarks.instances.events import ORIGIN, at, down, hour, op, order, tick, up
 from tests.support.flow import FlowShop
 from tests.support.lines import LinesShop
-from tests.support.shop import DAYS, FRI, ORIGIN, SAT, TUE, Shop, at, down, hour, op, order, tick, up
+from tests.support.shop import DAYS, FRI, SAT, TUE, Shop
 
 each_kind = pytest.mark.parametrize(
     ("new_shop", "machine"),

@@ -5,22 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.instances.basic_shops import MACHINES
+from benchmarks.instances.events import at, changed, completed, hour, op, order, progress, started, tick
 from tests.support.effort import examples
-from tests.support.shop import (
-    DAYS,
-    MACHINES,
-    TUE,
-    Shop,
-    at,
-    changed,
-    completed,
-    hour,
-    op,
-    order,
-    progress,
-    started,
-    tick,
-)
+from tests.support.shop import DAYS, TUE, Shop
 
 CUT, MILL = op("cut", "saw", 0, per_piece=0.1), op("mill", "mill", 0, per_piece=0.2)
 PACK = op("pack", "lathe-1", 0, per_piece=0.1)

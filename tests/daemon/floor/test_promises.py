@@ -2,29 +2,10 @@
 
 import pytest
 
+from benchmarks.instances.events import at, changed, completed, down, event, hour, op, order, started, tick, up
 from tests.support.flow import FlowShop, wanted
 from tests.support.lines import LinesShop, jobs
-from tests.support.shop import (
-    DAYS,
-    FRI,
-    SAT,
-    TUE,
-    WED,
-    Shop,
-    at,
-    changed,
-    completed,
-    down,
-    event,
-    held,
-    hour,
-    op,
-    order,
-    released,
-    started,
-    tick,
-    up,
-)
+from tests.support.shop import DAYS, FRI, SAT, TUE, WED, Shop, held, released
 
 each_kind = pytest.mark.parametrize(
     ("new_shop", "created", "machines"),

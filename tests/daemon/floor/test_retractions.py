@@ -2,28 +2,12 @@
 
 import pytest
 
+from benchmarks.instances.basic_shops import COSTS
+from benchmarks.instances.events import at, changed, completed, down, event, hour, op, order, progress, started, tick
 from daemon.store import extracts
 from tests.support.flow import FlowShop, counted, produced, wanted
 from tests.support.lines import LinesShop, jobs, made, mounted
-from tests.support.shop import (
-    COSTS,
-    DAYS,
-    TUE,
-    Shop,
-    at,
-    changed,
-    completed,
-    down,
-    event,
-    hour,
-    op,
-    order,
-    progress,
-    retracted,
-    rows_of,
-    started,
-    tick,
-)
+from tests.support.shop import DAYS, TUE, Shop, retracted, rows_of
 
 JOB = op("x", "mill", 2)
 

@@ -5,36 +5,25 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support.effort import examples
-from tests.support.flow import FlowShop, wanted
-from tests.support.lines import LinesShop, jobs
-from tests.support.shop import (
-    DAYS,
-    NEXT_MON,
+from benchmarks.instances.events import (
     ORIGIN,
-    THU,
-    TUE,
-    WED,
-    Shop,
     at,
     changed,
     completed,
     down,
     event,
-    held,
     hour,
     op,
     order,
-    paused,
-    pinned,
     progress,
-    released,
-    retracted,
-    rows_of,
     started,
     tick,
     up,
 )
+from tests.support.effort import examples
+from tests.support.flow import FlowShop, wanted
+from tests.support.lines import LinesShop, jobs
+from tests.support.shop import DAYS, NEXT_MON, THU, TUE, WED, Shop, held, paused, pinned, released, retracted, rows_of
 
 
 def job(name, hours, machine="mill", due=99, when=0, **fields):

@@ -2,13 +2,15 @@
 
 import pytest
 
+from benchmarks.instances.basic_shops import MACHINES
+from benchmarks.instances.config import shop_table
+from benchmarks.instances.events import at, down, op, order, progress, started, tick
 from daemon.contract.config import ConfigError, parse_config
 from tests.support.flow import FlowShop, wanted
 from tests.support.lines import LinesShop, jobs
 from tests.support.shop import (
     DAYS,
     FRI,
-    MACHINES,
     NEXT_MON,
     SAT,
     SUN,
@@ -16,19 +18,11 @@ from tests.support.shop import (
     TUE,
     WED,
     Shop,
-    at,
-    down,
     extra_shift,
-    op,
-    order,
     paused,
     pinned,
-    progress,
     retracted,
     shifts,
-    shop_table,
-    started,
-    tick,
 )
 
 LATHES = {"l1": {"group": "lathes"}, "l2": {"group": "lathes"}}

@@ -1,6 +1,7 @@
 import pytest
 
-from tests.support.shop import COSTS, shop_table
+from benchmarks.instances.basic_shops import COSTS
+from benchmarks.instances.config import shop_table
 
 
 @pytest.fixture

@@ -8,11 +8,16 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from benchmarks.harness.brokers import start_broker
+from benchmarks.harness.daemons import REPLAN
+from benchmarks.harness.waiting import wait_until
+from benchmarks.instances.basic_shops import COSTS, ROUTE
+from benchmarks.instances.config import shop_table
+from benchmarks.instances.events import at, down, event, op, order
 from daemon.contract.service import BrokerUrl
 from daemon.service.broker import free_port
-from tests.support.brokers import start_broker, wait_until
-from tests.support.plant import REPLAN, Watcher, running
-from tests.support.shop import COSTS, ROUTE, at, down, event, op, order, rows_of, shifts, shop_table
+from tests.support.plant import Watcher, running
+from tests.support.shop import rows_of, shifts
 
 
 def test_an_order_gets_a_receipt_a_plan_a_promise_and_dispatch_lists(broker, configure):

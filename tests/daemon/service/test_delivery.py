@@ -7,11 +7,17 @@ import time
 
 import pytest
 
+from benchmarks.harness.brokers import start_broker
+from benchmarks.harness.daemons import log_of
+from benchmarks.harness.http_api import get
+from benchmarks.harness.waiting import wait_until
+from benchmarks.instances.basic_shops import ROUTE
+from benchmarks.instances.config import shop_table
+from benchmarks.instances.events import event, op, order
 from daemon.contract.service import Mqtt
 from daemon.service.broker import free_port
-from tests.support.brokers import needs_mosquitto, start_broker, wait_until
-from tests.support.plant import Watcher, get, log_of, replan, running
-from tests.support.shop import ROUTE, event, op, order, shop_table
+from tests.support.brokers import needs_mosquitto
+from tests.support.plant import Watcher, replan, running
 from tests.support.strict_broker import Rules, strict_broker
 
 VERSIONS = pytest.mark.parametrize("version", ["5", "3.1.1"])

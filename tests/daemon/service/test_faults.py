@@ -9,6 +9,9 @@ from contextlib import contextmanager, suppress
 
 import pytest
 
+from benchmarks.instances.basic_shops import ROUTE
+from benchmarks.instances.config import shop_table
+from benchmarks.instances.events import at, completed, down, event, order
 from daemon.contract.config import parse_config
 from daemon.contract.topics import Address
 from daemon.engine.publisher import Publisher
@@ -17,7 +20,7 @@ from daemon.service.inbox import ConnectionLost, ConnectionReady, IncomingMessag
 from daemon.shops.assembly.shop import AssemblyShop
 from daemon.shops.assembly.snapshot import AssemblySnapshot
 from daemon.store import Store, StoreUnavailable
-from tests.support.shop import ROUTE, at, completed, down, event, order, shop_table, waiting
+from tests.support.shop import waiting
 
 FLOW = {"kind": "flow", "machines": None, "start": at(0), "cycle": 24, "horizon": 3, "progress": "reported"}
 FLOW |= {"groups": {"g": {"machines": 1}}, "products": {"p": {"route": [{"group": "g", "duration": 1}]}}}

@@ -5,13 +5,17 @@ import signal
 
 import pytest
 
+from benchmarks.harness.daemons import log_of
+from benchmarks.harness.http_api import get
+from benchmarks.harness.waiting import wait_until
+from benchmarks.instances.basic_shops import ROUTE
+from benchmarks.instances.config import shop_table
+from benchmarks.instances.events import order
 from daemon.contract.service import Mqtt
 from daemon.service.broker import free_port
 from daemon.service.client import Login, connect
-from tests.support.brokers import wait_until
 from tests.support.cable import Cable
-from tests.support.plant import Watcher, get, log_of, replan, running
-from tests.support.shop import ROUTE, order, shop_table
+from tests.support.plant import Watcher, replan, running
 
 ORDERS = [order(f"o{n}", 40 + n, ROUTE[0]) for n in range(100)]
 

@@ -9,36 +9,19 @@ import subprocess
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from benchmarks.harness.brokers import DEPLOY, start_broker
+from benchmarks.harness.daemons import REPLAN, log_of
+from benchmarks.harness.http_api import TOKEN, get
+from benchmarks.harness.waiting import wait_until
+from benchmarks.instances.basic_shops import MACHINES, ROUTE
+from benchmarks.instances.config import shop_table
+from benchmarks.instances.events import at, completed, event, op, order, started, tick
 from daemon.contract.service import parse_broker_url
 from daemon.service.broker import free_port
 from daemon.store.backups import LEAP
-from tests.support.brokers import start_broker, wait_until
-from tests.support.browser import TOKEN, served
-from tests.support.deployed import DEPLOY
-from tests.support.plant import REPLAN, Watcher, get, log_of, replan, running
-from tests.support.shop import (
-    DAYS,
-    MACHINES,
-    ROUTE,
-    THU,
-    TUE,
-    WED,
-    at,
-    completed,
-    event,
-    extra_shift,
-    held,
-    op,
-    order,
-    paused,
-    released,
-    retracted,
-    rows_of,
-    shifts,
-    shop_table,
-    started,
-    tick,
-)
+from tests.support.browser import served
+from tests.support.plant import Watcher, replan, running
+from tests.support.shop import DAYS, THU, TUE, WED, extra_shift, held, paused, released, retracted, rows_of, shifts
 
 
 def metrics(listen):

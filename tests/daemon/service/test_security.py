@@ -5,12 +5,16 @@ import subprocess
 
 import pytest
 
-from daemon.cli.remote import locate
+from benchmarks.harness.daemons import log_of
+from benchmarks.harness.http_api import get
+from benchmarks.harness.waiting import wait_until
+from benchmarks.instances.basic_shops import ROUTE
+from benchmarks.instances.config import shop_table
+from benchmarks.instances.events import order, started
+from daemon.client.remote import locate
 from daemon.service.broker import BrokerError, free_port
 from daemon.service.client import Login, connect
-from tests.support.brokers import wait_until
-from tests.support.plant import Watcher, get, log_of, replan, running
-from tests.support.shop import ROUTE, order, shop_table, started
+from tests.support.plant import Watcher, replan, running
 
 
 def issue(folder, name, authority=None, passphrase=None):

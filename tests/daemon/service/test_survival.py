@@ -11,12 +11,16 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.harness.daemons import log_of
+from benchmarks.harness.http_api import get
+from benchmarks.harness.waiting import wait_until
+from benchmarks.instances.basic_shops import ROUTE
+from benchmarks.instances.config import shop_table
+from benchmarks.instances.events import changed, event, op, order
 from daemon.contract.routings import Operation
 from daemon.service.broker import free_port
-from tests.support.brokers import wait_until
 from tests.support.cable import Cable
-from tests.support.plant import Watcher, get, log_of, running
-from tests.support.shop import ROUTE, changed, event, op, order, shop_table
+from tests.support.plant import Watcher, running
 
 QUICK = shop_table(solve_iterations=5)
 ORDERS = [order(f"o{n}", 40 + n, ROUTE[0]) for n in range(600)]

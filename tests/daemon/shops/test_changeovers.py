@@ -1,7 +1,8 @@
 import pytest
 
+from benchmarks.instances.events import at, completed, event, hour, op, order, started
 from daemon.store import Store
-from tests.support.shop import Shop, at, completed, event, hour, op, order, pinned, shifts, started
+from tests.support.shop import Shop, pinned, shifts
 
 SETUPS = [{"from": "steel", "to": "brass", "duration": 2}, {"from": "brass", "to": "steel", "duration": 3}]
 

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import pytest
 
+from benchmarks.instances.events import ORIGIN, down, op, order, started
 from daemon.shops.protocol import PlanningContext
-from tests.support.shop import ORIGIN, Shop, down, op, order, started
+from tests.support.shop import Shop
 
 HOUR = 3600
 

@@ -3,12 +3,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.instances.basic_shops import FLOW
+from benchmarks.instances.events import at, down, event
 from daemon.contract.config import ConfigError
 from daemon.store import Store
 from solvers import flow as solver
 from tests.support.effort import examples
-from tests.support.flow import FLOW, FlowShop, counted, produced, wanted
-from tests.support.shop import at, down, event, shifts
+from tests.support.flow import FlowShop, counted, produced, wanted
+from tests.support.shop import shifts
 
 OVERTIME = {"saw": {"machines": 2, "overtime_machines": 2, "overtime_cost": 7}, "mill": {"machines": 2}}
 

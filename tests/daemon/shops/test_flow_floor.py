@@ -2,8 +2,10 @@
 
 import pytest
 
-from tests.support.flow import FLOW, FlowShop, produced, wanted
-from tests.support.shop import at, down, event, hour, shifts
+from benchmarks.instances.basic_shops import FLOW
+from benchmarks.instances.events import at, down, event, hour
+from tests.support.flow import FlowShop, produced, wanted
+from tests.support.shop import shifts
 
 
 def routed(*steps):

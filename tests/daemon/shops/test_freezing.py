@@ -1,6 +1,7 @@
 import pytest
 
-from tests.support.shop import Shop, at, completed, down, event, hour, op, order, started
+from benchmarks.instances.events import at, completed, down, event, hour, op, order, started
+from tests.support.shop import Shop
 
 
 @pytest.fixture

@@ -1,9 +1,10 @@
 import pytest
 
+from benchmarks.instances.events import ORIGIN, at, completed, down, event, op, order, started
 from daemon.contract.config import ConfigError
 from daemon.shops.assembly import shop_history
 from daemon.store import Store
-from tests.support.shop import ORIGIN, Shop, at, completed, down, event, op, order, shifts, started
+from tests.support.shop import Shop, shifts
 
 HOUR = 3600
 QUICK = {"solve_iterations": 25, "defaults": {"earliness_cost": 1, "tardiness_cost": 4}}

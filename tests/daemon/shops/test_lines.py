@@ -4,12 +4,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.instances.basic_shops import FAMILIES, LINES
+from benchmarks.instances.config import shop_table
+from benchmarks.instances.events import at, down, event, hour
 from daemon.contract.config import ConfigError, parse_config
 from daemon.contract.lines import LinesPlan
 from daemon.shops.lines.check import faults
 from tests.support.effort import examples
-from tests.support.lines import FAMILIES, LINES, LinesShop, jobs, made, mounted
-from tests.support.shop import at, down, event, hour, shifts, shop_table
+from tests.support.lines import LinesShop, jobs, made, mounted
+from tests.support.shop import shifts
 
 PROCEDURES = pytest.mark.parametrize("procedure", ["lanes", "subsets", "balanced"])
 BACKLOG = {"a": 8, "b": 6, "c": 4, "d": 4, "e": 2, "f": 2}

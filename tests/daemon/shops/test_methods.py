@@ -2,8 +2,9 @@ from typing import get_args
 
 import pytest
 
+from benchmarks.instances.events import completed, down, event, op, order, started
 from daemon.contract.assembly import Method
-from tests.support.shop import Shop, completed, down, event, op, order, pinned, started
+from tests.support.shop import Shop, pinned
 
 
 @pytest.mark.parametrize("method", get_args(Method))

@@ -1,6 +1,8 @@
 import pytest
 
-from tests.support.shop import ROUTE, Shop, at, completed, down, event, op, order, started
+from benchmarks.instances.basic_shops import ROUTE
+from benchmarks.instances.events import at, completed, down, event, op, order, started
+from tests.support.shop import Shop
 
 
 def states(shop):

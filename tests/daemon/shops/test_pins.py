@@ -1,6 +1,7 @@
 import pytest
 
-from tests.support.shop import Shop, down, event, op, order, pinned, started
+from benchmarks.instances.events import down, event, op, order, started
+from tests.support.shop import Shop, pinned
 
 
 def test_a_pin_to_a_machine_holds_until_it_is_removed():

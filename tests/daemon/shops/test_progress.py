@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.support.shop import Shop, at, completed, down, event, op, order, progress, started
+from benchmarks.instances.events import at, completed, down, event, op, order, progress, started
+from tests.support.shop import Shop
 
 LOT = op("turn", "lathe-1", 1, per_piece=0.5), op("mill", "mill", 2, per_piece=0.1)
 

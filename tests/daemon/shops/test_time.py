@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.support.shop import DAYS, Shop, down, event, op, order, shifts, started
+from benchmarks.instances.events import down, event, op, order, started
+from tests.support.shop import DAYS, Shop, shifts
 
 
 def berlin_night(start, hours):

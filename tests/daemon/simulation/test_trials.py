@@ -3,7 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.shops import engineer_to_order
+from benchmarks.instances.assembly import engineer_to_order
+from benchmarks.instances.basic_shops import MACHINES
+from benchmarks.instances.config import shop_table
+from benchmarks.instances.events import ORIGIN, at, op, order
 from daemon.contract.config import parse_config
 from daemon.shops import windows
 from daemon.shops.assembly.layout import Floor
@@ -13,7 +16,7 @@ from daemon.simulation.trials.comparison import Estimate, summary, under_replan,
 from daemon.simulation.trials.plant import Plant
 from daemon.simulation.trials.scenario import Demand, Scenario
 from tests.support.effort import examples
-from tests.support.shop import MACHINES, ORIGIN, at, op, order, shifts, shop_table
+from tests.support.shop import shifts
 
 H = 3600
 ROUGH = {

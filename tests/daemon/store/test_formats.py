@@ -10,12 +10,12 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.instances.basic_shops import FLOW, LINES, ROUTE
+from benchmarks.instances.events import at, order
 from daemon.store import Store, StoreError
 from daemon.store.schema import migrations
-from tests.support.flow import FLOW
-from tests.support.lines import LINES
 from tests.support.plant import replan
-from tests.support.shop import ROUTE, Shop, at, order, retracted, rows_of, waiting
+from tests.support.shop import Shop, retracted, rows_of, waiting
 
 FORMATS = sorted((Path(__file__).parent / "formats").glob("*.sql"))
 SHOPS = {"test": {"frozen_window": 4}, "flow": FLOW, "lines": LINES | {"frozen_window": 1}}

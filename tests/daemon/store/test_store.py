@@ -1,10 +1,12 @@
 import pytest
 
+from benchmarks.instances.basic_shops import ROUTE
+from benchmarks.instances.events import ORIGIN, at, completed, down, event, order, started
 from daemon.contract.config import ConfigError
 from daemon.contract.messages import Receipt
 from daemon.contract.topics import Address, Message
 from daemon.store import Store, StoreError
-from tests.support.shop import ORIGIN, ROUTE, Shop, at, completed, down, event, order, shifts, started, waiting
+from tests.support.shop import Shop, shifts, waiting
 
 SETTINGS = {"frozen_window": 4, "defaults": {"cv": 0.3, "earliness_cost": 1, "holding_cost": 0.1}}
 

@@ -9,12 +9,15 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.instances.basic_shops import ROUTE
+from benchmarks.instances.config import shop_table
+from benchmarks.instances.events import completed, down, event, op, order, started
 from daemon.contract.topics import Address
 from daemon.service.broker import free_port
 from daemon.store import Store, StoreError, extracts, outbox
 from daemon.store.backups import LEAP, back_up
 from tests.support.plant import replan
-from tests.support.shop import ROUTE, Shop, completed, down, event, op, order, shifts, shop_table, started, waiting
+from tests.support.shop import Shop, shifts, waiting
 
 SETTINGS = {"solve_iterations": 20, "keep_closed": 24, "keep_journal": 48, **shifts(("mon-sun", "06:00", "22:00"))}
 

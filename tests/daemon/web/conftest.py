@@ -3,10 +3,14 @@ import json
 
 import pytest
 
-from daemon.cli.examples import example_config
-from tests.support.brokers import start_broker
-from tests.support.browser import CHROMIUM, TOKEN, chromium, served
-from tests.support.shop import COSTS, shifts, shop_table
+from benchmarks.harness.brokers import start_broker
+from benchmarks.harness.browser import CHROMIUM, chromium
+from benchmarks.harness.http_api import TOKEN
+from benchmarks.instances.basic_shops import COSTS
+from benchmarks.instances.config import shop_table
+from daemon.example_configs import example_config
+from tests.support.browser import served
+from tests.support.shop import shifts
 
 #: Tests share one daemon, and each takes a shop of its own.
 SHOPS = 40

@@ -2,6 +2,8 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.harness.http_api import get
+from benchmarks.instances.config import shop_table
 from daemon.contract.config import parse_config
 from daemon.contract.service import Http
 from daemon.service.broker import free_port
@@ -11,8 +13,6 @@ from daemon.web.health import Health
 from daemon.web.metrics import Metrics
 from daemon.web.plan_cache import PlanCache
 from daemon.web.server import serving
-from tests.support.plant import get
-from tests.support.shop import shop_table
 
 
 @pytest.fixture

@@ -8,9 +8,10 @@ import pytest
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from tests.support.browser import TOKEN
-from tests.support.plant import Watcher, get
-from tests.support.shop import ROUTE, at, completed, down, event, hour, op, order, started
+from benchmarks.harness.http_api import TOKEN, get
+from benchmarks.instances.basic_shops import ROUTE
+from benchmarks.instances.events import at, completed, down, event, hour, op, order, started
+from tests.support.plant import Watcher
 
 
 def test_a_posted_event_is_one_that_came_over_mqtt(daemon, shop):

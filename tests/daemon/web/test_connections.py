@@ -8,12 +8,17 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.harness.brokers import start_broker
+from benchmarks.harness.daemons import log_of
+from benchmarks.harness.http_api import get
+from benchmarks.harness.waiting import wait_until
+from benchmarks.instances.basic_shops import ROUTE
+from benchmarks.instances.config import shop_table
+from benchmarks.instances.events import order
 from daemon.service.broker import free_port
 from daemon.web import api, connections
-from tests.support.brokers import start_broker, wait_until
 from tests.support.browser import served
-from tests.support.plant import Watcher, get, log_of
-from tests.support.shop import ROUTE, order, shop_table
+from tests.support.plant import Watcher
 from tests.support.site import site_at
 
 POST = "POST /api/shops/test/events HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer sesame\r\nContent-Length: 9000"

@@ -4,11 +4,14 @@ from urllib.parse import quote
 import pytest
 from playwright.sync_api import expect
 
+from benchmarks.harness.brokers import start_broker
+from benchmarks.harness.http_api import TOKEN
+from benchmarks.instances.basic_shops import ROUTE
+from benchmarks.instances.config import shop_table
+from benchmarks.instances.events import at, down, event, op, order
 from daemon.service.broker import free_port
-from tests.support.brokers import start_broker
-from tests.support.browser import TOKEN, press, served
+from tests.support.browser import press, served
 from tests.support.plant import Watcher
-from tests.support.shop import ROUTE, at, down, event, op, order, shop_table
 from tests.support.site import site_at
 
 HOSTILE = "<img src=x onerror=alert(1)>"

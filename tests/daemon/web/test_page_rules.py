@@ -6,11 +6,13 @@ import pytest
 from playwright.sync_api import expect
 from starlette.datastructures import QueryParams
 
+from benchmarks.harness.http_api import TOKEN
+from benchmarks.instances.config import shop_table
+from benchmarks.instances.events import at, down, op, order
 from daemon.contract.config import parse_config
 from daemon.web.plan_cache import PlanCache
 from daemon.web.reading import ShopReader
-from tests.support.browser import TOKEN, press
-from tests.support.shop import at, down, op, order, shop_table
+from tests.support.browser import press
 
 
 def serve_status(page, daemon, summary=(), **changes):

@@ -4,8 +4,10 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.support.browser import TOKEN, press
-from tests.support.shop import ROUTE, at, down, event, op, order
+from benchmarks.harness.http_api import TOKEN
+from benchmarks.instances.basic_shops import ROUTE
+from benchmarks.instances.events import at, down, event, op, order
+from tests.support.browser import press
 
 
 def test_the_focus_stays_with_its_item_as_a_list_changes(page, daemon, shop):

@@ -9,10 +9,10 @@ from http.client import HTTPSConnection
 
 import pytest
 
+from benchmarks.harness.brokers import DEPLOY
+from benchmarks.harness.http_api import get
+from benchmarks.harness.waiting import listens, wait_until
 from daemon.service.broker import free_port
-from tests.support.brokers import listens, wait_until
-from tests.support.deployed import DEPLOY
-from tests.support.plant import get
 from tests.support.site import site_at
 
 NGINX = shutil.which("nginx", path=os.environ["PATH"] + os.pathsep + "/usr/sbin")

@@ -3,28 +3,36 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.small_shops import random_problem
+from benchmarks.baselines.twin import Twin
+from benchmarks.instances.small_problems import random_problem
 from solvers.assembly import backward_loading, twkcp
-from solvers.assembly.cost import completions, gradient, lateness_slopes, price
-from solvers.assembly.network import network, sample_paths
+from solvers.assembly.cost import cost_of, delay_rates, fill_gradient, fill_lateness_slopes
+from solvers.assembly.graph import build_graph, sample_paths
 from solvers.assembly.sampler import Sampler
+from solvers.assembly.schedule import to_solution
 from tests.support import song
-from tests.support.twin import Twin
 
 
 def compiled(problem, schedule, release, durations):
-    shop, net = problem.arrays, network(problem, schedule)
-    paths = sample_paths(net, release, durations)
-    complete = completions(shop, paths.end)
-    slopes = gradient(shop, net, paths, complete, lateness_slopes(shop, complete), np.empty_like(durations))
-    return price(shop, paths, complete).expected, slopes
+    data = problem.data
+    graph = build_graph(data, to_solution(problem, schedule))
+    paths = sample_paths(graph, release, durations)
+    slopes = np.empty((data.order_count, durations.shape[1]))
+    fill_lateness_slopes(data.orders, paths.end[data.order_ends], slopes)
+    gradient = np.empty_like(release)
+    fill_gradient(graph, paths, delay_rates(data, np.zeros_like(release)), slopes, np.empty_like(paths.end), gradient)
+    return cost_of(data, paths).expected, gradient
+
+
+def sampled(problem, schedule, samples, seed):
+    return Sampler(problem.data, samples, seed).durations(to_solution(problem, schedule).mode)
 
 
 def case(seed):
     problem = random_problem(seed)
     schedule = backward_loading(problem)
     release = schedule.release + np.random.default_rng(seed).uniform(0.1, 3, len(problem.operations))
-    return problem, schedule, release, Sampler(problem, 64, seed).durations(schedule.machine)
+    return problem, schedule, release, sampled(problem, schedule, 64, seed)
 
 
 @given(st.integers(0, 10**6))
@@ -49,6 +57,6 @@ def test_gradient_at_table_1_has_the_papers_shape():
     """Jobs 12, 11 and 10 are released too late, 8, 5 and 4 too early; the paper drew 100 samples."""
     problem = song.problem()
     schedule = twkcp(problem, song.schedule(), 1.0)
-    _, slopes = compiled(problem, schedule, schedule.release, Sampler(problem, 20_000, 0).durations(schedule.machine))
+    _, slopes = compiled(problem, schedule, schedule.release, sampled(problem, schedule, 20_000, 0))
     paper = {12: 0.64, 11: 1.37, 10: 0.85, 9: -0.03, 8: -0.08, 7: 0, 6: 0, 5: -0.17, 4: -0.1, 3: -0.04, 2: 0, 1: 0}
     assert slopes == pytest.approx([paper[job] for job in song.JOBS], abs=0.25)

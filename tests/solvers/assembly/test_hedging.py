@@ -5,10 +5,24 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.small_shops import random_problem, with_changeovers
+from benchmarks.instances.small_problems import random_problem, with_changeovers
 from solvers import Budget
-from solvers.assembly import Machine, Mode, Operation, Order, Problem, Unknowns, allowing_for, repair, solve, timetable
-from solvers.assembly.hedging import RESERVE, hedged
+from solvers.assembly import (
+    HedgeParameters,
+    Machine,
+    Mode,
+    Operation,
+    Order,
+    Problem,
+    Unknowns,
+    allowing_for,
+    forecast,
+    repair,
+    solve,
+    timetable,
+)
+from solvers.assembly.hedging import hedged
+from solvers.assembly.schedule import to_solution
 from tests.support.problems import one_machine
 
 
@@ -24,8 +38,18 @@ def test_breakdowns_and_errors_give_effective_durations():
 
 def test_room_is_kept_only_as_far_ahead_as_new_orders_reach():
     problem = one_machine((4, 5, 1, 2), (4, 500, 1, 2))
-    near, far = hedged(problem, repair(problem, None), Unknowns(load=0.8, lead_time=100)).operations
-    assert (near.modes[0].mean, far.modes[0].mean) == pytest.approx((4, 4 / (1 - 0.8 * RESERVE)))
+    start = to_solution(problem, repair(problem))
+    searched = hedged(problem.data, start, Unknowns(load=0.8, lead_time=100), HedgeParameters(reserve=0.25))
+    assert searched.modes.mean == pytest.approx([4, 4 / (1 - 0.8 * 0.25)])
+
+
+def test_a_forecast_with_unknowns_is_that_of_the_problem_which_allows_for_them():
+    problem = with_changeovers(random_problem(4, 6, calendars=True), 4)
+    schedule = repair(problem)
+    unknowns = Unknowns(0.5, 30, 0.01, 5, 5, 1.2, 0.2)
+    direct = forecast(problem, schedule, unknowns=unknowns)
+    assert np.array_equal(direct.completions, forecast(allowing_for(problem, unknowns), schedule).completions)
+    assert direct.completions.mean() > forecast(problem, schedule).completions.mean()
 
 
 @pytest.mark.parametrize(("load", "holding_cost", "starts_now"), [(0.9, 0.1, True), (0.5, 0.1, False), (0.9, 2, False)])

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.small_shops import random_problem
+from benchmarks.instances.small_problems import random_problem
 from solvers.assembly import Machine, Mode, Operation, Order, Problem, Schedule, backward_loading, repair, timetable
 from tests.support.problems import one_machine
 

@@ -37,3 +37,32 @@ def test_a_faulty_schedule_never_reaches_a_kernel(sequence, machine, frozen, fau
     problem = Problem([Machine()], [Order(1)], [Operation(0, HERE), Operation(0, HERE, [0])])
     with pytest.raises(ValueError, match=fault):
         timetable(problem, Schedule(np.array(sequence), np.array(machine), np.zeros(2), np.array(frozen, bool)))
+
+
+def test_the_columns_that_programs_may_read_leave_out_the_solvers_milestones():
+    shared = Operation(0, [Mode(0, 2, 1), Mode(1, 3)], holding_cost=5, family=1)
+    users = [Operation(0, [Mode(1, 4)], after=[0]), Operation(0, [Mode(0, 1)], [0], not_before=7, pinned=True)]
+    problem = Problem([Machine(setups=np.ones((2, 2))), Machine(unlimited=True)], [Order(9, 1, 2)], [shared, *users])
+    assert {name: column.tolist() for name, column in problem.arrays._asdict().items()} == {
+        "order": [0, 0, 0],
+        "holding_cost": [5, 0, 0],
+        "not_before": [0, 0, 7],
+        "service_level": [0, 0, 0],
+        "running": [False] * 3,
+        "urgency": [0, 0, 15],
+        "inputs_at": [0, 0, 1, 2],
+        "inputs": [0, 0],
+        "users_at": [0, 2, 2, 2],
+        "users": [1, 2],
+        "modes_at": [0, 2, 3, 4],
+        "mode_machine": [0, 1, 1, 0],
+        "mode_mean": [2, 3, 4, 1],
+        "mode_sd": [1, 0, 0, 0],
+        "unlimited": [False, True],
+        "due": [9],
+        "earliness_cost": [1],
+        "tardiness_cost": [2],
+    }
+    family, table, times, first = problem.changeovers
+    assert (family.tolist(), table.tolist(), times.shape, first.shape) == ([1, -1, -1], [0, -1], (1, 2, 2), (2, 2))
+    assert problem.feeds_pin.tolist() == [7, np.inf, 7]

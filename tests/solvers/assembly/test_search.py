@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.shops import engineer_to_order
-from benchmarks.small_shops import random_problem, with_changeovers, without_waiting_costs
+from benchmarks.instances.assembly import engineer_to_order
+from benchmarks.instances.small_problems import random_problem, with_changeovers, without_waiting_costs
 from solvers import Budget
 from solvers.assembly import (
     Baseline,
@@ -25,10 +25,10 @@ from solvers.assembly import (
     timetable,
 )
 from solvers.assembly.objective import Objective
-from solvers.assembly.schedule import adopt
+from solvers.assembly.schedule import to_schedule, to_solution
 from solvers.assembly.search.annealing import Annealer, Cooling
-from solvers.assembly.search.model import Buffers, Model
-from solvers.assembly.search.timing import time_all
+from solvers.assembly.search.evaluation import evaluate_all
+from solvers.assembly.search.surrogate import Buffers, DeterministicSurrogate
 from solvers.budget import Meter
 from tests.support.effort import examples
 from tests.support.problems import one_machine
@@ -51,31 +51,23 @@ def test_the_cost_after_many_moves_is_that_of_a_fresh_evaluation(seed, calendars
         problem = replace(problem, operations=[*others, last._replace(not_before=80, pinned=True)])
     start = repair(problem, None)
     start = replace(start, frozen=timetable(problem, start).start < 15 * frozen)
-    objective = Objective(problem, 16, 0)
+    objective = Objective(problem.data, 16, 0)
     objective.charge_for_change(Baseline.of(problem, start.only(problem.arrays.order < 6)), 0.7)
-    model = Model(objective, start, Buffers(0.25, 0.5))
-    annealer = Annealer(model, start, np.random.default_rng(seed))
+    surrogate = DeterministicSurrogate(objective, to_solution(problem, start), Buffers(0.25, 0.5))
+    annealer = Annealer(surrogate, to_solution(problem, start), np.random.default_rng(seed))
+    incremental = annealer.state
     for temperature in (30, 1):
         annealer.run(Meter(Budget(iterations=3)), Cooling(temperature, temperature))
-        reached = adopt(problem, model.schedule(annealer.graph.node))  # which refuses a sequence with a loop
-        fresh = model.graph(reached)
-        fresh.node["floor"] = annealer.graph.node["floor"]
-        time_all(fresh)
-        assert annealer.graph.state["cost"] == pytest.approx(fresh.state["cost"], rel=1e-6, abs=1e-3)
-        assert annealer.graph.node["end"] == pytest.approx(fresh.node["end"])
-        assert annealer.graph.node["latest"] == pytest.approx(fresh.node["latest"])
-        fees = (
-            0.7 * moved(problem, reached, objective.baseline).sum() + objective.setup_price * fresh.node["setup"].sum()
-        )
-        assert fresh.node["fee"].sum() == pytest.approx(fees)
-
-
-@given(st.integers(0, 10**6), st.booleans())
-def test_the_searchs_earliest_times_are_the_kernels(seed, calendars):
-    problem = with_changeovers(without_waiting_costs(random_problem(seed, 6, calendars)), seed)
-    schedule = repair(problem, None)
-    ends = Model(Objective(problem, 16, 0), schedule, Buffers(0, 0)).graph(schedule).node["end"]
-    assert ends[: len(problem.operations)] == pytest.approx(timetable(problem, schedule).end)
+        reached = to_schedule(problem.data, surrogate.solution(incremental.nodes))
+        fresh = surrogate.state(to_solution(problem, reached))  # which refuses a sequence with a cycle
+        fresh.nodes["not_before"] = incremental.nodes["not_before"]
+        evaluate_all(fresh)
+        assert incremental.status["cost"] == pytest.approx(fresh.status["cost"], rel=1e-6, abs=1e-3)
+        assert incremental.nodes["end"] == pytest.approx(fresh.nodes["end"])
+        assert incremental.nodes["latest_start"] == pytest.approx(fresh.nodes["latest_start"])
+        for_change = 0.7 * moved(problem, reached, objective.baseline).sum()
+        for_changeovers = objective.changeover_rate * fresh.nodes["changeover"].sum()
+        assert fresh.nodes["sequence_penalty"].sum() == pytest.approx(for_change + for_changeovers)
 
 
 def every_schedule(problem):
@@ -96,8 +88,9 @@ TINY = [seed for seed in range(60) if 5 <= len(random_problem(seed, 3).operation
 def test_a_tiny_shop_gets_the_plan_that_enumeration_finds(seed):
     problem = with_changeovers(without_waiting_costs(random_problem(seed, 3, seed % 2, spread=0)), seed)
     problem = replace(problem, orders=[order._replace(due=0) for order in problem.orders])
-    objective = Objective(problem, 1, 0)
-    assert objective(solve(problem).schedule) == pytest.approx(min(map(objective, every_schedule(problem))))
+    objective = Objective(problem.data, 1, 0)
+    lowest = min(objective(to_solution(problem, schedule)) for schedule in every_schedule(problem))
+    assert objective(to_solution(problem, solve(problem).schedule)) == pytest.approx(lowest)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
 
-from solvers.assembly import Target, forecast, solve
-from solvers.assembly.network import network, sample_paths
+from solvers.assembly import Target, forecast, simulate, solve
 from solvers.assembly.objective import Objective
-from solvers.assembly.sampler import Sampler
+from solvers.assembly.schedule import to_schedule, to_solution
 from solvers.assembly.service_levels import meet_service_levels
 from tests.support import song
 
@@ -15,10 +14,14 @@ TABLE_4 = {12: (94.98, 50), 11: (89.38, 83), 10: (100.28, 100), 9: (128.81, 85),
 TABLE_4 |= {6: (128.26, 93), 5: (86.8, 50), 4: (81.58, 100), 3: (98.02, 50), 2: (111.93, 50), 1: (144.34, 66)}
 
 
+def adjusted(problem, schedule, samples):
+    objective = Objective(problem.data, samples, 0)
+    return to_schedule(problem.data, meet_service_levels(objective, to_solution(problem, schedule)))
+
+
 def levels(problem, schedule):
     """By job, the percentage of fresh samples in which it ends before its user's release or the due date."""
-    durations = Sampler(problem, 50_000, 99).durations(schedule.machine)
-    end = sample_paths(network(problem, schedule), schedule.release, durations).end
+    end = simulate(problem, schedule, 50_000, seed=99).end
     due = {job: schedule.release[song.INDEX[user]] for user in song.JOBS for job in song.JOBS[user][3]}
     return {job: 100 * (end[i] <= due.get(job, song.DUE)).mean() for job, i in song.INDEX.items()}
 
@@ -31,7 +34,7 @@ def test_the_releases_of_table_4_give_its_service_levels():
 
 def test_example_2_lifts_every_job_of_table_2_to_50_percent():
     problem, before = song.problem(service_level=0.5), song.schedule(TABLE_2)
-    after = meet_service_levels(Objective(problem, 4096, 0), before)
+    after = adjusted(problem, before, 4096)
     assert min(levels(problem, before).values()) < 1
     assert min(levels(problem, after).values()) >= 50
     assert [levels(problem, after)[job] for job in (7, 5, 3, 2)] == pytest.approx([50] * 4, abs=4)  # as in Table 4
@@ -47,11 +50,11 @@ def test_solve_meets_every_operations_level(level):
 
 def test_an_orders_level_is_met_by_shifting_releases_forward():
     problem, before = song.problem(targets=[Target(0, song.DUE, 0.9)]), song.schedule(TABLE_2)
-    after = meet_service_levels(Objective(problem, 4096, 0), before)
+    after = adjusted(problem, before, 4096)
     assert 90 <= levels(problem, after)[1] <= 93
     assert (after.release <= before.release).all()
 
 
 def test_a_target_out_of_reach_moves_nothing():
     problem, before = song.problem(targets=[Target(0, 10, 0.9)]), song.schedule(TABLE_2)
-    assert np.array_equal(meet_service_levels(Objective(problem, 256, 0), before).release, before.release)
+    assert np.array_equal(adjusted(problem, before, 256).release, before.release)

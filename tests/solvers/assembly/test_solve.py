@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from benchmarks.small_shops import random_problem, with_changeovers
+from benchmarks.instances.small_problems import random_problem, with_changeovers
 from solvers import Budget
 from solvers.assembly import Machine, Mode, Operation, Order, Problem, Target, forecast, repair, solve, timetable
 from tests.support import song

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.instances.capacity import chain, model_text, problem_of
 from daemon.capacity.problem_builder import Translation
 from daemon.capacity.reading import parse_study
 from solvers.capacity import Parameters, Unservable, solve
@@ -8,7 +9,6 @@ from solvers.capacity.flows import flows
 from solvers.capacity.investment import Investment
 from solvers.capacity.network import network_of
 from solvers.capacity.scenarios import sample
-from tests.support.chains import chain, model_text, problem_of
 
 LEAN_OR_BOOM = {"demand": [{"probability": 0.5, "factor": 0.5}, {"probability": 0.5, "factor": 1.5}]}
 

@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.harness.quality import hypervolume
+from benchmarks.instances.capacity import random_line
 from solvers.capacity import Line, Load, Parameters, Technology, Unservable, Workstation, front, perform
-from tests.support.chains import hypervolume, random_line
 
 
 def by_the_book(line, plan):

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from benchmarks.flow_shops import chang_hsieh, mip
+from benchmarks.baselines.flow_mip import mip
+from benchmarks.instances.flow import chang_hsieh
 from solvers import Budget
 from solvers.flow import (
     Group,

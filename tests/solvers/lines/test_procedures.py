@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.instances.lines import electronics
 from solvers import Budget
 from solvers.budget import Meter
 from solvers.lines import PROCEDURES, Family, Line, Lot, Problem, Schedule, Slot, repair, solve, work
@@ -15,7 +16,7 @@ from solvers.lines.design import Design
 from solvers.lines.fluid import evaluate
 from solvers.lines.subsets import Tours, timing
 from tests.support.effort import examples
-from tests.support.lines import electronics, problem_of
+from tests.support.lines import problem_of
 
 QUICK = Budget(iterations=60)
 
