@@ -1,8 +1,14 @@
-"""Parallel mixed-model lines: which families are on which lanes through a shift, after Heath and Morrice."""
+"""Plans one shift of parallel mixed-model lines: which product families are on which line's lanes, and when.
 
-from solvers.lines.floor import Worked, work
-from solvers.lines.fluid import Cost, Result
+The model and the procedures `lanes` and `subsets` follow Heath and Morrice (Winter Simulation Conference, 2007).
+Describe the shift as a `Problem` and pass it to `solve`. `repair` makes an earlier schedule feasible again, and `work`
+simulates a schedule job by job.
+"""
+
+from solvers.lines.job_simulation import Worked, work
+from solvers.lines.parameters import Parameters
 from solvers.lines.problem import Family, Line, Lot, Problem, Schedule, Slot
+from solvers.lines.result import Cost, Result
 from solvers.lines.solve import PROCEDURES, repair, solve, warm_up
 
 __all__ = [
@@ -11,6 +17,7 @@ __all__ = [
     "Family",
     "Line",
     "Lot",
+    "Parameters",
     "Problem",
     "Result",
     "Schedule",

@@ -1,7 +1,10 @@
-"""Families and their jobs to lines: the first step of both of Heath and Morrice's procedures.
+"""Assigns families and their jobs to lines, which is the first step of both of Heath and Morrice's procedures.
 
-Their equations are not public. This model follows section 3 of the paper, with every rule that can clash with a real
-shift as a penalty, so that there is always an assignment.
+The paper does not give its equations. This mixed-integer program follows the words of its section 3. Every rule that
+can clash with a real shift is a penalty, so that there is always an assignment. Costs are counted in setups.
+
+The program has two arrays of variables by `[line, family]`: `is_sent` is 1 if the line gets any of the family's jobs,
+and `share` is the share of them that it gets.
 """
 
 import math
@@ -10,98 +13,174 @@ from collections import Counter
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.arrays import Floats, Ints
+from solvers.arrays import Bools, Floats, Ints
 from solvers.budget import Meter
-from solvers.lines.balanced import LEAST_SHARE
-from solvers.lines.problem import Problem
-from solvers.program import Program
+from solvers.lines.parameters import Parameters
+from solvers.lines.problem import MAX_LINES_PER_FAMILY, MIN_SHARE, MIN_STAY, TINY, Problem, normalised
+from solvers.program import Program, Solution
 
-#: In setups: for a family without a line, a high runner's rule, and a line's whole capacity idle or too much.
-UNROUTED, HIGH_RUNNER, IDLE, OVERLOAD = 10_000, 300, 200, 20
-#: Of an even load: what a line may lack where there are too few jobs for all, and what it may have beyond.
-LACK, EXCESS = 0.03, 0.1
-NODES = 200
+#: This is the penalty for a family that has no line. It rises to twice as much for the family with the most jobs.
+UNASSIGNED_PENALTY = 10_000
+#: This is the penalty for a line that lacks a high runner, and for each line that a high runner lacks.
+HIGH_RUNNER_PENALTY = 300
+#: These are the penalties for a line whose load is too low, or too high, by its whole capacity.
+IDLE_PENALTY = 200
+OVERLOAD_PENALTY = 20
+#: A line's load may be below the average by the first of these shares, and above it by the second, at no penalty.
+UNDERLOAD_TOLERANCE = 0.03
+OVERLOAD_TOLERANCE = 0.1
+#: A solution replaces the best so far only if it gains more than this, which rounding cannot explain.
+MIN_GAIN = 1e-6
 
 
-def assign(problem: Problem, meter: Meter) -> Floats | None:
-    """Shares by `[line, family]`, or None if the time did not suffice for any.
+def assign(problem: Problem, meter: Meter, parameters: Parameters) -> Floats | None:
+    """Returns the shares by `[line, family]`, or None if the `meter`'s time did not suffice to find any.
 
-    Once components count, HiGHS finds nothing better in seconds. So it first does without them, and then solves the
-    whole model for two lines at a time: the one that needs the most, and each other, for as long as that gains.
+    The least of the aims is that no line needs many components. With that aim in the program, HiGHS finds nothing
+    better in seconds. So the program is first solved without it, and then with it for two lines at a time.
     """
     program = Program()
-    routed, share = _routes(problem, program)
-    if (best := program.solve(meter, mip_max_nodes=NODES, mip_rel_gap=0)) is None:
+    shape = problem.fits.shape
+    is_eligible = problem.fits & (problem.capacity > 0)[:, None] & (problem.jobs > 0)
+    is_sent = program.variables(*shape, most=is_eligible, whole=True)
+    share = program.variables(*shape)
+    _add_routing_rules(problem, program, is_sent, share)
+    _add_high_runner_rules(problem, program, is_sent)
+    _add_load_balance(problem, program, share)
+    _add_setup_cost(problem, program, is_sent)
+    solution = program.solve(meter, mip_max_nodes=parameters.assignment_nodes, mip_rel_gap=0)
+    if solution is None:
         return None
-    _components(problem, program, routed)
-    best, tried = best._replace(objective=math.inf), set[tuple[int, ...]]()
+
+    _add_component_cost(problem, program, is_sent)
+    values = _improve_pairs_of_lines(problem, program, is_sent, solution, meter, parameters).values
+    return normalised(np.where(_is_set(values[is_sent]), values[share], 0.0))
+
+
+def _improve_pairs_of_lines(
+    problem: Problem, program: Program, is_sent: Ints, first: Solution, meter: Meter, parameters: Parameters
+) -> Solution:
+    """Solves the program again for two lines at a time, with the other lines' families fixed, while that gains.
+
+    One of the two is always the line that needs the most components. Each pair takes one iteration of the `meter`.
+    """
+    # The first solution's objective lacks the cost of components, so it cannot be compared with the later ones.
+    best = first._replace(objective=math.inf)
+    tried: set[tuple[int, int]] = set()
     while True:
-        needs = [problem.components(np.flatnonzero(row > 0.5)).bit_count() for row in best.values[routed]]
-        *others, most = np.argsort(needs, kind="stable").tolist()
-        if not (pairs := [(n, most) for n in others if (n, most) not in tried]) or not meter.grant(1):
-            break
-        tried.add(pairs[0])
-        kept = np.delete(routed, pairs[0], axis=0).ravel()
-        found = program.solve(meter, best.values, kept, mip_max_nodes=NODES, mip_rel_gap=0)
-        if found and found.objective < best.objective - 1e-6:
-            best, tried = found, {pairs[0]}
-    values = best.values
-    shares = np.where(values[routed] > 0.5, values[share], 0.0)
-    return np.asarray(shares / np.maximum(shares.sum(axis=0), 1e-300))
+        components = [problem.components(np.flatnonzero(_is_set(row))).bit_count() for row in best.values[is_sent]]
+        *other_lines, fullest_line = np.argsort(components, kind="stable").tolist()
+        untried = [(line, fullest_line) for line in other_lines if (line, fullest_line) not in tried]
+        if not untried or not meter.grant(1):
+            return best
+        pair = untried[0]
+        tried.add(pair)
+        kept = np.delete(is_sent, pair, axis=0).ravel()
+        found = program.solve(meter, best.values, kept, mip_max_nodes=parameters.assignment_nodes, mip_rel_gap=0)
+        if found and found.objective < best.objective - MIN_GAIN:
+            best = found
+            tried = {pair}
 
 
-def _routes(problem: Problem, program: Program) -> tuple[Ints, Ints]:
-    (lines, families), capacity, wanted = problem.fits.shape, problem.capacity, problem.jobs > 0
-    works, high = capacity > 0, problem.is_high_runner
-    routed = program.variables(lines, families, most=problem.fits & works[:, None] & wanted, whole=True)
-    share = program.variables(lines, families)
-
-    def at_least(amounts: ArrayLike, penalty: ArrayLike) -> Ints:
-        rows = program.constraints(np.size(amounts), least=amounts)
-        program.add(rows, program.variables(len(rows), cost=penalty))
-        return rows
-
-    # A family goes to one or two lines, and a line takes only so many.
-    program.add(at_least(1.0 * wanted, UNROUTED * (1 + problem.jobs / max(problem.jobs.max(), 1))), share)
-    program.add(program.constraints(families, most=1), share)
-    for factor, limit in ((1, {"most": 0}), (LEAST_SHARE, {"least": 0})):
-        program.add(rows := program.constraints(lines, families, **limit), share)
-        program.add(rows, routed, -factor)
-    program.add(program.constraints(families, most=2), routed)
-    program.add(program.constraints(lines, 1, most=problem.max_families), routed)
-
-    # Every line has a high runner, and every high runner two lines.
-    program.add(at_least(1.0 * works * high.any(), HIGH_RUNNER)[:, None], routed, high)
-    program.add(at_least(min(2.0, works.sum()) * high, HIGH_RUNNER), routed)
-
-    # Every line is fully loaded or, with too few jobs for that, as much as the others.
-    jobs = np.minimum(problem.jobs, 2 * capacity.max())
-    load = jobs / np.where(works, capacity, np.inf)[:, None]
-    even = jobs.sum() / max(capacity.sum(), 1e-300)
-    program.add(at_least(min(1, (1 - LACK) * even) * works, IDLE)[:, None], share, load)
-    program.add(at_least(np.full(lines, -max(1, (1 + EXCESS) * even)), OVERLOAD)[:, None], share, -load)
-
-    # A family that is not on its line takes a setup, unless it helps to fill an empty one.
-    absent = [[family not in problem.standing(line) for family in range(families)] for line in range(lines)]
-    time = [np.diff(np.maximum(rows, opens)).sum() for rows, opens in zip(problem.working, problem.opens, strict=True)]
-    most = np.maximum(0, np.floor(np.divide(time, 2 * problem.setup_time) - 0.5))
-    free = program.constraints(lines, most=[0 if line.fixed else line.lanes for line in problem.lines])
-    program.add(free[:, None], routed, absent)
-    program.add(free, program.variables(lines, cost=1, most=most, whole=True), -1)
-    return routed, share
+def _is_set(values: Floats) -> Bools:
+    """Says which binary variables are 1. HiGHS returns them only to within its tolerance."""
+    return values > 0.5
 
 
-def _components(problem: Problem, program: Program, routed: Ints) -> None:
-    """The most that any line needs in the shift, all of which count for less than one setup."""
-    masks, (lines, families) = problem.masks, routed.shape
-    bits = range(max(masks).bit_length())
-    kinds = Counter(tuple(f for f in range(families) if masks[f] >> bit & 1) for bit in bits)
-    most = program.constraints(lines, most=0)
-    program.add(most, program.variables(cost=1 / (len(bits) + 1), whole=True), -1)
-    for users, count in kinds.items():
-        needed = routed[:, users[0]]
-        if len(users) > 1:
-            needed, rows = program.variables(lines, most=1), program.constraints(lines, len(users), most=0)
-            program.add(rows, routed[:, users])
-            program.add(rows, needed[:, None], -1)
-        program.add(most, needed, count)
+def _soft_minimum(program: Program, amounts: ArrayLike, penalty: ArrayLike) -> Ints:
+    """Adds and returns constraints whose terms should reach `amounts`. Each unit that they lack costs `penalty`."""
+    constraints = program.constraints(np.size(amounts), least=amounts)
+    shortfall = program.variables(len(constraints), cost=penalty)
+    program.add(constraints, shortfall)
+    return constraints
+
+
+def _add_routing_rules(problem: Problem, program: Program, is_sent: Ints, share: Ints) -> None:
+    """Sends all of each family's jobs to one or two lines, and no more than `max_families` families to a line."""
+    line_count, family_count = is_sent.shape
+    penalty = UNASSIGNED_PENALTY * (1 + problem.jobs / max(problem.jobs.max(), 1))
+    program.add(_soft_minimum(program, 1.0 * (problem.jobs > 0), penalty), share)
+    program.add(program.constraints(family_count, most=1), share)
+
+    # These two say that MIN_SHARE * is_sent <= share <= is_sent.
+    only_if_sent = program.constraints(line_count, family_count, most=0)
+    program.add(only_if_sent, share)
+    program.add(only_if_sent, is_sent, -1)
+    enough_if_sent = program.constraints(line_count, family_count, least=0)
+    program.add(enough_if_sent, share)
+    program.add(enough_if_sent, is_sent, -MIN_SHARE)
+
+    program.add(program.constraints(family_count, most=MAX_LINES_PER_FAMILY), is_sent)
+    program.add(program.constraints(line_count, 1, most=problem.max_families), is_sent)
+
+
+def _add_high_runner_rules(problem: Problem, program: Program, is_sent: Ints) -> None:
+    """Asks for a high runner on every line that works, and for two lines for every high runner if two work."""
+    is_working = problem.capacity > 0
+    is_high_runner = problem.is_high_runner
+    line_has_one = _soft_minimum(program, 1.0 * is_working * is_high_runner.any(), HIGH_RUNNER_PENALTY)
+    program.add(line_has_one[:, None], is_sent, is_high_runner)
+    lines_wanted = min(MAX_LINES_PER_FAMILY, is_working.sum())
+    program.add(_soft_minimum(program, lines_wanted * is_high_runner, HIGH_RUNNER_PENALTY), is_sent)
+
+
+def _add_load_balance(problem: Problem, program: Program, share: Ints) -> None:
+    """Asks for every line to be fully loaded or, if there are too few jobs for that, about as much as the others."""
+    capacity = problem.capacity
+    is_working = capacity > 0
+    # A family counts with no more jobs than its two lines could make.
+    jobs = np.minimum(problem.jobs, MAX_LINES_PER_FAMILY * capacity.max())
+    # By `[line, family]`, this is the share of the line's capacity that all the family's jobs would take.
+    load = jobs / np.where(is_working, capacity, np.inf)[:, None]
+    average_load = jobs.sum() / max(capacity.sum(), TINY)
+
+    least_load = min(1, (1 - UNDERLOAD_TOLERANCE) * average_load)
+    program.add(_soft_minimum(program, least_load * is_working, IDLE_PENALTY)[:, None], share, load)
+    # A maximum of the load is a minimum of its negative.
+    most_load = max(1, (1 + OVERLOAD_TOLERANCE) * average_load)
+    program.add(_soft_minimum(program, np.full(len(capacity), -most_load), OVERLOAD_PENALTY)[:, None], share, -load)
+
+
+def _add_setup_cost(problem: Problem, program: Program, is_sent: Ints) -> None:
+    """Charges a setup for each family that is sent to a line which it is not on, unless it helps fill an empty one.
+
+    A line gets no more setups than it has time for.
+    """
+    line_count, family_count = is_sent.shape
+    is_absent = [[family not in problem.standing(line) for family in range(family_count)] for line in range(line_count)]
+    time_for_setups = [
+        np.diff(np.maximum(windows, earliest)).sum()
+        for windows, earliest in zip(problem.working, problem.opens, strict=True)
+    ]
+    # Each setup takes one minimum stay, and half a stay is kept in reserve.
+    most_setups = np.maximum(0, np.floor(np.divide(time_for_setups, MIN_STAY * problem.setup_time) - 0.5))
+    free_places = [0 if line.fixed else line.lanes for line in problem.lines]
+
+    # On each line, the absent families less the setups are at most the free places.
+    covered = program.constraints(line_count, most=free_places)
+    program.add(covered[:, None], is_sent, is_absent)
+    setups = program.variables(line_count, cost=1, most=most_setups, whole=True)
+    program.add(covered, setups, -1)
+
+
+def _add_component_cost(problem: Problem, program: Program, is_sent: Ints) -> None:
+    """Charges for the most components that any one line needs in the shift. All of them cost less than one setup."""
+    line_count, family_count = is_sent.shape
+    masks = problem.masks
+    component_count = max(masks).bit_length()
+    # Components that the same families use are needed together, so they share their variables.
+    count_by_users = Counter(
+        tuple(family for family in range(family_count) if (masks[family] >> bit) & 1) for bit in range(component_count)
+    )
+    within_most = program.constraints(line_count, most=0)
+    most_components = program.variables(cost=1 / (component_count + 1), whole=True)
+    program.add(within_most, most_components, -1)
+    for users, count in count_by_users.items():
+        if len(users) == 1:
+            is_needed = is_sent[:, users[0]]
+        else:
+            is_needed = program.variables(line_count, most=1)
+            needed_if_sent = program.constraints(line_count, len(users), most=0)
+            program.add(needed_if_sent, is_sent[:, users])
+            program.add(needed_if_sent, is_needed[:, None], -1)
+        program.add(within_most, is_needed, count)

@@ -1,4 +1,25 @@
-"""Anneals routes, sequences and times together, for the cost of swaps and of the jobs that are left."""
+"""Implements the `balanced` procedure: simulated annealing of the families' lines, sequences and times together.
+
+A line holds a few product families at a time, and can make only their jobs, the oldest first. A *slot* is a stretch of
+the shift in which the same families are on it. Each new slot takes a changeover, which swaps chassis and components.
+
+**What is searched.** The state is a `ScheduleEncoding`, which has three numbers for each line and family: when the
+family should come onto the line (`mount_time`), how early it comes off when another needs room (`removal_rank`), and
+the share of its jobs that goes there (`share`). `decode_line` turns one line's numbers into slots that obey the rules,
+by delaying or dropping changeovers. So every state gives a feasible schedule, though a family may be *unserved* in it:
+sent to a line that does not hold it for long enough, has no working time, or has too many families already.
+
+**What is minimised.** A line's *cost* is that of the parts that it swaps, of the lots that it makes late, and of the
+jobs that it leaves at the shift's end, with jobs treated as a fluid. Its *objective* is its cost, plus a large penalty
+for unserved families, minus a reward for serving high runners (the families with the highest demand). The annealer
+minimises the sum of the lines' objectives. Lines do not affect each other, so after a move it evaluates only the one or
+two that have changed.
+
+**How.** A move changes one family's mount time, removal rank or lines, or lets two families change places. A move that
+lowers the objective is accepted. One that raises it by d is accepted with probability exp(-d / temperature), and
+otherwise undone. The temperature falls geometrically over a run. Each run ends in another local optimum, so several
+short runs from the same start do better than one long one.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,171 +28,290 @@ import numpy as np
 
 from solvers.arrays import Bools, Floats, Ints
 from solvers.budget import Meter
-from solvers.compiled import inner, kernel, private
-from solvers.lines.design import Design, keep_served, lay_out, schedule_of
-from solvers.lines.fluid import cost_of_left, flow
-from solvers.lines.plant import Jobs, Plant, Slots, jobs_of, plant_of, slots_of
+from solvers.compiled import inline, inner
+from solvers.lines.decoding import decode, decode_line, drop_unserved_shares
+from solvers.lines.encoding import ScheduleEncoding
+from solvers.lines.feasibility import is_feasible
+from solvers.lines.fluid import cost_of_jobs_left, run_line
+from solvers.lines.job_curves import JobCurves, job_curves
+from solvers.lines.kernel_data import LinePlantArrays, SlotArrays, fixed_slot_arrays, plant_arrays
+from solvers.lines.moves import DRAWS_PER_MOVE, apply_random_move
+from solvers.lines.parameters import Parameters
 from solvers.lines.problem import Problem, Schedule
 
-#: In one iteration.
-MOVES = 100
-#: The first and last heat, as shares of the cost for each line.
-HOT, COLD = 0.1, 0.001
-#: The least that one of a family's two lines gets.
-LEAST_SHARE = 0.05
+#: The penalty for an unserved family is this many times the cost of leaving every job and swapping every part.
+UNSERVED_PENALTY_FACTOR = 10
+#: A line earns this share of that penalty for each high runner that it serves, and once more for serving any. So the
+#: search puts every high runner on two lines and one on every line, even at a higher cost, but leaves no whole family
+#: unserved for the sake of one.
+HIGH_RUNNER_REWARD = 0.1
 
 
-class Search(NamedTuple):
-    fits: Bools
+def solve_balanced(
+    problem: Problem, meter: Meter, start: Schedule | None, rng: np.random.Generator, parameters: Parameters
+) -> Schedule:
+    """Anneals several times from `start`, or from no changeovers if it is None, and returns the best schedule.
+
+    A start that is still feasible is returned itself, unless the best run saves `parameters.min_improvement` of its
+    cost. That spares the crews a new plan for a small gain. The runs stop early once the `meter`'s budget is spent.
+    """
+    initial = Annealer(problem, ScheduleEncoding.from_schedule(problem, start), parameters)
+    iterations_per_run = parameters.annealing_iterations_per_family * len(problem.families)
+    best = initial
+    for _ in range(parameters.annealing_runs):
+        annealer = Annealer(problem, initial.encoding, parameters)
+        run_meter = meter.part(1, iterations_per_run)  # all of the budget that is left, up to that many iterations
+        annealer.anneal(run_meter, rng)
+        meter.book(run_meter)
+        if annealer.objective < best.objective:
+            best = annealer
+        if meter.spent:
+            break
+    saves_too_little = best.objective > initial.objective - parameters.min_improvement * initial.cost
+    if start is not None and saves_too_little and is_feasible(problem, start):
+        return start
+    return best.schedule
+
+
+class _AnnealingState(NamedTuple):
+    """The weights, running totals and scratch arrays of one annealer. The kernels allocate nothing themselves."""
+
+    #: By `[line, family]`, whether a move may send the family there: the line has enough bins and some working time.
+    is_eligible: Bools
+    #: The cost of each part that is swapped.
     swap_cost: float
-    #: For a family without a turn. It outweighs every cost, and a high runner's rule counts a tenth of it.
-    penalty: float
-    #: By line, with its penalties and without.
-    value: Floats
+    #: The penalty for a family that is wholly unserved. An unserved share of a family counts in proportion.
+    unserved_penalty: float
+    #: By line, its objective and its cost after the last move that was accepted.
+    objective: Floats
     cost: Floats
-    #: Room to work in: by family; by line; and the design's columns for two families, as they were.
-    served: Floats
-    marks: Floats
-    trial: Floats
-    saved: Floats
+    #: By line, whether the move on trial has changed it and, if so, its objective and its cost with that move.
+    is_changed: Bools
+    trial_objective: Floats
+    trial_cost: Floats
+    #: By family, for the line that is being evaluated: the share that the line really serves, and how far it gets
+    #: through the family's jobs, from the oldest on (0 if it makes none).
+    served_share: Floats
+    made_to: Floats
 
 
 class Annealer:
-    def __init__(self, problem: Problem, design: Design) -> None:
-        self._problem, self._plant, self._jobs = problem, plant_of(problem), jobs_of(problem)
-        self._slots, (lines, families) = slots_of(problem, [line.fixed for line in problem.lines]), problem.fits.shape
-        worst = sum(cost_of_left(self._plant, self._jobs, np.ones(families), np.zeros(families)))
-        penalty = 10 * (worst + problem.swap_cost * 2 * sum(mask.bit_count() + 1 for mask in problem.masks)) + 1
-        room = *np.zeros((2, lines)), *np.zeros((2, families)), np.zeros((2, lines)), np.zeros((2, 3, lines))
-        self._search = Search(problem.fits & (problem.capacity > 0)[:, None], float(problem.swap_cost), penalty, *room)
-        self._take(design.copy())
+    """One run of the search, which holds an encoding and keeps its objective and cost up to date.
 
-    def _take(self, design: Design) -> None:
-        self.design, search = design, self._search
-        for line in range(len(search.value)):
-            search.value[line], search.cost[line] = _price(self._plant, self._jobs, self._slots, design, search, line)
+    Attributes:
+        encoding: The state of the search. After `anneal` or `descend`, it is the best state seen.
+    """
+
+    def __init__(self, problem: Problem, encoding: ScheduleEncoding, parameters: Parameters) -> None:
+        """Starts from a copy of `encoding`, in which every family that has jobs must be sent to one or two lines."""
+        self._problem = problem
+        self._parameters = parameters
+        self._plant = plant_arrays(problem)
+        self._curves = job_curves(problem)
+        self._slots = fixed_slot_arrays(problem)
+        line_count = len(problem.lines)
+        family_count = len(problem.families)
+        self._state = _AnnealingState(
+            is_eligible=problem.fits & (problem.capacity > 0)[:, None],
+            swap_cost=float(problem.swap_cost),
+            unserved_penalty=self._unserved_penalty(),
+            objective=np.zeros(line_count),
+            cost=np.zeros(line_count),
+            is_changed=np.zeros(line_count, np.bool_),
+            trial_objective=np.zeros(line_count),
+            trial_cost=np.zeros(line_count),
+            served_share=np.zeros(family_count),
+            made_to=np.zeros(family_count),
+        )
+        self._set_encoding(encoding.copy())
 
     @property
-    def value(self) -> float:
-        return float(self._search.value.sum())
+    def objective(self) -> float:
+        """The value that is minimised: the cost of all lines, with the penalties and rewards. It may be negative."""
+        return float(self._state.objective.sum())
 
     @property
     def cost(self) -> float:
-        return float(self._search.cost.sum())
+        """The expected cost of the swaps, the tardiness and the jobs that are left, over all lines."""
+        return float(self._state.cost.sum())
 
     @property
     def schedule(self) -> Schedule:
-        return schedule_of(self._problem, self._plant, self.design, self._slots)
+        """The schedule that the encoding stands for, which is decoded anew each time."""
+        return decode(self._problem, self._plant, self.encoding, self._slots)
 
-    def run(self, meter: Meter, rng: np.random.Generator, hot: float = HOT) -> None:
-        """Ends at the best that it has seen. With no heat, it takes only gains."""
-        best, kept, wanted = self.value, self.design.copy(), np.flatnonzero(self._problem.jobs > 0)
-        while len(wanted) and (count := meter.grant(4)):
-            heat = hot * (COLD / hot) ** meter.share_spent * self.cost / len(self._search.cost) if hot else 0.0
-            draws, picks = rng.random((count * MOVES, 6)), rng.choice(wanted, (count * MOVES, 2))
-            _anneal(self._plant, self._jobs, self._slots, self.design, self._search, heat, draws, picks)
-            if self.value < best:
-                best, kept = self.value, self.design.copy()
-        self._take(kept)
+    def anneal(self, meter: Meter, rng: np.random.Generator) -> None:
+        """Searches until the `meter`'s budget, which must have a limit, is spent. The temperature falls in step."""
+        self._search(meter, rng, accept_worse=True)
+
+    def descend(self, meter: Meter, rng: np.random.Generator) -> None:
+        """Searches like `anneal`, but accepts only moves that lower the objective, so it changes little."""
+        self._search(meter, rng, accept_worse=False)
+
+    def _search(self, meter: Meter, rng: np.random.Generator, accept_worse: bool) -> None:
+        """Tries moves in batches, each at one temperature, and then returns to the best state seen between batches."""
+        best_objective = self.objective
+        best_encoding = self.encoding.copy()
+        families_with_jobs = np.flatnonzero(self._problem.jobs > 0)
+        if len(families_with_jobs) == 0:
+            return
+        while iterations := meter.grant(self._parameters.iterations_per_temperature):  # 0 once the budget is spent
+            temperature = self._temperature(meter.share_spent) if accept_worse else 0.0
+            move_count = iterations * self._parameters.moves_per_iteration
+            draws = rng.random((move_count, DRAWS_PER_MOVE + 1))  # the extra one is for accepting the move
+            family_pairs = rng.choice(families_with_jobs, (move_count, 2))
+            trial = self.encoding.copy()
+            _try_moves(
+                self._plant,
+                self._curves,
+                self._slots,
+                self._state,
+                self.encoding,
+                trial,
+                temperature,
+                family_pairs,
+                draws,
+            )
+            if self.objective < best_objective:
+                best_objective = self.objective
+                best_encoding = self.encoding.copy()
+        self._set_encoding(best_encoding)
+
+    def _temperature(self, progress: float) -> float:
+        """Returns the temperature at a `progress` from 0 to 1 through the run.
+
+        It is a falling share of the present cost of an average line, so it suits any unit of cost and size of plant.
+        """
+        initial = self._parameters.initial_temperature
+        final = self._parameters.final_temperature
+        share_of_cost: float = initial * (final / initial) ** progress
+        return share_of_cost * self.cost / len(self._problem.lines)
+
+    def _unserved_penalty(self) -> float:
+        """Returns a penalty so large that no saving in cost makes up for a family that is not served."""
+        problem = self._problem
+        whole_share = np.ones(len(problem.families))
+        nothing_made = np.zeros(len(problem.families))
+        leaving_every_job = sum(cost_of_jobs_left(self._plant, self._curves, whole_share, nothing_made))
+        # Each family has its components and one chassis, and each of those parts goes on and comes off.
+        part_count = sum(mask.bit_count() + 1 for mask in problem.masks)
+        swapping_every_part = problem.swap_cost * 2 * part_count
+        # Adding 1 keeps the penalty above 0 if all costs are 0.
+        return UNSERVED_PENALTY_FACTOR * (leaving_every_job + swapping_every_part) + 1
+
+    def _set_encoding(self, encoding: ScheduleEncoding) -> None:
+        """Makes `encoding` the state of the search, and evaluates every line of it."""
+        self.encoding = encoding
+        state = self._state
+        for line in range(len(self._problem.lines)):
+            objective, cost = _evaluate_line(self._plant, self._curves, self._slots, state, encoding, line)
+            state.objective[line] = objective
+            state.cost[line] = cost
 
 
 @inner
-def _price(plant: Plant, jobs: Jobs, slots: Slots, design: Design, search: Search, line: int) -> tuple[float, float]:
-    share, served = design.share[line], search.served
-    swaps, unserved, high_runners = lay_out(plant, design, slots, line), 0.0, 0
-    for family in range(len(share)):
-        served[family] = share[family]
-    keep_served(plant, slots, line, served)
-    cost = search.swap_cost * swaps + flow(plant, jobs, slots, line, served, search.marks)
-    for family in range(len(share)):
-        unserved += share[family] - served[family]
-        high_runners += served[family] > 0 and plant.is_high_runner[family]
-        search.marks[family] *= served[family] > 0
-    age, tardiness = cost_of_left(plant, jobs, share, search.marks)
-    cost += age + tardiness
-    return cost + search.penalty * (unserved - 0.1 * (high_runners + (high_runners > 0))), cost
-
-
-@kernel
-def _anneal(
-    plant: Plant, jobs: Jobs, slots: Slots, design: Design, search: Search, heat: float, draws: Floats, picks: Ints
+def _try_moves(
+    plant: LinePlantArrays,
+    curves: JobCurves,
+    slots: SlotArrays,
+    state: _AnnealingState,
+    encoding: ScheduleEncoding,
+    trial: ScheduleEncoding,
+    temperature: float,
+    family_pairs: Ints,
+    draws: Floats,
 ) -> None:
-    touched, saved, trial = np.zeros(len(search.value), np.bool_), search.saved, search.trial
-    for n in range(len(draws)):
-        for which in range(2):
-            for line in range(len(touched)):
-                for part in range(3):
-                    saved[which, part, line] = design[part][line, picks[n, which]]
-        _move(plant, design, search, picks[n, 0], picks[n, 1], draws[n])
-        change = 0.0
-        for line in range(len(touched)):
-            touched[line] = False
-            for which in range(2):
-                for part in range(3):
-                    touched[line] |= saved[which, part, line] != design[part][line, picks[n, which]]
-            if touched[line]:
-                trial[0, line], trial[1, line] = _price(plant, jobs, slots, design, search, line)
-                change += trial[0, line] - search.value[line]
-        taken = change < -heat * math.log(1 - draws[n, 5])
-        for line in range(len(touched)):
-            if touched[line] and taken:
-                search.value[line], search.cost[line] = trial[0, line], trial[1, line]
-            elif touched[line]:
-                for which in range(2):
-                    for part in range(3):
-                        design[part][line, picks[n, which]] = saved[which, part, line]
+    """Tries a batch of moves at one temperature, and applies those that are accepted to `encoding` and `state`.
+
+    Each move is made in `trial`, which must start as a copy of `encoding` and is equal to it again after every move.
+    Move n concerns the two families in `family_pairs[n]`. `draws[n]` are its random numbers in [0, 1): the last decides
+    whether it is accepted, and the others what it does.
+    """
+    line_count = len(state.objective)
+    for move in range(len(draws)):
+        family = family_pairs[move, 0]
+        partner = family_pairs[move, 1]
+        apply_random_move(plant, trial, state.is_eligible, family, partner, draws[move])
+
+        increase = 0.0
+        for line in range(line_count):
+            state.is_changed[line] = _differs(trial, encoding, line, family) or _differs(trial, encoding, line, partner)
+            if state.is_changed[line]:
+                objective, cost = _evaluate_line(plant, curves, slots, state, trial, line)
+                state.trial_objective[line] = objective
+                state.trial_cost[line] = cost
+                increase += objective - state.objective[line]
+
+        # This is the Metropolis rule: the threshold exceeds an increase d with probability exp(-d / temperature).
+        threshold = -temperature * math.log(1 - draws[move, DRAWS_PER_MOVE])
+        is_accepted = increase < threshold
+        for line in range(line_count):
+            if not state.is_changed[line]:
+                continue
+            if is_accepted:
+                state.objective[line] = state.trial_objective[line]
+                state.cost[line] = state.trial_cost[line]
+                _copy_entry(trial, encoding, line, family)
+                _copy_entry(trial, encoding, line, partner)
+            else:
+                _copy_entry(encoding, trial, line, family)
+                _copy_entry(encoding, trial, line, partner)
 
 
-@private
-def _move(plant: Plant, design: Design, search: Search, family: int, other: int, draw: Floats) -> None:
-    comes, goes, share = design
-    kind, span = draw[0], plant.shift - plant.now
-    line, second = _lines_of(share, family, draw[1])
-    there, _ = _lines_of(share, other, draw[2])
-    target, moment, step = int(draw[2] * len(share)), plant.now + span * draw[3], (draw[3] - 0.5) * draw[4] ** 2
-    if kind < 0.15:
-        was = comes[line, family]
-        comes[line, family] = moment if was == math.inf or draw[2] < 0.3 else max(plant.now, was + span * step)
-    elif kind < 0.2:
-        comes[line, family] = math.inf
-    elif kind < 0.3:
-        goes[line, family] = plant.shift * (2 * draw[3] - 0.5)
-    elif kind < 0.45 and second >= 0:
-        both = share[line, family] + share[second, family]
-        share[line, family] = min(max(LEAST_SHARE, share[line, family] + step), both - LEAST_SHARE)
-        share[second, family] = both - share[line, family]
-    elif kind < 0.5 and second >= 0:
-        share[second, family], share[line, family], comes[line, family] = 1.0, 0.0, math.inf
-    elif kind < 0.7:
-        if share[target, family] == 0 and search.fits[target, family]:
-            splits = kind < 0.38
-            part = LEAST_SHARE + (1 - 2 * LEAST_SHARE) * draw[1] if splits else share[line, family]
-            share[target, family], share[line, family] = part, share[line, family] - part
-            comes[line, family] = comes[line, family] if splits else math.inf
-            comes[target, family], goes[target, family] = moment, plant.shift * (2 * draw[4] - 0.5)
-    elif there == line:
-        comes[line, family], comes[line, other] = comes[line, other], comes[line, family]
-        if draw[3] < 0.7:
-            goes[line, family], goes[line, other] = goes[line, other], goes[line, family]
-    elif share[there, family] == share[line, other] == 0 and search.fits[there, family] and search.fits[line, other]:
-        _replace(design, line, family, other, moment)
-        _replace(design, there, other, family, moment)
-        share[there, family], share[line, family] = share[line, family], 0.0
-        share[line, other], share[there, other] = share[there, other], 0.0
+@inner
+def _evaluate_line(
+    plant: LinePlantArrays,
+    curves: JobCurves,
+    slots: SlotArrays,
+    state: _AnnealingState,
+    encoding: ScheduleEncoding,
+    line: int,
+) -> tuple[float, float]:
+    """Returns the objective and the cost of one line under `encoding`.
+
+    `plant` describes the lines, and `curves` each family's jobs by age. The line's part of `slots` is overwritten.
+    """
+    # Build the line's slots, and find which of the shares that are sent to it they serve.
+    parts_swapped = decode_line(plant, encoding, slots, line)
+    sent_share = encoding.share[line]
+    served_share = state.served_share
+    for family in range(len(sent_share)):
+        served_share[family] = sent_share[family]
+    drop_unserved_shares(plant, slots, line, served_share)
+
+    # Run the served jobs through those slots, which fills in `made_to`.
+    made_tardiness = run_line(plant, curves, slots, line, served_share, state.made_to)
+
+    unserved = 0.0
+    high_runners = 0
+    for family in range(len(sent_share)):
+        unserved += sent_share[family] - served_share[family]
+        if served_share[family] > 0:
+            high_runners += plant.is_high_runner[family]
+        else:
+            state.made_to[family] = 0.0  # all its jobs are left, even if the family is on the line for a while
+    left_age, left_tardiness = cost_of_jobs_left(plant, curves, sent_share, state.made_to)
+
+    cost = state.swap_cost * parts_swapped + made_tardiness
+    cost += left_age + left_tardiness
+    rewards = high_runners + 1 if high_runners > 0 else 0
+    objective = cost + state.unserved_penalty * (unserved - HIGH_RUNNER_REWARD * rewards)
+    return objective, cost
 
 
-@private
-def _replace(design: Design, line: int, old: int, new: int, moment: float) -> None:
-    was = design.comes[line, old]
-    design.comes[line, new], design.comes[line, old] = moment if was == math.inf else was, math.inf
-    design.goes[line, new], design.goes[line, old] = design.goes[line, old], -math.inf
+@inline
+def _differs(first: ScheduleEncoding, second: ScheduleEncoding, line: int, family: int) -> bool:
+    """Says whether two encodings differ in any of the three numbers of one line and family."""
+    return bool(
+        first.mount_time[line, family] != second.mount_time[line, family]
+        or first.removal_rank[line, family] != second.removal_rank[line, family]
+        or first.share[line, family] != second.share[line, family]
+    )
 
 
-@private
-def _lines_of(share: Floats, family: int, draw: float) -> tuple[int, int]:
-    """In either order. The second is -1 if it has only one."""
-    first = second = -1
-    for line in range(len(share)):
-        if share[line, family] > 0:
-            first, second = line, first
-    return (second, first) if second >= 0 and draw < 0.5 else (first, second)
+@inline
+def _copy_entry(source: ScheduleEncoding, target: ScheduleEncoding, line: int, family: int) -> None:
+    """Copies the three numbers of one line and family from `source` to `target`."""
+    target.mount_time[line, family] = source.mount_time[line, family]
+    target.removal_rank[line, family] = source.removal_rank[line, family]
+    target.share[line, family] = source.share[line, family]

@@ -1,101 +1,150 @@
-"""The front door."""
+"""Provides the entry points: `solve` plans a shift by one of three procedures, and `repair` mends a schedule."""
 
 from collections.abc import Collection
 from functools import cache
-from itertools import pairwise
 
 import numpy as np
 
+from solvers.arrays import Floats
 from solvers.budget import Budget, Meter
 from solvers.lines.assignment import assign
-from solvers.lines.balanced import Annealer
-from solvers.lines.design import Design, keep_served, schedule_of
-from solvers.lines.floor import work
-from solvers.lines.fluid import Result, evaluate
-from solvers.lines.lanes import by_lanes
-from solvers.lines.plant import plant_of, slots_of
+from solvers.lines.balanced import Annealer, solve_balanced
+from solvers.lines.decoding import decode
+from solvers.lines.encoding import ScheduleEncoding
+from solvers.lines.feasibility import is_feasible
+from solvers.lines.fluid import evaluate
+from solvers.lines.job_simulation import work
+from solvers.lines.kernel_data import fixed_slot_arrays, plant_arrays
+from solvers.lines.lanes import sequence_by_lanes
+from solvers.lines.parameters import Parameters
 from solvers.lines.problem import Family, Line, Problem, Schedule
-from solvers.lines.subsets import by_subsets
+from solvers.lines.result import Result
+from solvers.lines.subsets import sequence_by_subsets
 
+#: These are the names that `solve` takes as its `method`.
 PROCEDURES = "lanes", "subsets", "balanced"
-#: Iterations for each family: of a repair, and of one annealing.
-MENDING, ANNEALING = 1, 50
-#: The most annealings, and the share of its cost that they must save to replace a workable start.
-RESTARTS, WORTHWHILE = 8, 0.03
+DEFAULT_PROCEDURE = "balanced"
 
 
 def solve(
-    problem: Problem, budget: Budget, start: Schedule | None = None, procedure: str = "balanced", seed: int = 0
+    problem: Problem,
+    budget: Budget | None = None,
+    start: Schedule | None = None,
+    procedure: str | None = None,
+    seed: int = 0,
+    *,
+    method: str | None = None,
+    parameters: Parameters | None = None,
 ) -> Result:
-    """Only `balanced` makes use of a start, which it keeps unless it finds something clearly better."""
-    if procedure not in PROCEDURES:
-        raise ValueError(f"no procedure {procedure!r}; use one of {', '.join(PROCEDURES)}")
-    meter, rng = Meter(budget), np.random.default_rng(seed)
-    if procedure == "balanced":
-        schedule = _balanced(problem, meter, start, rng)
-        if start is None and meter.iterations < _mending(problem):  # too few to have filled the lanes
-            schedule = repair(problem, seed=seed).schedule
-        return evaluate(problem, schedule, meter.iterations)
-    # In a large plant, HiGHS may have no time to find a line for every family.
-    quick, shares = repair(problem, start, seed=seed).schedule.shares, assign(problem, meter.part(0.85))
-    shares = quick if shares is None or shares.sum() < quick.sum() - 0.5 else shares
-    design = by_lanes(problem, shares, rng) if procedure == "lanes" else by_subsets(problem, shares, meter, rng)
-    slots = slots_of(problem, [line.fixed for line in problem.lines])
-    return evaluate(problem, schedule_of(problem, plant_of(problem), design, slots), meter.iterations)
+    """Plans the rest of the shift, and returns a feasible schedule with its expected cost.
 
+    Args:
+        problem: The shift to plan.
+        budget: When to stop at the latest. Without a limit, the search ends after the runs, rounds and nodes that
+            `parameters` allow. Even a budget of 0 gives a schedule, which takes a few milliseconds.
+        start: An earlier schedule for this shift. `balanced` searches from it, and returns it unchanged if it is
+            feasible and nothing clearly better is found. The other procedures start from nothing, and use its shares
+            only if their own assignment finds a line for fewer families.
+        procedure: Another name for `method`, which may also be given by position.
+        seed: The seed of the random numbers. Equal seeds give equal results, unless the budget limits the time.
+        method: One of `PROCEDURES`. "balanced", the default, anneals lines, sequences and times together for the least
+            cost. "lanes" and "subsets" are Heath and Morrice's Procedures 1 and 2. Both first assign families to lines;
+            "lanes" then sequences them by demand, and "subsets" for the fewest swaps.
+        parameters: The tuning of the search. None means the defaults.
 
-def repair(problem: Problem, start: Schedule | None = None, given_up: Collection[int] = (), seed: int = 0) -> Result:
-    """The start itself if it can still be carried out, and else what a few milliseconds make of it.
+    Returns:
+        The schedule and its figures. A family for which no line has time gets no share, and its jobs are left.
 
-    It must have a line for every family that has jobs, but for those that are `given_up`.
+    Raises:
+        ValueError: If the method is unknown, or `method` and `procedure` name different ones.
     """
-    unrouted = set(np.flatnonzero((problem.jobs > 0) & ~start.shares.any(axis=0))) if start else set()
-    if start and unrouted <= set(given_up) and is_workable(problem, start):
-        return evaluate(problem, start)
-    annealer = Annealer(problem, Design.of(problem, start) if start else Design.blank(problem))
-    annealer.run(Meter(Budget(iterations=_mending(problem))), np.random.default_rng(seed), hot=0)
+    method = _chosen_method(method, procedure)
+    parameters = parameters or Parameters()
+    meter = Meter(budget or Budget())
+    rng = np.random.default_rng(seed)
+    if method == "balanced":
+        schedule = solve_balanced(problem, meter, start, rng, parameters)
+        # With fewer iterations than a repair takes, the annealer may not even have filled the lanes.
+        if start is None and meter.iterations < _repair_iterations(problem, parameters):
+            schedule = repair(problem, seed=seed, parameters=parameters).schedule
+    else:
+        shares = _assigned_shares(problem, meter, start, seed, parameters)
+        if method == "lanes":
+            encoding = sequence_by_lanes(problem, shares, rng, parameters)
+        else:
+            encoding = sequence_by_subsets(problem, shares, meter, rng, parameters)
+        schedule = decode(problem, plant_arrays(problem), encoding, fixed_slot_arrays(problem))
+    return evaluate(problem, schedule, meter.iterations)
+
+
+def repair(
+    problem: Problem,
+    start: Schedule | None = None,
+    given_up: Collection[int] = (),
+    seed: int = 0,
+    *,
+    parameters: Parameters | None = None,
+) -> Result:
+    """Returns a feasible schedule within a few milliseconds, which is `start` itself if that needs no change.
+
+    A start needs no change if it can still be carried out, and has a line for every family with jobs. Otherwise it is
+    made feasible, and improved by a short search that accepts only gains.
+
+    Args:
+        problem: The shift as it is now.
+        start: An earlier schedule for this shift. With None, a schedule is built from nothing.
+        given_up: The families that `start` may leave without a line, because they have been deferred already.
+        seed: The seed of the search's random numbers.
+        parameters: The tuning of the search. None means the defaults.
+
+    Returns:
+        The schedule and its figures.
+    """
+    if start is not None:
+        without_line = np.flatnonzero((problem.jobs > 0) & ~start.shares.any(axis=0))
+        if set(without_line) <= set(given_up) and is_feasible(problem, start):
+            return evaluate(problem, start)
+    parameters = parameters or Parameters()
+    annealer = Annealer(problem, ScheduleEncoding.from_schedule(problem, start), parameters)
+    meter = Meter(Budget(iterations=_repair_iterations(problem, parameters)))
+    annealer.descend(meter, np.random.default_rng(seed))
     return evaluate(problem, annealer.schedule)
-
-
-def is_workable(problem: Problem, schedule: Schedule) -> bool:
-    plant, slots, served = plant_of(problem), slots_of(problem, schedule.slots), schedule.shares.copy()
-    for line, own in enumerate(schedule.slots):
-        fixed, new = list(problem.lines[line].fixed), own[len(problem.lines[line].fixed) :]
-        changeovers = [*pairwise(own)][max(0, len(fixed) - 1) :]
-        keep_served(plant, slots, line, served[line])
-        if not (
-            own
-            and list(own[: len(fixed)]) == fixed
-            and all(problem.has_room(line, slot.families) for slot in new)
-            and all(b.start >= max(problem.opens[line], a.start + problem.setup_time) for a, b in changeovers)
-            and all(b.start + 2 * problem.setup_time <= problem.shift for _, b in changeovers)
-            and all(np.searchsorted(problem.working[line].ravel(), b.start, "right") % 2 for _, b in changeovers)
-        ):
-            return False
-    return bool((served == schedule.shares).all())
-
-
-def _mending(problem: Problem) -> int:
-    return 8 + MENDING * len(problem.families)
-
-
-def _balanced(problem: Problem, meter: Meter, start: Schedule | None, rng: np.random.Generator) -> Schedule:
-    """Each annealing ends in another valley, so a few short ones beat a long one."""
-    first = best = Annealer(problem, Design.of(problem, start) if start else Design.blank(problem))
-    for _ in range(RESTARTS):
-        annealer, part = Annealer(problem, first.design), meter.part(1, ANNEALING * len(problem.families))
-        annealer.run(part, rng)
-        meter.book(part)
-        best = min(best, annealer, key=lambda one: one.value)
-        if meter.spent:
-            break
-    if start and best.value > first.value - WORTHWHILE * first.cost and is_workable(problem, start):
-        return start
-    return best.schedule
 
 
 @cache
 def warm_up() -> None:
-    """Compiles every kernel ahead of the first real problem."""
-    problem = Problem(8, 0.1, [Line(1, 1, 1)], [Family("a", 1), Family("b", 1)])
-    work(problem, solve(problem, Budget(iterations=10)).schedule, np.zeros(1, np.int64), np.zeros(1), np.zeros((1, 1)))
+    """Compiles every kernel, or loads it from disk, so that this does not use up the first real problem's budget."""
+    families = [Family(components="a", demand=1), Family(components="b", demand=1)]
+    problem = Problem(shift=8, setup_time=0.1, lines=[Line(lanes=1, bins=1, rate=1)], families=families)
+    schedule = solve(problem, Budget(iterations=10)).schedule
+    work(problem, schedule, family=np.zeros(1, np.int64), since=np.zeros(1), draws=np.zeros((1, 1)))
+
+
+def _chosen_method(method: str | None, procedure: str | None) -> str:
+    """Returns the procedure that either argument of `solve` names, or the default if neither does."""
+    if method is None:
+        method = DEFAULT_PROCEDURE if procedure is None else procedure
+    elif procedure is not None and procedure != method:
+        raise ValueError(f"method={method!r} and procedure={procedure!r} name different procedures; give only one")
+    if method not in PROCEDURES:
+        raise ValueError(f"no procedure {method!r}; use one of {', '.join(PROCEDURES)}")
+    return method
+
+
+def _assigned_shares(
+    problem: Problem, meter: Meter, start: Schedule | None, seed: int, parameters: Parameters
+) -> Floats:
+    """Returns the shares of the paper's assignment model, or those of a repair if that finds more families a line.
+
+    In a large plant, HiGHS may have no time to find a line for every family.
+    """
+    repaired = repair(problem, start, seed=seed, parameters=parameters).schedule.shares
+    assigned = assign(problem, meter.part(parameters.assignment_budget_share), parameters)
+    # Each family that has a line adds 1 to the sum, so half a family is a safe allowance for rounding.
+    if assigned is None or assigned.sum() < repaired.sum() - 0.5:
+        return repaired
+    return assigned
+
+
+def _repair_iterations(problem: Problem, parameters: Parameters) -> int:
+    return parameters.repair_iterations + parameters.repair_iterations_per_family * len(problem.families)

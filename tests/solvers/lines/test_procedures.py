@@ -9,16 +9,17 @@ from hypothesis import strategies as st
 from benchmarks.instances.lines import electronics
 from solvers import Budget
 from solvers.budget import Meter
-from solvers.lines import PROCEDURES, Family, Line, Lot, Problem, Schedule, Slot, repair, solve, work
+from solvers.lines import PROCEDURES, Family, Line, Lot, Parameters, Problem, Schedule, Slot, repair, solve, work
 from solvers.lines.assignment import assign
 from solvers.lines.balanced import Annealer
-from solvers.lines.design import Design
+from solvers.lines.encoding import ScheduleEncoding
 from solvers.lines.fluid import evaluate
-from solvers.lines.subsets import Tours, timing
+from solvers.lines.subsets import TourSearch, time_tour
 from tests.support.effort import examples
 from tests.support.lines import problem_of
 
 QUICK = Budget(iterations=60)
+DEFAULTS = Parameters()
 
 
 def one_line(*demands, lanes=2, bins=99, components=None, **line):
@@ -26,7 +27,7 @@ def one_line(*demands, lanes=2, bins=99, components=None, **line):
     return Problem(8, 0.1, [Line(lanes, bins, 10, **line)], families, high_runners=0)
 
 
-def turns(result, line=0):
+def slots_of(result, line=0):
     return [(round(slot.start, 3), sorted(slot.families)) for slot in result.schedule.slots[line]]
 
 
@@ -88,16 +89,16 @@ def test_every_schedule_obeys_the_rules_and_survives_a_repair(procedure, problem
 
 @given(problems(), st.integers(0, 9))
 def test_the_annealers_running_cost_is_that_of_a_fresh_evaluation(problem, seed):
-    annealer = Annealer(problem, Design.blank(problem))
-    annealer.run(Meter(Budget(iterations=8)), np.random.default_rng(seed))
+    annealer = Annealer(problem, ScheduleEncoding.blank(problem), DEFAULTS)
+    annealer.anneal(Meter(Budget(iterations=8)), np.random.default_rng(seed))
     schedule = annealer.schedule
-    if np.allclose(schedule.shares, annealer.design.share):
+    if np.allclose(schedule.shares, annealer.encoding.share):
         assert annealer.cost == pytest.approx(evaluate(problem, schedule).cost.expected)
 
 
 def test_the_assignment_loads_every_line_and_doubles_the_high_runners_with_the_fewest_setups():
     problem = problem_of(electronics(1, lines=4, families=12))
-    shares = assign(problem, Meter(Budget(iterations=5)))
+    shares = assign(problem, Meter(Budget(iterations=5)), DEFAULTS)
     assert (shares @ problem.jobs >= problem.capacity - 1e-3).all()
     assert np.count_nonzero(shares, axis=0).tolist() == [2, 2, *[1] * 10]
     assert (shares[:, :2] > 0).any(axis=1).all()
@@ -106,44 +107,46 @@ def test_the_assignment_loads_every_line_and_doubles_the_high_runners_with_the_f
 
 def test_the_assignment_keeps_families_that_share_components_together():
     families = [Family(parts, 5) for parts in ("abc", "xyz", "abd", "xyw")]
-    shares = assign(Problem(8, 0.1, [Line(2, 9, 10)] * 2, families, high_runners=0), Meter(QUICK))
+    shares = assign(Problem(8, 0.1, [Line(2, 9, 10)] * 2, families, high_runners=0), Meter(QUICK), DEFAULTS)
     assert sorted(np.flatnonzero(row).tolist() for row in shares) == [[0, 2], [1, 3]]
 
 
 def test_lanes_are_balanced_by_demand_and_give_time_in_proportion_from_the_highest_down():
-    assert turns(solve(one_line(6, 5, 3, 2), QUICK, procedure="lanes")) == [(0, [0, 1]), (5, [0, 2]), (6, [2, 3])]
+    assert slots_of(solve(one_line(6, 5, 3, 2), QUICK, procedure="lanes")) == [(0, [0, 1]), (5, [0, 2]), (6, [2, 3])]
 
 
 def test_lanes_begin_with_what_the_last_shift_left():
     result = solve(one_line(6, 5, 3, 2, fixed=[slot(0, 2, 3)]), QUICK, procedure="lanes")
-    assert turns(result) == [(0, [2, 3]), (2, [0, 2]), (3, [0, 1])]
+    assert slots_of(result) == [(0, [2, 3]), (2, [0, 2]), (3, [0, 1])]
 
 
 def test_lanes_shift_changeovers_apart_and_leave_breaks_out():
-    assert [start for start, _ in turns(solve(one_line(3, 3, 1, 1), QUICK, procedure="lanes"))] == [0, 6, 6.1]
+    assert [start for start, _ in slots_of(solve(one_line(3, 3, 1, 1), QUICK, procedure="lanes"))] == [0, 6, 6.1]
     paused = one_line(3, 1, lanes=1, working=[(0, 2), (6, 8)])
-    assert turns(solve(paused, QUICK, procedure="lanes")) == [(0, [0]), (7, [1])]
+    assert slots_of(solve(paused, QUICK, procedure="lanes")) == [(0, [0]), (7, [1])]
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_grasp_finds_the_tour_that_enumeration_does(seed):
     problem = problem_of(electronics(seed, lines=1, families=5))
-    tours, orders = Tours(problem, 0, range(5)), list(permutations(range(5)))
-    best = min(tours.following(comes, goes).swaps for comes in orders for goes in orders[::2])
-    assert tours.grasp(Meter(Budget(iterations=40)), np.random.default_rng(0)).swaps <= best
+    search = TourSearch(problem, 0, range(5), DEFAULTS)
+    orders = list(permutations(range(5)))
+    best = min(search.tour_of(mounts, removals).swaps for mounts in orders for removals in orders[::2])
+    assert search.grasp(Meter(Budget(iterations=40)), np.random.default_rng(0)).swaps <= best
 
 
 def test_a_tour_counts_chassis_and_components_of_whole_subsets():
     problem = one_line(1, 1, 1, components=["ab", "bc", "cd"])
+    search = TourSearch(problem, 0, range(3), DEFAULTS)
     # Taking the middle one off keeps b and c, which its neighbours need: two chassis, and d.
-    assert Tours(problem, 0, range(3)).following([0, 1, 2], [1, 0, 2]).swaps == 3
-    assert Tours(problem, 0, range(3)).following([0, 1, 2], [0, 1, 2]).swaps == 4
+    assert search.tour_of([0, 1, 2], [1, 0, 2]).swaps == 3
+    assert search.tour_of([0, 1, 2], [0, 1, 2]).swaps == 4
     assert solve(problem, QUICK, procedure="subsets").part_swaps == 3
 
 
-def test_the_timing_gives_each_family_its_due_time_where_the_tour_allows():
+def test_the_timing_gives_each_family_its_target_time_where_the_tour_allows():
     subsets = [frozenset(pair) for pair in ((0, 1), (0, 2))]
-    assert timing(one_line(8, 3, 1), 0, subsets, np.array([8.0, 3, 1])) == pytest.approx([6])
+    assert time_tour(one_line(8, 3, 1), 0, subsets, np.array([8.0, 3, 1]), DEFAULTS) == pytest.approx([6])
 
 
 def test_a_line_makes_the_oldest_job_that_is_usable():
@@ -159,7 +162,9 @@ def jobs_left(problem, schedule, seed):
     arrivals = [
         (f, t) for f, one in enumerate(problem.families) for t in rng.uniform(0, 8, rng.poisson(8 * one.demand))
     ]
-    family, since = np.array(arrivals + [lot[:3:2] for lot in problem.backlog for _ in range(lot.quantity)]).T
+    family, since = np.array(
+        arrivals + [(lot.family, lot.since) for lot in problem.backlog for _ in range(lot.quantity)]
+    ).T
     return 8 - since[np.isinf(work(problem, schedule, family.astype(int), since, rng.random((1, len(since)))).made[0])]
 
 
@@ -180,7 +185,7 @@ def test_subsets_swap_less_but_leave_old_jobs_and_balanced_has_the_best_of_both(
 def test_balanced_spends_swaps_on_an_old_or_urgent_lot_first():
     def first_on(*lots):
         problem = Problem(8, 0.1, [Line(1, 9, 10)], [Family("a"), Family("b")], lots, high_runners=0)
-        return turns(solve(problem, QUICK))
+        return slots_of(solve(problem, QUICK))
 
     assert first_on(Lot(0, 20, -1), Lot(1, 20, 0, due=2, tardiness_cost=9))[0] == (0, [1])
     (_, [first]), (change, _) = first_on(Lot(0, 70, 0), Lot(1, 70, -30))
