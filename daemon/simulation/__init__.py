@@ -1,1 +1,1 @@
-"""A factory that follows published plans, for the demo and for tests."""
+"""Simulates plants: those that the demo plays, the experiments of `replan simulate`, and the replay of events."""

@@ -1,8 +1,8 @@
-"""An assembly shop's floor: it works to the plan, takes as long as luck has it, and reports what it does."""
+"""Simulates the floor of an assembly shop for the demo: it works to the plan with random durations, and reports."""
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,82 +18,132 @@ from daemon.simulation.facts import Facts
 from solvers.assembly import Mode
 
 Json = dict[str, Any]
+#: This is the `source` of every event that a simulated plant reports.
 SOURCE = "factory"
 
 
+class _Work(NamedTuple):
+    """Where an operation that has been started runs, and how much working time it really takes."""
+
+    station: int
+    duration: float
+
+
+class _Action(NamedTuple):
+    """The start or the completion of an operation, which is due at a moment unless something intervenes."""
+
+    at: int
+    event_type: str
+    row: Row
+    mode: Mode
+
+
 class Factory:
+    """A simulated assembly shop, in which each machine works down its rows of the plan.
+
+    Attributes:
+        now: The simulated time, in seconds since the epoch.
+        plan: The plan that it works to, which the caller sets. With None, it does nothing.
+    """
+
     def __init__(self, name: str, settings: AssemblySettings, now: int, seed: int = 0) -> None:
         self.now = now
         self.plan: AssemblyPlan | None = None
         self._shop = AssemblyShop(name, settings, {})
-        self._facts = Facts(name, settings, self._shop)
+        self._state = Facts(name, settings, self._shop)
         self._rng = np.random.default_rng(seed)
-        #: The station of each operation that it has started, and the working time that it really takes.
-        self._takes: dict[tuple[str, str], tuple[int, float]] = {}
+        #: This has each operation that the factory has started, by order and operation.
+        self._started: dict[tuple[str, str], _Work] = {}
 
-    def say(self, kind: str, **fields: object) -> Json:
-        """Makes something happen now, and returns the event that reports it."""
-        event = {"id": str(self._facts.seq + 1), "source": SOURCE, "type": kind, "at": stamp(self.now), **fields}
+    def report(self, event_type: str, **fields: object) -> Json:
+        """Makes something happen now, and returns the event that reports it. Raises ValueError if it cannot happen."""
+        event = {"id": str(self._state.seq + 1), "source": SOURCE, "type": event_type, "at": stamp(self.now), **fields}
         if self.hear(event) is None:
             raise ValueError(f"this cannot happen in the factory: {event}")
         return event
 
     def hear(self, item: object) -> Event | None:
-        """Takes an event as fact, such as an order or a breakdown from outside, unless it makes no sense."""
+        """Takes an event as fact, such as an order or a breakdown, and moves the clock on to it if it is later.
+
+        It returns the parsed event, or None if the daemon would not apply it.
+        """
         try:
-            _, at, event = self._facts.take(item, self.now, self.plan)
+            entry = self._state.take(item, self.now, self.plan)
         except Rejection:
             return None
-        self.now = max(self.now, int(at))
-        return event
+        self.now = max(self.now, int(entry.at))
+        return entry.event
 
     def work(self, until: int) -> list[Json]:
-        """Follows `plan` up to that moment."""
+        """Follows `plan` up to that moment, and returns the reports of the operations that start and complete."""
         reports = []
-        while (step := min(self._agenda(), key=lambda step: step[0], default=None)) and step[0] <= until:
-            moment, kind, row, mode = step
-            if moment > self.now:
-                self.now = moment  # and look again: a machine that was assumed to be back by now may not be
-                continue
-            if kind == "operation.started":
-                self._takes[row.order, row.operation] = mode.machine, self._luck(mode)
-            station = self._takes.get((row.order, row.operation), mode)[0]
-            machine = self._shop.layout.stations[station].machine
-            reports.append(self.say(kind, order=row.order, operation=row.operation, machine=machine))
+        while True:
+            action = min(self._next_actions(), key=lambda action: action.at, default=None)
+            if action is None or action.at > until:
+                break
+            if action.at > self.now:
+                # Move the clock and look again: a machine that was assumed to be repaired by then may not be.
+                self.now = action.at
+            else:
+                reports.append(self._carry_out(action))
         self.now = max(self.now, until)
-        self._facts.forget(self.now, self.plan)
+        self._state.forget(self.now, self.plan)
         return reports
 
-    def _luck(self, mode: Mode) -> float:
+    def _carry_out(self, action: _Action) -> Json:
+        row = action.row
+        if action.event_type == "operation.started":
+            self._started[row.order, row.operation] = _Work(action.mode.machine, self._draw_duration(action.mode))
+        machine = self._shop.layout.stations[self._work_of(row, action.mode).station].machine
+        return self.report(action.event_type, order=row.order, operation=row.operation, machine=machine)
+
+    def _draw_duration(self, mode: Mode) -> float:
+        """Returns a lognormal working time with the mode's mean and standard deviation."""
         sigma = math.sqrt(math.log1p((mode.sd / mode.mean) ** 2)) if mode.mean else 0.0
         return mode.mean * float(self._rng.lognormal(-(sigma**2) / 2, sigma))
 
-    def _agenda(self) -> Iterator[tuple[int, str, Row, Mode]]:
-        """When each machine, and each piece of outside work, next starts or completes something."""
-        layout = self._shop.layout
-        orders = {order.terms.order: order for order in self._shop.orders_at(self.now, self.plan) if not order.closure}
-        known = self._shop.working_time, list(orders.values()), self._shop.outages.downtimes()
-        working = Availability(layout, *known, self.now, self.now).windows
-        rows = [(row, order) for row in (self.plan.operations if self.plan else ()) if (order := _open(orders, row))]
-        taken: set[str | None] = set()
-        for row, order in sorted(rows, key=lambda pair: not pair[1].is_under_way(pair[0].operation)):
-            step, progress = order.steps[row.operation], order.progress.get(row.operation)
-            mode = next((m for m in step.modes if layout.stations[m.machine].machine == row.machine), step.modes[0])
-            if progress and progress.is_under_way:
-                station, takes = self._takes.get((row.order, row.operation), mode[:2])
-                end = math.ceil(windows.after_work(working[station], progress.started, takes))
-                yield end, "operation.completed", row, mode
-                taken.add(layout.stations[station].machine)
-            elif row.machine is None or row.machine not in taken:
-                taken.add(row.machine)
+    def _work_of(self, row: Row, mode: Mode) -> _Work:
+        """Returns the work of a started operation. One whose start was reported from outside takes its mean time."""
+        return self._started.get((row.order, row.operation), _Work(mode.machine, mode.mean))
+
+    def _next_actions(self) -> Iterator[_Action]:
+        """Yields the next start or completion of each machine, and of each piece of outside work."""
+        shop = self._shop
+        stations = shop.layout.stations
+        orders = {order.terms.order: order for order in shop.orders_at(self.now, self.plan) if not order.closure}
+        downtimes = shop.outages.downtimes()
+        availability = Availability(
+            shop.layout, shop.working_time, list(orders.values()), downtimes, self.now, self.now
+        )
+        working = availability.windows
+
+        # Operations that are under way come first. After them, each machine waits for its first row of the plan.
+        rows = [row for row in self.plan.operations if _is_to_do(row, orders)] if self.plan else []
+        rows.sort(key=lambda row: not orders[row.order].is_under_way(row.operation))
+        claimed_machines: set[str | None] = set()
+        for row in rows:
+            order = orders[row.order]
+            step = order.steps[row.operation]
+            planned_modes = (mode for mode in step.modes if stations[mode.machine].machine == row.machine)
+            mode = next(planned_modes, step.modes[0])
+            if order.is_under_way(row.operation):
+                work = self._work_of(row, mode)
+                end = windows.after_work(working[work.station], order.progress[row.operation].started, work.duration)
+                yield _Action(math.ceil(end), "operation.completed", row, mode)
+                claimed_machines.add(stations[work.station].machine)
+            elif row.machine is None or row.machine not in claimed_machines:
+                claimed_machines.add(row.machine)
                 if step.id not in order.waiting_for:
-                    ready = max(self.now, row.release, row.start if row.setup_start else 0)
+                    setup_end = row.start if row.setup_start else 0
+                    ready = max(self.now, row.release, setup_end)
+                    # The start is the first second from then on in which the machine works.
                     start = int(windows.after_work(working[mode.machine], ready, 1)) - 1
-                    yield start, "operation.started", row, mode
+                    yield _Action(start, "operation.started", row, mode)
 
 
-def _open(orders: dict[str, Order], row: Row) -> Order | None:
-    """The row's order, if the row is still to be done."""
-    order = orders.get(row.order)
-    is_open = order and row.operation in order.steps and not order.is_done(row.operation)
-    return order if order and is_open and order.has_row(row.operation) else None
+def _is_to_do(row: Row, open_orders: dict[str, Order]) -> bool:
+    """Says whether a plan's row is for an operation of an open order that is not done, and that no hold stops."""
+    order = open_orders.get(row.order)
+    if order is None or row.operation not in order.steps:
+        return False
+    return not order.is_done(row.operation) and order.has_row(row.operation)

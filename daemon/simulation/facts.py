@@ -1,4 +1,4 @@
-"""What a simulated plant knows: a shop's state with no engine or journal around it."""
+"""Keeps a shop's state for a simulation, with no engine or journal around it."""
 
 from daemon.contract.events import Entry
 from daemon.contract.faults import Rejection
@@ -10,14 +10,25 @@ from daemon.shops.retention import RetentionCutoff
 
 
 class Facts:
+    """A way to feed events straight into a `Shop`, which parses, checks and numbers them as the daemon would.
+
+    Attributes:
+        seq: How many events it has taken, which is also the seq of the last.
+    """
+
     def __init__(self, name: str, settings: ShopSettings, shop: Shop) -> None:
-        self._name, self._settings, self._shop = name, settings, shop
-        #: How many it has taken.
+        self._name = name
+        self._settings = settings
+        self._shop = shop
         self.seq = 0
 
     def take(self, item: object, now: float, plan: Plan | None) -> Entry:
-        """Raises Rejection where the daemon would reject the event or park it."""
-        if isinstance(event := parse(item, self._name, self._settings).outcome, Rejection):
+        """Applies one event, given as parsed JSON, and returns its entry. An event without `at` happens `now`.
+
+        `plan` is the plan in force, if any. It raises Rejection where the daemon would reject the event or park it.
+        """
+        event = parse(item, self._name, self._settings).outcome
+        if isinstance(event, Rejection):
             raise event
         if missing := self._shop.missing(event):
             raise missing
@@ -28,4 +39,5 @@ class Facts:
         return entry
 
     def forget(self, now: int, plan: Plan | None) -> None:
+        """Drops what has been over for longer than `keep_closed`, so that an endless simulation does not grow."""
         self._shop.forget(RetentionCutoff(now - int(self._settings.keep_closed), self.seq), plan)

@@ -1,4 +1,4 @@
-"""The assembly demo, set in the example config's works: steady orders, a rush order and a breakdown."""
+"""Scripts the assembly demo, in the example config's gearbox works: steady orders, a rush order and a breakdown."""
 
 from datetime import UTC, datetime
 from typing import cast
@@ -13,68 +13,92 @@ from daemon.shops.calendar import Calendars
 from daemon.simulation.factory import Factory, Json
 
 HOUR = 3600
-#: A Monday, as the early shift begins.
+#: The story begins on a Monday, as the early shift does.
 START = int(datetime(2027, 1, 4, 5, tzinfo=UTC).timestamp())
-#: In working hours from the start.
-RUSH_ORDER, BREAKDOWN, ACT = 4, 11, 45
+#: The story takes this many working hours. All the times below are in working hours too.
+ACT = 45
+#: The rush order and the breakdown come at these hours, and again each time that the script repeats.
+RUSH_ORDER_AT = 4
+BREAKDOWN_AT = 11
+REPEAT_EVERY = 2 * ACT
+#: The repair is announced to take the first of these, and really takes the second.
+ANNOUNCED_REPAIR = 10
+REAL_REPAIR = 9
 ORDER_EVERY = 8
+#: Each order's durations differ from the usual ones by up to this share, either way.
+DURATION_SPREAD = 0.2
 
 
 class GearboxStory:
+    """The `Story` of an assembly shop, in which a beat is one working hour.
+
+    Attributes:
+        factory: The simulated floor.
+    """
+
     setting = "A gearbox works, with a working hour"
     beats = ACT
     mishap = "lathe-1"
 
     def __init__(self, name: str, settings: AssemblySettings, seed: int = 0) -> None:
         self.factory = Factory(name, settings, START, seed)
-        self._hour = 0
-        self._calendar, self._calendars = settings.calendar, Calendars(settings)
+        self._calendar_name = settings.calendar
+        self._calendars = Calendars(settings)
         self._rng = np.random.default_rng(seed)
-        self._orders = 0
+        self._hour = 0
+        self._order_count = 0
 
     @property
     def now(self) -> int:
+        """The factory's simulated time."""
         return self.factory.now
 
     def follow(self, plan: Plan) -> None:
+        """Hands the plan to the factory."""
         self.factory.plan = cast(AssemblyPlan, plan)
 
     def hear(self, item: object) -> Event | None:
+        """Makes a user's event happen in the factory. Returns it parsed, or None if it cannot happen."""
         return self.factory.hear(item)
 
     def opening(self) -> list[Json]:
-        return [self._order("SO", due_in) for due_in in (26, 36, 44, 52)]
+        """Returns the events that create four orders with staggered due dates."""
+        return [self._create_order("SO", due_in) for due_in in (26, 36, 44, 52)]
 
     def next_beat(self) -> list[Json]:
-        """What the floor reports in the next working hour, and what befalls it at its end."""
+        """Returns what the floor reports in the next working hour, and then what the script has at its end."""
         self._hour += 1
-        events = self.factory.work(self._after(1))
+        events = self.factory.work(self._after_working_hours(1))
         if self._hour % ORDER_EVERY == 0:
-            events.append(self._order("SO", due_in=52))
-        if self._hour % (2 * ACT) == RUSH_ORDER:
-            events.append(self._order("RUSH", due_in=22, tardiness_cost=40))
-        if self._hour % (2 * ACT) == BREAKDOWN:
-            events.append(self.factory.say("machine.down", machine="mill", until=stamp(self._after(10))))
-        if self._hour % (2 * ACT) == BREAKDOWN + 9:
-            events.append(self.factory.say("machine.up", machine="mill"))
+            events.append(self._create_order("SO", due_in=52))
+        script_hour = self._hour % REPEAT_EVERY
+        if script_hour == RUSH_ORDER_AT:
+            events.append(self._create_order("RUSH", due_in=22, tardiness_cost=40))
+        if script_hour == BREAKDOWN_AT:
+            until = stamp(self._after_working_hours(ANNOUNCED_REPAIR))
+            events.append(self.factory.report("machine.down", machine="mill", until=until))
+        if script_hour == BREAKDOWN_AT + REAL_REPAIR:
+            events.append(self.factory.report("machine.up", machine="mill"))
         return events
 
-    def _after(self, hours: float) -> int:
-        return self._calendars.after_work(self._calendar, self.factory.now, hours * HOUR)
+    def _after_working_hours(self, hours: float) -> int:
+        return self._calendars.after_work(self._calendar_name, self.factory.now, hours * HOUR)
 
-    def _order(self, series: str, due_in: float, **terms: object) -> Json:
-        def step(name: str, machine: str, hours: float, *after: str) -> Json:
-            duration = round(hours * self._rng.uniform(0.8, 1.2), 1)
-            return {"id": name, "machine": machine, "duration": duration, "after": list(after)}
-
-        self._orders += 1
+    def _create_order(self, prefix: str, due_in: float, **terms: object) -> Json:
+        """Creates an order for one gearbox, due in that many working hours, rounded down to the hour."""
+        self._order_count += 1
         operations = [
-            step("cut", "saw", 1),
-            step("shaft", "lathes", 4, "cut"),
-            step("gears", "lathes", 5, "cut"),
-            step("grind", "grinder", 3, "gears"),
-            step("housing", "mill", 4.5),
-            step("assemble", "benches", 4, "shaft", "grind", "housing"),
+            self._operation("cut", "saw", hours=1, after=[]),
+            self._operation("shaft", "lathes", hours=4, after=["cut"]),
+            self._operation("gears", "lathes", hours=5, after=["cut"]),
+            self._operation("grind", "grinder", hours=3, after=["gears"]),
+            self._operation("housing", "mill", hours=4.5, after=[]),
+            self._operation("assemble", "benches", hours=4, after=["shaft", "grind", "housing"]),
         ]
-        order, due = f"{series}-{self._orders}", stamp(self._after(due_in) // HOUR * HOUR)
-        return self.factory.say("order.created", order=order, due=due, operations=operations, **terms)
+        name = f"{prefix}-{self._order_count}"
+        due = stamp(self._after_working_hours(due_in) // HOUR * HOUR)
+        return self.factory.report("order.created", order=name, due=due, operations=operations, **terms)
+
+    def _operation(self, name: str, machine: str, hours: float, after: list[str]) -> Json:
+        duration = round(hours * self._rng.uniform(1 - DURATION_SPREAD, 1 + DURATION_SPREAD), 1)
+        return {"id": name, "machine": machine, "duration": duration, "after": after}

@@ -1,4 +1,4 @@
-"""Parallel mixed-model lines, planned a shift at a time."""
+"""Implements the kind of shop that has parallel mixed-model lines, which is planned one shift at a time."""
 
 from daemon.shops.lines.shop import LinesShop
 

@@ -6,56 +6,86 @@ from itertools import pairwise
 
 from daemon.contract.lines import LinePlan, LinesPlan, LinesSettings
 
+#: A family's shares may miss a sum of 1 by this much.
+SHARE_TOLERANCE = 1e-6
+#: A stay may be this many seconds too short, because starts are rounded to whole seconds.
+STAY_TOLERANCE = 1
+
 
 def faults(plan: LinesPlan, settled: LinesPlan | None, settings: LinesSettings) -> Iterator[str]:
+    """Yields a message for each rule that the plan breaks. `settled` is the plan whose frozen changeovers must stay."""
     if [row.line for row in plan.lines] != list(settings.lines):
         yield "not every line has one plan"
         return
-    earlier = {row.line: row for row in settled.lines} if settled and settled.shift_start == plan.shift_start else {}
-    routes = defaultdict(list)
+    settled_rows = {}
+    if settled and settled.shift_start == plan.shift_start:
+        settled_rows = {row.line: row for row in settled.lines}
     for row in plan.lines:
-        yield from _line(plan, row, settings, earlier.get(row.line))
-        for family, share in row.shares.items():
-            routes[family].append(share)
-    for family, shares in routes.items():
-        if len(shares) > 2 or abs(sum(shares) - 1) > 1e-6 or min(shares) <= 0:
-            yield f"{family} is not wholly sent to one or two lines"
-    for waiting in plan.backlog:
-        if waiting.jobs and (waiting.family in routes) == (waiting.family in plan.deferred):
-            yield f"{waiting.family} has jobs, and must be either sent to a line or deferred"
-    slots = (slot for row in plan.lines for slot in row.slots[1:])
-    if plan.part_swaps != sum(len(s.chassis_on + s.chassis_off + s.components_on + s.components_off) for s in slots):
+        yield from _slot_faults(plan, row, settings)
+        yield from _share_faults(row, settings)
+        if row.line in settled_rows and not plan.thawed:
+            yield from _frozen_window_faults(plan, row, settled_rows[row.line], settings)
+    yield from _routing_faults(plan)
+    changeovers = (slot for row in plan.lines for slot in row.slots[1:])
+    swapped = (slot.chassis_on + slot.chassis_off + slot.components_on + slot.components_off for slot in changeovers)
+    if plan.part_swaps != sum(map(len, swapped)):
         yield "part_swaps is not what the slots add up to"
 
 
-def _line(plan: LinesPlan, row: LinePlan, settings: LinesSettings, earlier: LinePlan | None) -> Iterator[str]:
-    name, slots, line, setup = row.line, row.slots, settings.lines[row.line], settings.setup_time
-    edges = [plan.shift_start, *(moment for slot in slots for moment in (slot.start, slot.end)), plan.shift_end]
-    if edges[::2] != edges[1::2] or any(slot.end <= slot.start for slot in slots):
-        yield f"the slots of {name} do not cover the shift back to back"
-    for old, new in pairwise(slots):
+def _slot_faults(plan: LinesPlan, row: LinePlan, settings: LinesSettings) -> Iterator[str]:
+    """Checks that a line's slots cover the shift, and that each changeover still to come can be made."""
+    starts = [slot.start for slot in row.slots]
+    ends = [slot.end for slot in row.slots]
+    is_back_to_back = [plan.shift_start, *ends] == [*starts, plan.shift_end]
+    if not is_back_to_back or any(slot.end <= slot.start for slot in row.slots):
+        yield f"the slots of {row.line} do not cover the shift back to back"
+    line = settings.lines[row.line]
+    for old, new in pairwise(row.slots):
         if new.start > plan.as_of and not new.reported:
-            if len(set(new.families) - set(old.families)) > 1 or new.end - new.start < setup:
-                yield f"{name} has two changeovers at once"
-            parts = {part for family in new.families for part in settings.families[family].components}
-            if len(new.families) > line.lanes or len(parts) > line.bins:
-                yield f"{name} has no room for {', '.join(new.families)}"
+            incoming = set(new.families) - set(old.families)
+            if len(incoming) > 1 or new.end - new.start < settings.setup_time:
+                yield f"{row.line} has two changeovers at once"
+            components = {component for family in new.families for component in settings.families[family].components}
+            if len(new.families) > line.lanes or len(components) > line.bins:
+                yield f"{row.line} has no room for {', '.join(new.families)}"
+
+
+def _share_faults(row: LinePlan, settings: LinesSettings) -> Iterator[str]:
+    """Checks that the families which are sent to a line stay on it for long enough, and are not too many."""
     stays = Counter[str]()
-    for slot in slots:
+    for slot in row.slots:
         stays.update(dict.fromkeys(slot.families, slot.end - slot.start))
-    # Starts are rounded to whole seconds.
-    if short := [family for family in row.shares if stays[family] < 2 * setup - 1]:
-        yield f"{name} is sent {short[0]}, which does not stay for twice the setup time"
-    if len(row.shares) > (settings.max_families_per_line or len(row.shares)):
-        yield f"{name} is sent too many families"
-    if earlier and not plan.thawed:
-        kept = {(slot.start, frozenset(slot.families)) for slot in slots}
-        done = {frozenset(slot.families) for slot in slots if slot.start <= max(plan.as_of, plan.shift_start)}
-        for slot in earlier.slots[1:]:
-            families = frozenset(slot.families & settings.families.keys())
-            if (
-                plan.as_of < slot.start < plan.frozen_until
-                and (slot.start, families) not in kept
-                and families not in done
-            ):
-                yield f"a frozen changeover of {name} has moved, and nothing is thawed"
+    too_short = [family for family in row.shares if stays[family] < 2 * settings.setup_time - STAY_TOLERANCE]
+    if too_short:
+        yield f"{row.line} is sent {too_short[0]}, which does not stay for twice the setup time"
+    if settings.max_families_per_line and len(row.shares) > settings.max_families_per_line:
+        yield f"{row.line} is sent too many families"
+
+
+def _frozen_window_faults(
+    plan: LinesPlan, row: LinePlan, settled_row: LinePlan, settings: LinesSettings
+) -> Iterator[str]:
+    """Checks that each of the settled plan's changeovers in the frozen window is kept, or has been made early."""
+    planned = {(slot.start, frozenset(slot.families)) for slot in row.slots}
+    reached = {frozenset(slot.families) for slot in row.slots if slot.start <= max(plan.as_of, plan.shift_start)}
+    for slot in settled_row.slots[1:]:
+        families = frozenset(slot.families & settings.families.keys())
+        is_frozen = plan.as_of < slot.start < plan.frozen_until
+        if is_frozen and (slot.start, families) not in planned and families not in reached:
+            yield f"a frozen changeover of {row.line} has moved, and nothing is thawed"
+
+
+def _routing_faults(plan: LinesPlan) -> Iterator[str]:
+    """Checks that all of a family's jobs go to one or two lines, unless the family is deferred."""
+    shares_by_family = defaultdict(list)
+    for row in plan.lines:
+        for family, share in row.shares.items():
+            shares_by_family[family].append(share)
+    for family, shares in shares_by_family.items():
+        if len(shares) > 2 or abs(sum(shares) - 1) > SHARE_TOLERANCE or min(shares) <= 0:
+            yield f"{family} is not wholly sent to one or two lines"
+    for backlog in plan.backlog:
+        is_sent = backlog.family in shares_by_family
+        is_deferred = backlog.family in plan.deferred
+        if backlog.jobs and is_sent == is_deferred:
+            yield f"{backlog.family} has jobs, and must be either sent to a line or deferred"

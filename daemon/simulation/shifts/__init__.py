@@ -1,1 +1,1 @@
-"""Heath and Morrice's experiment: the procedures for mixed-model lines, on common random numbers."""
+"""Repeats Heath and Morrice's experiment, which compares the procedures for lines on common random numbers."""

@@ -8,49 +8,83 @@ from typing import NamedTuple
 import numpy as np
 
 from daemon.contract.lines import LinesSettings
-from daemon.shops.lines.layout import LinesLayout, Shift, Standing
+from daemon.shops.lines.layout import FixedSlots, LinesLayout, ShiftSpan
 from solvers import Budget, Floats, Ints, spread
 from solvers import lines as solver
-from solvers.lines import warm_up
 
-#: Of a backlog that is drawn, in shifts: the demand that it holds, and its jobs' mean age. Its lots for a family.
-BACKLOG, BACKLOG_AGE, LOTS = 0.2, 1.25, 4
-#: Each distribution has a stream of its own, for each family and shift, so that no procedure's draws shift another's.
-LOT_SIZES, LOT_AGES, COUNTS, MOMENTS, ROUTES = range(5)
+#: A backlog that is drawn holds the demand of this many shifts, and its jobs' mean age is this many shifts.
+BACKLOG_SIZE = 0.2
+BACKLOG_AGE = 1.25
+#: It has this many lots of each family, each of one age.
+LOTS_PER_FAMILY = 4
+#: These number the random streams. Each quantity that is drawn has a stream of its own for each family and shift, so
+#: that what one procedure draws cannot change what another meets.
+LOT_SIZES, LOT_AGES, ARRIVAL_COUNTS, ARRIVAL_TIMES, LINE_CHOICES = range(5)
+#: A line's capacity that exceeds a whole number of jobs by less than this does so by rounding.
+ROUNDING_ERROR = 1e-6
 
 
 class Jobs(NamedTuple):
+    """Single jobs, as two arrays by job."""
+
+    #: This is the index of the job's family in the config.
     family: Ints
-    #: On the clock.
+    #: This is the instant at which the job was ordered, in seconds since the epoch.
     since: Floats
 
 
-class Outcome(NamedTuple):
-    """Of one shift."""
+class ShiftOutcome(NamedTuple):
+    """What happened in one simulated shift."""
 
     part_swaps: int
-    #: Of the jobs that are left at its end, in seconds.
+    #: These are the ages, in seconds, of the jobs that are left at its end.
     ages: Floats
-    #: By line.
+    #: By line, this is the share of its cycles in which it made a job.
     utilisation: Floats
 
 
-#: By backlog, replication and shift.
-Outcomes = list[list[list[Outcome]]]
+#: These are one procedure's outcomes by backlog, replication and shift.
+Outcomes = list[list[list[ShiftOutcome]]]
+
+
+class _PlannedShift(NamedTuple):
+    problem: solver.Problem
+    result: solver.Result
+
+
+class _Replication(NamedTuple):
+    """The numbers of a backlog and of one run from it, which together pick the run's random streams."""
+
+    backlog: int
+    run: int
 
 
 class Experiment:
+    """A series of shifts of one plant, through which procedures can be run. Its lines start empty and never break.
+
+    Attributes:
+        shifts: The shifts that are simulated.
+    """
+
     def __init__(self, settings: LinesSettings, now: int, shifts: int, budget: Budget, seed: int) -> None:
-        self._layout, self._budget, self._seed = LinesLayout(settings), budget, seed
-        self.shifts = list(islice(self._layout.shifts(now), shifts))
+        """It covers that many `shifts` from `now`. `budget` is for planning each, and `seed` is for the jobs."""
+        self._layout = LinesLayout(settings)
+        self._budget = budget
+        self._seed = seed
         self._demand = [family.demand for family in settings.families.values()]
+        self.shifts = list(islice(self._layout.shifts(now), shifts))
 
     def backlog(self, number: int) -> Jobs:
-        length, found = self.shifts[0].end - self.shifts[0].start, []
-        for f, demand in enumerate(self._demand):
-            sizes = self._stream(LOT_SIZES, number, f).poisson(BACKLOG * length * demand / LOTS, LOTS)
-            found.append(np.repeat(self._stream(LOT_AGES, number, f).exponential(BACKLOG_AGE * length, LOTS), sizes))
-        return _jobs([self.shifts[0].start - ages for ages in found])
+        """Draws the jobs that wait as the first shift starts. The same `number` always gives the same backlog."""
+        shift = self.shifts[0]
+        length = shift.end - shift.start
+        since_by_family = []
+        for family, demand in enumerate(self._demand):
+            mean_size = BACKLOG_SIZE * length * demand / LOTS_PER_FAMILY
+            sizes = self._stream(LOT_SIZES, number, family).poisson(mean_size, LOTS_PER_FAMILY)
+            ages = self._stream(LOT_AGES, number, family).exponential(BACKLOG_AGE * length, LOTS_PER_FAMILY)
+            since_by_family.append(shift.start - np.repeat(ages, sizes))
+        return _jobs_of_families(since_by_family)
 
     def run(
         self,
@@ -60,62 +94,86 @@ class Experiment:
         executor: Executor | None = None,
         tick: Callable[[], None] = lambda: None,
     ) -> dict[str, Outcomes]:
-        """As in the paper, the replications of a backlog share its first schedule. `tick` is called for each."""
+        """Runs each procedure from each backlog `runs` times, and returns the outcomes by procedure.
+
+        As in the paper, the replications of a backlog share its first schedule. They go to the `executor` if there is
+        one, and `tick` is called after each.
+        """
         cases = [(procedure, number) for procedure in procedures for number in range(len(backlogs))]
-        firsts = spread(executor, self._plan, [(name, self.shifts[0], backlogs[n], None) for name, n in cases])
+        planning_tasks = [(procedure, self.shifts[0], backlogs[number], None) for procedure, number in cases]
+        first_plans = spread(executor, self._plan, planning_tasks)
         tasks = [
-            (name, backlogs[n], first, n, run)
-            for (name, n), first in zip(cases, firsts, strict=True)
+            (procedure, _Replication(number, run), backlogs[number], first_plan)
+            for (procedure, number), first_plan in zip(cases, first_plans, strict=True)
             for run in range(runs)
         ]
-        found: dict[str, Outcomes] = {procedure: [[] for _ in backlogs] for procedure in procedures}
-        for (name, _, _, n, _), outcomes in zip(tasks, spread(executor, self._follow, tasks), strict=True):
-            found[name][n].append(outcomes)
+        outcomes: dict[str, Outcomes] = {procedure: [[] for _ in backlogs] for procedure in procedures}
+        for (procedure, replication, *_), by_shift in zip(tasks, spread(executor, self._replicate, tasks), strict=True):
+            outcomes[procedure][replication.backlog].append(by_shift)
             tick()
-        return found
+        return outcomes
 
-    def _follow(
-        self, procedure: str, jobs: Jobs, plan: tuple[solver.Problem, solver.Result], *run: int
-    ) -> list[Outcome]:
-        # A job keeps its number, and so meets the same draws under every procedure.
-        numbers, count, found = np.arange(len(jobs.family)), len(jobs.family), []
-        for n, shift in enumerate(self.shifts):
-            problem, result = plan = self._plan(procedure, shift, jobs, plan[1].schedule) if n else plan
-            new = self._arrivals(shift, *run, n)
+    def _replicate(
+        self, procedure: str, replication: _Replication, jobs: Jobs, planned: _PlannedShift
+    ) -> list[ShiftOutcome]:
+        """Simulates every shift once, given the backlog and the plan of the first. Each later one is planned anew."""
+        # A job keeps its number from shift to shift, and so meets the same draws under every procedure.
+        job_count = len(jobs.family)
+        job_numbers = np.arange(job_count)
+        outcomes = []
+        for shift_number, shift in enumerate(self.shifts):
+            if shift_number > 0:
+                planned = self._plan(procedure, shift, jobs, planned.result.schedule)
+            problem, result = planned
+
+            new = self._arrivals(shift, replication, shift_number)
             jobs = Jobs(np.r_[jobs.family, new.family], np.r_[jobs.since, new.since])
-            numbers, count = np.r_[numbers, count + np.arange(len(new.family))], count + len(new.family)
-            draws = self._stream(ROUTES, *run, n).random(count)[None, numbers]
-            [made], [line] = solver.work(problem, result.schedule, jobs.family, jobs.since - shift.start, draws)
-            left = np.isinf(made)
-            jobs, numbers = Jobs(jobs.family[left], jobs.since[left]), numbers[left]
-            busy = np.bincount(line[~left], minlength=len(problem.lines)) / np.maximum(
-                1, np.ceil(problem.capacity - 1e-6)
-            )
-            found.append(Outcome(result.part_swaps, shift.end - jobs.since[jobs.since <= shift.end], busy))
-        return found
+            job_numbers = np.r_[job_numbers, job_count + np.arange(len(new.family))]
+            job_count += len(new.family)
 
-    def _plan(
-        self, procedure: str, shift: Shift, jobs: Jobs, last: solver.Schedule | None
-    ) -> tuple[solver.Problem, solver.Result]:
-        warm_up()  # in a new worker, loading the kernels would take the budget
+            draws = self._stream(LINE_CHOICES, *replication, shift_number).random(job_count)[None, job_numbers]
+            worked = solver.work(problem, result.schedule, jobs.family, jobs.since - shift.start, draws)
+            is_left = np.isinf(worked.made[0])
+            jobs = Jobs(jobs.family[is_left], jobs.since[is_left])
+            job_numbers = job_numbers[is_left]
+
+            made_by_line = np.bincount(worked.line[0][~is_left], minlength=len(problem.lines))
+            cycles = np.maximum(1, np.ceil(problem.capacity - ROUNDING_ERROR))
+            ages = shift.end - jobs.since[jobs.since <= shift.end]
+            outcomes.append(ShiftOutcome(result.part_swaps, ages, made_by_line / cycles))
+        return outcomes
+
+    def _plan(self, procedure: str, shift: ShiftSpan, jobs: Jobs, previous: solver.Schedule | None) -> _PlannedShift:
+        """Plans a shift for the waiting `jobs`, from the lanes that the `previous` shift's schedule left."""
+        solver.warm_up()  # in a new worker, loading the kernels would otherwise use up the budget
         layout = self._layout
         working = layout.working([], shift.start, shift.end)
-        lanes = [slots[-1].families for slots in last.slots] if last else [frozenset()] * len(working)
-        standing = [Standing([solver.Slot(0, families)] if families else ()) for families in lanes]
-        kinds, counts = np.unique(np.c_[jobs.family, jobs.since - shift.start], axis=0, return_counts=True)
-        lots = [solver.Lot(int(f), n, since) for (f, since), n in zip(kinds.tolist(), counts.tolist(), strict=True)]
-        problem = layout.problem(shift, shift.start, working, standing, lots)
-        return problem, solver.solve(problem, self._budget, None, procedure, layout.settings.seed)
+        mounted = [slots[-1].families for slots in previous.slots] if previous else [frozenset()] * len(working)
+        fixed = [FixedSlots([solver.Slot(0, families)] if families else ()) for families in mounted]
+        # Jobs of the same family and age form one lot.
+        groups, sizes = np.unique(np.c_[jobs.family, jobs.since - shift.start], axis=0, return_counts=True)
+        lots = [
+            solver.Lot(int(family), quantity, since)
+            for (family, since), quantity in zip(groups.tolist(), sizes.tolist(), strict=True)
+        ]
+        problem = layout.problem(shift, shift.start, working, fixed, lots)
+        return _PlannedShift(problem, solver.solve(problem, self._budget, seed=layout.settings.seed, method=procedure))
 
-    def _arrivals(self, shift: Shift, *key: int) -> Jobs:
-        counts = (
-            self._stream(COUNTS, *key, f).poisson(d * (shift.end - shift.start)) for f, d in enumerate(self._demand)
-        )
-        return _jobs([self._stream(MOMENTS, *key, f).uniform(*shift, count) for f, count in enumerate(counts)])
+    def _arrivals(self, shift: ShiftSpan, replication: _Replication, shift_number: int) -> Jobs:
+        """Draws the jobs that are ordered during a shift, as a Poisson process for each family."""
+        since_by_family = []
+        for family, demand in enumerate(self._demand):
+            key = *replication, shift_number, family
+            count = self._stream(ARRIVAL_COUNTS, *key).poisson(demand * (shift.end - shift.start))
+            since_by_family.append(self._stream(ARRIVAL_TIMES, *key).uniform(shift.start, shift.end, count))
+        return _jobs_of_families(since_by_family)
 
     def _stream(self, *key: int) -> np.random.Generator:
+        """Returns a random generator that depends only on the experiment's seed and the key."""
         return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=key))
 
 
-def _jobs(by_family: Sequence[Floats]) -> Jobs:
-    return Jobs(np.repeat(np.arange(len(by_family)), list(map(len, by_family))), np.concatenate(by_family))
+def _jobs_of_families(since_by_family: Sequence[Floats]) -> Jobs:
+    """Returns the jobs that were ordered at those instants, which are given family by family."""
+    counts = [len(since) for since in since_by_family]
+    return Jobs(np.repeat(np.arange(len(counts)), counts), np.concatenate(since_by_family))

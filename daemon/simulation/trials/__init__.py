@@ -1,1 +1,1 @@
-"""A plant in closed loop, under replan and under the usual rules, with the same luck for each."""
+"""Compares replan with the usual dispatch rules in a simulated assembly plant, on the same random draws."""

@@ -1,4 +1,4 @@
-"""An order book from events, admitted as the daemon would admit them."""
+"""Reads the order book of a simulation from events, which it checks as the daemon would."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -9,41 +9,56 @@ from daemon.contract.faults import Rejection
 from daemon.contract.values import name_in
 from daemon.engine.parsing import parse
 from daemon.shops.assembly import AssemblyShop
-from daemon.simulation.trials.scenario import Job
+from daemon.simulation.trials.scenario import TrialOrder
 
 
 class Book(NamedTuple):
-    jobs: list[Job]
+    """The valid orders among some events, with messages for the user about the rest."""
+
+    jobs: list[TrialOrder]
+    #: There is one for each event that the daemon would reject, which names its place.
     faults: list[str]
     warnings: list[str]
 
 
 def read_book(items: Iterable[object], name: str, settings: AssemblySettings, now: int) -> Book:
-    """An order without `at` comes with the first that has one, or else `now`."""
-    shop, orders, book, others = AssemblyShop(name, settings, {}), list[AssemblyOrderCreated](), Book([], [], []), 0
+    """Returns the orders that the `order.created` events among `items` give the shop `name`.
+
+    Other valid events, and those of other shops, are left out with one warning. An order without `at` arrives with the
+    earliest that has one, or else `now`.
+    """
+    shop = AssemblyShop(name, settings, {})
+    accepted: list[AssemblyOrderCreated] = []
+    faults: list[str] = []
+    warnings: list[str] = []
+    left_out = 0
     for number, item in enumerate(items, 1):
         if name_in(item, "shop") not in (None, name):
-            others += 1
+            left_out += 1
             continue
-        _, _, event, warnings, _ = parse(item, name, settings)
-        place = f"event {number}" + (f" (order {order})" if (order := name_in(item, "order")) else "")
+        order = name_in(item, "order")
+        place = f"event {number} (order {order})" if order else f"event {number}"
+        submission = parse(item, name, settings)
+        event = submission.outcome
+        if isinstance(event, Rejection):
+            faults.append(f"{place}: {event.message}")
+            continue
+        if not isinstance(event, AssemblyOrderCreated):
+            left_out += 1
+            continue
         try:
-            if isinstance(event, Rejection):
-                raise event
-            if not isinstance(event, AssemblyOrderCreated):
-                others += 1
-                continue
-            shop.admit(entry := Entry(number, event.at or now, settings.complete(event)), None)
+            entry = Entry(number, event.at or now, settings.complete(event))
+            shop.admit(entry, None)
         except Rejection as rejection:
-            book.faults.append(f"{place}: {rejection.message}")
+            faults.append(f"{place}: {rejection.message}")
             continue
         shop.apply(entry)
-        orders.append(shop.orders[order or ""].terms)
-        book.warnings.extend(f"{place}: {warning}" for warning in warnings)
-    first = min((terms.at for terms in orders if terms.at), default=now)
-    book.jobs.extend(Job.of(shop.layout, terms, int(terms.at or first)) for terms in orders)
-    if others:
-        book.warnings.append(
-            f"Only this shop's order.created events are simulated, which leaves {others} other{'s' * (others > 1)} out"
-        )
-    return book
+        accepted.append(shop.orders[order or ""].terms)
+        warnings += [f"{place}: {warning}" for warning in submission.warnings]
+
+    if left_out:
+        others = "1 other" if left_out == 1 else f"{left_out} others"
+        warnings.append(f"Only this shop's order.created events are simulated, which leaves {others} out")
+    first_arrival = min((terms.at for terms in accepted if terms.at), default=now)
+    orders = [TrialOrder.of(shop.layout, terms, int(terms.at or first_arrival)) for terms in accepted]
+    return Book(orders, faults, warnings)

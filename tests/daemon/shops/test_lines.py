@@ -218,7 +218,7 @@ def test_the_check_finds_each_kind_of_fault():
 
 
 LINE, FAMILY = st.sampled_from(["L1", "L2"]), st.sampled_from(list(FAMILIES))
-HAPPENINGS = st.one_of(
+EVENTS = st.one_of(
     st.builds(lambda line, families: mounted(0, line, families), LINE, st.sets(FAMILY, max_size=2)),
     st.builds(lambda line, until: down(0, line) | {"lasts": until}, LINE, st.sampled_from([None, 0.05, 2])),
     st.builds(lambda line: event("machine.up", 0, machine=line), LINE),
@@ -231,14 +231,12 @@ HAPPENINGS = st.one_of(
 @given(
     st.sampled_from(["lanes", "balanced", "balanced"]),
     st.sampled_from([0, 1, 8]),
-    st.lists(
-        st.tuples(st.sampled_from([0, 0.01, 0.1, 1.9, 5.9, 8]), st.sampled_from([0, 0, 0.3]), HAPPENINGS), max_size=6
-    ),
+    st.lists(st.tuples(st.sampled_from([0, 0.01, 0.1, 1.9, 5.9, 8]), st.sampled_from([0, 0, 0.3]), EVENTS), max_size=6),
 )
-def test_whatever_happens_every_plan_passes_its_check_and_a_restart_keeps_the_past(procedure, window, story):
+def test_whatever_happens_every_plan_passes_its_check_and_a_restart_keeps_the_past(procedure, window, steps):
     table, now = {"procedure": procedure, "frozen_window": window, "solve_iterations": 8}, 0
     shop = started(**table)
-    for n, (wait, delay, item) in enumerate(story):
+    for n, (wait, delay, item) in enumerate(steps):
         now, item = now + wait, dict(item, id=n)
         item |= {"order": n} if item["type"] == "order.created" else {}
         item |= {"until": at(now + lasts)} if (lasts := item.pop("lasts", None)) else {}
@@ -248,21 +246,21 @@ def test_whatever_happens_every_plan_passes_its_check_and_a_restart_keeps_the_pa
     assert all(set(slots) <= set(again.slots(line)) for slots, line in zip(past, ("L1", "L2"), strict=True))
 
 
-ONE = {"lines": {"L1": {"lanes": 2, "bins": 5, "rate": 20}}}
+ONE_LINE = {"lines": {"L1": {"lanes": 2, "bins": 5, "rate": 20}}}
 
 
 def test_a_report_during_a_changeover_or_from_the_last_shift_changes_nothing_if_it_agrees():
-    shop = started(**ONE, frozen_window=8)
+    shop = started(**ONE_LINE, frozen_window=8)
     (_, old), (moment, _), *_ = planned = shop.slots("L1")
     shop.send(mounted(moment + 0.02, "L1", old))
     assert (shop.slots("L1"), shop.thawed) == (planned, {})
-    shop = started(**ONE)
+    shop = started(**ONE_LINE)
     shop.send(mounted(0.05, "L1", shop.slots("L1")[0][1]), event("shift.ended", 8.1) | {"id": "late"})
-    assert shop.slots("L1")[0][1] == started(**ONE).slots("L1")[-1][1]
+    assert shop.slots("L1")[0][1] == started(**ONE_LINE).slots("L1")[-1][1]
 
 
 def test_a_changeover_in_an_outage_that_is_reported_late_was_not_made():
-    shop = started(**ONE)
+    shop = started(**ONE_LINE)
     first, (moment, _), *_ = shop.slots("L1")
     shop.send(event("shift.ended", moment + 0.01))
     shop.send(down(moment - 0.05, "L1", until=moment + 0.5))
@@ -274,16 +272,16 @@ def test_a_changeover_in_an_outage_that_is_reported_late_was_not_made():
 )
 @pytest.mark.parametrize("now", [0.1, 3, 4.1])
 def test_after_a_change_of_config_the_plan_goes_on_from_the_lanes_as_they_are(change, now):
-    shop = started(**ONE, frozen_window=8, procedure="subsets")
+    shop = started(**ONE_LINE, frozen_window=8, procedure="subsets")
     shop.send(event("shift.ended", now))
-    again = LinesShop(shop.store, **ONE | change, frozen_window=8, procedure="subsets")
+    again = LinesShop(shop.store, **ONE_LINE | change, frozen_window=8, procedure="subsets")
     again.send()
     before, after = ([families for start, families in one.slots("L1") if start <= now][-1] for one in (shop, again))
     assert before == after
     assert "lines" not in change or {len(families) for start, families in again.slots("L1") if start > now} == {1}
 
 
-def test_promises_for_later_shifts_allow_for_the_turns_that_a_shift_has():
+def test_promises_for_later_shifts_allow_for_the_changeovers_that_a_shift_has_time_for():
     families = {name: {"components": []} for name in "abcdefghijkl"}
     shop = LinesShop(lines={"L1": {"lanes": 1, "bins": 0, "rate": 20}}, families=families, setup_time=1)
     plan = shop.send(*(jobs(name, **{name: 2}) | {"ordered_at": at(-n)} for n, name in enumerate(families)))
