@@ -16,6 +16,7 @@ from daemon.shops.assembly.availability import Availability
 from daemon.shops.assembly.orders import Order
 from daemon.simulation.facts import Facts
 from solvers.assembly import Mode
+from solvers.assembly.sampler import duration_at
 
 Json = dict[str, Any]
 #: This is the `source` of every event that a simulated plant reports.
@@ -51,6 +52,7 @@ class Factory:
         self.plan: AssemblyPlan | None = None
         self._shop = AssemblyShop(name, settings, {})
         self._state = Facts(name, settings, self._shop)
+        self._distribution = settings.distribution
         self._rng = np.random.default_rng(seed)
         #: This has each operation that the factory has started, by order and operation.
         self._started: dict[tuple[str, str], _Work] = {}
@@ -98,9 +100,11 @@ class Factory:
         return self.report(action.event_type, order=row.order, operation=row.operation, machine=machine)
 
     def _draw_duration(self, mode: Mode) -> float:
-        """Returns a lognormal working time with the mode's mean and standard deviation."""
-        sigma = math.sqrt(math.log1p((mode.sd / mode.mean) ** 2)) if mode.mean else 0.0
-        return mode.mean * float(self._rng.lognormal(-(sigma**2) / 2, sigma))
+        """Returns a working time from the shop's `distribution`, with the mode's mean and standard deviation."""
+        mean = np.array([mode.mean], float)
+        sd = np.array([mode.sd], float)
+        score = self._rng.standard_normal(1)
+        return float(duration_at(self._distribution, mean, sd, score)[0])
 
     def _work_of(self, row: Row, mode: Mode) -> _Work:
         """Returns the work of a started operation. One whose start was reported from outside takes its mean time."""
