@@ -15,7 +15,7 @@ from daemon.contract.values import stamp
 from daemon.shops.lines import LinesShop
 from daemon.shops.lines.layout import FixedSlots, LinesLayout, ShiftSpan
 from daemon.simulation.factory import SOURCE, Json
-from daemon.simulation.facts import Facts
+from daemon.simulation.shop_feeder import ShopFeeder
 from solvers.lines import work
 
 HOUR = 3600
@@ -39,13 +39,13 @@ class ComputerStory:
 
     setting = "A computer works, with an hour"
     beats = STORY_HOURS
-    mishap = "L1"
+    machine_to_break = "L1"
 
     def __init__(self, name: str, settings: LinesSettings, seed: int = 0) -> None:
         self._settings = settings
         self._layout = LinesLayout(settings)
         self._shop = LinesShop(name, settings, {})
-        self._state = Facts(name, settings, self._shop)
+        self._feeder = ShopFeeder(name, settings, self._shop)
         self._rng = np.random.default_rng(seed)
         self._plan: LinesPlan | None = None
         self._event_ids = count(1)
@@ -57,10 +57,10 @@ class ComputerStory:
         """Makes this the plan whose slots and shares the lines follow."""
         self._plan = cast(LinesPlan, plan)
 
-    def hear(self, item: object) -> Event | None:
+    def take_event(self, item: object) -> Event | None:
         """Makes an event happen in the works. Returns it parsed, or None if the daemon would not apply it."""
         try:
-            return self._state.take(item, self.now, self._plan).event
+            return self._feeder.take(item, self.now, self._plan).event
         except Rejection:
             return None
 
@@ -80,7 +80,7 @@ class ComputerStory:
             events.append(self._create_order("RUSH", {"rugged": 30}, due_in=4, tardiness_cost=200))
         if script_hour == BREAKDOWN_AT:
             events.append(self._report("machine.down", machine="L2", until=stamp(self.now + REPAIR_TIME * HOUR)))
-        self._state.forget(self.now, self._plan)
+        self._feeder.forget(self.now, self._plan)
         return events
 
     def _work(self, until: int) -> list[Json]:
@@ -140,5 +140,5 @@ class ComputerStory:
         """Makes something happen now, and returns the event that reports it."""
         event_id = str(next(self._event_ids))
         event = {"id": event_id, "source": SOURCE, "type": event_type, "at": stamp(self.now), **fields}
-        self.hear(event)
+        self.take_event(event)
         return event

@@ -14,7 +14,7 @@ from daemon.shops import windows
 from daemon.shops.assembly import AssemblyShop
 from daemon.shops.assembly.availability import Availability
 from daemon.shops.assembly.orders import Order
-from daemon.simulation.facts import Facts
+from daemon.simulation.shop_feeder import ShopFeeder
 from solvers.assembly import Mode
 from solvers.assembly.sampler import duration_at
 
@@ -51,7 +51,7 @@ class Factory:
         self.now = now
         self.plan: AssemblyPlan | None = None
         self._shop = AssemblyShop(name, settings, {})
-        self._state = Facts(name, settings, self._shop)
+        self._feeder = ShopFeeder(name, settings, self._shop)
         self._distribution = settings.distribution
         self._rng = np.random.default_rng(seed)
         #: This has each operation that the factory has started, by order and operation.
@@ -59,18 +59,18 @@ class Factory:
 
     def report(self, event_type: str, **fields: object) -> Json:
         """Makes something happen now, and returns the event that reports it. Raises ValueError if it cannot happen."""
-        event = {"id": str(self._state.seq + 1), "source": SOURCE, "type": event_type, "at": stamp(self.now), **fields}
-        if self.hear(event) is None:
+        event = {"id": str(self._feeder.seq + 1), "source": SOURCE, "type": event_type, "at": stamp(self.now), **fields}
+        if self.take_event(event) is None:
             raise ValueError(f"this cannot happen in the factory: {event}")
         return event
 
-    def hear(self, item: object) -> Event | None:
+    def take_event(self, item: object) -> Event | None:
         """Takes an event as fact, such as an order or a breakdown, and moves the clock on to it if it is later.
 
         It returns the parsed event, or None if the daemon would not apply it.
         """
         try:
-            entry = self._state.take(item, self.now, self.plan)
+            entry = self._feeder.take(item, self.now, self.plan)
         except Rejection:
             return None
         self.now = max(self.now, int(entry.at))
@@ -89,7 +89,7 @@ class Factory:
             else:
                 reports.append(self._carry_out(action))
         self.now = max(self.now, until)
-        self._state.forget(self.now, self.plan)
+        self._feeder.forget(self.now, self.plan)
         return reports
 
     def _carry_out(self, action: _Action) -> Json:

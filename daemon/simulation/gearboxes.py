@@ -16,11 +16,11 @@ HOUR = 3600
 #: The story begins on a Monday, as the early shift does.
 START = int(datetime(2027, 1, 4, 5, tzinfo=UTC).timestamp())
 #: The story takes this many working hours. All the times below are in working hours too.
-ACT = 45
+STORY_HOURS = 45
 #: The rush order and the breakdown come at these hours, and again each time that the script repeats.
 RUSH_ORDER_AT = 4
 BREAKDOWN_AT = 11
-REPEAT_EVERY = 2 * ACT
+REPEAT_EVERY = 2 * STORY_HOURS
 #: The repair is announced to take the first of these, and really takes the second.
 ANNOUNCED_REPAIR = 10
 REAL_REPAIR = 9
@@ -37,8 +37,8 @@ class GearboxStory:
     """
 
     setting = "A gearbox works, with a working hour"
-    beats = ACT
-    mishap = "lathe-1"
+    beats = STORY_HOURS
+    machine_to_break = "lathe-1"
 
     def __init__(self, name: str, settings: AssemblySettings, seed: int = 0) -> None:
         self.factory = Factory(name, settings, START, seed)
@@ -57,9 +57,9 @@ class GearboxStory:
         """Hands the plan to the factory."""
         self.factory.plan = cast(AssemblyPlan, plan)
 
-    def hear(self, item: object) -> Event | None:
+    def take_event(self, item: object) -> Event | None:
         """Makes a user's event happen in the factory. Returns it parsed, or None if it cannot happen."""
-        return self.factory.hear(item)
+        return self.factory.take_event(item)
 
     def opening(self) -> list[Json]:
         """Returns the events that create four orders with staggered due dates."""

@@ -29,7 +29,7 @@ class PumpStory:
 
     setting = "A pump works, with a day"
     beats = STORY_CYCLES
-    mishap = "assembly"
+    machine_to_break = "assembly"
 
     def __init__(self, name: str, settings: FlowSettings, seed: int = 0) -> None:
         self._name = name
@@ -46,7 +46,7 @@ class PumpStory:
         """Makes this the plan whose production the next beat reports."""
         self._plan = cast(FlowPlan, plan)
 
-    def hear(self, item: object) -> Event | None:
+    def take_event(self, item: object) -> Event | None:
         """Returns a user's event parsed, or None if it does not parse. It affects the works only through the plan."""
         event = parse(item, self._name, self._settings).outcome
         return event if isinstance(event, Event) else None

@@ -23,7 +23,7 @@ class Story(Protocol):
     #: This many beats show the whole script. The plant goes on after them.
     beats: int
     #: The demo suggests that its user report this machine down.
-    mishap: str
+    machine_to_break: str
 
     @property
     def now(self) -> int:
@@ -38,7 +38,7 @@ class Story(Protocol):
     def follow(self, plan: Plan) -> None:
         """Makes this the plan that the plant works to."""
 
-    def hear(self, item: object) -> Event | None:
+    def take_event(self, item: object) -> Event | None:
         """Takes in an event that the demo's user has sent, and returns it parsed, or None if it is not valid."""
 
 

@@ -24,7 +24,7 @@ LOT_SIZES, LOT_AGES, ARRIVAL_COUNTS, ARRIVAL_TIMES, LINE_CHOICES = range(5)
 ROUNDING_ERROR = 1e-6
 
 
-class Jobs(NamedTuple):
+class JobArrivals(NamedTuple):
     """Single jobs, as two arrays by job."""
 
     #: This is the index of the job's family in the config.
@@ -74,7 +74,7 @@ class Experiment:
         self._demand = [family.demand for family in settings.families.values()]
         self.shifts = list(islice(self._layout.shifts(now), shifts))
 
-    def backlog(self, number: int) -> Jobs:
+    def backlog(self, number: int) -> JobArrivals:
         """Draws the jobs that wait as the first shift starts. The same `number` always gives the same backlog."""
         shift = self.shifts[0]
         length = shift.end - shift.start
@@ -89,7 +89,7 @@ class Experiment:
     def run(
         self,
         procedures: Sequence[str],
-        backlogs: Sequence[Jobs],
+        backlogs: Sequence[JobArrivals],
         runs: int,
         executor: Executor | None = None,
         tick: Callable[[], None] = lambda: None,
@@ -114,7 +114,7 @@ class Experiment:
         return outcomes
 
     def _replicate(
-        self, procedure: str, replication: _Replication, jobs: Jobs, planned: _PlannedShift
+        self, procedure: str, replication: _Replication, jobs: JobArrivals, planned: _PlannedShift
     ) -> list[ShiftOutcome]:
         """Simulates every shift once, given the backlog and the plan of the first. Each later one is planned anew."""
         # A job keeps its number from shift to shift, and so meets the same draws under every procedure.
@@ -127,14 +127,14 @@ class Experiment:
             problem, result = planned
 
             new = self._arrivals(shift, replication, shift_number)
-            jobs = Jobs(np.r_[jobs.family, new.family], np.r_[jobs.since, new.since])
+            jobs = JobArrivals(np.r_[jobs.family, new.family], np.r_[jobs.since, new.since])
             job_numbers = np.r_[job_numbers, job_count + np.arange(len(new.family))]
             job_count += len(new.family)
 
             draws = self._stream(LINE_CHOICES, *replication, shift_number).random(job_count)[None, job_numbers]
             worked = solver.work(problem, result.schedule, jobs.family, jobs.since - shift.start, draws)
             is_left = np.isinf(worked.made[0])
-            jobs = Jobs(jobs.family[is_left], jobs.since[is_left])
+            jobs = JobArrivals(jobs.family[is_left], jobs.since[is_left])
             job_numbers = job_numbers[is_left]
 
             made_by_line = np.bincount(worked.line[0][~is_left], minlength=len(problem.lines))
@@ -143,7 +143,9 @@ class Experiment:
             outcomes.append(ShiftOutcome(result.part_swaps, ages, made_by_line / cycles))
         return outcomes
 
-    def _plan(self, procedure: str, shift: ShiftSpan, jobs: Jobs, previous: solver.Schedule | None) -> _PlannedShift:
+    def _plan(
+        self, procedure: str, shift: ShiftSpan, jobs: JobArrivals, previous: solver.Schedule | None
+    ) -> _PlannedShift:
         """Plans a shift for the waiting `jobs`, from the lanes that the `previous` shift's schedule left."""
         solver.warm_up()  # in a new worker, loading the kernels would otherwise use up the budget
         layout = self._layout
@@ -159,7 +161,7 @@ class Experiment:
         problem = layout.problem(shift, shift.start, working, fixed, lots)
         return _PlannedShift(problem, solver.solve(problem, self._budget, seed=layout.settings.seed, method=procedure))
 
-    def _arrivals(self, shift: ShiftSpan, replication: _Replication, shift_number: int) -> Jobs:
+    def _arrivals(self, shift: ShiftSpan, replication: _Replication, shift_number: int) -> JobArrivals:
         """Draws the jobs that are ordered during a shift, as a Poisson process for each family."""
         since_by_family = []
         for family, demand in enumerate(self._demand):
@@ -173,7 +175,7 @@ class Experiment:
         return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=key))
 
 
-def _jobs_of_families(since_by_family: Sequence[Floats]) -> Jobs:
+def _jobs_of_families(since_by_family: Sequence[Floats]) -> JobArrivals:
     """Returns the jobs that were ordered at those instants, which are given family by family."""
     counts = [len(since) for since in since_by_family]
-    return Jobs(np.repeat(np.arange(len(counts)), counts), np.concatenate(since_by_family))
+    return JobArrivals(np.repeat(np.arange(len(counts)), counts), np.concatenate(since_by_family))

@@ -15,7 +15,7 @@ from daemon.simulation.trials.scenario import TrialOrder
 class Book(NamedTuple):
     """The valid orders among some events, with messages for the user about the rest."""
 
-    jobs: list[TrialOrder]
+    orders: list[TrialOrder]
     #: There is one for each event that the daemon would reject, which names its place.
     faults: list[str]
     warnings: list[str]

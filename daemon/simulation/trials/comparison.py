@@ -29,7 +29,7 @@ CONFIDENCE_QUANTILE = 0.975
 MIN_LEAD_TIME = 3600
 
 
-class Estimate(NamedTuple):
+class MeanEstimate(NamedTuple):
     """The mean of a figure over several runs, with its uncertainty."""
 
     mean: float
@@ -37,7 +37,7 @@ class Estimate(NamedTuple):
     margin: float | None
 
     @classmethod
-    def of(cls, values: Sequence[float]) -> "Estimate":
+    def of(cls, values: Sequence[float]) -> "MeanEstimate":
         """Returns the estimate from one value for each run, with an interval from Student's t distribution."""
         runs = len(values)
         if runs < 2:
@@ -51,7 +51,7 @@ def compare(
     variants: Mapping[str, AssemblySettings],
     executor: Executor | None,
     tick: Callable[[], None],
-) -> dict[str, dict[str, Estimate]]:
+) -> dict[str, dict[str, MeanEstimate]]:
     """Returns the estimates by policy and figure, for replan under each of its named `variants` and each tuned rule.
 
     Runs go to the `executor` if there is one. `tick` is called once for each scenario under each variant, and once for
@@ -121,13 +121,13 @@ def total_cost(runs: Sequence[RunFigures]) -> float:
     return sum(run["cost"] for run in runs)
 
 
-def summary(runs: Sequence[RunFigures], best_rule: Sequence[RunFigures]) -> dict[str, Estimate]:
+def summary(runs: Sequence[RunFigures], best_rule: Sequence[RunFigures]) -> dict[str, MeanEstimate]:
     """Returns an estimate of each figure of a policy's runs. `best_rule` has that rule's runs of the same scenarios.
 
     Unless the rule cost nothing, "of_best_rule" is added: the ratio of the two total costs. Its interval comes from the
     pairs of runs, so the chance that both policies share cancels.
     """
-    estimates = {figure: Estimate.of([run[figure] for run in runs]) for figure in runs[0]}
+    estimates = {figure: MeanEstimate.of([run[figure] for run in runs]) for figure in runs[0]}
     rule_mean_cost = total_cost(best_rule) / len(best_rule)
     if rule_mean_cost:
         ratio = estimates["cost"].mean / rule_mean_cost
@@ -136,7 +136,7 @@ def summary(runs: Sequence[RunFigures], best_rule: Sequence[RunFigures]) -> dict
             ratio + (run["cost"] - ratio * rule_run["cost"]) / rule_mean_cost
             for run, rule_run in zip(runs, best_rule, strict=True)
         ]
-        estimates["of_best_rule"] = Estimate.of(linearised)
+        estimates["of_best_rule"] = MeanEstimate.of(linearised)
     return estimates
 
 

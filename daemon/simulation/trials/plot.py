@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from daemon.simulation.trials.comparison import Estimate
+from daemon.simulation.trials.comparison import MeanEstimate
 
 COST_COLOURS = {"holding": "#4c78a8", "earliness": "#9ecae9", "tardiness": "#e45756"}
 ON_TIME_COLOUR = "#bab0ac"
@@ -17,7 +17,7 @@ PANEL_HEIGHT = 0.9
 POLICY_HEIGHT = 0.3
 
 #: A comparison has the estimates by policy and figure, as `compare` returns them.
-Comparison = Mapping[str, Mapping[str, Estimate]]
+Comparison = Mapping[str, Mapping[str, MeanEstimate]]
 
 
 def plot(panels: Mapping[str, Comparison]) -> Figure:

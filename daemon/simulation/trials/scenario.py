@@ -43,7 +43,7 @@ class TrialOrder(NamedTuple):
         return TrialOrder.of(layout, terms.model_copy(update=changes), created_at)
 
 
-class Demand(NamedTuple):
+class OrderStream(NamedTuple):
     """The orders that a run gets: a book as it is, or a random sample of it that arrives at random times."""
 
     book: Sequence[TrialOrder]
@@ -72,10 +72,10 @@ class Scenario:
         windows: By station, when it really can work, which is its shifts less its breakdowns.
     """
 
-    def __init__(self, layout: AssemblyLayout, demand: Demand, seed: int) -> None:
+    def __init__(self, layout: AssemblyLayout, stream: OrderStream, seed: int) -> None:
         arrival_rng, duration_rng, breakdown_rng = np.random.default_rng(seed).spawn(3)
         self.layout = layout
-        self.orders = sorted(_draw_orders(layout, demand, arrival_rng), key=lambda order: order.created_at)
+        self.orders = sorted(_draw_orders(layout, stream, arrival_rng), key=lambda order: order.created_at)
 
         steps = {(order.terms.order, name): step for order in self.orders for name, step in order.steps.items()}
         durations = _draw_durations(layout, steps, duration_rng)
@@ -109,14 +109,14 @@ def usual_work(layout: AssemblyLayout, book: Sequence[TrialOrder]) -> Floats:
     return np.array([work[number] * layout.calendars.stretch(layout.stations[number].calendar) for number in machines])
 
 
-def _draw_orders(layout: AssemblyLayout, demand: Demand, rng: np.random.Generator) -> list[TrialOrder]:
+def _draw_orders(layout: AssemblyLayout, stream: OrderStream, rng: np.random.Generator) -> list[TrialOrder]:
     """Returns the book itself, or a sample of it whose arrivals are spread over the time that gives the load."""
-    if demand.load is None:
-        return list(demand.book)
-    sample = [demand.book[index] for index in rng.integers(len(demand.book), size=demand.orders)]
-    span = demand.orders * usual_work(layout, sample).max() / demand.load
-    first_arrival = min(order.created_at for order in demand.book)
-    arrivals = first_arrival + np.sort(rng.uniform(0, span, demand.orders)).astype(int)
+    if stream.load is None:
+        return list(stream.book)
+    sample = [stream.book[index] for index in rng.integers(len(stream.book), size=stream.orders)]
+    span = stream.orders * usual_work(layout, sample).max() / stream.load
+    first_arrival = min(order.created_at for order in stream.book)
+    arrivals = first_arrival + np.sort(rng.uniform(0, span, stream.orders)).astype(int)
     return [
         order.repeated(layout, f"SIM-{number}", created_at)
         for number, (order, created_at) in enumerate(zip(sample, arrivals.tolist(), strict=True), 1)

@@ -12,9 +12,9 @@ from daemon.shops import windows
 from daemon.shops.assembly.layout import AssemblyLayout
 from daemon.simulation.trials import rules
 from daemon.simulation.trials.book import read_book
-from daemon.simulation.trials.comparison import Estimate, summary, under_replan, under_rule
+from daemon.simulation.trials.comparison import MeanEstimate, summary, under_replan, under_rule
 from daemon.simulation.trials.plant import TrialPlant
-from daemon.simulation.trials.scenario import Demand, Scenario
+from daemon.simulation.trials.scenario import OrderStream, Scenario
 from tests.support.effort import examples
 from tests.support.shop import shifts
 
@@ -37,7 +37,7 @@ def scenario_of(orders, seed=0, load=None, count=0, **table):
     shop = parse_config(shop_table(**table)).shops["test"]
     book = read_book(orders, "test", shop, ORIGIN)
     assert book.faults == []
-    return Scenario(AssemblyLayout(shop), Demand(book.jobs, load, count), seed)
+    return Scenario(AssemblyLayout(shop), OrderStream(book.orders, load, count), seed)
 
 
 def test_a_rule_costs_what_is_worked_out_by_hand():
@@ -109,7 +109,7 @@ def test_learning_lowers_the_realised_cost_and_keeps_more_promises():
 
 
 def test_intervals_follow_students_t_and_shared_chance_cancels_in_a_ratio():
-    assert Estimate.of([1, 2, 3]) == pytest.approx((2, 4.303 / np.sqrt(3)), abs=1e-3)
-    assert Estimate.of([1]) == (1, None)
+    assert MeanEstimate.of([1, 2, 3]) == pytest.approx((2, 4.303 / np.sqrt(3)), abs=1e-3)
+    assert MeanEstimate.of([1]) == (1, None)
     rule = [{"cost": cost} for cost in (10, 200, 60)]
     assert summary([{"cost": run["cost"] / 2} for run in rule], rule)["of_best_rule"] == pytest.approx((0.5, 0))

@@ -9,8 +9,8 @@ from daemon.shops.protocol import Shop
 from daemon.shops.retention import RetentionCutoff
 
 
-class Facts:
-    """A way to feed events straight into a `Shop`, which parses, checks and numbers them as the daemon would.
+class ShopFeeder:
+    """A feeder that parses, checks and numbers events as the daemon would, and applies them straight to a `Shop`.
 
     Attributes:
         seq: How many events it has taken, which is also the seq of the last.
