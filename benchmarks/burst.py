@@ -143,7 +143,7 @@ def measure_stream() -> None:
     table = shop_table(machines=shop.machines, frozen_window=8, solve_iterations=None, solve_budget="2s")
     with broker_with_daemon(table) as broker, TopicWatcher(broker.settings(), topics=("test/plan",)) as watcher:
         watcher.send(shop.orders)
-        watcher.covering(len(shop.orders))
+        watcher.settled_plan_covering(len(shop.orders))
         stream = BreakdownStream(watcher, list(shop.machines), seq=len(shop.orders))
         [quiet_wait] = stream.waits(1)
         waits = stream.waits(BREAKDOWNS_PER_SECOND * STREAM_SECONDS)

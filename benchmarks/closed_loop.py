@@ -17,9 +17,17 @@ from benchmarks.instances.events import ORIGIN, Json, at
 from daemon.contract.assembly import AssemblySettings
 from daemon.shops.assembly.layout import AssemblyLayout
 from daemon.simulation.trials.book import read_book
-from daemon.simulation.trials.comparison import Estimate, Outcome, summary, total_cost, tuned, under_replan, under_rules
+from daemon.simulation.trials.comparison import (
+    MeanEstimate,
+    RunFigures,
+    summary,
+    total_cost,
+    tuned,
+    under_replan,
+    under_rules,
+)
 from daemon.simulation.trials.plot import plot
-from daemon.simulation.trials.scenario import Demand, Scenario
+from daemon.simulation.trials.scenario import OrderStream, Scenario
 from daemon.terminal.plots import save_picture
 from solvers.assembly import warm_up
 
@@ -36,9 +44,9 @@ class Run(NamedTuple):
     """The outcomes of one scenario."""
 
     #: By policy: each variant of replan, and each rule at the setting that was cheapest in this run.
-    outcomes: dict[str, Outcome]
+    outcomes: dict[str, RunFigures]
     #: That of the cheapest rule.
-    best_rule: Outcome
+    best_rule: RunFigures
     #: The least by which any setting of any rule had to pad its promises.
     least_padding: float
 
@@ -62,7 +70,7 @@ def draw_scenario(shop: GeneratedShop, load: float, seed: int) -> Scenario:
         orders.append(order | {"due": at(rng.uniform(1, 2.2) * work)})
     settings = settings_of(shop, BREAKDOWNS)
     book = read_book(orders, SHOP, settings, ORIGIN)
-    return Scenario(AssemblyLayout(settings), Demand(book.jobs, load, ORDERS), seed)
+    return Scenario(AssemblyLayout(settings), OrderStream(book.orders, load, ORDERS), seed)
 
 
 def simulate(load: float, seed: int) -> Run:
@@ -79,7 +87,7 @@ def simulate(load: float, seed: int) -> Run:
     )
 
 
-def summarise(runs: list[Run]) -> dict[str, dict[str, Estimate]]:
+def summarise(runs: list[Run]) -> dict[str, dict[str, MeanEstimate]]:
     """Returns the estimates over the runs, by policy and figure."""
     best_rules = [run.best_rule for run in runs]
     return {policy: summary([run.outcomes[policy] for run in runs], best_rules) for policy in runs[0].outcomes}

@@ -22,7 +22,7 @@ from daemon.contract.config import load_config
 from daemon.contract.messages import Plan
 from daemon.engine import Engine
 from daemon.example_configs import example_config
-from daemon.service.shops import Shops
+from daemon.service.shops import ShopEngines
 from daemon.simulation.gearboxes import START, GearboxStory
 from daemon.store import Store
 from daemon.store.backups import back_up
@@ -56,7 +56,7 @@ def write_config(folder: Path, broker_url: str = "mqtt://127.0.0.1") -> Path:
     return path
 
 
-def process_batch(shops: Shops, store: Store, name: str, events: list[Json]) -> list[Plan]:
+def process_batch(shops: ShopEngines, store: Store, name: str, events: list[Json]) -> list[Plan]:
     """Has a shop take events and settle, and returns its new plans. The outbox is emptied, as a broker would do."""
     with shops.transaction():
         engine = shops.engines[name]
@@ -81,7 +81,7 @@ def simulate_year(folder: Path) -> dict[int, Figures]:
     figures = {}
     event_count = 0
     with Store(config.store) as store:
-        shops = Shops(config, store, lambda messages: None)
+        shops = ShopEngines(config, store, lambda messages: None)
         events = story.opening()
         for days in DAYS:
             while story.now < START + timedelta(days).total_seconds():

@@ -1,4 +1,4 @@
-"""Scheduling numerics, usable without the daemon. Each package has a Problem, a Result and a solve()."""
+"""Holds the four solvers, which can be used without the daemon. Each has a Problem, a Result and a solve()."""
 
 from solvers.arrays import Bools, Floats, Ints
 from solvers.budget import Budget

@@ -1,4 +1,4 @@
-"""Independent tasks, through whatever executor the caller has."""
+"""Runs independent tasks through whatever executor the caller has."""
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
@@ -8,7 +8,13 @@ T = TypeVar("T")
 
 
 def spread(executor: Executor | None, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> Iterator[T]:
-    """Results in the order of the tasks. A lone task is not worth the trip, and runs here."""
+    """Calls a function once for each task, and yields the results in the order of the tasks.
+
+    Args:
+        executor: Where to run them. With None, or with only one task, they run in the calling thread.
+        function: What to call. For processes or a cluster, it and its arguments must be picklable.
+        tasks: The positional arguments of each call.
+    """
     if executor is None or len(tasks) < 2:
         return (function(*task) for task in tasks)
     return executor.map(function, *zip(*tasks, strict=True))

@@ -11,7 +11,7 @@ from benchmarks.harness.brokers import DEPLOY
 from daemon.contract.config import load_config
 from daemon.service.cli_client import CliClient
 from daemon.service.client import Login, connect
-from daemon.service.watchdog import STALL
+from daemon.service.watchdog import STALL_TIMEOUT
 
 
 def run(*command):
@@ -26,7 +26,7 @@ def run(*command):
 def test_systemd_takes_the_unit_and_finds_it_hardened(tmp_path):
     text = (DEPLOY / "replan.service").read_text()
     watchdog_seconds = 60 * int(re.search(r"WatchdogSec=(\d+)min", text)[1])
-    assert watchdog_seconds > STALL
+    assert watchdog_seconds > STALL_TIMEOUT
     unit = tmp_path / "replan.service"
     unit.write_text(text.replace("/opt/replan/bin/replan", sys.executable))
     assert "replan.service" not in run("systemd-analyze", "verify", unit)

@@ -21,12 +21,12 @@ from daemon.contract import (
     settings,
     study,
 )
-from daemon.contract.config import Tables, parse_config
+from daemon.contract.config import DaemonSettings, parse_config
 from daemon.contract.kinds import KINDS
 from daemon.contract.openapi import openapi
 from daemon.example_configs import example_config
 from daemon.simulation.replay import Replay
-from daemon.tables.columns import LAYOUTS
+from daemon.tables.columns import TABLE_SCHEMAS
 from daemon.web.api import READS
 
 ROOT = Path(__file__).parents[1]
@@ -56,7 +56,7 @@ def undocumented(name, models):
 
 def test_every_setting_is_documented():
     models = [
-        Tables,
+        DaemonSettings,
         service.Mqtt,
         service.Store,
         service.Http,
@@ -133,7 +133,7 @@ def test_every_route_and_refusal_of_the_api_is_documented():
 def test_every_column_of_a_table_is_documented():
     rows = {line.split("`")[1]: line for line in page("tables.md").splitlines() if line.startswith("| `")}
     rows["orders"] += rows["routings"]  # it has "those of a routing" too
-    for kind, schema in LAYOUTS.items():
+    for kind, schema in TABLE_SCHEMAS.items():
         assert [name for name in schema.columns if f"`{name}`" not in rows[kind]] == []
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from benchmarks.internals.flow import lateness
+from benchmarks.internals.flow import due_date_costs
 from solvers import Floats, Ints
 from solvers.flow import Problem, demand_matrix
 
@@ -159,7 +159,7 @@ class _ModelBuilder:
         costs = np.zeros(self._columns.count)
         costs[self._made[self._first_steps]] = holding_to_horizon
         costs[self._overtime] = problem.by_cycle([group.overtime_cost for group in problem.groups])
-        costs[self._delivered] = lateness(problem) - self._demand @ holding_to_horizon
+        costs[self._delivered] = due_date_costs(problem) - self._demand @ holding_to_horizon
         wanted_stock = np.minimum([sum(product.stock) for product in problem.products], self._demand.sum(axis=0))
         return costs, float(wanted_stock @ holding_to_horizon[:, 0])
 

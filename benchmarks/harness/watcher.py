@@ -78,7 +78,7 @@ class TopicWatcher(CliClient):
         """Waits until the daemon of that name says that it is online."""
         self.expect(f"_status/{name}", state="online")
 
-    def covering(self, seq: int, shop: str = SHOP) -> Any:
+    def settled_plan_covering(self, seq: int, shop: str = SHOP) -> Any:
         """Returns a settled plan that covers event `seq`: the latest that has been seen, or else the next to come."""
         topic = f"{shop}/plan"
         plans = [plan for plan in self.all_on(topic) if plan["stage"] == "settled" and plan["seq"] >= seq]

@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.instances.config import toml
 from benchmarks.instances.events import Json
-from daemon.capacity.problem_builder import Translation
+from daemon.capacity.problem_builder import StudyProblemBuilder
 from daemon.capacity.reading import parse_study
 from solvers.capacity import Line, Load, Problem, Technology, Workstation
 
@@ -21,7 +21,7 @@ def model_text(**tables: object) -> str:
 
 def problem_of(**tables: object) -> Problem:
     """Returns the problem that `replan capacity` makes of a model with those top-level keys."""
-    return Translation(parse_study(model_text(**tables))).problem
+    return StudyProblemBuilder(parse_study(model_text(**tables))).problem
 
 
 def random_line(seed: int, size: int, most: int = 7, technologies: int = 1) -> Line:

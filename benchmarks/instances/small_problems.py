@@ -21,11 +21,11 @@ def random_problem(seed: int, orders: int = 4, calendars: bool = False, spread: 
     for number in range(orders):
         first = len(operations)
         for n in range(rng.integers(1, 7)):
-            after = rng.choice(n, rng.integers(0, min(n, 2) + 1), replace=False) + first if n else []
+            after = (rng.choice(n, rng.integers(0, min(n, 2) + 1), replace=False) + first).tolist() if n else []
             means = {int(m): float(rng.uniform(1, 9)) for m in rng.choice(4, rng.integers(1, 3), replace=False)}
             modes = [Mode(m, mean, spread * mean) for m, mean in means.items()]
             material = float(rng.choice([0, 0, 0, 12]))
-            operations.append(Operation(number, modes, list(map(int, after)), float(rng.uniform(0, 0.5)), material))
+            operations.append(Operation(number, modes, after, float(rng.uniform(0, 0.5)), material))
     terms = [
         Order(float(rng.uniform(5, 90)), float(rng.uniform(0, 1)), float(rng.uniform(1, 4))) for _ in range(orders)
     ]

@@ -9,11 +9,11 @@ from typing import cast
 
 from daemon.broker.packets import (
     ConnectFlags,
-    Kind,
+    PacketReader,
+    PacketType,
     Properties,
     Property,
     ProtocolViolation,
-    Reader,
     Reason,
     SubscribeOptions,
     decode_publish_flags,
@@ -111,7 +111,7 @@ class ClientConnection(asyncio.Protocol):
                     break
                 kind, flags = divmod(self._received[start], 16)  # the first byte has four bits for each
                 start = end
-                self._handle(kind, flags, Reader(bytes(self._received[body_start:end])))
+                self._handle(kind, flags, PacketReader(bytes(self._received[body_start:end])))
         except ProtocolViolation as violation:
             self.close(violation.reason)
         del self._received[:start]
@@ -126,7 +126,7 @@ class ClientConnection(asyncio.Protocol):
     def close(self, reason: Reason) -> None:
         """Ends the connection, and tells an MQTT 5 client why. The client's will is published."""
         if self._speaks_5 and self._session:
-            self._to_write += packet(Kind.DISCONNECT, bytes([reason]), encode_properties({}))
+            self._to_write += packet(PacketType.DISCONNECT, bytes([reason]), encode_properties({}))
         self._write()
         self._leave_session()
         if self._is_congested:
@@ -141,40 +141,40 @@ class ClientConnection(asyncio.Protocol):
         elif self._transport.get_write_buffer_size() > 2 * MAX_PACKET_SIZE:
             self.close(Reason.QUOTA_EXCEEDED)
 
-    def _handle(self, kind: int, flags: int, body: Reader) -> None:
+    def _handle(self, kind: int, flags: int, body: PacketReader) -> None:
         session = self._session
         if session is None:
-            if kind != Kind.CONNECT:
+            if kind != PacketType.CONNECT:
                 raise ProtocolViolation(Reason.PROTOCOL_ERROR)
             self._on_connect(body)
-        elif kind == Kind.PUBLISH:
+        elif kind == PacketType.PUBLISH:
             self._on_publish(session, flags, body)
-        elif kind == Kind.PUBACK:
+        elif kind == PacketType.PUBACK:
             publication = session.unacknowledged.pop(body.number(2), None)
             if publication:
                 session.size -= publication.size
                 self.schedule_send()
-        elif kind == Kind.PUBREL:
+        elif kind == PacketType.PUBREL:
             packet_id = body.number(2)
             session.unreleased.discard(packet_id)
-            self._to_write += packet(Kind.PUBCOMP, packet_id.to_bytes(2))
-        elif kind == Kind.SUBSCRIBE:
+            self._to_write += packet(PacketType.PUBCOMP, packet_id.to_bytes(2))
+        elif kind == PacketType.SUBSCRIBE:
             self._on_subscribe(session, body)
-        elif kind == Kind.UNSUBSCRIBE:
+        elif kind == PacketType.UNSUBSCRIBE:
             self._on_unsubscribe(session, body)
-        elif kind == Kind.PINGREQ:
-            self._to_write += packet(Kind.PINGRESP)
-        elif kind == Kind.DISCONNECT:
+        elif kind == PacketType.PINGREQ:
+            self._to_write += packet(PacketType.PINGRESP)
+        elif kind == PacketType.DISCONNECT:
             self._on_disconnect(body)
         else:
             raise ProtocolViolation(Reason.PROTOCOL_ERROR)
 
-    def _on_connect(self, body: Reader) -> None:
+    def _on_connect(self, body: PacketReader) -> None:
         """Reads a CONNECT up to its will. A user and password may follow, but this broker lets anybody in."""
         protocol = body.text()
         version = body.number(1)
         if (protocol, version) not in _VERSIONS:
-            self._to_write += packet(Kind.CONNACK, _UNACCEPTABLE_VERSION)
+            self._to_write += packet(PacketType.CONNACK, _UNACCEPTABLE_VERSION)
             raise ProtocolViolation
         self._speaks_5 = version == 5
         flags = ConnectFlags.decode(body.number(1))
@@ -200,12 +200,12 @@ class ClientConnection(asyncio.Protocol):
         session.client = self
         assigned_id = b"" if client_id else bytes([Property.ASSIGNED_CLIENT_ID]) + encode_string(session.name)
         properties = self._encode_properties(_CAPABILITIES, assigned_id)
-        self._to_write += packet(Kind.CONNACK, bytes([was_present, Reason.SUCCESS]), properties)
+        self._to_write += packet(PacketType.CONNACK, bytes([was_present, Reason.SUCCESS]), properties)
         for packet_id, publication in session.unacknowledged.items():
             self._to_write += self._encode_publish(publication, packet_id, is_repeat=True)
         self.schedule_send()
 
-    def _on_publish(self, session: Session, flags: int, body: Reader) -> None:
+    def _on_publish(self, session: Session, flags: int, body: PacketReader) -> None:
         topic = _read_topic(body)
         qos, retain = decode_publish_flags(flags)
         if qos > 2:
@@ -220,9 +220,11 @@ class ClientConnection(asyncio.Protocol):
         if qos == 2 and not refusal:
             session.unreleased.add(packet_id)
         if qos:
-            self._to_write += packet(Kind.PUBACK if qos == 1 else Kind.PUBREC, packet_id.to_bytes(2), refusal)
+            self._to_write += packet(
+                PacketType.PUBACK if qos == 1 else PacketType.PUBREC, packet_id.to_bytes(2), refusal
+            )
 
-    def _on_subscribe(self, session: Session, body: Reader) -> None:
+    def _on_subscribe(self, session: Session, body: PacketReader) -> None:
         packet_id = body.take(2)
         self._read_properties(body)
         reason_codes = bytearray()
@@ -230,7 +232,7 @@ class ClientConnection(asyncio.Protocol):
             topic_filter = body.text()
             options = SubscribeOptions.decode(body.number(1))
             reason_codes.append(self._subscribe(session, topic_filter, options))
-        self._to_write += packet(Kind.SUBACK, packet_id, self._encode_properties({}), bytes(reason_codes))
+        self._to_write += packet(PacketType.SUBACK, packet_id, self._encode_properties({}), bytes(reason_codes))
 
     def _subscribe(self, session: Session, topic_filter: str, options: SubscribeOptions) -> int:
         """Subscribes to one filter, and returns the QoS that is granted or the reason code of a failure."""
@@ -245,7 +247,7 @@ class ClientConnection(asyncio.Protocol):
                 session.add(publication._replace(qos=min(qos, publication.qos)))
         return qos
 
-    def _on_unsubscribe(self, session: Session, body: Reader) -> None:
+    def _on_unsubscribe(self, session: Session, body: PacketReader) -> None:
         packet_id = body.take(2)
         self._read_properties(body)
         reason_codes = bytearray()
@@ -253,9 +255,9 @@ class ClientConnection(asyncio.Protocol):
             self._router.unsubscribe(session, body.text())
             if self._speaks_5:
                 reason_codes.append(Reason.SUCCESS)
-        self._to_write += packet(Kind.UNSUBACK, packet_id, self._encode_properties({}), bytes(reason_codes))
+        self._to_write += packet(PacketType.UNSUBACK, packet_id, self._encode_properties({}), bytes(reason_codes))
 
-    def _on_disconnect(self, body: Reader) -> None:
+    def _on_disconnect(self, body: PacketReader) -> None:
         reason = body.number(1) if body.has_more else Reason.SUCCESS
         if reason != Reason.DISCONNECT_WITH_WILL:
             self._will = None
@@ -305,7 +307,7 @@ class ClientConnection(asyncio.Protocol):
         if publication.expires < math.inf:
             numbers[Property.MESSAGE_EXPIRY] = max(1, math.ceil(publication.expires - time.monotonic()))
         return packet(
-            Kind.PUBLISH,
+            PacketType.PUBLISH,
             encode_string(publication.topic),
             packet_id.to_bytes(2) if publication.qos else b"",
             self._encode_properties(numbers, publication.properties),
@@ -313,7 +315,7 @@ class ClientConnection(asyncio.Protocol):
             flags=encode_publish_flags(publication.qos, publication.retain, is_repeat),
         )
 
-    def _read_properties(self, body: Reader) -> Properties:
+    def _read_properties(self, body: PacketReader) -> Properties:
         return body.properties() if self._speaks_5 else Properties({})
 
     def _encode_properties(self, numbers: dict[Property, int], encoded: bytes = b"") -> bytes:
@@ -326,7 +328,7 @@ class ClientConnection(asyncio.Protocol):
             self._transport.write(data)
 
 
-def _read_topic(body: Reader) -> str:
+def _read_topic(body: PacketReader) -> str:
     topic = body.text()
     if not topic or "+" in topic or "#" in topic or topic.count("/") > MAX_TOPIC_DEPTH:
         raise ProtocolViolation(Reason.TOPIC_NAME_INVALID)

@@ -5,7 +5,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 
-class Kind(IntEnum):
+class PacketType(IntEnum):
     """The types of MQTT packet, as the first four bits of a packet give them."""
 
     CONNECT = 1
@@ -126,7 +126,7 @@ class SubscribeOptions(NamedTuple):
         return self.retain_handling == 0 or (self.retain_handling == 1 and is_new)
 
 
-class Reader:
+class PacketReader:
     """Reads the fields of one packet in turn. Each method raises ProtocolViolation if the field is not there."""
 
     def __init__(self, body: bytes) -> None:
@@ -221,7 +221,7 @@ def encode_publish_flags(qos: int, retain: bool, is_repeat: bool) -> int:
     return is_repeat << 3 | qos << 1 | retain
 
 
-def packet(kind: Kind, *parts: bytes, flags: int = 0) -> bytes:
+def packet(kind: PacketType, *parts: bytes, flags: int = 0) -> bytes:
     """Returns a whole packet with those parts as its body."""
     first_byte = bytes([kind << 4 | flags])
     body_length = sum(map(len, parts))

@@ -26,7 +26,7 @@ class Label(NamedTuple):
     place: str | None
 
 
-class Translation:
+class StudyProblemBuilder:
     """The solver's problem for a model, with the labels that lead from its activities back to the model's names.
 
     Attributes:

@@ -5,9 +5,9 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from daemon.contract.config import ConfigError, or_else, parse_toml, validate
-from daemon.contract.faults import Place, show, spell, suggest
+from daemon.contract.faults import Place, format_place, show, suggest
 from daemon.contract.study import NOTHING, Branch, Study
-from daemon.contract.values import Reading, parse_id, parse_unit
+from daemon.contract.values import ParseContext, parse_id, parse_unit
 
 #: Each fault is its place in the file, and a message that ends with the remedy.
 Faults = Iterator[tuple[Place, str]]
@@ -18,12 +18,14 @@ def parse_study(text: str) -> Study:
     raw = parse_toml(text)
     if "shops" in raw and "enterprises" not in raw:
         raise ConfigError(["is a daemon's config, not a model; for advice on one of its shops, give it with --config"])
-    reading = Reading(or_else(parse_unit, raw.get("time_unit"), Reading.unit), names=_defined_names(raw))
+    parse_context = ParseContext(
+        or_else(parse_unit, raw.get("time_unit"), ParseContext.unit), names=_defined_names(raw)
+    )
     faults: list[str] = []
-    study = validate(Study, raw, (), reading, faults)
+    study = validate(Study, raw, (), parse_context, faults)
     if study:
         for check in (_loop_faults, _route_faults, _chain_faults, _name_faults, _transport_faults, _tree_faults):
-            faults += [f"{spell(place)}: {fault}" for place, fault in check(study)]
+            faults += [f"{format_place(place)}: {fault}" for place, fault in check(study)]
     if faults or study is None:
         raise ConfigError(faults)
     return study

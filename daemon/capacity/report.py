@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from daemon.capacity.problem_builder import Label
-from daemon.contract.faults import spell
+from daemon.contract.faults import format_place
 from daemon.contract.study import Enterprise, Study
 from daemon.contract.values import unit_name
 from solvers.capacity import Chain, Point, Result, Site, Surrogate, Unservable
@@ -22,11 +22,11 @@ def report(study: Study, labels: Mapping[int, Label], result: Result) -> Json:
     }
 
 
-def unservable(study: Study, fault: Unservable) -> str:
+def explain_unservable(study: Study, fault: Unservable) -> str:
     """Returns a message that names the workstation at fault in the model, says what it lacks, and gives the remedy."""
     name, enterprise = list(study.enterprises.items())[fault.enterprise]
     workstation = enterprise.workstations[fault.workstation]
-    place = spell(("enterprises", name, "workstations", fault.workstation))
+    place = format_place(("enterprises", name, "workstations", fault.workstation))
     if fault.machines is None:
         unit = unit_name(study.time_unit)
         best = f"the shortest cycle time is {fault.cycle_time:.4g} {unit}, not {enterprise.max_cycle_time:g}"

@@ -86,21 +86,21 @@ def _refuse_options(values: Mapping[str, object], fault: str) -> None:
 
 def _solve_model(model: Path, method: "Method", workers: int | None, cluster: str | None) -> dict[str, Any]:
     """Solves the study in a model file, and returns its report as JSON."""
-    from daemon.capacity.problem_builder import Translation
+    from daemon.capacity.problem_builder import StudyProblemBuilder
     from daemon.capacity.reading import parse_study
-    from daemon.capacity.report import report, unservable
+    from daemon.capacity.report import explain_unservable, report
     from solvers.capacity import Unservable, solve
 
     with failing_on_config_error(model):
         study = parse_study(read_text(model, "capacity"))
-        builder = Translation(study)
+        builder = StudyProblemBuilder(study)
     scenarios = study.scenarios
     with executor_for(workers, cluster) as executor:
         try:
             solution = solve(builder.problem, scenarios.planned_on, scenarios.judged_on, method, study.seed, executor)
             return report(study, builder.labels, solution)
         except Unservable as fault:
-            fail(f"{model}: {unservable(study, fault)}", BAD_INPUT)
+            fail(f"{model}: {explain_unservable(study, fault)}", BAD_INPUT)
         except ArithmeticError as error:
             fail(f"{model} cannot be solved ({error}); choose units that bring its figures closer in size")
         except ModuleNotFoundError as error:

@@ -96,7 +96,7 @@ def _read_printed_plan(source: str, shop: str | None) -> Plan:
     plans = {}
     for item in read_items(source, "what `replan replay` printed"):
         payload = item.get("payload", item) if isinstance(item, dict) else None
-        if isinstance(payload, dict) and "stage" in payload and payload.get("kind") in KINDS:
+        if isinstance(payload, dict) and "stage" in payload and str(payload.get("kind")) in KINDS:
             plans[str(payload.get("shop"))] = payload
     no_plan = f"{source} holds no plan; give what `replan replay` or `replan plan --json` printed"
     if not plans:

@@ -140,7 +140,7 @@ def import_(
 
 
 def _conventions(decimal: DecimalMark | None, dates: DateOrder | None, settings: ShopSettings | None) -> Conventions:
-    time_unit = settings.reading.unit if settings else HOUR
+    time_unit = settings.parse_context.unit if settings else HOUR
     machines = settings.members if isinstance(settings, AssemblySettings) else ()
     return Conventions(decimal, dates, time_unit, machines)
 

@@ -11,14 +11,14 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, Field, ValidationError
 
-from daemon.contract.faults import Place, describe, show, spell, suggest, unknown_keys
+from daemon.contract.faults import Place, describe, format_place, show, suggest, unknown_keys
 from daemon.contract.fields import Id, Model, Size
 from daemon.contract.kinds import KINDS
 from daemon.contract.service import Http, Log, Mqtt, Store
 from daemon.contract.settings import ShopSettings, parse_zone
 from daemon.contract.text import decode_saved
 from daemon.contract.topics import STATUS, Topics
-from daemon.contract.values import Reading, parse_duration, parse_id, parse_unit
+from daemon.contract.values import ParseContext, parse_duration, parse_id, parse_unit
 from daemon.contract.working_days import warning_about_days, warnings_about_days
 
 M = TypeVar("M", bound=BaseModel)
@@ -44,7 +44,7 @@ def _enough_to_start(size: int) -> int:
     return size
 
 
-class Tables(Model):
+class DaemonSettings(Model):
     """The top level of a config, with its shops not yet validated. A command needs no more to find a daemon."""
 
     name: Id = "replan"
@@ -56,7 +56,7 @@ class Tables(Model):
     shops: dict[str, Any] = {}
 
 
-class _TablesWithShops(Tables):
+class _SettingsWithShops(DaemonSettings):
     shops: dict[str, Any] = Field(min_length=1, description="`replan init assembly` prints an example")
 
 
@@ -122,7 +122,9 @@ def parse_config(text: str, folder: Path = Path(), needs_shops: bool = True) -> 
         if not isinstance(raw.get(key, {}), dict):  # its value is not shown, as it may hold a secret
             faults.append(f"{key}: is not a table; begin it with [{key}], and put its keys below")
             del raw[key]
-    tables = validate(_TablesWithShops if needs_shops else Tables, raw, (), Reading(folder=folder), faults)
+    tables = validate(
+        _SettingsWithShops if needs_shops else DaemonSettings, raw, (), ParseContext(folder=folder), faults
+    )
 
     shops = {}
     shop_tables = raw["shops"] if isinstance(raw.get("shops"), dict) else {}
@@ -152,18 +154,18 @@ def _parse_shop(name: str, table: object, faults: list[str]) -> ShopSettings | N
     """Returns a shop's settings, or None if they cannot be read. It adds to `faults`, and logs any warnings."""
     place = "shops", name
     if name == STATUS or or_else(parse_id, name, None) != name:
-        faults.append(f"{spell(place)}: a shop cannot be called {show(name)}; rename it")
+        faults.append(f"{format_place(place)}: a shop cannot be called {show(name)}; rename it")
     if not isinstance(table, dict):
-        faults.append(f"{spell(place)}: {show(table)} is not a table; begin it with [shops.NAME]")
+        faults.append(f"{format_place(place)}: {show(table)} is not a table; begin it with [shops.NAME]")
         return None
     kind = _kind_of(table, place, faults)
-    reading = _with_working_days(_basic_reading(table), kind, table)
-    settings = validate(KINDS[kind].settings, {**table, "kind": kind}, place, reading, faults)
+    parse_context = _with_working_days(_basic_parse_context(table), kind, table)
+    settings = validate(KINDS[kind].settings, {**table, "kind": kind}, place, parse_context, faults)
     if settings is None:
         return None
-    for warning in _warnings_about_days(table, reading, place):
+    for warning in _warnings_about_days(table, parse_context, place):
         logging.getLogger(__name__).warning("%s", warning)
-    faults += [f"{spell((*place, *within))}: {fault}" for within, fault in settings.faults()]
+    faults += [f"{format_place((*place, *within))}: {fault}" for within, fault in settings.faults()]
     return settings
 
 
@@ -173,40 +175,42 @@ def _kind_of(table: dict[str, Any], place: Place, faults: list[str]) -> str:
     if isinstance(kind, str) and kind in KINDS:
         return kind
     fault = "missing" if kind is None else f"no kind {show(kind)}"
-    faults.append(f"{spell((*place, 'kind'))}: {fault}; {suggest(str(kind), KINDS)}")
+    faults.append(f"{format_place((*place, 'kind'))}: {fault}; {suggest(str(kind), KINDS)}")
     return max(KINDS, key=lambda kind: len(table.keys() & KINDS[kind].settings.model_fields))
 
 
-def _basic_reading(table: dict[str, Any]) -> Reading:
+def _basic_parse_context(table: dict[str, Any]) -> ParseContext:
     """Returns the unit, zone, cycle and names by which the rest of a shop is read, with defaults for faulty ones."""
-    unit = or_else(parse_unit, table.get("time_unit"), Reading.unit)
+    unit = or_else(parse_unit, table.get("time_unit"), ParseContext.unit)
     names = {key: list(value) for key, value in table.items() if isinstance(value, dict)}
-    return Reading(
+    return ParseContext(
         unit=unit,
-        zone=or_else(parse_zone, table.get("timezone", "UTC"), Reading.zone),
+        zone=or_else(parse_zone, table.get("timezone", "UTC"), ParseContext.zone),
         cycle=or_else(lambda cycle: parse_duration(cycle, unit), table.get("cycle"), None),
         names={"calendars": [], **names},
     )
 
 
-def _with_working_days(reading: Reading, kind: str, table: dict[str, Any]) -> Reading:
-    """Adds the length of each working day to `reading`, by first validating the keys that cannot be given in those."""
+def _with_working_days(parse_context: ParseContext, kind: str, table: dict[str, Any]) -> ParseContext:
+    """Adds the length of each working day to the context, by first validating the keys that are never in those."""
     in_working_days = ("frozen_window", "products") if kind == "assembly" else ("frozen_window",)
     other_keys = {key: value for key, value in table.items() if key not in in_working_days}
-    settings = validate(KINDS[kind].settings, {**other_keys, "kind": kind}, (), reading, [])
+    settings = validate(KINDS[kind].settings, {**other_keys, "kind": kind}, (), parse_context, [])
     if settings is None:
-        return reading
-    return replace(settings.reading, names=reading.names)
+        return parse_context
+    return replace(settings.parse_context, names=parse_context.names)
 
 
-def _warnings_about_days(table: dict[str, Any], reading: Reading, place: Place) -> Iterator[str]:
+def _warnings_about_days(table: dict[str, Any], parse_context: ParseContext, place: Place) -> Iterator[str]:
     """Yields a warning for each working time of a shop that is written in days of 24 hours."""
-    warning = warning_about_days(table.get("frozen_window", 0), reading.working_day, reading)
+    warning = warning_about_days(table.get("frozen_window", 0), parse_context.working_day, parse_context)
     if warning:
-        yield f"{spell((*place, 'frozen_window'))}: {warning}"
+        yield f"{format_place((*place, 'frozen_window'))}: {warning}"
     if table.get("kind") == "assembly":
         for name, product in table.get("products", {}).items():
-            yield from warnings_about_days(product["operations"], reading, (*place, "products", name, "operations"))
+            yield from warnings_about_days(
+                product["operations"], parse_context, (*place, "products", name, "operations")
+            )
 
 
 def or_else(parse: Callable[[Any], T], value: object, fallback: T) -> T:
@@ -216,14 +220,14 @@ def or_else(parse: Callable[[Any], T], value: object, fallback: T) -> T:
     return fallback
 
 
-def validate(model: type[M], raw: object, place: Place, reading: Reading, faults: list[str]) -> M | None:
+def validate(model: type[M], raw: object, place: Place, parse_context: ParseContext, faults: list[str]) -> M | None:
     """Returns `raw` as that model, or None if it is not valid. Its faults and unknown keys are added to `faults`.
 
-    `place` is where `raw` is in its file, and `reading` says what its bare numbers and names mean.
+    `place` is where `raw` is in its file, and `parse_context` says what its bare numbers and names mean.
     """
     faults += unknown_keys(model, raw, place)
     try:
-        return model.model_validate(raw, context=reading)
+        return model.model_validate(raw, context=parse_context)
     except ValidationError as error:
         faults += describe(error, model, place)
         return None

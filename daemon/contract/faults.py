@@ -41,7 +41,7 @@ def show(value: object) -> str:
     return text if len(text) <= _MAX_SHOWN_LENGTH else text[: _MAX_SHOWN_LENGTH - 3] + "..."
 
 
-def spell(place: Place) -> str:
+def format_place(place: Place) -> str:
     """Returns a place as a user would write it, like `operations[2].machine` or `shops."hall 1".kind`."""
     text = ""
     for part in place:
@@ -89,7 +89,7 @@ def describe(error: ValidationError, model: type[BaseModel], within: Place = (),
     lines = []
     for fault in error.errors(include_url=False)[:most]:
         text = _fault_text(fault, model)
-        place = spell((*within, *fault["loc"]))
+        place = format_place((*within, *fault["loc"]))
         lines.append(f"{place}: {text}" if place else text)
     return lines
 
@@ -122,7 +122,7 @@ def unknown_keys(model: type[BaseModel], raw: object, within: Place = ()) -> Ite
         if key not in fields:
             tables = [name for name, nested in fields.items() if nested and key in _fields(nested.model)]
             remedy = f"it belongs under `{tables[0]}`" if len(tables) == 1 else suggest(key, fields)
-            yield f"{spell((*within, key))}: unknown key; {remedy}"
+            yield f"{format_place((*within, key))}: unknown key; {remedy}"
             continue
         nested = fields[key]
         if nested is None:

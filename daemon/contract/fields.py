@@ -20,7 +20,7 @@ from pydantic import (
 from daemon.contract.faults import show, suggest
 from daemon.contract.values import (
     LONGEST_ID,
-    Reading,
+    ParseContext,
     parse_count,
     parse_duration,
     parse_id,
@@ -43,19 +43,19 @@ class Model(BaseModel):
     model_config = ConfigDict(frozen=True, extra="ignore", serialize_by_alias=True, defer_build=True)
 
 
-def reading(info: ValidationInfo) -> Reading:
-    """Returns the `Reading` that a validation was given as its context, or the default one if it was given none."""
-    return info.context if isinstance(info.context, Reading) else Reading()
+def parse_context(info: ValidationInfo) -> ParseContext:
+    """Returns the `ParseContext` that a validation was given, or the default one if it was given none."""
+    return info.context if isinstance(info.context, ParseContext) else ParseContext()
 
 
 def defined_in(table: str) -> AfterValidator:
     """Returns a validator for a name that another table of the config must define.
 
-    Any name passes if the `Reading` does not know that table, as in an event.
+    Any name passes if the `ParseContext` does not know that table, as in an event.
     """
 
     def check(name: str, info: ValidationInfo) -> str:
-        known = reading(info).names.get(table, [name])
+        known = parse_context(info).names.get(table, [name])
         if name not in known:
             raise ValueError(f"no {table.removesuffix('s')} {show(name)}; {suggest(name, known)}")
         return name
@@ -96,14 +96,16 @@ Some = Annotated[Count, AfterValidator(_at_least_one), written("integer", "strin
 #: This is a chance above 0 and below 1.
 Level = Annotated[float, BeforeValidator(parse_level), written(*_NUMERIC, exclusiveMinimum=0, exclusiveMaximum=1)]
 Size = Annotated[int, BeforeValidator(parse_size), written("integer", "string", description='Bytes, or like "2MB"')]
-File = Annotated[Path, BeforeValidator(lambda value, info: parse_path(value, reading(info).folder)), TEXT]
+File = Annotated[Path, BeforeValidator(lambda value, info: parse_path(value, parse_context(info).folder)), TEXT]
 Duration = Annotated[
-    float, BeforeValidator(lambda value, info: parse_duration(value, reading(info).unit)), _AS_SECONDS, _DURATION
+    float, BeforeValidator(lambda value, info: parse_duration(value, parse_context(info).unit)), _AS_SECONDS, _DURATION
 ]
 #: This is working time, which may also be given in working days of the shop's calendar.
 WorkingDuration = Annotated[
     float,
-    BeforeValidator(lambda value, info: parse_duration(value, reading(info).unit, reading(info).working_day)),
+    BeforeValidator(
+        lambda value, info: parse_duration(value, parse_context(info).unit, parse_context(info).working_day)
+    ),
     _AS_SECONDS,
     _DURATION,
 ]
@@ -111,22 +113,22 @@ WorkingDuration = Annotated[
 WallTime = Annotated[float, BeforeValidator(lambda value: parse_duration(value, None)), _AS_SECONDS, TEXT]
 Rate = Annotated[
     float,
-    BeforeValidator(lambda value, info: parse_rate(value, reading(info).cycle or reading(info).unit)),
+    BeforeValidator(lambda value, info: parse_rate(value, parse_context(info).cycle or parse_context(info).unit)),
     PlainSerializer(lambda rate: f"{rate!r}/s", return_type=str, when_used="json"),
     written(*_NUMERIC, minimum=0, description='For each time unit or flow cycle, or like "12/d"'),
 ]
 #: This is when something happened. It keeps fractions of a second, which put reports in order.
 Occurrence = Annotated[
-    float, BeforeValidator(lambda value, info: parse_instant(value, reading(info).zone)), _AS_STAMP, _DATE
+    float, BeforeValidator(lambda value, info: parse_instant(value, parse_context(info).zone)), _AS_STAMP, _DATE
 ]
 #: This is an instant in whole seconds, in which a date alone means the start of that local day.
 Opening = Annotated[
-    int, BeforeValidator(lambda value, info: int(parse_instant(value, reading(info).zone))), _AS_STAMP, _DATE
+    int, BeforeValidator(lambda value, info: int(parse_instant(value, parse_context(info).zone))), _AS_STAMP, _DATE
 ]
 #: This is an instant in whole seconds, in which a date alone means the end of that local day.
 Deadline = Annotated[
     int,
-    BeforeValidator(lambda value, info: int(parse_instant(value, reading(info).zone, end_of_day=True))),
+    BeforeValidator(lambda value, info: int(parse_instant(value, parse_context(info).zone, end_of_day=True))),
     _AS_STAMP,
     _DATE,
 ]

@@ -12,7 +12,7 @@ from daemon.contract.faults import show
 from daemon.contract.fields import Count, Deadline, Duration, Id, Instant, Model, Opening, Rate, Some, defined_in
 from daemon.contract.messages import Dispatch, Plan
 from daemon.contract.settings import Period, ShopSettings
-from daemon.contract.values import Reading
+from daemon.contract.values import ParseContext
 
 
 class Dated(Model):
@@ -92,9 +92,9 @@ class FlowSettings(ShopSettings):
     products: dict[Id, Product] = Field(min_length=1, description="a table for each, with its route")
 
     @cached_property
-    def reading(self) -> Reading:
+    def parse_context(self) -> ParseContext:
         """How this shop's events are read. A bare cost rate is for one cycle here."""
-        return replace(super().reading, cycle=self.cycle)
+        return replace(super().parse_context, cycle=self.cycle)
 
     @property
     def machine_calendars(self) -> dict[str, str | None]:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple, Self
 from pydantic import Field, ValidationInfo, field_serializer, field_validator, model_validator
 
 from daemon.contract.faults import Place, show, suggest
-from daemon.contract.fields import Duration, Id, Level, Model, Number, Opening, Rate, Some, defined_in, reading
+from daemon.contract.fields import Duration, Id, Level, Model, Number, Opening, Rate, Some, defined_in, parse_context
 from daemon.contract.values import LONGEST_ID, MAX_COUNT, parse_duration, parse_id
 from daemon.contract.working_days import working_days_in_seconds
 
@@ -52,14 +52,14 @@ class Operation(Model):
     @model_validator(mode="before")
     @classmethod
     def _with_working_days_in_seconds(cls, raw: Any, info: ValidationInfo) -> Any:
-        return working_days_in_seconds(raw, reading(info)) if isinstance(raw, dict) else raw
+        return working_days_in_seconds(raw, parse_context(info)) if isinstance(raw, dict) else raw
 
     @field_validator("per_piece", mode="plain", json_schema_input_type=Duration | dict[Id, Duration] | None)
     @classmethod
     def _one_or_by_machine(cls, value: Any, info: ValidationInfo) -> float | dict[str, float] | None:
         if isinstance(value, dict):
-            return {parse_id(name): parse_duration(time, reading(info).unit) for name, time in value.items()}
-        return None if value is None else parse_duration(value, reading(info).unit)
+            return {parse_id(name): parse_duration(time, parse_context(info).unit) for name, time in value.items()}
+        return None if value is None else parse_duration(value, parse_context(info).unit)
 
     @field_serializer("per_piece", when_used="json-unless-none")
     def _with_units(self, value: float | dict[str, float]) -> str | dict[str, str]:
@@ -158,7 +158,7 @@ def flaws(
     if len(ids) == len(operations) and any(operation.after for operation in operations):
         loop = loop_in(inputs_of(operations))
         if loop:
-            fault = f"these wait for each other in a loop: {spell_loop(loop)}; take one out of the next's `after`"
+            fault = f"these wait for each other in a loop: {format_loop(loop)}; take one out of the next's `after`"
             yield Flaw("loop", (), fault)
 
 
@@ -174,7 +174,7 @@ def loop_in(needs: Mapping[str, Collection[str]]) -> list[str]:
     return []
 
 
-def spell_loop(loop: Sequence[str]) -> str:
+def format_loop(loop: Sequence[str]) -> str:
     """Returns a loop as "a -> b -> a" for a message, cut short if it is long."""
     return " -> ".join(loop[:_MAX_SHOWN_IN_LOOP])
 
@@ -200,7 +200,7 @@ def explode(name: str, products: Mapping[str, Product]) -> list[Operation]:
     parts = parts_within(name, products)
     loop = loop_in(parts)
     if loop:
-        raise ValueError(f"{show(loop[0])} contains itself: {spell_loop(loop[::-1])}; take one out of the one before")
+        raise ValueError(f"{show(loop[0])} contains itself: {format_loop(loop[::-1])}; take one out of the one before")
     parts_first = list(TopologicalSorter(parts).static_order())
     units = _units_needed(name, parts_first, products)
 

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode, JsonSchemaValue, models_json_schema
 from pydantic_core import core_schema
 
-from daemon.contract.config import Tables
+from daemon.contract.config import DaemonSettings
 from daemon.contract.kinds import KINDS
 from daemon.contract.messages import Alert, Promise, Receipt, Status
 from daemon.contract.record import Record
@@ -109,7 +109,7 @@ def _tagged_union(tag: str, models: Mapping[str, type[BaseModel]], ref_prefix: s
 
 def _config_schema(ref_prefix: str) -> Json:
     shop = _tagged_union("kind", {kind: models.settings for kind, models in KINDS.items()}, ref_prefix)
-    root, definitions = _root_and_definitions(ref_prefix, Tables)
+    root, definitions = _root_and_definitions(ref_prefix, DaemonSettings)
     definitions |= shop.pop("definitions")
     root["properties"]["shops"] = {"type": "object", "additionalProperties": shop}
     return _refusing_unknown_keys(root, definitions)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator, ValidationInfo, WithJsonSchema
 
-from daemon.contract.fields import reading
+from daemon.contract.fields import parse_context
 from daemon.contract.text import decode_saved
 from daemon.contract.values import parse_path
 
@@ -46,7 +46,7 @@ def _parse(value: Any, info: ValidationInfo) -> Secret:
         case str() if value:
             return Secret(value)
         case {"file": str(name), **others} if not others:
-            return Secret(file=parse_path(name, reading(info).folder))
+            return Secret(file=parse_path(name, parse_context(info).folder))
         case {"env": str(name), **others} if name and not others:
             return Secret(env=name)
     raise ValueError('is not a secret; write { file = "PATH" }, { env = "NAME" }, or the text itself in quotes')

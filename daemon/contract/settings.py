@@ -11,7 +11,7 @@ from daemon.contract.calendars import Calendar, CalendarName
 from daemon.contract.events import Event, OrderTerms
 from daemon.contract.faults import Place, show, suggest
 from daemon.contract.fields import TEXT, Count, Duration, Id, Level, Model, Rate, Size, Some, WallTime, WorkingDuration
-from daemon.contract.values import DAY, HOUR, Reading, parse_unit
+from daemon.contract.values import DAY, HOUR, ParseContext, parse_unit
 
 _zones = cache(available_timezones)
 
@@ -91,7 +91,7 @@ class ShopSettings(Model):
     calendars: dict[Id, Calendar] = {}
 
     @cached_property
-    def reading(self) -> Reading:
+    def parse_context(self) -> ParseContext:
         """The meaning of the bare numbers, local times and working days in this shop's events."""
         by_calendar = {name: calendar.working_day for name, calendar in self.calendars.items()}
         by_machine = {name: by_calendar.get(calendar or "", DAY) for name, calendar in self.machine_calendars.items()}
@@ -99,7 +99,7 @@ class ShopSettings(Model):
             days = {by_machine[machine] for machine in machines}
             if len(days) == 1:
                 by_machine[group] = days.pop()
-        return Reading(
+        return ParseContext(
             self.time_unit,
             self.timezone,
             working_day=by_calendar.get(self.calendar or "", DAY),
@@ -118,7 +118,7 @@ class ShopSettings(Model):
         return {name: [name] for name in self.machine_calendars}
 
     @property
-    def patience(self) -> float:
+    def hang_timeout(self) -> float:
         """The seconds after which a search or an answer is taken to hang.
 
         That is `solve_timeout` or, by default, a minute, ten solve budgets, and 0.1 s for each of `solve_iterations`.
@@ -126,7 +126,7 @@ class ShopSettings(Model):
         return self.solve_timeout or (60 + 10 * self.solve_budget + 0.1 * (self.solve_iterations or 0))
 
     @property
-    def doubtful(self) -> float:
+    def at_risk_below(self) -> float:
         """The chance below which a promise is at risk.
 
         That is where its risk is twice what it was made with or, if that comes first, where it has to be moved.
@@ -141,7 +141,7 @@ class ShopSettings(Model):
         early = self.defaults.earliness_cost if terms.earliness_cost is None else terms.earliness_cost
         late = self.defaults.tardiness_cost if terms.tardiness_cost is None else terms.tardiness_cost
         if late is None:
-            late = 1 / (self.reading.cycle or self.time_unit)
+            late = 1 / (self.parse_context.cycle or self.time_unit)
         return early, late
 
     def complete(self, event: Event) -> Event:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from daemon.contract.faults import show
-from daemon.contract.fields import TEXT, Count, Id, Model, Number, defined_in, reading, written
+from daemon.contract.fields import TEXT, Count, Id, Model, Number, defined_in, parse_context, written
 from daemon.contract.values import HOUR, parse_duration, parse_number, parse_rate, parse_unit
 
 #: In `one_of`, this names the option that takes nothing.
@@ -19,12 +19,12 @@ MAX_AMOUNT = 1e10
 
 
 def _time(value: Any, info: ValidationInfo) -> float:
-    unit = reading(info).unit
+    unit = parse_context(info).unit
     return parse_duration(value, unit) / unit if isinstance(value, str) else parse_number(value)
 
 
 def _rate(value: Any, info: ValidationInfo) -> float:
-    unit = reading(info).unit
+    unit = parse_context(info).unit
     return parse_rate(value, unit) * unit if isinstance(value, str) else parse_number(value)
 
 

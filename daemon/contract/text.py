@@ -79,8 +79,10 @@ def _decode_windows_1252(data: bytes, remedy: str, quote: bool) -> tuple[str, st
     word = _word_at(text, position)
     line = text.count("\n", 0, position) + 1
     if misread:
-        reading = f'would read "{word}"' if quote else "would be garbled"
-        raise ValueError(f"is not UTF-8, and its code page is not clear: line {line} {reading}; {remedy}") from None
+        parse_context = f'would read "{word}"' if quote else "would be garbled"
+        raise ValueError(
+            f"is not UTF-8, and its code page is not clear: line {line} {parse_context}; {remedy}"
+        ) from None
     doubt = f'should not say "{word}"' if quote else "is in another code page"
     return text, f"is not UTF-8, so it is read as Windows-1252. If line {line} {doubt}, {remedy}"
 

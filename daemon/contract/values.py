@@ -74,7 +74,7 @@ _HERE = Path()
 
 
 @dataclass(frozen=True)
-class Reading:
+class ParseContext:
     """The meaning of a shop's bare numbers, local times and names. It is passed to pydantic as the context."""
 
     #: The seconds that a bare number in a duration stands for.

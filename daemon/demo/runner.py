@@ -43,7 +43,7 @@ def run_demo(config: Config, seconds: float | None) -> None:
     logging.getLogger("daemon").setLevel(logging.ERROR)  # the demo prints the alerts itself
     daemon = Daemon(config)
     http_payloads: deque[bytes] = deque()
-    daemon.overhear = http_payloads.append
+    daemon.on_posted_events = http_payloads.append
     with ThreadPoolExecutor(1) as pool:
         daemon_run = pool.submit(daemon.run)
         try:
@@ -111,7 +111,7 @@ class DemoRunner:
         url = self._config.mqtt.url._replace(scheme="mqtt")
         http = self._config.http
         promises_filter = self._config.topics.below(self._shop, "promises")
-        breakdown = json.dumps({"type": "machine.down", "machine": self._story.mishap})
+        breakdown = json.dumps({"type": "machine.down", "machine": self._story.machine_to_break})
         how_to_stop = " Ctrl-C stops it." if is_endless else ""
         self._console.print(
             f"\n{self._story.setting} every {step_seconds:.2g} s.{how_to_stop}"
@@ -166,7 +166,7 @@ class DemoRunner:
         """Lets the story react to the events that the user has sent, and prints them."""
         for item in unpack(payload, self._settings.limits):
             if isinstance(item, dict) and item.get("source") != SOURCE:
-                event = self._story.hear(item)
+                event = self._story.take_event(item)
                 if isinstance(event, Event):
                     self._print_event(event, prefix="From you: ")
 

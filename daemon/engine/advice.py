@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from daemon.contract.faults import Rejection, show, spell, suggest
+from daemon.contract.faults import Rejection, format_place, show, suggest
 from daemon.contract.record import Learned
 from daemon.contract.requests import Capacity, CapacityAnswer, FrontPoint, GroupAdvice, header
 from daemon.contract.settings import ShopSettings
@@ -44,7 +44,7 @@ def advise(
     """
     workload = open_shop(shop, settings, {}).workload(entries(settings.kind, history), learned)
     for name in request.machine_costs.keys() - workload.groups.keys():
-        fault = f"{spell(('machine_costs', name))}: no group {show(name)}; {suggest(name, workload.groups)}"
+        fault = f"{format_place(('machine_costs', name))}: no group {show(name)}; {suggest(name, workload.groups)}"
         raise Rejection("invalid_request", fault)
 
     stream = order_stream(workload.jobs)

@@ -50,7 +50,7 @@ class ChangeLog:
         #: The alerts since that plan.
         self._notes: deque[Note] = deque(maxlen=MAX_NOTES)
 
-    def hear(self, payload: object) -> Iterator[Change | Moves | Alert]:
+    def observe(self, payload: object) -> Iterator[Change | Moves | Alert]:
         """Reads the payload of a message, and yields what the store should keep of it.
 
         An error alert is about the daemon, and is yielded as it is. Any other becomes a note in the next `Change`.

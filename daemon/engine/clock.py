@@ -11,7 +11,7 @@ from daemon.contract.values import DAY, stamp
 from daemon.shops.calendar import Calendars
 
 #: The `source` of the shift ends that the daemon raises itself.
-CALENDAR = "replan/calendar"
+CALENDAR_SOURCE = "replan/calendar"
 #: Shift ends that were missed more than this many seconds ago are not raised.
 MAX_CATCH_UP = 366 * DAY
 #: A report whose time is within this many seconds of the shop's is taken to have been sent at once.
@@ -65,7 +65,7 @@ class ShopClock:
             self._rescan_events()
         self._next_shift_end = next((end.at for end in self._calendars.shift_ends(time)), math.inf)
         ends = takewhile(lambda end: end.at <= time, self._calendars.shift_ends(max(since, time - MAX_CATCH_UP)))
-        return [ShiftEnded(type="shift.ended", id=end.id, source=CALENDAR, at=end.at) for end in ends]
+        return [ShiftEnded(type="shift.ended", id=end.id, source=CALENDAR_SOURCE, at=end.at) for end in ends]
 
     def observe(self, entry: Entry) -> None:
         """Takes note of the time of an event that has been applied."""

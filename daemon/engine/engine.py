@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from daemon.contract.config import Config, ConfigError
 from daemon.contract.events import Entry
-from daemon.contract.faults import spell
+from daemon.contract.faults import format_place
 from daemon.contract.messages import Receipt
 from daemon.contract.settings import ShopSettings
 from daemon.contract.topics import Address, Message
@@ -73,11 +73,11 @@ class ShopEngine:
     def config_faults(self) -> list[str]:
         """Returns the reasons why the shop cannot go on under its settings, each with its remedy."""
         remedy = "undo that change to the config, and make it again once the order is closed or changed"
-        faults = [f"{misfit}; {remedy}" for misfit in self.shop.misfits(self.planner.settled)]
+        faults = [f"{misfit}; {remedy}" for misfit in self.shop.config_conflicts(self.planner.settled)]
         update = self._config_update
         if not faults and update.removed_machines:
-            faults = self.shop.left_behind(update.removed_machines, bool(update.added_machines), self.now or 0)
-        return [f"{spell(('shops', self.name))}: {fault}" for fault in faults]
+            faults = self.shop.removal_conflicts(update.removed_machines, bool(update.added_machines), self.now or 0)
+        return [f"{format_place(('shops', self.name))}: {fault}" for fault in faults]
 
     def parse(self, item: object, retained: bool = False) -> Submission:
         """Validates a JSON value as an event of this shop. `retained` says that the broker had retained it."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from daemon.shops.correction import LEVELS, Errors
+from daemon.shops.correction import LEVELS, ForecastErrors
 from solvers import Bools, Floats
 
 #: These are the places of the median and of the 90 % quantile in LEVELS.
@@ -23,7 +23,7 @@ IGNORED_BOUNDS = 2
 _ROUNDING_TOLERANCE = 1e-9
 
 
-def fit_errors(errors: Floats, lead_times: Floats, is_exact: Bools) -> Errors | None:
+def fit_errors(errors: Floats, lead_times: Floats, is_exact: Bools) -> ForecastErrors | None:
     """Returns the stretch and shifts that correct such forecasts, or None if too few cases have an outcome.
 
     Args:
@@ -51,7 +51,7 @@ def fit_errors(errors: Floats, lead_times: Floats, is_exact: Bools) -> Errors | 
     stretch = min(candidates, key=mean_correction)
     shrinkage = 1 / (1 + (MIN_OUTCOMES / outcomes) ** 2)
     shifts = tuple(shrinkage * shift(level_index, stretch) for level_index in range(len(LEVELS)))
-    return Errors(shrinkage * stretch, shifts)
+    return ForecastErrors(shrinkage * stretch, shifts)
 
 
 def censored_quantile(values: Floats, is_exact: Bools, weights: Floats, level: float) -> float:

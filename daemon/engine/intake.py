@@ -21,9 +21,9 @@ from daemon.contract.text import parse_json
 from daemon.contract.values import second_occurrence, stamp
 from daemon.engine import retractions
 from daemon.engine.active_events import ActiveEvents
-from daemon.engine.clock import CALENDAR
+from daemon.engine.clock import CALENDAR_SOURCE
 from daemon.engine.journal import Journal, Recorded
-from daemon.engine.limits import past
+from daemon.engine.limits import limit_exceeded
 from daemon.engine.memory import size_in_memory
 from daemon.engine.parking import Awaited
 from daemon.engine.parsing import Submission, excerpt, repeated_time_warning
@@ -62,8 +62,8 @@ class Intake:
         try:
             if isinstance(event, Rejection):
                 raise event
-            if event.source == CALENDAR:
-                raise Rejection("invalid_event", f"source: {show(CALENDAR)} is the daemon's own; give another")
+            if event.source == CALENDAR_SOURCE:
+                raise Rejection("invalid_event", f"source: {show(CALENDAR_SOURCE)} is the daemon's own; give another")
             return self._take_event(event, submission.warnings, second_occurrence(written_at, self._settings.timezone))
         except Rejection as rejection:
             return [self._reject(submission.id, submission.source, rejection, submission.warnings, submission.item)]
@@ -75,7 +75,7 @@ class Intake:
         self._planner.stale |= bool(shift_ends)
         receipts = []
         for shift_end in shift_ends:
-            if not self._journal.find(self._name, CALENDAR, shift_end.id or ""):
+            if not self._journal.find(self._name, CALENDAR_SOURCE, shift_end.id or ""):
                 receipts += self._take_event(shift_end, [])
         return receipts
 
@@ -165,7 +165,7 @@ class Intake:
         """Raises Rejection for an event from the time that the journal has dropped, as it could be a repeat."""
         # The limit is no later than `keep_journal` allows, in case the journal was pruned while the clock was ahead.
         limit = min(self._events.pruned_until, (self._clock.time or 0) - self._settings.keep_journal)
-        if event.at is not None and event.at <= limit and event.source != CALENDAR:
+        if event.at is not None and event.at <= limit and event.source != CALENDAR_SOURCE:
             fault = f"at: the journal no longer has all events up to {stamp(int(limit))}, so this might count twice"
             raise Rejection("too_old", f"{fault}; if it is new, give it a later `at`")
 
@@ -180,7 +180,7 @@ class Intake:
             self._events.work_limits.reserve(event)
         elif self._events.parked.count >= self._settings.limits.parked:
             fault = f"it would have to wait for its order or operation, as {self._events.parked.count:,} events do"
-            raise past(self._settings.limits, "parked", fault, "send those orders first", "shop_full")
+            raise limit_exceeded(self._settings.limits, "parked", fault, "send those orders first", "shop_full")
 
     def _unpark_after(self, entry: Entry) -> Iterator[Receipt]:
         """Unparks the events of an order that `entry` has created or changed, itself or by way of a retraction."""

@@ -16,7 +16,7 @@ VALUES_PER_OPERATION = 25
 MIN_VALUE_LIMIT = 10_000
 
 
-def past(limits: Limits, key: str, fault: str, remedy: str, code: str = "too_large") -> Rejection:
+def limit_exceeded(limits: Limits, key: str, fault: str, remedy: str, code: str = "too_large") -> Rejection:
     """Returns the rejection for exceeding the limit called `key`, which gives its value and how to raise it."""
     return Rejection(code, f"{fault}, and the limit is {getattr(limits, key):,}; {remedy}, or raise limits.{key}")
 
@@ -26,7 +26,7 @@ def check_shape(item: dict[str, object], limits: Limits) -> None:
     for key in ("operations", "items"):
         parts = item.get(key)
         if isinstance(parts, list | dict) and len(parts) > limits.operations:
-            raise past(limits, "operations", f"{key}: there are {len(parts):,}", "split the order")
+            raise limit_exceeded(limits, "operations", f"{key}: there are {len(parts):,}", "split the order")
 
     max_values = max(MIN_VALUE_LIMIT, VALUES_PER_OPERATION * limits.operations)
     values = 0
@@ -95,10 +95,12 @@ class WorkLimits:
         remedy = "report or cancel the orders that are over"
         orders = len(self._operations_by_order) + 1
         if isinstance(event, OrderCreated) and orders > limits.open_orders:
-            raise past(limits, "open_orders", f"{orders:,} orders would be open", remedy, "shop_full")
+            raise limit_exceeded(limits, "open_orders", f"{orders:,} orders would be open", remedy, "shop_full")
         operations = self._open_operations - self._operations_by_order.get(event.order, 0) + len(parts)
         if operations > limits.open_operations:
-            raise past(limits, "open_operations", f"{operations:,} operations would be open", remedy, "shop_full")
+            raise limit_exceeded(
+                limits, "open_operations", f"{operations:,} operations would be open", remedy, "shop_full"
+            )
 
     def recount(self) -> None:
         """Asks the shop about each order that has changed, which makes the counts exact."""

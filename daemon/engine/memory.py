@@ -20,7 +20,7 @@ from daemon.contract.events import (
     OrderTerms,
 )
 from daemon.contract.faults import Rejection, show
-from daemon.engine.clock import CALENDAR
+from daemon.engine.clock import CALENDAR_SOURCE
 from daemon.shops.protocol import PlanningSize, Shop
 
 # Once it has been validated, JSON takes about this many bytes for each object, array, further value and character.
@@ -140,7 +140,7 @@ class MemoryAccount:
 
     def check_event(self, event: Event, size: int) -> None:
         """Raises Rejection unless there is room to apply an event that itself takes `size` more bytes."""
-        if event.source == CALENDAR:
+        if event.source == CALENDAR_SOURCE:
             return
         if isinstance(event, OrderDelivered | OrderCancelled) and self._shop.open_work(event.order):
             return  # it makes room

@@ -16,7 +16,7 @@ from daemon.contract.settings import Limits, ShopSettings
 from daemon.contract.text import decode, parse_json
 from daemon.contract.values import DATE_LENGTH, local, name_in, second_occurrence
 from daemon.contract.working_days import warning_about_days, warnings_about_days
-from daemon.engine.limits import check_shape, past
+from daemon.engine.limits import check_shape, limit_exceeded
 from daemon.engine.memory import MemoryBudget
 
 #: A receipt lists at most this many faults, this many unknown keys, and this many doubtful values.
@@ -64,7 +64,7 @@ def unpack(
 
 def _decode_items(payload: bytes, limits: Limits, budget: MemoryBudget | None) -> list[object]:
     if len(payload) > limits.payload_size:
-        raise past(limits, "payload_size", f"the message has {len(payload):,} bytes", "send it in parts")
+        raise limit_exceeded(limits, "payload_size", f"the message has {len(payload):,} bytes", "send it in parts")
     if budget:
         budget.check_message(payload)
     try:
@@ -73,7 +73,7 @@ def _decode_items(payload: bytes, limits: Limits, budget: MemoryBudget | None) -
         raise Rejection("invalid_json", f"not valid JSON: {error}; send an event object or an array of them") from None
     items = value if isinstance(value, list) else [value]
     if len(items) > limits.batch:
-        raise past(limits, "batch", f"the message has {len(items):,} events", "send it in parts")
+        raise limit_exceeded(limits, "batch", f"the message has {len(items):,} events", "send it in parts")
     return items
 
 
@@ -125,18 +125,20 @@ def _parse_event(item: object, shop: str, settings: ShopSettings, warnings: list
 
 def _doubtful_values(item: dict[str, object], event: Event, settings: ShopSettings) -> Iterator[str]:
     """Yields a warning for each value that can be read, but may well not mean what its sender thinks."""
-    reading = settings.reading
+    parse_context = settings.parse_context
     given = event.model_fields_set
     if "operations" in given:
-        yield from warnings_about_days(item["operations"], reading, ("operations",))
-    if "remaining" in given and (warning := warning_about_days(item["remaining"], reading.working_day, reading)):
+        yield from warnings_about_days(item["operations"], parse_context, ("operations",))
+    if "remaining" in given and (
+        warning := warning_about_days(item["remaining"], parse_context.working_day, parse_context)
+    ):
         yield f"remaining: {warning}"
     if isinstance(event, OrderHeld) and event.until and _is_date_alone(item["until"]):
-        ends = local(event.until, reading.zone, deadline=True)
+        ends = local(event.until, parse_context.zone, deadline=True)
         yield f"until: a date alone means the end of that day, so the hold lasts until {ends}; add a time if not"
     for key, field in (("from", "from_"), ("until", "until")):
-        if field in given and second_occurrence(item[key], reading.zone):
-            yield repeated_time_warning(key, getattr(event, field), reading.zone)
+        if field in given and second_occurrence(item[key], parse_context.zone):
+            yield repeated_time_warning(key, getattr(event, field), parse_context.zone)
 
 
 def _is_date_alone(value: object) -> bool:
@@ -158,7 +160,7 @@ def validated(
     """
     warnings += islice(unknown_keys(model, item), MAX_LISTED)
     try:
-        return model.model_validate(_cut_after_first_faults(model, item, settings), context=settings.reading)
+        return model.model_validate(_cut_after_first_faults(model, item, settings), context=settings.parse_context)
     except ValidationError as error:
         faults = describe(error, model, most=MAX_LISTED)
         if error.error_count() > MAX_LISTED:
@@ -179,7 +181,7 @@ def _cut_after_first_faults(model: type[BaseModel], item: object, settings: Shop
     for end in range(OPERATIONS_PER_CHUNK, len(operations), OPERATIONS_PER_CHUNK):
         chunk = operations[end - OPERATIONS_PER_CHUNK : end]
         try:
-            model.model_validate(item | {"operations": chunk}, context=settings.reading)
+            model.model_validate(item | {"operations": chunk}, context=settings.parse_context)
         except ValidationError:
             return item | {"operations": operations[:end]}
     return item

@@ -163,11 +163,11 @@ class PromiseKeeper:
         """Yields an alert if the plan sets the order's delivery date, as a flow shop's does, and has moved it."""
         forecast = draft.order_forecasts[order]
         planned = int(forecast.forecast[0])
-        if forecast.was_to_be is None or forecast.was_to_be == planned:
+        if forecast.settled_delivery is None or forecast.settled_delivery == planned:
             return
         explanation = draft.explain(order, causes)
         text = (
-            f"The delivery of {order} moved from {self._local(forecast.was_to_be)} to {self._local(planned)}, "
+            f"The delivery of {order} moved from {self._local(forecast.settled_delivery)} to {self._local(planned)}, "
             f"within its promise: {cause_in_words(explanation.event, self._settings.timezone)}"
         )
         yield plan_alert(draft, order, explanation, "delivery_moved", text, "info")

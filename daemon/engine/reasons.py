@@ -56,7 +56,7 @@ class Reason(NamedTuple):
         clauses = [self.cause, note]
         if time_spent:
             allowance = achievable - now - HOUR * sum(part.hours for part in time_spent)
-            clauses.append(f"as of {local(now, zone)} it needs {explanation.holdup}")
+            clauses.append(f"as of {local(now, zone)} it needs {explanation.time_in_words}")
             if allowance >= MIN_ALLOWANCE:
                 time_spent.append(TimeSpent(cause="uncertainty", hours=round(allowance / HOUR, 2)))
                 clauses.append(f"{hours(allowance)} more are allowed for uncertainty")

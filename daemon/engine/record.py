@@ -11,7 +11,7 @@ from daemon.contract.messages import Promise
 from daemon.contract.record import TrackRecord
 from daemon.contract.settings import ShopSettings
 from daemon.engine.forecast_errors import MEDIAN, MIN_OUTCOMES, P90, fit_errors
-from daemon.shops.correction import LEVELS, Correction, Errors, FirstForecast
+from daemon.shops.correction import LEVELS, Correction, FirstForecast, ForecastErrors
 from daemon.shops.order_status import Closure, OrderForecast
 from daemon.shops.protocol import DraftPlan, Notes
 
@@ -123,7 +123,7 @@ class PromiseRecord:
         kept = sum(case.delivered and (case.ended or now) <= case.promised for case in cases)
         usual_lead_time = median([max(0, case.due - case.made) for case in cases] or [0])
 
-        def usual_correction(errors: Errors) -> int:
+        def usual_correction(errors: ForecastErrors) -> int:
             return round(errors.shift(level) + errors.stretch * usual_lead_time)
 
         return TrackRecord(
@@ -216,7 +216,7 @@ class PromiseRecord:
         is_credible = np.array([case.credible for case in cases]) | (errors[:, MEDIAN] >= 0)
         is_exact = np.array([case.delivered for case in cases]) & is_credible
 
-        pooled = fit_errors(errors, lead_times, is_exact) or Errors()
+        pooled = fit_errors(errors, lead_times, is_exact) or ForecastErrors()
         in_time, late = (
             fit_errors(errors[group], lead_times[group], is_exact[group]) or pooled
             for group in (~forecast_late, forecast_late)

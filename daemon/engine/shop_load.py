@@ -33,7 +33,7 @@ class OrderStream(NamedTuple):
     @property
     def until(self) -> float:
         """When the last order came, which ends the observation."""
-        return self.orders[-1].came
+        return self.orders[-1].arrived
 
     def rate(self, calendars: Calendars, calendar: str | None) -> float:
         """Returns the orders for each second of a usual week, in a shop that works to that calendar.
@@ -45,7 +45,7 @@ class OrderStream(NamedTuple):
         if open_share == 1:
             return len(self.orders) / duration
         shifts = calendars.windows(calendar, self.since, self.until)
-        orders_in_shifts = sum(windows.is_open(shifts, order.came) for order in self.orders)
+        orders_in_shifts = sum(windows.is_open(shifts, order.arrived) for order in self.orders)
         open_time = windows.work_between(shifts, self.since, self.until)
         rate_while_open = orders_in_shifts / max(open_time, HOUR)
         # An order in the only minute that was seen of a night says little about nights.
@@ -55,7 +55,7 @@ class OrderStream(NamedTuple):
     def arrival_cv(self, calendars: Calendars, calendar: str | None) -> float:
         """Returns the coefficient of variation of the working time between two orders."""
         shifts = calendars.windows(calendar, self.since, self.until)
-        gaps = np.diff(windows.worked(shifts, [self.since, *(order.came for order in self.orders)]))
+        gaps = np.diff(windows.worked(shifts, [self.since, *(order.arrived for order in self.orders)]))
         return float(gaps.std() / (gaps.mean() or 1))
 
 
@@ -80,15 +80,15 @@ class GroupLoad(NamedTuple):
 def order_stream(past_orders: Sequence[PastOrderWork]) -> OrderStream:
     """Returns the orders with work for a machine that came after the opening book. Raises Rejection if too few did."""
     with_work = (order for order in past_orders if any(visit.mean for visit in order.visits))
-    orders = _without_early_outliers(sorted(with_work, key=lambda order: order.came))
-    opening_end = orders[0].came + OPENING_BOOK_SHARE * (orders[-1].came - orders[0].came) if orders else 0
-    later = [order for order in orders if order.came > opening_end]
+    orders = _without_early_outliers(sorted(with_work, key=lambda order: order.arrived))
+    opening_end = orders[0].arrived + OPENING_BOOK_SHARE * (orders[-1].arrived - orders[0].arrived) if orders else 0
+    later = [order for order in orders if order.arrived > opening_end]
     if len(later) < MIN_ORDERS:
         raise _too_little_history(str(len(later)))
-    if later[-1].came - opening_end < HOUR:
-        raise _too_little_history(f"{len(later)} in {span(later[-1].came - opening_end)}")
+    if later[-1].arrived - opening_end < HOUR:
+        raise _too_little_history(f"{len(later)} in {span(later[-1].arrived - opening_end)}")
     last_of_opening_book = orders[-len(later) - 1]
-    return OrderStream(last_of_opening_book.came, later)
+    return OrderStream(last_of_opening_book.arrived, later)
 
 
 def group_loads(
@@ -152,9 +152,9 @@ def _without_early_outliers(orders: list[PastOrderWork]) -> list[PastOrderWork]:
     """
     if not orders:
         return orders
-    first_decile = orders[len(orders) // 10].came
-    max_lead = (orders[-1].came - first_decile) / 5
-    return [order for order in orders if first_decile - order.came <= max_lead]
+    first_decile = orders[len(orders) // 10].arrived
+    max_lead = (orders[-1].arrived - first_decile) / 5
+    return [order for order in orders if first_decile - order.arrived <= max_lead]
 
 
 def _too_little_history(found: str) -> Rejection:

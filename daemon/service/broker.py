@@ -5,10 +5,13 @@ import socket
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from daemon.contract.service import BrokerUrl, is_loopback
+
+#: The seconds that the embedded broker is given to end by itself.
+STOP_TIMEOUT = 2
 
 
 class BrokerError(Exception):
@@ -48,6 +51,9 @@ def embedded_broker(url: BrokerUrl) -> Iterator[Callable[[], bool]]:
         try:
             yield lambda: process.poll() is None
         finally:
+            # Closing its input lets it pass on the daemon's last message before it ends.
+            with suppress(subprocess.TimeoutExpired):
+                process.communicate(timeout=STOP_TIMEOUT)
             process.kill()
 
 

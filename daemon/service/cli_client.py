@@ -17,7 +17,7 @@ from daemon.service.client import BrokerUnreachable, Login, connect
 POLL_INTERVAL = 0.2
 
 
-class Heard(NamedTuple):
+class ReceivedMessage(NamedTuple):
     """A message that the client has received."""
 
     topic: str
@@ -31,7 +31,7 @@ class CliClient:
 
     def __init__(self, mqtt: Mqtt, *filters: str, timeout: float = 5) -> None:
         """Connects and subscribes to the filters, waiting `timeout` seconds for each answer. Raises BrokerError."""
-        self._received: queue.SimpleQueue[Heard] = queue.SimpleQueue()
+        self._received: queue.SimpleQueue[ReceivedMessage] = queue.SimpleQueue()
         self._last_published_id = 0
         #: The id of the last message that was refused, and the reason. They are one value, as two threads use them.
         self._last_refusal = (-1, "")
@@ -47,7 +47,7 @@ class CliClient:
             raise
 
     def _on_message(self, message: MQTTMessage) -> None:
-        self._received.put(Heard(message.topic, bytes(message.payload), message.retain))
+        self._received.put(ReceivedMessage(message.topic, bytes(message.payload), message.retain))
 
     def _on_ack(self, _client: object, _userdata: object, mid: int, reason: ReasonCode, _properties: object) -> None:
         if reason.is_failure:
@@ -63,7 +63,7 @@ class CliClient:
         """Publishes at QoS 1, without waiting for the broker."""
         self._last_published_id = self.connection.publish(topic, payload, qos=1).mid
 
-    def listen(self, seconds: float, quiet: float | None = None) -> Iterator[Heard]:
+    def listen(self, seconds: float, quiet: float | None = None) -> Iterator[ReceivedMessage]:
         """Yields the messages that come within `seconds`.
 
         It ends sooner if nothing has come for `quiet` seconds, or if the broker has hung up or has refused the last

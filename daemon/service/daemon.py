@@ -82,7 +82,7 @@ class Daemon:
         self._plan_cache = PlanCache()
         self._site = Site(config, self._health, self._metrics, self._plan_cache, self._on_http_call)
         #: This is called with the body of each post of events over HTTP, which no client of the broker sees.
-        self.overhear: Callable[[bytes], None] = lambda payload: None
+        self.on_posted_events: Callable[[bytes], None] = lambda payload: None
         #: This is set once the daemon has first subscribed to its shops' events.
         self.online = threading.Event()
         self._is_stopping = False
@@ -252,7 +252,7 @@ class Daemon:
             self.reload(call.reply)
             return
         if isinstance(call, HttpPost) and call.channel == "events":
-            self.overhear(call.payload)
+            self.on_posted_events(call.payload)
         self._inbox.put(call)
 
     def _alert_without_store(self, text: str) -> None:

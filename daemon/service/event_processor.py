@@ -13,7 +13,7 @@ from daemon.contract.messages import Error, Receipt
 from daemon.contract.settings import Limits
 from daemon.contract.topics import Message
 from daemon.engine import ShopEngine
-from daemon.engine.clock import CALENDAR
+from daemon.engine.clock import CALENDAR_SOURCE
 from daemon.engine.parsing import LONGEST_EXCERPT, Submission, unpack
 from daemon.engine.planner import Search
 from daemon.engine.request_handler import refusal
@@ -30,7 +30,7 @@ from daemon.service.inbox import (
 from daemon.service.relay import OutboxRelay
 from daemon.service.request_queue import RequestQueue
 from daemon.service.searches import SearchScheduler
-from daemon.service.shops import Shops
+from daemon.service.shops import ShopEngines
 from daemon.service.workers import Spawn, Workers, spawn_thread
 from daemon.store import Store
 from daemon.web.access import HttpError
@@ -68,7 +68,7 @@ class EventProcessor:
         self._config = config
         self._store = store
         self._heartbeat = heartbeat
-        self.shops = Shops(config, store, on_commit)
+        self.shops = ShopEngines(config, store, on_commit)
         self.relay = OutboxRelay(store.outbox, config, notify)
         self._searches = SearchScheduler(Workers(os.cpu_count() or 1, notify, spawn))
         self._request_queue = RequestQueue(Workers(1, notify, spawn), self.shops.budget)
@@ -265,12 +265,12 @@ class EventProcessor:
 def _own_receipt(posted: list[Message]) -> Receipt:
     """Returns an event's own receipt, which follows those of the shift ends that its time has passed."""
     for _, payload in posted:
-        if isinstance(payload, Receipt) and (payload.source != CALENDAR or payload.error):
+        if isinstance(payload, Receipt) and (payload.source != CALENDAR_SOURCE or payload.error):
             return payload
     raise AssertionError("the engine gives each event a receipt")
 
 
-# What follows are the actions and fallbacks for `Shops.attempt`.
+# What follows are the actions and fallbacks for `ShopEngines.attempt`.
 
 
 def _take_event(item: object, retained: bool, engine: ShopEngine) -> list[Message]:

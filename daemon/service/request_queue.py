@@ -72,7 +72,7 @@ class RequestQueue:
         except Rejection as rejection:
             return [refusal(engine.name, item, rejection)]
         task = _RequestTask(engine.name, engine.handler(item), reply, held_bytes, working_bytes)
-        self._submitted.append((task, engine.settings.patience))
+        self._submitted.append((task, engine.settings.hang_timeout))
         self._open.append(task)
         self._reserve_memory()
         return []

@@ -42,7 +42,7 @@ class SearchScheduler:
             self._restartable_until.setdefault(name, time.monotonic() + engine.settings.solve_budget)
             search = planner.search()
             self._running[name] = _RunningSearch(search, engine)
-            self.workers.submit(search, engine.settings.patience)
+            self.workers.submit(search, engine.settings.hang_timeout)
 
     def release(self, ended: TaskEnded) -> ShopEngine | None:
         """Forgets a search that has ended, and returns the engine that it ran for.
@@ -59,7 +59,7 @@ class SearchScheduler:
         search = cast(Search, ended.task)
         if ended.hung:
             message = (
-                f"A search had not ended after {engine.settings.patience:g} s, so the repaired plan is settled. "
+                f"A search had not ended after {engine.settings.hang_timeout:g} s, so the repaired plan is settled. "
                 "If it was only slow, raise solve_timeout"
             )
             search = Search(search.snapshot, search.budget, outcome=Failure("solver_hung", message))

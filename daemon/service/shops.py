@@ -23,7 +23,7 @@ EngineAction = Callable[[ShopEngine], list[Message]]
 EngineFallback = Callable[[ShopEngine, Exception], list[Message]]
 
 
-class Shops:
+class ShopEngines:
     """Holds each shop's engine, and runs work on the engines in transactions of the store.
 
     An engine changes as it works, so after a rollback it is thrown away and read anew from the store.
@@ -130,5 +130,5 @@ class Shops:
     def _record_changes(self, messages: list[Message]) -> None:
         for address, payload in messages:
             if address.channel in ("plan", "alerts") and address.shop in self._change_logs:
-                for change in self._change_logs[address.shop].hear(payload):
+                for change in self._change_logs[address.shop].observe(payload):
                     self._store.changes.add(address.shop, change)

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Self
 
 #: The loop may stand still for this many seconds. It is long because a reload may have to compile a solver.
-STALL = 300
+STALL_TIMEOUT = 300
 #: The daemon stops once more tasks than this hang. A search that hangs cannot be ended, and may keep a core busy.
 MAX_STUCK_TASKS = 3
 #: The wall clock has stepped if it has gained or lost more than this many seconds at once.
@@ -61,12 +61,12 @@ class Watchdog:
 class Supervisor:
     """A context manager that reports to systemd, if that is listening.
 
-    With or without systemd, a process whose heartbeats stop for `STALL` seconds prints its stacks and exits.
+    With or without systemd, a process whose heartbeats stop for `STALL_TIMEOUT` seconds prints its stacks and exits.
     """
 
     def heartbeat(self, status: str) -> None:
         """Restarts the stall timer, and tells systemd that the daemon is alive and what its status line is."""
-        faulthandler.dump_traceback_later(STALL, exit=True)  # needs no GIL, so it ends any hang
+        faulthandler.dump_traceback_later(STALL_TIMEOUT, exit=True)  # needs no GIL, so it ends any hang
         one_line = " ".join(status.split())
         self._notify_systemd("READY=1", "WATCHDOG=1", f"STATUS={one_line}")
 

@@ -92,7 +92,7 @@ class BaseShop(Generic[History]):
         history = self.orders.history_from(entries)
         if history is None:
             return []
-        for misfit in self.misfits_of(history):
+        for misfit in self.config_conflicts_of(history):
             raise Rejection("invalid_event", f"event: after that, {misfit}; add it to the config again first")
         other = None if restores else self.still_in_effect(subject, history)
         if other:
@@ -108,11 +108,11 @@ class BaseShop(Generic[History]):
             return history.hold and history.hold.entry
         return history.closing if isinstance(report.event, OrderDelivered | OrderCancelled) else None
 
-    def misfits(self, settled: Plan | None) -> list[str]:
-        """Returns what `misfits_of` finds in all the orders."""
-        return [misfit for history in self.orders.values() for misfit in self.misfits_of(history)]
+    def config_conflicts(self, settled: Plan | None) -> list[str]:
+        """Returns what `config_conflicts_of` finds in all the orders."""
+        return [misfit for history in self.orders.values() for misfit in self.config_conflicts_of(history)]
 
-    def misfits_of(self, history: History) -> Iterator[str]:
+    def config_conflicts_of(self, history: History) -> Iterator[str]:
         """Yields a sentence for each piece of an order's open work that the config cannot do. Subclasses define it."""
         raise NotImplementedError
 
@@ -147,7 +147,7 @@ class BaseShop(Generic[History]):
         """Returns no notes. A shop whose state depends on more than its events overrides this."""
         return {}
 
-    def left_behind(self, removed: Collection[str], renamed: bool, now: int) -> list[str]:
+    def removal_conflicts(self, removed: Collection[str], renamed: bool, now: int) -> list[str]:
         """Returns a sentence for each outage that is not over, of a removed machine that may only have a new name."""
         if not renamed:
             return []

@@ -18,7 +18,7 @@ LEVELS = 0.1, 0.5, 0.8, 0.9, 0.95, 0.99
 MIN_SAMPLES = 200
 
 
-class Errors(NamedTuple):
+class ForecastErrors(NamedTuple):
     """An estimate of how much too early forecasts have been: a share of the time that was left, plus a shift."""
 
     #: The share. It is negative where long forecasts have said little about the real time.
@@ -47,8 +47,8 @@ class Correction(NamedTuple):
     nothing to gain and can only slip.
     """
 
-    in_time: Errors = Errors()
-    late: Errors = Errors()
+    in_time: ForecastErrors = ForecastErrors()
+    late: ForecastErrors = ForecastErrors()
     #: The first forecast of each open order that has a promise.
     first: Mapping[str, FirstForecast] = MappingProxyType({})
 
@@ -62,7 +62,7 @@ class Correction(NamedTuple):
         ninth_decile = completions[math.ceil(9 * size / 10) - 1]
         first = self.first.get(order) or FirstForecast(left, late=ninth_decile > due)
         errors = self.late if first.late else self.in_time
-        if errors == Errors():
+        if errors == ForecastErrors():
             return completions
         completions = np.repeat(completions, math.ceil(MIN_SAMPLES / size))
         levels = np.arange(1, len(completions) + 1) / len(completions)

@@ -16,7 +16,7 @@ class OrderForecast(NamedTuple):
     #: Whether the customer has changed it since the last settled plan, so that its promise is void.
     revised: bool = False
     #: When the last settled plan delivered it, in a shop whose plans set that date.
-    was_to_be: int | None = None
+    settled_delivery: int | None = None
     #: The machines that it needs, which are down with no end known.
     assumed_repairs: Sequence[str] = ()
     #: When it could be complete if it waited for nothing. It is infinite in a shop whose plans set the date.

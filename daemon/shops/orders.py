@@ -145,7 +145,7 @@ class OrderHistory(Generic[Terms]):
         if changed & {"due", "not_before"} or isinstance(subject, OrderHeld):
             self.news = self.news._replace(expedited=seq)
 
-    def lies_in(self, cutoff: RetentionCutoff) -> bool:
+    def is_expired(self, cutoff: RetentionCutoff) -> bool:
         """Returns whether all the order's events, and any retraction about it, are old enough to be forgotten."""
         return self.news.corrected <= cutoff.seq and all(map(cutoff.covers, self.entries))
 

@@ -54,7 +54,7 @@ class Explanation(NamedTuple):
     #: The machine that has most to do with it, if any.
     machine: str | None
     #: The time until the order is complete, in all and by cause, in words.
-    holdup: str
+    time_in_words: str
     #: The same as figures, the largest part first.
     time_spent: Sequence[TimeSpent] = ()
     #: What a planner could do to bring the order forward, the most promising first.
@@ -188,10 +188,10 @@ class Shop(Protocol):
     def planning_size(self, terms: OrderTerms) -> PlanningSize:
         """Estimates the memory for planning an order with the operations or items of that event, if it has any."""
 
-    def misfits(self, settled: Plan | None) -> list[str]:
+    def config_conflicts(self, settled: Plan | None) -> list[str]:
         """Returns a sentence for each piece of stored work that needs something which the present config lacks."""
 
-    def left_behind(self, removed: Collection[str], renamed: bool, now: int) -> list[str]:
+    def removal_conflicts(self, removed: Collection[str], renamed: bool, now: int) -> list[str]:
         """Returns a sentence, with a remedy, for each fact that would be lost with machines that have left the config.
 
         `renamed` says that others have come at the same time, which may be the same machines under new names.

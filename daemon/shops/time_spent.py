@@ -64,7 +64,7 @@ class TimeAccount:
         return Explanation(
             event=event,
             machine=machine or next((part.place.machine for part in parts if part.place.machine), None),
-            holdup=f"{hours(total)}: {', '.join(phrases)}" if parts else "",
+            time_in_words=f"{hours(total)}: {', '.join(phrases)}" if parts else "",
             time_spent=[
                 TimeSpent(cause=part.cause, hours=round(part.seconds / HOUR, 2), machine=part.place.machine)
                 for part in parts

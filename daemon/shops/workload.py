@@ -28,7 +28,7 @@ class PastOrderWork(NamedTuple):
     """The work that one past order brought."""
 
     #: When the order arrived.
-    came: float
+    arrived: float
     #: Its visits, roughly in the order in which they are made.
     visits: Sequence[Visit]
     #: The clock time of outside work on its longest path.

@@ -14,7 +14,7 @@ from daemon.store.files import StoreError, flush_fully, locked, reading
 from daemon.store.schema import migrations
 
 #: A restore raises plan versions and seqs this far past the last that are known, since later ones may have been lost.
-LEAP = 1_000_000
+RESTORE_GAP = 1_000_000
 #: SQLite keeps a database in the file itself, and in files whose names add these endings.
 _FILE_SUFFIXES = "", "-wal", "-shm", "-journal"
 
@@ -78,11 +78,11 @@ def restore(backup: Path, store: Path, published: Iterable[Version]) -> Restored
 def _raise_counters(db: Database, last_seq: int, versions: Iterable[Version]) -> None:
     """Makes the journal's seqs, and each shop's plan versions, go on from LEAP above those."""
     db.execute("DELETE FROM sqlite_sequence WHERE name = 'journal'")
-    db.execute("INSERT INTO sqlite_sequence VALUES ('journal', ?)", (last_seq + LEAP,))
+    db.execute("INSERT INTO sqlite_sequence VALUES ('journal', ?)", (last_seq + RESTORE_GAP,))
     raise_version = "UPDATE shops SET least_version = max(least_version, ?) WHERE name = ?"
     for version in versions:
         db.execute("INSERT INTO shops (name, kind) VALUES (?, ?) ON CONFLICT DO NOTHING", (version.shop, version.kind))
-        db.execute(raise_version, (version.number + LEAP, version.shop))
+        db.execute(raise_version, (version.number + RESTORE_GAP, version.shop))
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from daemon.contract.record import Learned, Record
 from daemon.contract.text import parse_json
 from daemon.contract.topics import Address
 from daemon.contract.values import stamp
-from daemon.engine.clock import CALENDAR
+from daemon.engine.clock import CALENDAR_SOURCE
 from daemon.engine.journal import Recorded, StoredEvent
 
 Json = dict[str, Any]
@@ -40,7 +40,7 @@ def events(db: Database, shop: str | None, after: int = 0) -> Iterator[Json]:
         SELECT seq, shop, identity, at, body FROM journal
         WHERE seq > ? AND source != ? AND +shop = coalesce(?, shop) ORDER BY seq
     """
-    for seq, shop_name, identity, at, body in db.execute(query, (after, CALENDAR, shop)):
+    for seq, shop_name, identity, at, body in db.execute(query, (after, CALENDAR_SOURCE, shop)):
         event = {"shop": shop_name, **parse_json(body)}
         if identity:
             event["id"] = identity

@@ -11,7 +11,7 @@ from sqlite_utils import Database
 
 from daemon.contract.config import ConfigError
 from daemon.contract.events import Entry, EventRetracted, OrderCreated
-from daemon.contract.faults import show, spell
+from daemon.contract.faults import format_place, show
 from daemon.contract.kinds import KINDS
 from daemon.contract.messages import Plan, Promise, Receipt
 from daemon.engine import retractions
@@ -39,7 +39,7 @@ class SqliteJournal:
         stored_kind, clock, pruned_until, least_version = self._db.execute(query, (shop,)).fetchone()
         if stored_kind != kind:
             fault = f"the store holds this shop as {show(stored_kind)}; give the {kind} shop another name"
-            raise ConfigError([f"{spell(('shops', shop, 'kind'))}: {fault}"])
+            raise ConfigError([f"{format_place(('shops', shop, 'kind'))}: {fault}"])
 
         plan_json = self._retained(shop, "plan").get("")
         plan = KINDS[kind].plan.model_validate_json(plan_json) if plan_json else None

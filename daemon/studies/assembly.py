@@ -12,7 +12,7 @@ from daemon.contract.assembly import AssemblySettings
 from daemon.shops.assembly.layout import AssemblyLayout
 from daemon.simulation.trials import comparison
 from daemon.simulation.trials.book import read_book
-from daemon.simulation.trials.scenario import Demand, Scenario, usual_work
+from daemon.simulation.trials.scenario import OrderStream, Scenario, usual_work
 from daemon.terminal.event_files import read_items
 from daemon.terminal.failures import BAD_INPUT, fail, fail_with_faults
 from daemon.terminal.output import console, print_json
@@ -82,7 +82,7 @@ def simulate_assembly(
         typer.echo(warning, err=True)
 
     orders = size.orders if size.load else len(jobs)
-    demand = Demand(jobs, size.load, orders)
+    demand = OrderStream(jobs, size.load, orders)
     scenarios = [Scenario(layout, demand, seed + run) for run in range(size.runs)]
     warm_up()  # compiles the solver once, rather than in every worker
     tasks_per_run = len(variants) + 1  # one more for all the rules together
@@ -107,7 +107,7 @@ def simulate_assembly(
 
 
 def _print_comparison(
-    title: str, policies: Mapping[str, Mapping[str, comparison.Estimate]], settings: AssemblySettings
+    title: str, policies: Mapping[str, Mapping[str, comparison.MeanEstimate]], settings: AssemblySettings
 ) -> None:
     rows = (
         (heading, *(_format_estimate(estimates.get(figure), number_format) for estimates in policies.values()))
@@ -122,7 +122,7 @@ def _print_comparison(
     console().print(title, "", text_table(("", *policies), rows), "", "\n".join(notes), sep="\n")
 
 
-def _format_estimate(estimate: comparison.Estimate | None, number_format: str) -> str | None:
+def _format_estimate(estimate: comparison.MeanEstimate | None, number_format: str) -> str | None:
     if estimate is None:
         return None
     mean = format(estimate.mean, number_format)

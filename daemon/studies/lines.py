@@ -13,9 +13,9 @@ from daemon.contract.faults import Rejection
 from daemon.contract.lines import LinesSettings
 from daemon.contract.values import name_in, unit_name
 from daemon.shops.lines import LinesShop
-from daemon.simulation.facts import Facts
-from daemon.simulation.shifts.experiment import Experiment, Jobs
+from daemon.simulation.shifts.experiment import Experiment, JobArrivals
 from daemon.simulation.shifts.report import STATISTICS, report, starred
+from daemon.simulation.shop_feeder import ShopFeeder
 from daemon.terminal.event_files import read_items
 from daemon.terminal.failures import BAD_INPUT, fail, fail_with_faults
 from daemon.terminal.output import console, print_json
@@ -99,10 +99,10 @@ def _check_job_rates(shop: str, settings: LinesSettings, experiment: Experiment,
         fail(f"{shop} has more than {MAX_JOBS:,} jobs in a shift; count them in hundreds or thousands", BAD_INPUT)
 
 
-def _read_backlog(book: str, name: str, settings: LinesSettings) -> tuple[int, Jobs]:
+def _read_backlog(book: str, name: str, settings: LinesSettings) -> tuple[int, JobArrivals]:
     """Returns the time of a file's latest event, and the jobs that are open after all its events."""
     shop = LinesShop(name, settings, {})
-    facts = Facts(name, settings, shop)
+    facts = ShopFeeder(name, settings, shop)
     faults = []
     latest = 0
     for number, item in enumerate(read_items(book), 1):
@@ -129,7 +129,7 @@ def _read_backlog(book: str, name: str, settings: LinesSettings) -> tuple[int, J
             f"{book} must leave from 1 to {MAX_JOBS:,} jobs open for {name}; without it, backlogs are drawn", BAD_INPUT
         )
     families, since, counts = np.array(lots).T
-    return latest, Jobs(np.repeat(families, counts), np.repeat(since, counts).astype(float))
+    return latest, JobArrivals(np.repeat(families, counts), np.repeat(since, counts).astype(float))
 
 
 def _print_comparison(shop: str, size: LinesStudySize, figures: Mapping[str, Any], unit: str) -> None:

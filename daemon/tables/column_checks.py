@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from daemon.contract.faults import show
 from daemon.tables.answers import ImportAnswer, ImportQuestion
-from daemon.tables.columns import LAYOUTS
+from daemon.tables.columns import TABLE_SCHEMAS
 from daemon.tables.files import Cell
 from daemon.tables.rows import ParsedRow, SourceTable
 from daemon.tables.units import is_speed, parse_header
@@ -67,7 +67,7 @@ def check_unused_column(
     resemblance = _find_resemblance(table, header, filled[:SAMPLE_SIZE], machines)
     if resemblance is None:
         return None
-    fields = [field for field in resemblance.fields if field in LAYOUTS[table.kind].columns]
+    fields = [field for field in resemblance.fields if field in TABLE_SCHEMAS[table.kind].columns]
     mappings = [ImportAnswer("map", f"{table.kind}.{field}", header) for field in fields]
     text = f"is not used, but looks like {resemblance.description}, such as {show(filled[0])}"
     return ImportQuestion(table.name, label, text, (*mappings, ImportAnswer("ignore", header)))
@@ -77,7 +77,7 @@ def _find_resemblance(
     table: SourceTable, header: str, sample: Sequence[Cell], machines: Collection[str]
 ) -> _Resemblance | None:
     name = normalize(header)
-    allowed = LAYOUTS[table.kind].columns
+    allowed = TABLE_SCHEMAS[table.kind].columns
     words = [normalize(cell) for cell in sample]
     if "not_before" in allowed and "not_before" not in table.columns and _EARLIEST.search(name):
         return _Resemblance("the earliest start", ("not_before",))
@@ -103,7 +103,7 @@ def _looks_like_states(table: SourceTable, name: str, words: Sequence[str]) -> b
 def _find_numeric_resemblance(table: SourceTable, header: str) -> _Resemblance | None:
     """Returns what a column of numbers looks like, by its header."""
     name = normalize(header)
-    allowed = LAYOUTS[table.kind].columns
+    allowed = TABLE_SCHEMAS[table.kind].columns
     used = table.columns.keys()
     if "duration" in allowed and (_TIME.search(name) or parse_header(header).unit):
         if is_speed(header):

@@ -58,7 +58,7 @@ _LIMIT_COLUMNS = {
 }
 
 #: The schema of each kind of table.
-LAYOUTS = {
+TABLE_SCHEMAS = {
     "orders": TableSchema(
         (("order",), ("due",)),
         {

@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from daemon.contract.faults import show, suggest
-from daemon.tables.columns import LAYOUTS
+from daemon.tables.columns import TABLE_SCHEMAS
 from daemon.tables.files import Cell
 from daemon.tables.presets import ErpPreset, detect_preset, unused_headers
 from daemon.tables.units import HeaderParts, parse_header
@@ -45,7 +45,7 @@ class HeaderMatch(NamedTuple):
     @property
     def missing(self) -> list[tuple[str, ...]]:
         """Returns the groups of required fields of which the header has none."""
-        return [group for group in LAYOUTS[self.kind].required if not self.columns.keys() & group]
+        return [group for group in TABLE_SCHEMAS[self.kind].required if not self.columns.keys() & group]
 
     @property
     def score(self) -> float:
@@ -101,7 +101,7 @@ class HeaderMatcher:
             if cell is not None and normalize(cell) not in self._ignored
         ]
         preset = detect_preset(row)
-        kinds = [kind] if kind else LAYOUTS
+        kinds = [kind] if kind else TABLE_SCHEMAS
         matches = (self._match_kind(headers, candidate, preset) for candidate in kinds)
         return max(matches, key=lambda match: match.score)
 
@@ -110,7 +110,7 @@ class HeaderMatcher:
         if kind == "orders":
             _drop_routing_summaries(winners)
         _prefer_operation_number(winners)
-        specs = LAYOUTS[kind].columns
+        specs = TABLE_SCHEMAS[kind].columns
         return HeaderMatch(
             kind=kind,
             columns={field: winner.columns for field, winner in winners.items()},
@@ -145,7 +145,7 @@ class HeaderMatcher:
 
     def _build_claims(self, kind: str, preset: ErpPreset | None) -> dict[str, _Claim]:
         """Returns the claim of each normalized header in that kind of table. A later source replaces an earlier one."""
-        specs = LAYOUTS[kind].columns
+        specs = TABLE_SCHEMAS[kind].columns
         unused = unused_headers(preset)
         claims = {header: claim for header, claim in _synonym_claims(kind).items() if header not in unused}
         for field, spec in specs.items():
@@ -164,19 +164,19 @@ class HeaderMatcher:
 
 
 def _check_mapping(mapping: Mapping[str, str]) -> None:
-    all_fields = {field for schema in LAYOUTS.values() for field in schema.columns}
+    all_fields = {field for schema in TABLE_SCHEMAS.values() for field in schema.columns}
     for key in mapping:
         kind, _, field = key.rpartition(".")
-        if kind and kind not in LAYOUTS:
-            raise ValueError(f"no kind of table {show(kind)}; {suggest(kind, LAYOUTS)}")
-        known = LAYOUTS[kind].columns.keys() if kind else all_fields
+        if kind and kind not in TABLE_SCHEMAS:
+            raise ValueError(f"no kind of table {show(kind)}; {suggest(kind, TABLE_SCHEMAS)}")
+        known = TABLE_SCHEMAS[kind].columns.keys() if kind else all_fields
         if field not in known:
             raise ValueError(f"no field {show(field)}; write FIELD=HEADER, and {suggest(field, known)}")
 
 
 def _synonym_claims(kind: str) -> dict[str, _Claim]:
     claims = {}
-    for field in LAYOUTS[kind].columns:
+    for field in TABLE_SCHEMAS[kind].columns:
         synonyms = split_headers(SYNONYMS.get(f"{kind}.{field}", "")) + split_headers(SYNONYMS.get(field, ""))
         for rank, header in enumerate(synonyms):
             claims[header] = _Claim(field, _SYNONYM - rank)
@@ -187,7 +187,7 @@ def _preset_claims(kind: str, preset: ErpPreset) -> dict[str, _Claim]:
     claims = {}
     for key, headers in preset.columns.items():
         field = key.removeprefix(f"{kind}.")
-        if field not in LAYOUTS[kind].columns:
+        if field not in TABLE_SCHEMAS[kind].columns:
             continue
         # An operation's own column goes before a preset's, so that its id stays what it is in other tables.
         ceiling = _ALIAS if field == "operation" else _PRESET
@@ -203,7 +203,7 @@ def _claim_without_unit(
 
     Only a duration or a rate can have a unit. A duration for a number of pieces is `per_piece`, unless it is mapped.
     """
-    specs = LAYOUTS[kind].columns
+    specs = TABLE_SCHEMAS[kind].columns
     name = normalize(header.parts.name)
     claim = claims.get(normalize(header.parts.stem)) or claims.get(name)
     if claim and specs[claim.field].type in ("duration", "rate"):

@@ -14,7 +14,7 @@ from daemon.contract.flow import FlowSettings
 from daemon.contract.kinds import KINDS
 from daemon.contract.lines import LinesSettings
 from daemon.contract.settings import ShopSettings
-from daemon.contract.values import Reading, parse_instant
+from daemon.contract.values import ParseContext, parse_instant
 from daemon.tables.findings import Findings, ProgressTracker, untracked
 from daemon.tables.history import orders_from_log
 from daemon.tables.names import unify_names
@@ -85,8 +85,8 @@ class EventBuilder:
         return list({event["id"]: event for _, event in timed_events}.values())
 
     @property
-    def _reading(self) -> Reading:
-        return self.settings.reading if self.settings else Reading()
+    def _reading(self) -> ParseContext:
+        return self.settings.parse_context if self.settings else ParseContext()
 
     def _shop_kind(self) -> str:
         """Returns the kind of shop that the config gives, or else the one that the tables suggest."""

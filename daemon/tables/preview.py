@@ -47,7 +47,7 @@ def machine_hours(events: Sequence[Json], settings: ShopSettings | None) -> dict
     """Returns the hours of the orders' operations by machine or group. Of alternatives, the first one counts."""
     products = settings.products if isinstance(settings, AssemblySettings) else {}
     configured_routings = {name: product.model_dump()["operations"] for name, product in products.items()}
-    shop_unit = settings.reading.unit if settings else HOUR
+    shop_unit = settings.parse_context.unit if settings else HOUR
     hours: dict[str, float] = {}
     for order in (event for event in events if event["type"] == "order.created"):
         if "operations" in order:

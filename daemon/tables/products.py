@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from daemon.contract.assembly import AssemblySettings
 from daemon.contract.faults import show, suggest
-from daemon.contract.routings import Operation, Product, explode, loop_in, parts_within, spell_loop
+from daemon.contract.routings import Operation, Product, explode, format_loop, loop_in, parts_within
 from daemon.tables.findings import Findings
 from daemon.tables.routings import build_routing, group_operations, unvalidated_operation
 from daemon.tables.rows import Json, ParsedRow
@@ -77,7 +77,7 @@ class ProductCatalogue:
             parts_by_product[row.values["product"]].append(row.values["part"])
         if loop := loop_in(parts_by_product):
             row = next(row for row in bom if [row.values["part"], row.values["product"]] == loop[:2])
-            fault = f"{show(loop[0])} contains itself: {spell_loop(loop[::-1])}; take one out of the one before"
+            fault = f"{show(loop[0])} contains itself: {format_loop(loop[::-1])}; take one out of the one before"
             row.add_fault("part", fault)
             return
         for name in parts_by_product:

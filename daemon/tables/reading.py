@@ -7,7 +7,7 @@ from typing import NamedTuple
 from daemon.contract.faults import show
 from daemon.tables.answers import ImportAnswers
 from daemon.tables.cells import clean_cell
-from daemon.tables.columns import LAYOUTS
+from daemon.tables.columns import TABLE_SCHEMAS
 from daemon.tables.conventions import Conventions
 from daemon.tables.files import HEADER_SEARCH_ROWS, Cell, Sheet, UnreadableFile, read_sheets
 from daemon.tables.findings import Findings, ProgressTracker, untracked
@@ -69,7 +69,7 @@ class TableReader:
         #: The normalized title of every sheet that was looked at.
         self._seen_sheets: set[str] = set()
         self.findings = Findings()
-        self.rows_by_kind: dict[str, list[ParsedRow]] = {kind: [] for kind in LAYOUTS}
+        self.rows_by_kind: dict[str, list[ParsedRow]] = {kind: [] for kind in TABLE_SCHEMAS}
         self.tables: list[SourceTable] = []
 
     def read(self, name: str, data: bytes, kind: str | None = None) -> None:
@@ -92,7 +92,7 @@ class TableReader:
                 if sheet.encoding_note:
                     self.findings.notes.append(f"{name} {sheet.encoding_note}")
                 table_name = f"{name}, sheet {sheet.title}" if sheet.title else name
-                kind_by_title = title if title in LAYOUTS else None
+                kind_by_title = title if title in TABLE_SCHEMAS else None
                 if failure := self._read_sheet(table_name, sheet, kind or kind_by_title):
                     skipped.append(failure)
         except UnreadableFile as error:

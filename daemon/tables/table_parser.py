@@ -10,7 +10,7 @@ from daemon.contract.values import parse_unit, unit_name
 from daemon.tables.answers import ImportAnswer, ImportAnswers, ImportQuestion
 from daemon.tables.cells import CellParser, UnknownState, cell_text, clean_cell, detect_decimal_marks
 from daemon.tables.column_checks import SAMPLE_SIZE, check_missing_unit, check_unused_column
-from daemon.tables.columns import LAYOUTS, FieldType
+from daemon.tables.columns import TABLE_SCHEMAS, FieldType
 from daemon.tables.conventions import HOUR, Conventions, DecimalMark
 from daemon.tables.dates import combine_date_and_time, detect_date_order, find_swapped_date
 from daemon.tables.files import Cell, NumberedRow, Sheet
@@ -57,7 +57,7 @@ class TableParser:
         self._findings = findings
         #: The index of the column that each field is read from.
         self._columns = {field: columns[0] for field, columns in match.columns.items()}
-        self._types = {field: LAYOUTS[match.kind].columns[field].type for field in self._columns}
+        self._types = {field: TABLE_SCHEMAS[match.kind].columns[field].type for field in self._columns}
         #: The table as its rows refer to it. `parse` fills in its units and unused columns.
         self.table = SourceTable(
             name=name,

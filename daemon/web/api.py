@@ -27,7 +27,7 @@ from daemon.contract.service import Http
 from daemon.contract.values import FIRST_YEAR, LAST_YEAR, LONGEST_ID, parse_id
 from daemon.engine import ShopEngine
 from daemon.engine.changes import NEGLIGIBLE_SHIFT
-from daemon.engine.limits import past
+from daemon.engine.limits import limit_exceeded
 from daemon.shops.assembly import AssemblyShop
 from daemon.shops.assembly.structure import structure
 from daemon.web.access import HttpError, check_host, check_reader, check_token
@@ -181,7 +181,7 @@ class Api:
         shop = self._shop(request)
         async with self._body(request, shop) as payload:
             make_post = partial(HttpPost, shop.name, "requests", payload)
-            answer = await self._call_loop(make_post, LIVENESS_TIMEOUT + shop.settings.patience)
+            answer = await self._call_loop(make_post, LIVENESS_TIMEOUT + shop.settings.hang_timeout)
         status = REFUSAL_STATUSES.get(answer.error.code, 422) if isinstance(answer, Refusal) else 200
         return json_response(answer, status)
 
@@ -200,7 +200,7 @@ class Api:
                 size += len(chunk)
                 self._posted_bytes += len(chunk)
                 if size > limits.payload_size:
-                    rejection = past(limits, "payload_size", "the body is too long", "send it in parts")
+                    rejection = limit_exceeded(limits, "payload_size", "the body is too long", "send it in parts")
                     raise HttpError(413, rejection.code, rejection.message)
                 if self._posted_bytes > max(MAX_POSTED_BYTES, limits.payload_size):
                     message = "too much is being posted at once, so this was not read; send it again"

@@ -67,7 +67,7 @@ class ShopReader:
             time_unit=unit_name(settings.time_unit),
             time_unit_seconds=settings.time_unit,
             promise_level=settings.promise_level,
-            at_risk_below=settings.doubtful,
+            at_risk_below=settings.at_risk_below,
             now=int(time.time()) if settings.clock == "wall" else event_time,
             version=plan.version if plan else None,
             promises_at_risk=count_at_risk(plan.promises, settings) if plan else 0,

@@ -8,5 +8,5 @@ from daemon.contract.settings import ShopSettings
 
 def count_at_risk(promises: Iterable[Promise], settings: ShopSettings) -> int:
     """Returns how many promises have a chance below the shop's threshold. Orders on hold do not count."""
-    threshold = settings.doubtful
+    threshold = settings.at_risk_below
     return sum((promise.promise_probability or 0) < threshold for promise in promises if not promise.held)

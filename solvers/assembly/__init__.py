@@ -4,7 +4,6 @@ Build a problem with `Model`, or from lists with `Problem`. `solve` searches for
 milliseconds, and `timetable`, `forecast` and `simulate` say what one will bring.
 """
 
-from solvers.assembly import duration_at
 from solvers.assembly.binding import Readiness, in_the_way, readiness, unhindered_completions
 from solvers.assembly.breakdowns import Breakdown
 from solvers.assembly.change import Baseline, moved
@@ -41,7 +40,7 @@ from solvers.assembly.parameters import (
 from solvers.assembly.problem import Problem
 from solvers.assembly.repair import repair
 from solvers.assembly.result import Result, ScheduledOperation
-from solvers.assembly.sampler import remaining_work
+from solvers.assembly.sampler import duration_at, remaining_work
 from solvers.assembly.schedule import Schedule
 from solvers.assembly.solve import Method, solve
 

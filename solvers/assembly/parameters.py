@@ -4,46 +4,13 @@ The defaults were chosen on generated engineer-to-order shops and public job sho
 `Parameters(repair=RepairParameters(buffer=1.0))` to `solve` or `repair`.
 """
 
-import math
-from dataclasses import dataclass, field, fields
-from numbers import Integral, Real
-from typing import Annotated, Any, get_args, get_origin
+from dataclasses import dataclass, field
 
-#: Each kind of number carries its own test, and the words for a value that fails it.
-Weight = Annotated[float, lambda value: value >= 0, "a number that is not below 0"]
-Positive = Annotated[float, lambda value: value > 0, "a number above 0"]
-Share = Annotated[float, lambda value: 0 <= value <= 1, "a number from 0 to 1"]
-Fraction = Annotated[float, lambda value: 0 < value < 1, "a number above 0 and below 1"]
-Count = Annotated[int, lambda value: isinstance(value, Integral) and value >= 1, "a whole number above 0"]
+from solvers.tuning import Checked, Count, Fraction, Positive, Share, Weight
 
 
-class _Checked:
-    """Makes a dataclass refuse a value that does not fit its field's annotation, since no kernel would notice it."""
-
-    def __post_init__(self: Any) -> None:
-        for own in fields(self):
-            _check(f"{type(self).__name__}.{own.name}", getattr(self, own.name), own.type)
-
-
-def _check(place: str, value: Any, annotation: Any) -> None:
-    if get_origin(annotation) is Annotated:
-        _, fits, wanted = get_args(annotation)
-        if not (isinstance(value, Real) and math.isfinite(value) and fits(value)):
-            raise ValueError(f"{place} is {value!r}, but must be {wanted}")
-    elif get_origin(annotation) is tuple:
-        kinds = get_args(annotation)
-        has_any_length = kinds[-1] is Ellipsis
-        if not isinstance(value, tuple) or not value or not (has_any_length or len(value) == len(kinds)):
-            count = "one or more" if has_any_length else len(kinds)
-            raise ValueError(f"{place} is {value!r}, but must be a tuple of {count} values")
-        for n, item in enumerate(value):
-            _check(f"{place}[{n}]", item, kinds[0 if has_any_length else n])
-    elif not isinstance(value, annotation):
-        raise ValueError(f"{place} is {value!r}, but must be a {annotation.__name__}")
-
-
-@dataclass(frozen=True)
-class PenaltyParameters(_Checked):
+@dataclass(frozen=True, kw_only=True)
+class PenaltyParameters(Checked):
     """Sets what the search charges on top of the expected cost. A result's cost includes none of these.
 
     An order's *rate* is the sum of its earliness and tardiness costs, or its dearest holding cost if that is more.
@@ -69,8 +36,8 @@ class PenaltyParameters(_Checked):
     reshuffling: Weight = 0.05
 
 
-@dataclass(frozen=True)
-class RepairParameters(_Checked):
+@dataclass(frozen=True, kw_only=True)
+class RepairParameters(Checked):
     """Sets how new and displaced work is put into a schedule without a search."""
 
     #: New work books this many standard deviations over its mean, since a sequence that is tight on means is brittle.
@@ -83,8 +50,8 @@ class RepairParameters(_Checked):
     machine_switch_threshold: Weight = 0.1
 
 
-@dataclass(frozen=True)
-class PasaParameters(_Checked):
+@dataclass(frozen=True, kw_only=True)
+class PasaParameters(Checked):
     """Sets the stochastic approximation that finds release times for a given sequence."""
 
     #: Releases are averaged over this many steps, and only that average is judged.
@@ -111,8 +78,8 @@ class PasaParameters(_Checked):
     polishing_steps: Count = 300
 
 
-@dataclass(frozen=True)
-class MoveParameters(_Checked):
+@dataclass(frozen=True, kw_only=True)
+class MoveParameters(Checked):
     """Sets which moves the annealer tries, and where. Each `_chance` is a probability."""
 
     #: Where waiting costs something, these shares of the moves rebuild a branch, exchange machines and reinsert an
@@ -165,8 +132,8 @@ class MoveParameters(_Checked):
     reinsertion_tolerance: Positive = 3.0
 
 
-@dataclass(frozen=True)
-class CoolingParameters(_Checked):
+@dataclass(frozen=True, kw_only=True)
+class CoolingParameters(Checked):
     """Sets the annealer's temperatures, from two estimates of what one move may cost.
 
     The *waiting scale* is the cost of holding a mean part for a mean operation's time. The *lateness scale* is the cost
@@ -188,8 +155,8 @@ class CoolingParameters(_Checked):
     largest_divisor: Positive = 8.0
 
 
-@dataclass(frozen=True)
-class SearchParameters(_Checked):
+@dataclass(frozen=True, kw_only=True)
+class SearchParameters(Checked):
     """Sets how the default method spends its budget.
 
     A *heat* is a first temperature, in units of what one move may cost. A pair of *buffers* gives the standard
@@ -253,8 +220,8 @@ class SearchParameters(_Checked):
     first_timing_share: Fraction = 0.5
 
 
-@dataclass(frozen=True)
-class HedgeParameters(_Checked):
+@dataclass(frozen=True, kw_only=True)
+class HedgeParameters(Checked):
     """Sets how a schedule allows for orders that have not come yet. It matters only where `unknowns` are given."""
 
     #: This share of the coming orders' load is kept free. The rest of it can go around the known work.
@@ -274,8 +241,8 @@ class HedgeParameters(_Checked):
     caution: Weight = 2.0
 
 
-@dataclass(frozen=True)
-class PaperParameters(_Checked):
+@dataclass(frozen=True, kw_only=True)
+class PaperParameters(Checked):
     """Sets the methods of Earl, Song and Hicks. The papers give the allowances and the samples, but no other value."""
 
     #: The method `twkcp` tries these multiples of the work on the critical path (Song, Hicks and Earl, Table 3).
@@ -299,8 +266,8 @@ class PaperParameters(_Checked):
     parents: Count = 4
 
 
-@dataclass(frozen=True)
-class Parameters(_Checked):
+@dataclass(frozen=True, kw_only=True)
+class Parameters(Checked):
     """Holds all that tunes the assembly solver, in a group for each of its parts.
 
     Attributes:

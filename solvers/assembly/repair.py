@@ -28,7 +28,7 @@ def repair(
     displaced: Bools | None = None,
     seed: int = 0,
     *,
-    parameters: Parameters = DEFAULTS,
+    parameters: Parameters | None = None,
 ) -> Schedule:
     """Inserts the operations that a schedule leaves out, and moves displaced ones if that pays, without any search.
 
@@ -40,7 +40,7 @@ def repair(
         start: The schedule so far. With none, every operation is inserted.
         displaced: For each operation, whether it has lost its place, for instance to a breakdown.
         seed: The seed of the samples on which candidates are compared.
-        parameters: The tuning, of which a repair reads `repair` and `penalties`.
+        parameters: The tuning, or None for the defaults. A repair reads only its `repair` and `penalties`.
 
     Returns:
         A schedule with every operation, in which the frozen work of `start` is as it was.
@@ -50,7 +50,7 @@ def repair(
     """
     solution = to_solution(problem, start)
     slots = start.slots if start else None
-    repaired = repair_solution(problem.data, solution, slots, displaced, seed, parameters)
+    repaired = repair_solution(problem.data, solution, slots, displaced, seed, parameters or DEFAULTS)
     if repaired is None:
         return to_schedule(problem.data, solution, slots)
     return to_schedule(problem.data, repaired)

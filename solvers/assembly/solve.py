@@ -50,7 +50,7 @@ def solve(
     change_cost: float | None = None,
     workers: int = 2,
     unknowns: Unknowns | None = None,
-    parameters: Parameters = DEFAULTS,
+    parameters: Parameters | None = None,
 ) -> Result:
     """Searches for the machines, sequence and release times with the lowest expected cost.
 
@@ -66,7 +66,7 @@ def solve(
             would cost 5 % of what the start is expected to cost.
         workers: The number of threads on which `auto` searches. The result depends on it.
         unknowns: Orders to come, breakdowns and errors in the durations, against which the schedule is then hedged.
-        parameters: The tuning.
+        parameters: The tuning, or None for the defaults.
 
     Returns:
         The schedule, with its forecast and a summary.
@@ -77,6 +77,7 @@ def solve(
     if method not in get_args(Method) or workers < 1:
         raise ValueError(f"the method must be one of {', '.join(get_args(Method))}, with at least 1 worker")
     data = problem.data
+    parameters = parameters or DEFAULTS
     meter = Meter(budget or Budget())
     given = to_solution(problem, start)
     solution = repair_solution(data, given, start.slots if start else None, None, seed, parameters) or given

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -70,9 +70,12 @@ def front(line: Line, method: Method = "auto", seed: int = 0, *, parameters: Par
         parameters: The tuning, or None for the defaults.
 
     Raises:
+        ValueError: If the method is unknown.
         Unservable: If a workstation needs more machines than it may have.
         ModuleNotFoundError: If the genetic search is needed, and pymoo is not installed.
     """
+    if method not in get_args(Method):
+        raise ValueError(f"the method is {method!r}; use {', '.join(get_args(Method))}")
     parameters = parameters or Parameters()
     line_options = [options_for(line, w) for w in range(len(line.workstations))]
     if method != "genetic":

@@ -1,11 +1,13 @@
 """Defines the tuning parameters of the capacity solver."""
 
 from dataclasses import dataclass
-from numbers import Integral, Real
+from typing import Annotated
+
+from solvers.tuning import Checked, Count, Fraction, Whole, whole_from
 
 
 @dataclass(frozen=True, kw_only=True)
-class Parameters:
+class Parameters(Checked):
     """The tuning of `solve` and `front`, which trades time against the quality of the answer.
 
     `front` reads only the first three fields. The others concern a supply chain.
@@ -33,40 +35,19 @@ class Parameters:
         ValueError: If a field is of the wrong type or out of its range. The message names the field and the range.
     """
 
-    max_partial_plans: int = 3_000_000
-    population: int = 100
-    generations: int = 30
+    max_partial_plans: Whole = 3_000_000
+    population: Annotated[int, whole_from(2)] = 100
+    generations: Count = 30
 
-    optimality_gap: float = 1e-3
-    extensive_form_size_limit: int = 10_000
-    extensive_form_node_limit: int = 500
-    merged_scenarios: int = 5
-    neighbour_batch: int = 6
-    cut_groups: int = 10
-    master_node_limit: int = 50
-    progress_window: int = 8
-    min_progress: float = 0.1
+    optimality_gap: Fraction = 1e-3
+    extensive_form_size_limit: Whole = 10_000
+    extensive_form_node_limit: Count = 500
+    merged_scenarios: Count = 5
+    neighbour_batch: Count = 6
+    cut_groups: Count = 10
+    master_node_limit: Count = 50
+    progress_window: Count = 8
+    min_progress: Fraction = 0.1
 
-    surrogate_scenarios: int = 100
-    surrogate_extra_machines: int = 2
-
-    def __post_init__(self) -> None:
-        self._require_whole(0, "max_partial_plans", "extensive_form_size_limit", "surrogate_extra_machines")
-        self._require_whole(1, "generations", "extensive_form_node_limit", "merged_scenarios", "neighbour_batch")
-        self._require_whole(1, "cut_groups", "master_node_limit", "progress_window", "surrogate_scenarios")
-        self._require_whole(2, "population")
-        self._require_share("optimality_gap", "min_progress")
-
-    def _require_whole(self, least: int, *names: str) -> None:
-        """Raises ValueError unless each of these fields is a whole number from `least` up."""
-        for name in names:
-            value = getattr(self, name)
-            if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-                raise ValueError(f"{name} is {value!r}; give a whole number from {least} up")
-
-    def _require_share(self, *names: str) -> None:
-        """Raises ValueError unless each of these fields is a number between 0 and 1."""
-        for name in names:
-            value = getattr(self, name)
-            if not isinstance(value, Real) or not 0 < float(value) < 1:
-                raise ValueError(f"{name} is {value!r}; give a number above 0 and below 1")
+    surrogate_scenarios: Count = 100
+    surrogate_extra_machines: Whole = 2

@@ -1,12 +1,13 @@
 """Defines the tuning parameters of the flow solver's search."""
 
-import math
 from dataclasses import dataclass
-from numbers import Integral, Real
+from typing import Annotated
+
+from solvers.tuning import Checked, Count, Positive, PositiveShare, Whole, whole_from
 
 
 @dataclass(frozen=True, kw_only=True)
-class Parameters:
+class Parameters(Checked):
     """The tuning of `solve`. It affects how good a schedule is found and how soon, but never whether it is feasible.
 
     The fields follow the search's three phases: the dual, the exact program for small shops, and the rounds of the
@@ -47,60 +48,33 @@ class Parameters:
         ValueError: If a field is of the wrong type or out of its range. The message names the field and the range.
     """
 
-    convergence_window: int = 100
-    convergence_tolerance: float = 5e-4
-    averaging_weight: float = 0.1
-    cold_target_gap: float = 0.05
-    cold_patience: int = 15
-    cold_acceptance: float = 3.0
-    warm_target_gap: float = 0.03
-    warm_patience: int = 8
-    warm_acceptance: float = 30.0
+    convergence_window: Annotated[int, whole_from(4)] = 100
+    convergence_tolerance: PositiveShare = 5e-4
+    averaging_weight: PositiveShare = 0.1
+    cold_target_gap: PositiveShare = 0.05
+    cold_patience: Whole = 15
+    cold_acceptance: Positive = 3.0
+    warm_target_gap: PositiveShare = 0.03
+    warm_patience: Whole = 8
+    warm_acceptance: Positive = 30.0
 
-    exact_size_limit: int = 500
-    exact_node_limit: int = 300
-    exact_time_share: float = 0.5
+    exact_size_limit: Whole = 500
+    exact_node_limit: Count = 300
+    exact_time_share: PositiveShare = 0.5
 
-    first_sweeps: int = 40
-    max_sweeps: int = 320
-    max_extra_sweeps: int = 30
-    max_rounds_without_gain: int = 12
-    min_improvement: float = 2e-4
-    initial_stiffness: float = 0.2
-    final_stiffness: float = 20.0
-    price_damping: float = 0.3
-    look_back: int = 10
-    overtime_attempts: int = 2
-    overtime_price_factor: float = 3.0
+    first_sweeps: Count = 40
+    max_sweeps: Count = 320
+    max_extra_sweeps: Whole = 30
+    max_rounds_without_gain: Whole = 12
+    min_improvement: PositiveShare = 2e-4
+    initial_stiffness: Positive = 0.2
+    final_stiffness: Positive = 20.0
+    price_damping: PositiveShare = 0.3
+    look_back: Whole = 10
+    overtime_attempts: Whole = 2
+    overtime_price_factor: Positive = 3.0
 
     def __post_init__(self) -> None:
-        self._require_whole(0, "cold_patience", "warm_patience", "exact_size_limit", "max_extra_sweeps")
-        self._require_whole(0, "max_rounds_without_gain", "look_back", "overtime_attempts")
-        self._require_whole(1, "exact_node_limit", "first_sweeps")
-        self._require_whole(4, "convergence_window")
-        self._require_whole(self.first_sweeps, "max_sweeps")
-        self._require_positive(1, "convergence_tolerance", "averaging_weight", "cold_target_gap", "warm_target_gap")
-        self._require_positive(1, "exact_time_share", "min_improvement", "price_damping")
-        self._require_positive(math.inf, "cold_acceptance", "warm_acceptance", "overtime_price_factor")
-        self._require_positive(math.inf, "initial_stiffness", "final_stiffness")
-        if self.final_stiffness < self.initial_stiffness:
-            raise ValueError(
-                f"final_stiffness is {self.final_stiffness!r}; "
-                f"give at least initial_stiffness, which is {self.initial_stiffness!r}"
-            )
-
-    def _require_whole(self, least: int, *names: str) -> None:
-        """Raises ValueError unless each of these fields is a whole number from `least` up."""
-        for name in names:
-            value = getattr(self, name)
-            if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-                raise ValueError(f"{name} is {value!r}; give a whole number from {least} up")
-
-    def _require_positive(self, most: float, *names: str) -> None:
-        """Raises ValueError unless each of these fields is a finite number above 0, and no more than `most`."""
-        for name in names:
-            value = getattr(self, name)
-            is_number = isinstance(value, Real) and not isinstance(value, bool)
-            if not (is_number and math.isfinite(value) and 0 < value <= most):
-                wanted = "a finite number above 0" if most == math.inf else f"a number above 0 and up to {most}"
-                raise ValueError(f"{name} is {value!r}; give {wanted}")
+        super().__post_init__()
+        self._require_at_least("max_sweeps", "first_sweeps")
+        self._require_at_least("final_stiffness", "initial_stiffness")

@@ -1,27 +1,12 @@
 """Holds the numbers that tune the search of each procedure."""
 
-import math
 from dataclasses import dataclass
-from numbers import Integral, Real
 
-#: The fields that count something, each with its least value.
-_LEAST_COUNT = {
-    "annealing_runs": 1,
-    "annealing_iterations_per_family": 1,
-    "moves_per_iteration": 1,
-    "iterations_per_temperature": 1,
-    "repair_iterations": 1,
-    "repair_iterations_per_family": 0,
-    "assignment_nodes": 1,
-    "lane_divisions": 0,
-    "grasp_rounds": 0,
-    "grasp_candidates": 1,
-    "timing_segments": 1,
-}
+from solvers.tuning import Checked, Count, Positive, PositiveShare, Share, Whole
 
 
 @dataclass(frozen=True, kw_only=True)
-class Parameters:
+class Parameters(Checked):
     """The tuning of the search. It changes how hard a schedule is looked for, never its rules or its cost.
 
     Attributes:
@@ -47,38 +32,22 @@ class Parameters:
         ValueError: If a value is out of its range. The message names the field and the range.
     """
 
-    annealing_runs: int = 8
-    annealing_iterations_per_family: int = 50
-    moves_per_iteration: int = 100
-    iterations_per_temperature: int = 4
-    initial_temperature: float = 0.1
-    final_temperature: float = 0.001
-    min_improvement: float = 0.03
-    repair_iterations: int = 8
-    repair_iterations_per_family: int = 1
-    assignment_budget_share: float = 0.85
-    assignment_nodes: int = 200
-    lane_divisions: int = 60
-    grasp_rounds: int = 40
-    grasp_candidates: int = 3
-    timing_segments: int = 10
+    annealing_runs: Count = 8
+    annealing_iterations_per_family: Count = 50
+    moves_per_iteration: Count = 100
+    iterations_per_temperature: Count = 4
+    initial_temperature: Positive = 0.1
+    final_temperature: Positive = 0.001
+    min_improvement: Share = 0.03
+    repair_iterations: Count = 8
+    repair_iterations_per_family: Whole = 1
+    assignment_budget_share: PositiveShare = 0.85
+    assignment_nodes: Count = 200
+    lane_divisions: Whole = 60
+    grasp_rounds: Whole = 40
+    grasp_candidates: Count = 3
+    timing_segments: Count = 10
 
     def __post_init__(self) -> None:
-        for name, least in _LEAST_COUNT.items():
-            count = getattr(self, name)
-            self._require(name, isinstance(count, Integral) and int(count) >= least, f"a whole number from {least} up")
-        for name in ("initial_temperature", "final_temperature", "min_improvement", "assignment_budget_share"):
-            number = getattr(self, name)
-            self._require(name, isinstance(number, Real) and math.isfinite(number), "a finite number")
-        self._require("initial_temperature", self.initial_temperature > 0, "a number above 0")
-        self._require(
-            "final_temperature",
-            0 < self.final_temperature <= self.initial_temperature,
-            f"a number above 0 and at most initial_temperature ({self.initial_temperature})",
-        )
-        self._require("min_improvement", 0 <= self.min_improvement <= 1, "a share from 0 to 1")
-        self._require("assignment_budget_share", 0 < self.assignment_budget_share <= 1, "a share above 0 and at most 1")
-
-    def _require(self, name: str, is_valid: bool, wanted: str) -> None:
-        if not is_valid:
-            raise ValueError(f"Parameters.{name} is {getattr(self, name)!r}; use {wanted}")
+        super().__post_init__()
+        self._require_at_least("initial_temperature", "final_temperature")

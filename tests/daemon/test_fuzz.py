@@ -20,10 +20,10 @@ from daemon.contract.settings import Limits
 from daemon.contract.values import LONGEST_DURATION, parse_duration, parse_instant, stamp
 from daemon.engine.parsing import unpack
 from daemon.shops.calendar import Calendars
-from daemon.tables.columns import LAYOUTS
+from daemon.tables.columns import TABLE_SCHEMAS
+from tests.support.daemons import replan
 from tests.support.effort import examples
 from tests.support.flow import FlowShop, counted, produced, wanted
-from tests.support.plant import replan
 from tests.support.shop import Shop, pinned, shifts
 
 EDGES = [
@@ -155,7 +155,7 @@ ROWS = {
 @st.composite
 def tables(draw):
     kind, delimiter = draw(st.sampled_from(list(ROWS))), draw(st.sampled_from(",;\t"))
-    changes = st.dictionaries(st.sampled_from(list(LAYOUTS[kind].columns)), WORDS, max_size=2)
+    changes = st.dictionaries(st.sampled_from(list(TABLE_SCHEMAS[kind].columns)), WORDS, max_size=2)
     rows = [ROWS[kind] | change for change in draw(st.lists(changes, min_size=1, max_size=3))]
     header = list({name: None for row in rows for name in row})
     lines = [header, *([row.get(name, "") for name in header] for row in rows)]

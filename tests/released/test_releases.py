@@ -10,7 +10,7 @@ import pytest
 from daemon.contract.kinds import KINDS
 from daemon.store import Store
 from tests.released.interface import breaks, interface
-from tests.support.plant import Watcher, replan, running
+from tests.support.daemons import Watcher, replan, running
 
 RELEASES = [path.parent for path in Path(__file__).parent.glob("*/interface.txt")]
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)

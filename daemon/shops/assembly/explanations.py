@@ -104,7 +104,7 @@ class Explainer:
             self._candidates = CandidateCauses(events)
         path = self._critical_path(order)
         if path is None:
-            return Explanation(event=None, machine=None, holdup="")
+            return Explanation(event=None, machine=None, time_in_words="")
         cause = self._likeliest_cause(path)
         machine_down = cause.event.machine if cause and isinstance(cause.event, MachineDown) else None
         return self._breakdown.account(path.operations[0]).explanation(cause, machine_down)

@@ -6,7 +6,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from daemon.contract.assembly import AssemblyOrderCreated, OperationPinned
-from daemon.contract.faults import Rejection, spell
+from daemon.contract.faults import Rejection, format_place
 from daemon.contract.routings import Operation, flaws, inputs_of
 from daemon.shops.assembly.layout import AssemblyLayout
 from solvers.assembly import Mode
@@ -43,7 +43,7 @@ class Step(NamedTuple):
 def check_routing(operations: Sequence[Operation], layout: AssemblyLayout) -> None:
     """Raises Rejection for the first flaw in a list of operations, such as a machine that the shop does not have."""
     for code, place, fault in flaws(operations, layout.settings.members, layout.settings.calendars):
-        raise Rejection(code, f"{spell(('operations', *place))}: {fault}")
+        raise Rejection(code, f"{format_place(('operations', *place))}: {fault}")
 
 
 def resolve(terms: AssemblyOrderCreated, layout: AssemblyLayout) -> dict[str, Step]:

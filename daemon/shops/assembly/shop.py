@@ -113,7 +113,7 @@ class AssemblyShop(BaseShop[AssemblyOrderHistory]):
         """
         if settled is not None:
             self._retracted_reports = [(seq, report) for seq, report in self._retracted_reports if seq > settled.seq]
-        expired = [history for history in self.orders.values() if history.order.closure and history.lies_in(cutoff)]
+        expired = [history for history in self.orders.values() if history.order.closure and history.is_expired(cutoff)]
         unfinished_since = self._unfinished_since()
         self._placements.forget(expired, unfinished_since)
         past_orders = {history.created.seq: PastOrder.of(history) for history in expired}
@@ -179,7 +179,7 @@ class AssemblyShop(BaseShop[AssemblyOrderHistory]):
         families = {op.family for op in operations if op.family} if self.layout.setups else set()
         return PlanningSize(size, families)
 
-    def misfits_of(self, history: AssemblyOrderHistory) -> Iterator[str]:
+    def config_conflicts_of(self, history: AssemblyOrderHistory) -> Iterator[str]:
         """Yields a sentence for each unfinished operation of an open order that no station of the config can do."""
         for op in history.terms.operations:
             if not history.routing[op.id].modes and not (history.order.closure or history.order.is_done(op.id)):
@@ -194,9 +194,9 @@ class AssemblyShop(BaseShop[AssemblyOrderHistory]):
                 return progress.finish.report
         return super().still_in_effect(report, history)
 
-    def left_behind(self, removed: Collection[str], renamed: bool, now: int) -> list[str]:
+    def removal_conflicts(self, removed: Collection[str], renamed: bool, now: int) -> list[str]:
         """Also returns a sentence for each step that is running on, or pinned to, one of the removed machines."""
-        faults = super().left_behind(removed, renamed, now)
+        faults = super().removal_conflicts(removed, renamed, now)
         for history in self.orders.values():
             if history.order.closure is None:
                 faults += self._steps_tied_to(removed, history.order)

@@ -12,7 +12,7 @@ from daemon.contract.events import (
     OrderHeld,
     OrderTerms,
 )
-from daemon.contract.faults import Rejection, show, spell, suggest
+from daemon.contract.faults import Rejection, format_place, show, suggest
 from daemon.contract.flow import FlowOrderChanged, FlowOrderCreated, FlowPlan, FlowSettings, Produced, StockEvent
 from daemon.contract.messages import Plan
 from daemon.contract.record import Learned
@@ -65,7 +65,7 @@ class FlowShop(BaseShop[OrderHistory[FlowOrderCreated]]):
         warnings = super().admit(entry, settled)
         if isinstance(event, FlowOrderCreated | FlowOrderChanged):
             for product, units in (event.items or {}).items():
-                self._require_product(product, spell(("items", product)))
+                self._require_product(product, format_place(("items", product)))
                 self._require_supply(event.order, product, units, entry.at, settled)
         elif isinstance(event, StockEvent):
             self._require_product(event.product, "product")
@@ -151,7 +151,9 @@ class FlowShop(BaseShop[OrderHistory[FlowOrderCreated]]):
         left = available - wanted_by_others
         if units > left:
             fault = f"stock and all the supply to come leave {max(0, left):.0f} units for this order, not {units}"
-            raise Rejection("no_supply", f"{spell(('items', product))}: {fault}; raise its supply, or count its stock")
+            raise Rejection(
+                "no_supply", f"{format_place(('items', product))}: {fault}; raise its supply, or count its stock"
+            )
 
     def apply(self, entry: Entry) -> None:
         """Takes in an event. A report of stock is only stored, since each snapshot works out the stock afresh."""
@@ -179,7 +181,7 @@ class FlowShop(BaseShop[OrderHistory[FlowOrderCreated]]):
         assumed_delivered = {row.order for row in history.deliveries if self._layout.end(row.cycle) <= history.since}
         for name, order in list(self.orders.items()):
             is_over = name in assumed_delivered or (order.closing and is_in_opening_stock(order.closing, history))
-            if is_over and order.lies_in(cutoff):
+            if is_over and order.is_expired(cutoff):
                 seqs += (entry.seq for entry in self.orders.pop(name).entries)
         return sorted(seqs + self.forget_outages_and_shifts(cutoff))
 
@@ -191,7 +193,7 @@ class FlowShop(BaseShop[OrderHistory[FlowOrderCreated]]):
         history = self.orders.get(order)
         return len(history.terms.items) if history and not history.closing else 0
 
-    def misfits(self, settled: Plan | None) -> list[str]:
+    def config_conflicts(self, settled: Plan | None) -> list[str]:
         """Returns what the config has no place for: deliveries whose cycles it has moved, or else unknown products."""
         if (
             isinstance(settled, FlowPlan)
@@ -199,9 +201,9 @@ class FlowShop(BaseShop[OrderHistory[FlowOrderCreated]]):
             and self._layout.end(settled.cycle) != settled.cycle_ends
         ):
             return [f"order {settled.deliveries[0].order} is planned in cycles that `start` and `cycle` no longer give"]
-        return super().misfits(settled)
+        return super().config_conflicts(settled)
 
-    def misfits_of(self, history: OrderHistory[FlowOrderCreated]) -> Iterator[str]:
+    def config_conflicts_of(self, history: OrderHistory[FlowOrderCreated]) -> Iterator[str]:
         """Yields a fault for each product of an open order that the config does not have."""
         if history.closing:
             return

@@ -242,7 +242,7 @@ class FlowSnapshot:
         forecast = OrderForecast(
             terms.due,
             np.array([layout.delivered_at(cycle, terms.due)], float),
-            was_to_be=None if settled_cycle is None else layout.delivered_at(settled_cycle, terms.due),
+            settled_delivery=None if settled_cycle is None else layout.delivered_at(settled_cycle, terms.due),
             assumed_repairs=sorted({down.machine for down in outages if down.end == math.inf}),
         )
         return with_news(forecast, self._news[terms.order], self._state.holds.get(terms.order), self._settled_seq)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import islice, takewhile
 
 from daemon.contract.events import Entry, EventRetracted, MachineEvent, OrderDelivered, OrderTerms
-from daemon.contract.faults import Rejection, show, spell, suggest
+from daemon.contract.faults import Rejection, format_place, show, suggest
 from daemon.contract.lines import LineMounted, LinesOrderChanged, LinesOrderCreated, LinesPlan, LinesSettings, Made
 from daemon.contract.messages import Plan
 from daemon.contract.record import Learned
@@ -52,7 +52,7 @@ class LinesShop(BaseShop[LinesOrderHistory]):
         warnings = super().admit(entry, settled)
         if isinstance(event, LinesOrderCreated | LinesOrderChanged):
             for family in event.items or ():
-                self._require_family(family, spell(("items", family)))
+                self._require_family(family, format_place(("items", family)))
         elif isinstance(event, Made):
             self._require_family(event.family, "family")
             if event.line is not None:
@@ -95,7 +95,7 @@ class LinesShop(BaseShop[LinesOrderHistory]):
 
     def forget(self, cutoff: RetentionCutoff, settled: Plan | None) -> list[int]:
         """Drops the closed orders, lane reports, outages and added shifts before the cutoff, and returns their seqs."""
-        over = [name for name, history in self.orders.items() if history.order.closure and history.lies_in(cutoff)]
+        over = [name for name, history in self.orders.items() if history.order.closure and history.is_expired(cutoff)]
         seqs = [entry.seq for name in over for entry in self.orders.pop(name).entries]
         old_reports = [entry for entry in self._lane_reports if cutoff.covers(entry)]
         seqs += [entry.seq for entry in old_reports if isinstance(entry.event, LineMounted)]
@@ -115,7 +115,7 @@ class LinesShop(BaseShop[LinesOrderHistory]):
         items = list(getattr(terms, "items", None) or ())
         return PlanningSize(BYTES_PER_ORDER + BYTES_PER_ITEM * len(items) + size_of_names(terms.order, items))
 
-    def misfits_of(self, history: LinesOrderHistory) -> Iterator[str]:
+    def config_conflicts_of(self, history: LinesOrderHistory) -> Iterator[str]:
         """Yields a message for each family that an open order still needs and the config does not have."""
         order = history.order
         if not order.closure:
@@ -188,7 +188,7 @@ class LinesShop(BaseShop[LinesOrderHistory]):
         """Raises Rejection if a `line.mounted` cannot be true. Warns if it is out of date, or overfills the bins."""
         self._require_line(report.line, "line")
         for index, family in enumerate(report.families):
-            self._require_family(family, spell(("families", index)))
+            self._require_family(family, format_place(("families", index)))
         line = self._settings.lines[report.line]
         lanes_needed = len(set(report.families))
         if lanes_needed > line.lanes:

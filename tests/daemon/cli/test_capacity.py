@@ -7,7 +7,7 @@ from distributed import LocalCluster
 from benchmarks.instances.capacity import chain, model_text
 from daemon.example_configs import example_config
 from daemon.service.broker import free_port
-from tests.support.plant import replan
+from tests.support.daemons import replan
 
 SMALLEST = """
 [enterprises.E1]

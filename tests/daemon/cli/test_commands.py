@@ -10,8 +10,8 @@ from benchmarks.harness.daemons import REPLAN
 from benchmarks.instances.basic_shops import FLOW, LINES
 from benchmarks.instances.config import shop_table
 from benchmarks.instances.events import at, down, op, order
+from tests.support.daemons import Watcher, replan, running
 from tests.support.flow import wanted
-from tests.support.plant import Watcher, replan, running
 
 EXAMPLES = Path(__file__).parents[3] / "config"
 ROUTE = op("cut", "saw", 2), op("mill", "mill", 4)
@@ -176,7 +176,7 @@ def test_lines_are_filled_from_a_table_and_shown_and_exported_over_mqtt(broker, 
     with running(config), Watcher(broker) as watcher:
         watcher.online()
         assert "1 accepted" in replan("import", "-c", config, orders, "--send").stdout
-        watcher.covering(1)
+        watcher.settled_plan_covering(1)
         shown = replan("plan", "-c", config, "--machine", "L2").stdout
         assert "9 jobs wait" in shown
         assert "Take off" in shown

@@ -11,9 +11,9 @@ from daemon.contract.config import parse_config
 from daemon.contract.messages import Alert, Plan, Promise, Receipt
 from daemon.contract.service import parse_broker_url
 from daemon.example_configs import example_config
-from daemon.simulation.gearboxes import ACT, GearboxStory
+from daemon.simulation.gearboxes import STORY_HOURS, GearboxStory
 from daemon.simulation.replay import Replay, on_event_time
-from tests.support.plant import Watcher
+from tests.support.daemons import Watcher
 
 
 def test_the_demo_runs_over_mqtt_takes_the_users_events_and_stops_cleanly():
@@ -42,7 +42,7 @@ def test_the_story_has_a_rush_order_a_breakdown_that_moves_promises_and_deliveri
     story = GearboxStory("gearboxes", config.shops["gearboxes"])
     published = []
     with Replay(config) as daemon:
-        for hour in range(ACT):
+        for hour in range(STORY_HOURS):
             events = story.next_beat() if hour else story.opening()
             published += [message.payload for event in events for message in daemon.feed(event)]
             published += [message.payload for message in daemon.end_batch()]

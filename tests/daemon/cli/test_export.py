@@ -8,8 +8,8 @@ from openpyxl import load_workbook
 from benchmarks.instances.events import op, order
 from daemon.tables.cells import clean_cell
 from daemon.tables.files import read_workbook
+from tests.support.daemons import replan
 from tests.support.flow import FlowShop, wanted
-from tests.support.plant import replan
 from tests.support.shop import Shop
 
 FORMULA = '=HYPERLINK("x")'

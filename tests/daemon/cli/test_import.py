@@ -11,7 +11,7 @@ from openpyxl import Workbook
 
 from benchmarks.instances.basic_shops import FLOW
 from benchmarks.instances.config import shop_table
-from tests.support.plant import Watcher, replan, running
+from tests.support.daemons import Watcher, replan, running
 
 EXAMPLES = Path(__file__).parents[3] / "config"
 TABLES = ["orders.csv", "routings.csv", "bom.csv", "reports.csv"]

@@ -13,7 +13,7 @@ from openpyxl import Workbook
 from benchmarks.harness.daemons import REPLAN
 from daemon.example_configs import example_config
 from daemon.tables.preview import machine_hours
-from tests.support.plant import replan
+from tests.support.daemons import replan
 
 JOB = "Job,Due,Qty,Op,Machine"
 ROW = "A,2027-03-05,60,10,mill"

@@ -6,7 +6,7 @@ import pytest
 from benchmarks.instances.basic_shops import FLOW
 from benchmarks.instances.config import shop_table
 from benchmarks.instances.events import down, op, order
-from tests.support.plant import replan
+from tests.support.daemons import replan
 
 BOOK = [order("A", 30, op("cut", "saw", 2), op("mill", "mill", 4)), order("B", 9, op("mill", "mill", 8), when=1)]
 

@@ -12,8 +12,8 @@ from daemon.contract.config import parse_config
 from daemon.simulation.shifts.experiment import Experiment
 from daemon.simulation.shifts.report import STATISTICS, paired, statistics
 from solvers import Budget
+from tests.support.daemons import replan
 from tests.support.lines import jobs, made
-from tests.support.plant import replan
 
 
 @pytest.fixture

@@ -9,9 +9,9 @@ from benchmarks.instances.basic_shops import LINES, ROUTE
 from benchmarks.instances.events import at, down, op, order
 from daemon.contract.asyncapi import asyncapi
 from daemon.contract.schemas import schemas
+from tests.support.daemons import replan
 from tests.support.flow import FlowShop, counted, wanted
 from tests.support.lines import LinesShop, jobs, mounted
-from tests.support.plant import replan
 from tests.support.shop import Shop, pinned
 
 ROOT = Path(__file__).parents[3]

@@ -7,7 +7,7 @@ from benchmarks.instances.basic_shops import ROUTE
 from benchmarks.instances.config import shop_table
 from benchmarks.instances.events import at, down, event, op, order
 from daemon.store import Store
-from tests.support.plant import replan
+from tests.support.daemons import replan
 from tests.support.shop import Shop, shifts
 
 HOURS = np.cumsum(np.random.default_rng(0).exponential(5, 200)).round(2).tolist()

@@ -6,7 +6,7 @@ from scipy import stats
 
 from benchmarks.instances.events import at, event, hour, op, order
 from daemon.engine.forecast_errors import censored_quantile
-from daemon.shops.correction import LEVELS, Correction, Errors, FirstForecast
+from daemon.shops.correction import LEVELS, Correction, FirstForecast, ForecastErrors
 from daemon.store import Store
 from tests.support.flow import FlowShop, wanted
 from tests.support.shop import Shop
@@ -43,7 +43,7 @@ def test_censored_quantiles_are_kaplan_and_meiers(cases, level):
 
 @given(st.floats(0, 2), st.floats(0, 10**5), st.integers(10**3, 10**6), st.sampled_from([None, 10**4, 10**6]))
 def test_a_forecast_that_meets_the_aim_meets_the_date_once_corrected(stretch, shift, left, first):
-    errors = Errors(stretch, (shift,) * len(LEVELS))
+    errors = ForecastErrors(stretch, (shift,) * len(LEVELS))
     correction = Correction(errors, errors, {"A": FirstForecast(first, late=False)} if first else {})
     date = int(correction.applied("A", np.array([left], float), 10**9, 0, 0)[0])
     assert correction.aim("A", date, 0.9, 0) == pytest.approx(left, abs=2)

@@ -16,7 +16,7 @@ from benchmarks.instances.config import shop_table
 from benchmarks.instances.events import at, down, event, op, order
 from daemon.contract.service import BrokerUrl
 from daemon.service.broker import free_port
-from tests.support.plant import Watcher, running
+from tests.support.daemons import Watcher, running
 from tests.support.shop import rows_of, shifts
 
 

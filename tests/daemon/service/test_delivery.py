@@ -17,7 +17,7 @@ from benchmarks.instances.events import event, op, order
 from daemon.contract.service import Mqtt
 from daemon.service.broker import free_port
 from tests.support.brokers import needs_mosquitto
-from tests.support.plant import Watcher, replan, running
+from tests.support.daemons import Watcher, replan, running
 from tests.support.strict_broker import Rules, strict_broker
 
 VERSIONS = pytest.mark.parametrize("version", ["5", "3.1.1"])

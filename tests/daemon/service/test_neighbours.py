@@ -14,8 +14,8 @@ from benchmarks.instances.events import order
 from daemon.contract.service import Mqtt
 from daemon.service.broker import free_port
 from daemon.service.client import Login, connect
-from tests.support.cable import Cable
-from tests.support.plant import Watcher, replan, running
+from tests.support.daemons import Watcher, replan, running
+from tests.support.faulty_proxy import FaultyProxy
 
 ORDERS = [order(f"o{n}", 40 + n, ROUTE[0]) for n in range(100)]
 
@@ -37,7 +37,7 @@ def test_a_second_daemon_of_one_name_refuses_to_start_and_the_first_loses_nothin
                 watcher.send(item, "north")
                 watcher.note_for(0.03)
             assert intruder.wait(60) == 1
-        assert len(watcher.covering(len(ORDERS), "north")["promises"]) == len(ORDERS)
+        assert len(watcher.settled_plan_covering(len(ORDERS), "north")["promises"]) == len(ORDERS)
         assert watcher.all_on("_status/replan")[-1] == {"state": "online"}
     assert 'Another daemon called "replan" is running' in log_of(second.parent)
     assert replan("journal", "--config", second).stdout == ""
@@ -60,13 +60,13 @@ def test_events_that_wait_for_another_daemon_are_left_for_it(broker, configure, 
             assert daemon.wait(60) == 1
         assert "holds events for another daemon" in log_of(south.parent).splitlines()[-1]
         with running(north):
-            assert len(watcher.covering(50, "north")["promises"]) == 50
+            assert len(watcher.settled_plan_covering(50, "north")["promises"]) == 50
 
         watcher.expect("_status/replan", state="offline")
         watcher.send(ORDERS[50], "north")
         watcher.send(ORDERS[1], "south")
         with running(south, flags=["--take-over"]):
-            assert len(watcher.covering(2, "south")["promises"]) == 2
+            assert len(watcher.settled_plan_covering(2, "south")["promises"]) == 2
         watcher.expect("_status/replan", state="offline")
         watcher.send(ORDERS[51], "north")
         with running(south):
@@ -75,7 +75,7 @@ def test_events_that_wait_for_another_daemon_are_left_for_it(broker, configure, 
 
 def test_a_daemon_that_comes_while_the_first_is_cut_off_gives_way_when_that_is_back(broker, configure, tmp_path):
     quickly = "from daemon.service import session; session.ESTABLISHED_AFTER = 0"
-    with Cable(broker.port) as cable, Watcher(broker) as watcher:
+    with FaultyProxy(broker.port) as cable, Watcher(broker) as watcher:
         first = configure(broker._replace(port=cable.port), quick("test"), folder=tmp_path / "first")
         with running(first, quickly) as senior:
             watcher.online()
@@ -113,8 +113,8 @@ def test_events_that_waited_under_a_former_prefix_count_and_those_for_a_removed_
         before.send(ORDERS[0])
         before.send(ORDERS[1], "gone")
         with running(config := configure(broker, quick("test"), prefix="acme")):
-            assert after.covering(1)["promises"][0]["order"] == "o0"
+            assert after.settled_plan_covering(1)["promises"][0]["order"] == "o0"
             wait_until(lambda: "no longer in this daemon's config" in log_of(tmp_path), "a warning")
-            after.knock()
+            after.wait_until_caught_up()
     rejected = json.loads(replan("rejected", "--config", config, "--shop", "gone", "--json").stdout)
     assert [json.loads(item["text"]) for item in rejected] == [ORDERS[1]]

@@ -18,9 +18,9 @@ from benchmarks.instances.config import shop_table
 from benchmarks.instances.events import at, completed, event, op, order, started, tick
 from daemon.contract.service import parse_broker_url
 from daemon.service.broker import free_port
-from daemon.store.backups import LEAP
+from daemon.store.backups import RESTORE_GAP
 from tests.support.browser import served
-from tests.support.plant import Watcher, replan, running
+from tests.support.daemons import Watcher, replan, running
 from tests.support.shop import DAYS, THU, TUE, WED, extra_shift, held, paused, released, retracted, rows_of, shifts
 
 
@@ -97,7 +97,7 @@ def test_a_planners_corrections_go_through_send_and_outlast_a_reload_and_a_kill(
         sent = replan("send", json.dumps(events), "--config", config, "--json")
         receipts = json.loads(sent.stdout)
         assert {receipt["status"] for receipt in receipts} == {"accepted"}
-        return watcher.covering(max(receipt["seq"] for receipt in receipts))
+        return watcher.settled_plan_covering(max(receipt["seq"] for receipt in receipts))
 
     config = configure(broker, shop_table(**DAYS))
     with Watcher(broker) as watcher:
@@ -184,11 +184,11 @@ def test_a_backup_of_a_running_daemon_is_restored_and_caught_up_with(broker, con
             later = replan(*re.search(r"replan (journal .*) \|", advice)[1].split()).stdout
             sent = replan("send", "-c", config, "--json", "-", stdin=later + json.dumps(first))
             assert [(r["status"], r["seq"]) for r in json.loads(sent.stdout)] == [
-                ("accepted", LEAP + 4),
-                ("accepted", LEAP + 5),
+                ("accepted", RESTORE_GAP + 4),
+                ("accepted", RESTORE_GAP + 5),
                 ("duplicate", 1),
             ]
-            plan = watcher.covering(LEAP + 5)
+            plan = watcher.settled_plan_covering(RESTORE_GAP + 5)
     assert (rows_of(plan).keys(), plan["outages"]) == (rows_of(latest).keys(), latest["outages"])
 
 

@@ -14,7 +14,7 @@ from benchmarks.instances.events import order, started
 from daemon.client.remote import locate
 from daemon.service.broker import BrokerError, free_port
 from daemon.service.client import Login, connect
-from tests.support.plant import Watcher, replan, running
+from tests.support.daemons import Watcher, replan, running
 
 
 def issue(folder, name, authority=None, passphrase=None):
@@ -112,7 +112,7 @@ def test_each_account_may_do_only_what_the_acl_lists(deployed, configure, tmp_pa
             client.connection.publish(f"replan/test/{topic}", item, qos=1).wait_for_publish(5)
         saw.publish("replan/test/events/saw", json.dumps(report := started(1, "A", "cut")))
         saw.expect("test/receipts", id=report["id"], status="accepted", seq=2)
-        plan = reader.covering(2)
+        plan = reader.settled_plan_covering(2)
     assert {row["order"] for row in plan["operations"]} == {"A"}
     assert {"forged": True} not in [payload for _, payload in reader.seen]
     assert {name for name, _ in saw.seen} == {"_status/replan", "test/receipts", "test/dispatch/saw"}

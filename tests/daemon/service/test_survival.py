@@ -19,8 +19,8 @@ from benchmarks.instances.config import shop_table
 from benchmarks.instances.events import changed, event, op, order
 from daemon.contract.routings import Operation
 from daemon.service.broker import free_port
-from tests.support.cable import Cable
-from tests.support.plant import Watcher, running
+from tests.support.daemons import Watcher, running
+from tests.support.faulty_proxy import FaultyProxy
 
 QUICK = shop_table(solve_iterations=5)
 ORDERS = [order(f"o{n}", 40 + n, ROUTE[0]) for n in range(600)]
@@ -58,8 +58,8 @@ def test_twenty_kills_lose_and_double_nothing(deployed, configure):
                     watcher.send(item)
                 time.sleep(rng.expovariate(20))
         with running(config):
-            watcher.knock()
-            plan = watcher.covering(len(ORDERS))
+            watcher.wait_until_caught_up()
+            plan = watcher.settled_plan_covering(len(ORDERS))
     assert_each_counted_once(watcher.seen, plan, "accepted")
     assert_each_counted_once(watcher.seen, plan, "accepted", "duplicate")
     versions = [plan["version"] for plan in watcher.all_on("test/plan")]
@@ -74,7 +74,7 @@ def test_broker_restarts_lose_and_double_nothing(deployed, configure, kill):
         for items in [*rounds(rng, 5), None]:
             with Watcher(deployed.start().settings(), topics=("test/receipts", "test/plan")) as watcher:
                 watcher.seen = seen
-                watcher.knock()
+                watcher.wait_until_caught_up()
                 answered = {body["id"] for name, body in seen if name == "test/receipts"}
                 due = [item for item in due if item["id"] not in answered] + (items or [])
                 for item in due:
@@ -83,17 +83,21 @@ def test_broker_restarts_lose_and_double_nothing(deployed, configure, kill):
                     watcher.note_for(rng.expovariate(30))
                     deployed.stop(kill)
                 else:
-                    watcher.knock()
-                    plan = watcher.covering(len(ORDERS))
+                    watcher.wait_until_caught_up()
+                    plan = watcher.settled_plan_covering(len(ORDERS))
     assert_each_counted_once(seen, plan, "accepted", "duplicate")
     versions = [body["version"] for name, body in seen if name == "test/plan"]
     assert kill or versions == sorted(versions)
 
 
 def test_acknowledgements_and_plans_that_the_network_drops_are_made_up_for(broker, configure, tmp_path):
-    with Cable(broker.port) as cable, running(configure(broker._replace(port=cable.port))), Watcher(broker) as watcher:
+    with (
+        FaultyProxy(broker.port) as cable,
+        running(configure(broker._replace(port=cable.port))),
+        Watcher(broker) as watcher,
+    ):
         watcher.online()
-        cable.deaf = True
+        cable.drops_client_bytes = True
         watcher.send(item := order("A", 40, *ROUTE))
         wait_until(lambda: "open orders: 1" in log_of(tmp_path), "a plan that nobody hears")
         cable.cut()
@@ -115,7 +119,7 @@ def test_with_a_full_disk_events_wait_and_then_count_once(broker, configure):
         assert waiting["id"] not in [receipt["id"] for receipt in watcher.all_on("test/receipts")]
         resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
         watcher.expect("test/receipts", id=waiting["id"], status="accepted", seq=2)
-        assert len(watcher.covering(2)["operations"]) == 6
+        assert len(watcher.settled_plan_covering(2)["operations"]) == 6
         assert get(listen, "/readyz")[0] == 200
 
 
@@ -132,7 +136,7 @@ def test_a_store_that_is_deleted_under_the_daemon_is_written_again_with_every_ev
         assert "has been deleted or moved while the daemon was running" in log_of(tmp_path)
         assert len(watcher.all_on("test/receipts")) == 1
         with running(config):
-            assert [promise["order"] for promise in watcher.covering(2)["promises"]] == ["A", "B"]
+            assert [promise["order"] for promise in watcher.settled_plan_covering(2)["promises"]] == ["A", "B"]
 
 
 def test_hostile_messages_are_rejected_under_a_memory_cap_and_the_next_is_planned(deployed, configure):
@@ -225,7 +229,7 @@ def test_a_search_that_hangs_is_given_up_and_too_many_end_the_daemon(broker, con
 
 
 def test_a_repair_that_hangs_ends_the_daemon_with_its_stack(broker, configure, tmp_path):
-    prelude = HANG.format("repair") + "import daemon.service.watchdog as watchdog; watchdog.STALL = 4"
+    prelude = HANG.format("repair") + "import daemon.service.watchdog as watchdog; watchdog.STALL_TIMEOUT = 4"
     with running(configure(broker), prelude=prelude) as daemon, Watcher(broker) as watcher:
         watcher.online()
         watcher.send(order("A", 40, *ROUTE))

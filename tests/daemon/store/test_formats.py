@@ -14,7 +14,7 @@ from benchmarks.instances.basic_shops import FLOW, LINES, ROUTE
 from benchmarks.instances.events import at, order
 from daemon.store import Store, StoreError
 from daemon.store.schema import migrations
-from tests.support.plant import replan
+from tests.support.daemons import replan
 from tests.support.shop import Shop, retracted, rows_of, waiting
 
 FORMATS = sorted((Path(__file__).parent / "formats").glob("*.sql"))

@@ -15,8 +15,8 @@ from benchmarks.instances.events import completed, down, event, op, order, start
 from daemon.contract.topics import Address
 from daemon.service.broker import free_port
 from daemon.store import Store, StoreError, extracts, outbox
-from daemon.store.backups import LEAP, back_up
-from tests.support.plant import replan
+from daemon.store.backups import RESTORE_GAP, back_up
+from tests.support.daemons import replan
 from tests.support.shop import Shop, shifts, waiting
 
 SETTINGS = {"solve_iterations": 20, "keep_closed": 24, "keep_journal": 48, **shifts(("mon-sun", "06:00", "22:00"))}
@@ -163,7 +163,7 @@ def test_a_lost_or_damaged_store_is_restored_with_versions_that_still_rise(confi
     store.write_bytes(b"rubbish" * 999)
     assert replan("restore", "-c", config, backup).exit_code == 0
     after = work(config, []).plan
-    assert (after["operations"], after["version"] > before["version"] + LEAP) == (before["operations"], True)
+    assert (after["operations"], after["version"] > before["version"] + RESTORE_GAP) == (before["operations"], True)
     assert [path.read_bytes()[:7] for path in config.parent.glob("replan.db.2*[0-9]")] == [b"rubbish"]
 
 

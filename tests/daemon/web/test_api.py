@@ -11,7 +11,7 @@ from paho.mqtt.properties import Properties
 from benchmarks.harness.http_api import TOKEN, get
 from benchmarks.instances.basic_shops import ROUTE
 from benchmarks.instances.events import at, completed, down, event, hour, op, order, started
-from tests.support.plant import Watcher
+from tests.support.daemons import Watcher
 
 
 def test_a_posted_event_is_one_that_came_over_mqtt(daemon, shop):
@@ -20,7 +20,7 @@ def test_a_posted_event_is_one_that_came_over_mqtt(daemon, shop):
         status, receipt = daemon.post(f"/api/shops/{shop}/events", first)
         assert (status, receipt["status"]) == (200, "accepted")
         assert watcher.expect(f"{shop}/receipts") == receipt
-        plan = watcher.covering(receipt["seq"], shop)
+        plan = watcher.settled_plan_covering(receipt["seq"], shop)
         watcher.send(first, shop)
         assert watcher.expect(f"{shop}/receipts")["status"] == "duplicate"
     assert daemon.get(f"/api/shops/{shop}/plan") == (200, plan)

@@ -18,7 +18,7 @@ from benchmarks.instances.events import order
 from daemon.service.broker import free_port
 from daemon.web import api, connections
 from tests.support.browser import served
-from tests.support.plant import Watcher
+from tests.support.daemons import Watcher
 from tests.support.site import site_at
 
 POST = "POST /api/shops/test/events HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer sesame\r\nContent-Length: 9000"
@@ -46,7 +46,7 @@ def test_a_crowd_of_silent_connections_keeps_out_neither_probes_nor_posts_nor_th
         with start_broker(tmp_path, port=port) as url, Watcher(url) as watcher:  # whose socket is past number 1,024
             watcher.online()
             assert daemon.post("/api/shops/test/events", order("A", 40, *ROUTE))[0] == 200
-            assert watcher.covering(1)["promises"]
+            assert watcher.settled_plan_covering(1)["promises"]
     assert "Traceback" not in log_of(tmp_path)
 
 

@@ -11,7 +11,7 @@ from benchmarks.instances.config import shop_table
 from benchmarks.instances.events import at, down, event, op, order
 from daemon.service.broker import free_port
 from tests.support.browser import press, served
-from tests.support.plant import Watcher
+from tests.support.daemons import Watcher
 from tests.support.site import site_at
 
 HOSTILE = "<img src=x onerror=alert(1)>"

@@ -51,16 +51,16 @@ def test_extreme_parameters_change_the_search_and_still_improve_on_loading(param
     [
         (
             lambda: RepairParameters(buffer=-1),
-            "RepairParameters.buffer is -1, but must be a number that is not below 0",
+            "buffer is -1; give a finite number from 0 up",
         ),
         (lambda: PasaParameters(momentum=1), "above 0 and below 1"),
         (lambda: PasaParameters(first_step=math.nan), "first_step is nan"),
-        (lambda: MoveParameters(largest_branch=2.5), "a whole number above 0"),
+        (lambda: MoveParameters(largest_branch=2.5), "a whole number from 1 up"),
         (lambda: MoveParameters(rebuild_chance="often"), "a number from 0 to 1"),
         (lambda: SearchParameters(heats=()), "a tuple of one or more values"),
         (lambda: SearchParameters(buffers=((0.1, -1),)), r"buffers\[0\]\[1\] is -1"),
         (lambda: SearchParameters(single_run_buffers=(1,)), "a tuple of 2 values"),
-        (lambda: Parameters(pasa={"momentum": 0.5}), "must be a PasaParameters"),
+        (lambda: Parameters(pasa={"momentum": 0.5}), "give a PasaParameters"),
     ],
 )
 def test_a_value_out_of_range_is_refused_by_name(make, complaint):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.instances.capacity import chain, model_text, problem_of
-from daemon.capacity.problem_builder import Translation
+from daemon.capacity.problem_builder import StudyProblemBuilder
 from daemon.capacity.reading import parse_study
 from solvers.capacity import Parameters, Unservable, solve
 from solvers.capacity.flows import flows
@@ -26,7 +26,7 @@ def one_plant(workstation=(), enterprise=(), part=(), **tables):
 
 
 def studied(tables):
-    translation = Translation(parse_study(model_text(**tables)))
+    translation = StudyProblemBuilder(parse_study(model_text(**tables)))
     result = solve(translation.problem)
     return result, {label: pytest.approx(result.chain.units[a]) for a, label in translation.labels.items()}
 

@@ -73,7 +73,7 @@ def test_without_rounds_the_schedule_is_the_repaired_one():
     [
         ({"first_sweeps": 0}, "first_sweeps is 0; give a whole number from 1 up"),
         ({"look_back": 2.5}, "look_back is 2.5; give a whole number from 0 up"),
-        ({"max_sweeps": 39}, "max_sweeps is 39; give a whole number from 40 up"),
+        ({"max_sweeps": 39}, "max_sweeps is 39; give at least first_sweeps, which is 40"),
         ({"price_damping": 1.5}, "price_damping is 1.5; give a number above 0 and up to 1"),
         ({"final_stiffness": math.inf}, "final_stiffness is inf; give a finite number above 0"),
         ({"final_stiffness": 0.1}, "final_stiffness is 0.1; give at least initial_stiffness, which is 0.2"),

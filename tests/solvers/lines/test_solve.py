@@ -82,7 +82,7 @@ def test_a_repair_takes_its_length_from_the_parameters():
 
 @pytest.mark.parametrize("method", PROCEDURES)
 def test_the_least_parameters_that_are_allowed_still_give_a_feasible_schedule(method):
-    counts = {field.name: 1 for field in fields(Parameters) if field.type is int}
+    counts = {field.name: 1 for field in fields(Parameters) if isinstance(field.default, int)}
     least = Parameters(**counts | {"lane_divisions": 0, "grasp_rounds": 0, "repair_iterations_per_family": 0})
     schedule = solve(PLANT, method=method, parameters=least).schedule
     assert repair(PLANT, schedule, given_up=range(len(PLANT.families))).schedule is schedule
@@ -91,7 +91,7 @@ def test_the_least_parameters_that_are_allowed_still_give_a_feasible_schedule(me
 @pytest.mark.parametrize("name", [field.name for field in fields(Parameters)])
 @pytest.mark.parametrize("value", [-1, float("nan"), float("inf"), "1", None])
 def test_a_senseless_parameter_is_refused_by_name(name, value):
-    with pytest.raises(ValueError, match=f"Parameters.{name} is {value!r}; use a"):
+    with pytest.raises(ValueError, match=f"^{name} is {value!r}; give a"):
         Parameters(**{name: value})
 
 
@@ -107,7 +107,7 @@ def test_a_senseless_parameter_is_refused_by_name(name, value):
     ],
 )
 def test_a_parameter_just_outside_its_range_is_refused(name, value):
-    with pytest.raises(ValueError, match=f"Parameters.{name} is {value}"):
+    with pytest.raises(ValueError, match=f"{name}(, which)? is {value}"):
         Parameters(**{name: value})
 
 

@@ -102,18 +102,20 @@ def _about_later_steps(comparison: Comparison, name: str) -> Iterator[str]:
     }
     reopened = [step for step in after.steps if step in inferred_from and not after.is_done(step)]
     if reopened:
-        doubtful = inferred_from[reopened[0]]
+        at_risk_below = inferred_from[reopened[0]]
         verb = "is" if len(reopened) == 1 else "are"
-        effect = f"{listed(reopened)} counted as done only because {doubtful.event.tell()}, and {verb} open again"
+        effect = f"{listed(reopened)} counted as done only because {at_risk_below.event.tell()}, and {verb} open again"
         if comparison.before.closure:
             effect += ", as is the order"
-        yield f"operation: {effect}. If that report was a mistake, {doubtful.how_to_retract}"
+        yield f"operation: {effect}. If that report was a mistake, {at_risk_below.how_to_retract}"
     elif name in inferred_from:
-        doubtful = inferred_from[name]
-        later_step = cast(OperationReport, doubtful.event).operation
-        if doubtful.at < comparison.entry.at and comparison.history.finished_too_soon(later_step):
-            fault = f"{doubtful.event.tell()} on {comparison.local(doubtful.at)}, before {name}, which it needs"
-            yield f"operation: {fault}; if that report was a mistake, {doubtful.how_to_retract}"
+        at_risk_below = inferred_from[name]
+        later_step = cast(OperationReport, at_risk_below.event).operation
+        if at_risk_below.at < comparison.entry.at and comparison.history.finished_too_soon(later_step):
+            fault = (
+                f"{at_risk_below.event.tell()} on {comparison.local(at_risk_below.at)}, before {name}, which it needs"
+            )
+            yield f"operation: {fault}; if that report was a mistake, {at_risk_below.how_to_retract}"
 
 
 def _about_unfinished_step(comparison: Comparison, report: OperationReport, machines: MachineMonitor) -> Iterator[str]:

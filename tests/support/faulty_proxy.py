@@ -5,7 +5,7 @@ import threading
 from contextlib import suppress
 
 
-class Cable:
+class FaultyProxy:
     """Passes bytes between its own port and a broker on loopback, until it is cut.
 
     Attributes:
@@ -18,7 +18,7 @@ class Cable:
         self._server = socket.create_server(("127.0.0.1", 0))
         self._sockets = []
         self.port = self._server.getsockname()[1]
-        self.deaf = False
+        self.drops_client_bytes = False
         threading.Thread(target=self._accept, daemon=True).start()
 
     def _accept(self):
@@ -36,7 +36,7 @@ class Cable:
     def _forward(self, source, sink, to_broker):
         with suppress(OSError):
             while data := source.recv(65536):
-                if not (to_broker and self.deaf):
+                if not (to_broker and self.drops_client_bytes):
                     sink.sendall(data)
             sink.shutdown(socket.SHUT_RDWR)
 
@@ -45,7 +45,7 @@ class Cable:
         while self._sockets:
             with suppress(OSError), self._sockets.pop() as connection:
                 connection.shutdown(socket.SHUT_RDWR)
-        self.deaf = False
+        self.drops_client_bytes = False
 
     def __enter__(self):
         return self

@@ -28,7 +28,7 @@ class Watcher(TopicWatcher):
         """Adds all that comes in that time to `seen`."""
         list(self.read(seconds))
 
-    def knock(self):
+    def wait_until_caught_up(self):
         """Returns once the daemon has answered all that was sent before.
 
         It sends an event without a type, which changes nothing, twice a second until it has the receipt.
