@@ -124,7 +124,7 @@ def test_every_route_and_refusal_of_the_api_is_documented():
         for path, verbs in openapi()["paths"].items()
         for verb in verbs
     ]
-    codes = re.findall(r'Refused\(\s*\w+, "(\w+)"', daemon_source())
+    codes = re.findall(r'HttpError\(\s*\w+, "(\w+)"', daemon_source())
     assert codes
     assert [name for name in (*routes, *codes) if f"`{name}" not in page("http.md")] == []
     assert {route.rpartition("/")[2] for route in routes} >= set(READS)

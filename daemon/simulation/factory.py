@@ -15,8 +15,7 @@ from daemon.shops.assembly import AssemblyShop
 from daemon.shops.assembly.availability import Availability
 from daemon.shops.assembly.orders import Order
 from daemon.simulation.shop_feeder import ShopFeeder
-from solvers.assembly import Mode
-from solvers.assembly.sampler import duration_at
+from solvers.assembly import Mode, duration_at
 
 Json = dict[str, Any]
 #: This is the `source` of every event that a simulated plant reports.

@@ -37,6 +37,7 @@ def readiness(problem: Problem, schedule: Schedule, times: Timetable) -> Readine
         schedule: The schedule, which may leave operations out. Those count as done at time 0.
         times: The schedule's timetable.
     """
+    _require_fit(problem, times)
     return readiness_of(problem.data, to_solution(problem, schedule), times)
 
 
@@ -65,6 +66,7 @@ def unhindered_completions(problem: Problem, times: Timetable) -> Floats:
         problem: The problem whose orders these are.
         times: A timetable for it. Each operation is taken to last as long by the clock as it does there.
     """
+    _require_fit(problem, times)
     data = problem.data
     at_once = np.zeros(data.operation_count)
     return single_path(unconstrained_graph(data), at_once, times.end - times.start).end[data.order_ends]
@@ -86,6 +88,7 @@ def in_the_way(problem: Problem, schedule: Schedule, times: Timetable, operation
     Raises:
         ValueError: The operation has no mode on that machine.
     """
+    _require_fit(problem, times)
     data = problem.data
     modes = np.flatnonzero((data.modes.operation == operation) & (data.modes.machine == machine))
     if not len(modes):
@@ -95,12 +98,17 @@ def in_the_way(problem: Problem, schedule: Schedule, times: Timetable, operation
     placed = schedule.placed
     if placed[operation]:
         begins_before = np.zeros_like(placed)
-        begins_before[schedule.sequence[: schedule.sequence.tolist().index(operation)]] = True
+        begins_before[schedule.sequence[: list(schedule.sequence).index(operation)]] = True
     else:
         end = run_from(data.calendars, data.modes.calendar[modes[0]], start, data.modes.mean[modes[0]])[1]
         begins_before = placed & (times.start < end + changeover_after)
     shares_machine = (schedule.machine == machine) & ~data.unlimited[machine]
     return np.asarray(shares_machine & begins_before & (times.end + changeover_before > start))
+
+
+def _require_fit(problem: Problem, times: Timetable) -> None:
+    if not len(times.start) == len(times.end) == len(problem.operations):
+        raise ValueError(f"the timetable needs a start and an end for all {len(problem.operations)} operations")
 
 
 def _changeovers_around(data: ShopData, operation: int, machine: int) -> tuple[Floats, Floats]:

@@ -38,12 +38,15 @@ class BreakdownTable(NamedTuple):
 
 def pack_breakdowns(breakdowns: Iterable[Breakdown], samples: int, resources: int) -> BreakdownTable:
     """Checks and sorts breakdowns, which may overlap. With none at all, the table is empty."""
-    rows = sorted(Breakdown(*breakdown) for breakdown in breakdowns)
+    rows = [Breakdown(*breakdown) for breakdown in breakdowns]
     for row in rows:
-        if not (0 <= row.sample < samples and 0 <= row.machine < resources):
-            raise ValueError(f"{row} needs one of the {samples} samples and one of the {resources} machines")
+        if row.sample not in range(samples) or row.machine not in range(resources):
+            raise ValueError(
+                f"{row} needs the numbers of one of the {samples} samples and one of the {resources} machines"
+            )
         if not -np.inf < row.start < row.end < np.inf:
             raise ValueError(f"{row} needs a finite start and end, with the end after the start")
+    rows.sort()
     group = np.array([row.sample * resources + row.machine for row in rows], np.int64)
     return BreakdownTable(
         at=offsets(np.bincount(group, minlength=samples * resources if rows else 0)),

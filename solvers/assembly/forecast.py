@@ -99,14 +99,14 @@ def simulate(
     """Runs a schedule on a simulated shop floor, where orders may arrive late and machines may break down.
 
     The floor keeps to the schedule's sequence, or dispatches by release if the schedule says so. Nothing is replanned.
-    With neither arrivals nor breakdowns, the result is that of `forecast` for the same samples and seed.
+    With neither arrivals nor breakdowns, the cost is that of `forecast` for the same samples and seed.
 
     Args:
         problem: The problem that the schedule is for.
         schedule: A schedule with every operation.
         samples: How many runs to make.
         seed: The seed of the durations.
-        arrivals: When each order arrives in each run, indexed `[order, sample]`. None of its work starts before.
+        arrivals: When each order arrives in each run, indexed `[order, sample]`. Only running work is sooner.
         breakdowns: The breakdowns of all runs, in any order.
 
     Raises:

@@ -12,7 +12,17 @@ from numpy.typing import NDArray
 
 from solvers.arrays import Floats, Ints
 from solvers.assembly.calendar import ROUND_THE_CLOCK, Calendars, latest_start, run_samples, subtract_work
-from solvers.assembly.data import CHANGEOVER, NO_FAMILY, NO_UNIT, Arcs, Changeovers, Modes, Operations, ShopData
+from solvers.assembly.data import (
+    CHANGEOVER,
+    END_TO_START,
+    NO_FAMILY,
+    NO_UNIT,
+    Arcs,
+    Changeovers,
+    Modes,
+    Operations,
+    ShopData,
+)
 from solvers.assembly.solution import Solution
 from solvers.assembly.timing import (
     NO_ARC,
@@ -132,6 +142,17 @@ def _add_arc(graph: Graph, position: int, predecessor: int, kind: int, lag: floa
     graph.arcs_at[position + 1] = arc + 1
 
 
+@inline
+def _add_changeover_arc(graph: Graph, position: int, previous: int, changeover: float) -> None:
+    """Adds the arc from the previous operation on a unit. It takes the place of a plain one from the same operation."""
+    for arc in range(graph.arcs_at[position], graph.arcs_at[position + 1]):
+        if graph.predecessor[arc] == previous and graph.kind[arc] == END_TO_START and graph.lag[arc] == 0:
+            graph.kind[arc] = CHANGEOVER
+            graph.lag[arc] = changeover
+            return
+    _add_arc(graph, position, previous, CHANGEOVER, changeover)
+
+
 @inner
 def _connect(
     operations: Operations,
@@ -166,7 +187,7 @@ def _connect(
                 graph.changeover[i] = max(graph.changeover[i], changeover)
                 ahead = queues.last_need[u]
                 while ahead >= 0:
-                    _add_arc(graph, position, holder[ahead], CHANGEOVER, changeover)
+                    _add_changeover_arc(graph, position, holder[ahead], changeover)
                     ahead = queues.running_beside[ahead]
             holder[need] = i
             queues.last_need[u] = need

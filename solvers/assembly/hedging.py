@@ -11,6 +11,7 @@ import numpy as np
 
 from solvers.arrays import Floats
 from solvers.assembly.data import ShopData
+from solvers.assembly.elements import Mode
 from solvers.assembly.fixed_work import is_fixed
 from solvers.assembly.graph import build_graph
 from solvers.assembly.mean_times import mean_times
@@ -52,21 +53,26 @@ def allowing_for(problem: Problem, unknowns: Unknowns) -> Problem:
         unknowns: The breakdowns and the errors in durations. The load of orders to come plays no part here.
 
     Raises:
-        ValueError: A field of `unknowns` is below 0, or has the wrong length.
+        ValueError: A field of `unknowns` is below 0, is infinite, or has the wrong length.
     """
     effective = with_effective_durations(problem.data, unknowns).modes
     moments = zip(effective.mean.tolist(), effective.sd.tolist(), strict=True)
     operations = []
     for operation in problem.operations:
         own = zip(operation.modes, moments, strict=False)  # It takes just as many moments as it has modes.
-        operations.append(operation._replace(modes=[mode._replace(mean=mean, sd=sd) for mode, (mean, sd) in own]))
+        operations.append(
+            operation._replace(modes=[Mode(*mode)._replace(mean=mean, sd=sd) for mode, (mean, sd) in own])
+        )
     return replace(problem, operations=operations)
 
 
 def with_effective_durations(data: ShopData, unknowns: Unknowns) -> ShopData:
     """Returns the data with each mode's mean and sd widened by breakdowns and by the errors in stated durations."""
+    unknowns = Unknowns(*unknowns)
     if not all(np.size(value) in (1, data.resource_count) and np.min(value) >= 0 for value in unknowns):
         raise ValueError("each of the unknowns is one number or one for each machine, and none is below 0")
+    if not all(np.isfinite(value).all() for value in unknowns._replace(load=0.0, lead_time=0.0)):
+        raise ValueError("the unknowns must leave every operation a finite mean and sd")
     modes = data.modes
 
     def by_mode(value: Floats | float) -> Floats:
@@ -100,7 +106,7 @@ def hedged(data: ShopData, start: Solution, unknowns: Unknowns, parameters: Hedg
     load = coming_load(data, unknowns, parameters) * ~data.unlimited
     # A new order overtakes only work that is due later than itself, so work counts as no further ahead than its order.
     ahead = np.minimum(mean_times(data, start).start, data.wanted_by[data.operations.order])
-    exposure = np.interp(ahead / (unknowns.lead_time or 1e-9), parameters.ramp, (0, 1))
+    exposure = np.interp(ahead / (unknowns.lead_time or 1e-9), (parameters.ramp_start, parameters.ramp_end), (0, 1))
     mean = modes.mean / (1 - parameters.reserve * load[modes.machine] * exposure[modes.operation])
     keeps_stated = start.frozen | np.isfinite(data.next_pin)
     return replace(

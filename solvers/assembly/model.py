@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from difflib import get_close_matches
 from graphlib import CycleError, TopologicalSorter
 from numbers import Real
@@ -57,7 +58,7 @@ class Model:
     """
 
     def __init__(self, distribution: Distribution = "lognormal") -> None:
-        self._distribution = distribution
+        self._distribution = Problem([], [], [], distribution=distribution).distribution  # which checks it
         self._machines: list[_NamedMachine] = []
         self._machine_numbers: dict[str, int] = {}
         self._orders: list[Order] = []
@@ -82,20 +83,19 @@ class Model:
                 round the clock, so they should reach well past the end of the work. With none, it always does.
             unlimited: Whether it takes any number of operations at once, as a subcontractor does.
             changeovers: The working time from one family to another, such as `{("red", "white"): 2}`. A pair that is
-                not listed takes none.
+                not listed takes none, but every family that comes onto the machine must be in some pair.
             mounted: The family that is on it now. With none, its first operation needs no changeover.
         """
         place = f"machine {name!r}"
         _require_new(place, name, self._machine_numbers)
-        for pair, time in (changeovers or {}).items():
-            if not (isinstance(pair, tuple) and len(pair) == 2):
-                raise ValueError(f"{place} has a changeover for {pair!r}; give a pair of families, from and to")
-            _require_number(place, f"the changeover from {pair[0]!r} to {pair[1]!r}", time)
+        changeovers = _checked_changeovers(place, changeovers or {})
+        if mounted is not None:
+            _require_family(place, mounted, name, changeovers)
         if unlimited and changeovers:
             raise ValueError(f"{place} is unlimited, so it has no sequence and can have no changeovers")
         windows = None if calendar is None else _checked_calendar(place, calendar)
         self._machine_numbers[name] = len(self._machines)
-        self._machines.append(_NamedMachine(Machine(windows, unlimited), dict(changeovers or {}), mounted))
+        self._machines.append(_NamedMachine(Machine(windows, unlimited), changeovers, mounted))
 
     def add_order(self, name: str, due: float, *, earliness_cost: float = 0.0, tardiness_cost: float = 1.0) -> None:
         """Adds an order, which needs at least one operation.
@@ -153,7 +153,10 @@ class Model:
         _require_number(place, "holding_cost", holding_cost)
         _require_number(place, "not_before", not_before, least=-math.inf)
         _require_number(place, "service_level", service_level, below=1)
-        predecessors = [after] if isinstance(after, str) else list(dict.fromkeys(after))
+        if family is not None:
+            for machine, mode in zip(durations, modes, strict=True):
+                _require_family(place, family, machine, self._machines[mode.machine].changeovers)
+        predecessors = _as_names(after)
         if elapsed is not None:
             _require_number(place, "elapsed", elapsed)
             if len(modes) > 1 or predecessors:
@@ -195,7 +198,9 @@ class Model:
         for order, name in keys:
             operation, after, family = self._operations[order, name]
             predecessors = [numbers[order, predecessor] for predecessor in after]
-            operations.append(operation._replace(after=predecessors, family=families.get(family or "", NO_FAMILY)))
+            operations.append(
+                operation._replace(after=predecessors, family=NO_FAMILY if family is None else families[family])
+            )
         return Problem(
             machines=[_with_setups(own, list(families)) for own in self._machines],
             orders=list(self._orders),
@@ -213,7 +218,8 @@ class Model:
         Args:
             budget: When to stop. With none, the search ends once it has converged.
             start: Where to begin. That may be an earlier result, even from before more was added to the model: its
-                operations are matched by name, and the new ones are inserted. A `Schedule` must fit `problem()`.
+                operations are matched by name, its frozen ones stay frozen, and the new ones are inserted. A `Schedule`
+                must fit `problem()`.
             seed: The seed of all random choices.
             **options: The keywords of `solvers.assembly.solve`, such as `method` or `parameters`.
         """
@@ -266,27 +272,53 @@ def _with_setups(named: _NamedMachine, families: Sequence[str]) -> Machine:
 
 def _carried_over(result: Result, problem: Problem) -> Schedule:
     """Returns the result's schedule for another problem, without the operations that no longer fit where they were."""
-    assert problem.names
-    numbers = {
-        (problem.names.orders[op.order], problem.names.operations[i]): i for i, op in enumerate(problem.operations)
-    }
-    machines = {name: m for m, name in enumerate(problem.names.machines)}
-    schedule = Schedule.empty(problem)
-    placed = set(np.flatnonzero(problem.running).tolist())
+    old, old_names, names = result.schedule, result.problem.names, problem.names
+    if old_names is None or names is None:
+        raise ValueError("the start is the result of a problem without names; give its schedule instead")
+    numbers = {(names.orders[own.order], names.operations[i]): i for i, own in enumerate(problem.operations)}
+    machines = {name: number for number, name in enumerate(names.machines)}
+    new = Schedule.empty(problem)
+    slots = np.full((len(numbers), 2), np.nan)
+    is_placed = problem.running.copy()
+    new.frozen[:] = problem.running
     sequence = []
-    for row in result.rows():
-        i = numbers.get((row.order, row.operation))
-        if i is None or i in placed:
+    for was in old.sequence.tolist():
+        i = numbers.get((old_names.orders[result.problem.operations[was].order], old_names.operations[was]))
+        if i is None or is_placed[i]:
             continue
-        operation = problem.operations[i]
-        if placed.issuperset(operation.after) and any(
-            mode.machine == machines.get(row.machine) for mode in operation.modes
-        ):
-            placed.add(i)
+        after = list(problem.operations[i].after)
+        machine = machines.get(old_names.machines[old.machine[was]], -1)
+        if is_placed[after].all() and any(mode.machine == machine for mode in problem.operations[i].modes):
+            is_placed[i] = True
             sequence.append(i)
-            schedule.machine[i] = machines[row.machine]
-            schedule.release[i] = row.release
-    return Schedule(np.array(sequence, np.int64), schedule.machine, schedule.release, schedule.frozen)
+            new.machine[i] = machine
+            new.release[i] = old.release[was]
+            new.frozen[i] = old.frozen[was] and new.frozen[after].all()
+            slots[i] = np.nan if old.slots is None else old.slots[was]
+    return replace(new, sequence=np.array(sequence, np.int64), slots=slots)
+
+
+def _as_names(given: Any) -> list[str]:
+    """Returns a list without repeats for None, one name or several."""
+    if given is None:
+        return []
+    return list(dict.fromkeys(given)) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def _checked_changeovers(place: str, changeovers: Mapping[tuple[str, str], float]) -> dict[tuple[str, str], float]:
+    if not (isinstance(changeovers, Mapping) and all(isinstance(key, tuple) and len(key) == 2 for key in changeovers)):
+        raise ValueError(f"{place} needs its changeovers by pairs of families, such as {{('red', 'white'): 2}}")
+    for (before, after), time in changeovers.items():
+        _require_number(place, f"the changeover from {before!r} to {after!r}", time)
+    return dict(changeovers)
+
+
+def _require_family(place: str, family: str, machine: str, changeovers: Mapping[tuple[str, str], float]) -> None:
+    """Refuses a family that a machine's changeovers never name, since a misspelt one would silently take no time."""
+    known = {own for pair in changeovers for own in pair}
+    if known and family not in known:
+        hint = _hint(family, known, otherwise="list it there, with a time of 0 if it needs none")
+        raise ValueError(f"{place} has the family {family!r}, which no changeover of {machine!r} names; {hint}")
 
 
 def _checked_calendar(place: str, calendar: Sequence[tuple[float, float]] | Floats) -> Floats:
@@ -318,6 +350,6 @@ def _number_of(place: str, kind: str, name: str, numbers: Mapping[str, int]) -> 
     return numbers[name]
 
 
-def _hint(name: str, known: Iterable[str]) -> str:
+def _hint(name: str, known: Iterable[str], otherwise: str = "add it first") -> str:
     close = get_close_matches(str(name), map(str, known), n=1)
-    return f"did you mean {close[0]!r}?" if close else "add it first"
+    return f"did you mean {close[0]!r}?" if close else otherwise

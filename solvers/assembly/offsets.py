@@ -38,6 +38,7 @@ def twkcp(problem: Problem, schedule: Schedule, allowance: float) -> Schedule:
     Returns:
         The schedule with those releases, as far as they delay no frozen or pinned work.
     """
+    schedule = schedule or Schedule.empty(problem)
     solution = with_lead_time_offsets(problem.data, to_solution(problem, schedule), allowance)
     return to_schedule(problem.data, solution, schedule.slots, schedule.by_release)
 

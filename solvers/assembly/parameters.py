@@ -131,6 +131,12 @@ class MoveParameters(Checked):
     #: A reinsertion is given up untimed if its delay looks to cost this many times the increase that is allowed.
     reinsertion_tolerance: Positive = 3.0
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        reinsertions = max(self.rebuild_chance + self.reinsertion_chance, self.reinsertion_chance_if_only_lateness)
+        if self.exchange_chance + reinsertions > 1 + 1e-9:
+            raise ValueError("the chances of a rebuild, an exchange and a reinsertion add up to more than 1")
+
 
 @dataclass(frozen=True, kw_only=True)
 class CoolingParameters(Checked):
@@ -204,10 +210,11 @@ class SearchParameters(Checked):
     warm_start_heat: Positive = 0.3
     #: Those heats are reduced in proportion below this effort.
     full_heat_effort: Positive = 0.2
-    #: Its buffer on machines grows from the first value to the second as the operations on each machine do, since
-    #: overruns add up along a queue.
+    #: Its buffer on machines grows from the first value to the second as the operations on each machine go from a
+    #: short queue to a long one, in which a small buffer would let the search pack work too tightly.
     queue_buffers: tuple[Weight, Weight] = (0.35, 0.5)
-    queue_lengths: tuple[Weight, Weight] = (45.0, 90.0)
+    short_queue: Weight = 45.0
+    long_queue: Weight = 90.0
     #: Its buffer for successors is at least this.
     least_successor_buffer: Weight = 0.45
     #: The zones' borders move this many times for each unit of effort, up to the most that is given.
@@ -219,6 +226,10 @@ class SearchParameters(Checked):
     #: After a single run or a large shop's annealing, this share of the budget that is left goes to a first timing.
     first_timing_share: Fraction = 0.5
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_at_least("long_queue", "short_queue")
+
 
 @dataclass(frozen=True, kw_only=True)
 class HedgeParameters(Checked):
@@ -227,7 +238,8 @@ class HedgeParameters(Checked):
     #: This share of the coming orders' load is kept free. The rest of it can go around the known work.
     reserve: Share = 0.5
     #: That load sets in, and is whole, this many lead times from now.
-    ramp: tuple[Weight, Weight] = (0.1, 1.0)
+    ramp_start: Weight = 0.1
+    ramp_end: Weight = 1.0
     #: A queue at full load never ends, so no load counts as more than this.
     highest_load: Fraction = 0.95
     #: At load u, a time unit that working ahead frees is worth this many (u / (1 - u))² of the mean tardiness cost.
@@ -239,6 +251,10 @@ class HedgeParameters(Checked):
     longest_overlap: Share = 0.6
     #: Where there are targets, orders to come will have them too, and lateness counts this many times.
     caution: Weight = 2.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_at_least("ramp_end", "ramp_start")
 
 
 @dataclass(frozen=True, kw_only=True)

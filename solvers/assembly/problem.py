@@ -40,8 +40,9 @@ class Problem:
     def __post_init__(self) -> None:
         if self.distribution not in get_args(Distribution):
             raise ValueError(f"the distribution is {self.distribution!r}; use {', '.join(get_args(Distribution))}")
-        if self.names and list(map(len, self.names)) != [len(self.machines), len(self.orders), len(self.operations)]:
-            raise ValueError("the names must have one entry for each machine, order and operation")
+        counts = [len(self.machines), len(self.orders), len(self.operations)]
+        if self.names is not None and not (isinstance(self.names, Names) and list(map(len, self.names)) == counts):
+            raise ValueError("the names must be a Names with one entry for each machine, order and operation")
         with self.naming_faults():
             _ = self.data
 

@@ -106,7 +106,7 @@ class Result:
         names = self._names.orders
         table = [("Order", "Due", "Expected", "On time")]
         for n in np.argsort(on_time, kind="stable")[:LISTED_ORDERS].tolist():
-            table.append((names[n], _figure(due[n]), _figure(completions[n].mean()), f"{on_time[n]:.0%}"))
+            table.append((str(names[n]), _figure(due[n]), _figure(completions[n].mean()), f"{on_time[n]:.0%}"))
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = ["  ".join([name.ljust(widths[0]), *map(str.rjust, figures, widths[1:])]) for name, *figures in table]
         if len(due) > LISTED_ORDERS:

@@ -1,7 +1,12 @@
 """Applies the timing rule event by event, as a shop floor would, in one sample after another.
 
-The graph driver needs the whole sequence in advance. The simulator decides as it goes, so it can follow a dispatch
-rule, and can meet orders that arrive late and machines that break down.
+`timing.py` states the rule, and the *graph driver* in `graph.py` applies it to a sequence that is known in advance. The
+simulator decides as it goes, so it can follow a dispatch rule, and can meet late orders and broken machines.
+
+An operation runs in a *mode*, each of whose *needs* takes one *unit* of a resource, or NO_UNIT if that is unlimited. It
+does not start before its *release*. A *frozen* one keeps its order on its units, and a *pinned* one is to start at its
+`not_before`. An *activity* is an operation or a *milestone*, such as an order's end, which takes no time and is
+numbered after the operations.
 
 Each operation whose predecessors have all started waits in a priority queue, under the earliest moment at which it
 might start. The simulator takes the first one from the queue and does one of three things with it:
@@ -51,7 +56,8 @@ class Policy(NamedTuple):
     #: The needs of the pinned operations that others give way to, the earliest pin first, and those operations.
     pin_need: Ints
     pin_operation: Ints
-    #: For each operation, the earliest pinned start that waits for it. It gives way only to pins before that.
+    #: For each operation, the earliest pinned start that is its own or waits for it, or else infinity. It gives way
+    #: only to pins before that. Frozen work has minus infinity, and gives way to none.
     next_pin: Floats
     #: For each operation, the working time that the floor expects when it asks whether a pin would be made late.
     expected_work: Floats
@@ -183,10 +189,12 @@ def _simulate(
     """Fills the paths' starts and ends, by the three steps that the module's docstring describes."""
     operation_count = len(release)
     for sample in range(durations.shape[1]):
+        # Breakdowns are grouped by sample and resource, and `changeovers.table` has one entry for each resource.
         first_group = sample * len(changeovers.table)
         _reset(floor, arcs)
         for i in range(operation_count):
-            floor.ready[i] = max(release[i], operations.not_before[i], arrivals[operations.order[i], sample])
+            arrival = 0.0 if operations.running[i] else arrivals[operations.order[i], sample]
+            floor.ready[i] = max(release[i], operations.not_before[i], arrival)
             if floor.predecessors_left[i] == 0:
                 push(queue, i, floor.ready[i], release[i])
         started = 0

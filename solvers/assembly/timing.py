@@ -1,4 +1,7 @@
-"""States the timing rule, which is the only place that says when an activity may start.
+"""States the timing rule, which says when an activity may start.
+
+An *activity* is an operation, or a milestone that takes no time. An operation's *release* is chosen by the solver, and
+its `not_before` is given by the problem.
 
 An operation starts at the first working moment of its mode's calendar that is no earlier than its release, its
 `not_before`, and the time that each of its arcs allows. It ends once it has had its working time. The arc that allows

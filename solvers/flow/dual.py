@@ -1,5 +1,7 @@
 """Searches for the prices of capacity that give the highest lower bound on the cost: Chang and Hsieh's dual (D).
 
+A *group* is a set of identical machines, and a *cycle* is one period of the plan.
+
 A *resource* is a group's working time, a product's material or a stock of units, and a *cell* is one resource in one
 cycle. A cell has a `regular` capacity, and overtime can raise that to a `limit`, at `overtime_rate` for each unit of
 time. The dual drops these capacities and puts a price on each cell instead. `solve_relaxation` then lets every order
@@ -289,6 +291,7 @@ def _copy(source: Floats, target: Floats) -> None:
 def _step_rule(data: FlowData, parameters: Parameters, is_warm: bool) -> StepRule:
     """Returns the rule for a start from stored prices, which are near the best already, or for one from 0."""
     unit_size, units_per_cell = resource_scales(data)
+    # `unit_size` is how much of a resource a typical unit takes, and `units_per_cell` how many such fit into a cell.
     # The conversions keep numba from compiling the kernels again for other types of number.
     return StepRule(
         first_target_gap=float(parameters.warm_target_gap if is_warm else parameters.cold_target_gap),
@@ -309,7 +312,11 @@ def _cost_scale(data: FlowData) -> float:
 
 
 def _set_first_stock_prices(data: FlowData, prices: Floats, relaxed: RelaxedSolution) -> None:
-    """Prices each stock at what its units would cost to make afresh, so that not every order rushes to take them."""
+    """Prices each stock at what its units would cost to make afresh, so that not every order rushes to take them.
+
+    A step here is one of a product's route, and not one of the ascent. `distance[step]` is, for each cycle, the least
+    cost of having a unit past that step by then.
+    """
     stocked_steps = np.flatnonzero(data.stock_resource >= 0)
     if not len(stocked_steps):
         return

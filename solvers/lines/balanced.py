@@ -2,12 +2,14 @@
 
 A line holds a few product families at a time, and can make only their jobs, the oldest first. A *slot* is a stretch of
 the shift in which the same families are on it. Each new slot takes a changeover, which swaps chassis and components.
+A line's *fixed* slots are decided already, and the search adds slots only after them.
 
 **What is searched.** The state is a `ScheduleEncoding`, which has three numbers for each line and family: when the
 family should come onto the line (`mount_time`), how early it comes off when another needs room (`removal_rank`), and
 the share of its jobs that goes there (`share`). `decode_line` turns one line's numbers into slots that obey the rules,
 by delaying or dropping changeovers. So every state gives a feasible schedule, though a family may be *unserved* in it:
-sent to a line that does not hold it for long enough, has no working time, or has too many families already.
+sent to a line that does not hold it for long enough, has no working time, or has too many families already. In the
+schedule, such a family's jobs go to its other line, or else wait for the next shift.
 
 **What is minimised.** A line's *cost* is that of the parts that it swaps, of the lots that it makes late, and of the
 jobs that it leaves at the shift's end, with jobs treated as a fluid. Its *objective* is its cost, plus a large penalty
@@ -52,8 +54,9 @@ def solve_balanced(
 ) -> Schedule:
     """Anneals several times from `start`, or from no changeovers if it is None, and returns the best schedule.
 
-    A start that is still feasible is returned itself, unless the best run saves `parameters.min_improvement` of its
-    cost. That spares the crews a new plan for a small gain. The runs stop early once the `meter`'s budget is spent.
+    A start that is still feasible is returned itself, unless the best run lowers the objective by
+    `parameters.min_improvement` of the start's cost. That spares the crews a new plan for a small gain. The runs stop
+    early once the `meter`'s budget is spent.
     """
     initial = Annealer(problem, ScheduleEncoding.from_schedule(problem, start), parameters)
     iterations_per_run = parameters.annealing_iterations_per_family * len(problem.families)

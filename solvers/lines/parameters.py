@@ -17,7 +17,8 @@ class Parameters(Checked):
             far is noted, and the budget is looked at again.
         initial_temperature: The temperature at the start of a run, as a share of the present cost of an average line.
         final_temperature: The temperature at the end of a run, in the same unit.
-        min_improvement: The share of its cost that `balanced` must save to replace a start that is still feasible.
+        min_improvement: `balanced` replaces a start that is still feasible only if it lowers the objective by this
+            share of the start's cost.
         repair_iterations: The iterations of a repair, whatever the size of the problem.
         repair_iterations_per_family: The further iterations of a repair for each family.
         assignment_budget_share: The share of the budget in which `lanes` and `subsets` assign families to lines.

@@ -1,8 +1,9 @@
 """Records a release: its interface, and for each kind of shop a store that it has written, with the config for it.
 
-It records whichever replan it imports. So give it a checkout of the release, and name the folder after the commit:
+It records whichever replan it imports, through modules whose names may change. So run the copy that is in a checkout of
+the release, and name the folder after the commit:
 
-    PYTHONPATH=CHECKOUT python tests/released/record.py tests/released/COMMIT
+    PYTHONPATH=CHECKOUT python CHECKOUT/tests/released/record.py tests/released/COMMIT
 """
 
 import re

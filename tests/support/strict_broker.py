@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from daemon.broker.connection import ClientConnection
-from daemon.broker.packets import Kind, ProtocolViolation, Reader, packet
+from daemon.broker.packets import PacketReader, PacketType, ProtocolViolation, packet
 from daemon.broker.routing import Router
 from daemon.contract.service import BrokerUrl
 
@@ -41,18 +41,18 @@ class _StrictConnection(ClientConnection):
 
     def _handle(self, kind, flags, body):
         data = body.rest()
-        if kind == Kind.CONNECT:
-            self._check_version(Reader(data))
-        elif kind == Kind.SUBSCRIBE:
+        if kind == PacketType.CONNECT:
+            self._check_version(PacketReader(data))
+        elif kind == PacketType.SUBSCRIBE:
             if data.count(b"replan/") > self._rules.most_filters:
                 self._hang_up()
-        elif kind == Kind.PUBLISH:
-            message = Reader(data)
+        elif kind == PacketType.PUBLISH:
+            message = PacketReader(data)
             topic = message.text()
             self._check_message(topic, size=len(message.rest()))
             if any(part in topic for part in self._rules.ignored):
                 return
-        super()._handle(kind, flags, Reader(data))
+        super()._handle(kind, flags, PacketReader(data))
 
     def _check_version(self, connect):
         if self._rules.speaks_5:
@@ -60,7 +60,7 @@ class _StrictConnection(ClientConnection):
         protocol = connect.text()
         version = connect.number(1)
         if protocol == "MQTT" and version == 5:
-            self._to_write += packet(Kind.CONNACK, _UNACCEPTABLE_VERSION)
+            self._to_write += packet(PacketType.CONNACK, _UNACCEPTABLE_VERSION)
             raise ProtocolViolation
 
     def _check_message(self, topic, size):

@@ -6,6 +6,9 @@ The engine publishes a plan either as a stopgap, with the stage "repair", or as 
 promises and freezes work: what it starts within the frozen window keeps its machine, its release time and its order in
 later plans, unless the facts rule that out. Work that they set free is said to be thawed.
 
+A promise is a delivery date that has been given for an order. A release time is the time before which a plan does not
+let work start.
+
 The engine hands over up to three earlier plans, which are often one and the same:
 
 - The start plan is the one to repair. It may be the result of a search that has not been published.
@@ -111,9 +114,10 @@ class AssemblySnapshot:
         #: The future orders, breakdowns and overruns that the shop's history leads it to expect, or None.
         self._unknowns = unknowns_of(state.layout, context.learned) if context.learned else None
 
-        # Work that a repair has thawed stays thawed until the next plan settles.
-        self._starts_from_repair = self._start_plan is not None and self._start_plan.stage == "repair"
-        self._already_thawed = self._start_plan.thawed if self._start_plan and self._starts_from_repair else []
+        # Work that a repair has thawed stays thawed until the next plan settles. A plan has the stage "repair" until
+        # it is settled, so this covers a search's unpublished result too.
+        self._start_is_unsettled = self._start_plan is not None and self._start_plan.stage == "repair"
+        self._already_thawed = self._start_plan.thawed if self._start_plan and self._start_is_unsettled else []
         self._window = FrozenWindow(self._builder, self._settled_plan, context.frozen_until, self._already_thawed)
 
     def repair(self) -> DraftPlan:
@@ -187,8 +191,8 @@ class AssemblySnapshot:
         """The previous rows as a schedule, with new work inserted and disrupted work moved where that pays."""
         builder = self._builder
         schedule = schedule_from(builder, builder.previous_rows.values(), self._window.frozen)
-        if self._starts_from_repair:
-            # That repair may have put new work into gaps between frozen operations, where it no longer fits.
+        if self._start_is_unsettled:
+            # That plan may have put new work into gaps between frozen operations, where it no longer fits.
             schedule = clear_of_frozen_work(builder, schedule, self._window.frozen, self._window.thawed)
         return solver.repair(builder.problem, schedule, self._disrupted_operations(), self._settings.seed)
 
@@ -245,6 +249,7 @@ class AssemblySnapshot:
         )
         cost = cost._replace(holding=cost.holding + builder.holding_cost_so_far)
         plan = self._plan(schedule, times, cost, iterations)
+        # The drift is the most seconds by which any step's end has moved from its previous row.
         # The engine asks for a search once the drift passes its tolerance, so thawed work always gets one.
         if plan.thawed:
             seconds_off = math.inf
@@ -308,6 +313,7 @@ class AssemblySnapshot:
         `completions` has the sampled completion times by `[order, sample]`, in seconds from now.
         """
         builder = self._builder
+        # By order, the machines that it needs and that are down with no known end.
         assumed_repairs = builder.availability.assumed_repairs(rows)
         sorted_completions = whole_seconds(np.sort(completions)) + builder.now
         lower_bounds = [builder.now + math.ceil(end) for end in solver.unhindered_completions(builder.problem, times)]

@@ -1,6 +1,7 @@
 """Works out what a move costs, and keeps it or undoes it.
 
 The annealer's cost has three parts: lateness and waiting, which the passes give, and each node's sequence penalty.
+That penalty is for the node's changeover, and for being moved from the *baseline*, the plan that the shop floor knows.
 """
 
 from solvers.assembly.data import NO_FAMILY
@@ -73,8 +74,8 @@ def evaluate_all(state: SearchState) -> None:
 def _update_touched_penalties(state: SearchState) -> float:
     """Updates the sequence penalties that the move can have changed, and returns the change in their sum.
 
-    A changeover looks past operations of no family, and the count of moves past those that are new to a machine. So
-    after a touched node of either kind, the next one that does count is touched too.
+    A changeover looks past operations of no family, and the count of moved operations past those that are new to a
+    machine. So after a touched node of either kind, the next one that does count is touched too.
     """
     status = state.status[0]
     for k in range(status.touched):
@@ -97,7 +98,7 @@ def _update_touched_penalties(state: SearchState) -> float:
 
 @inline
 def _positions_to_time(state: SearchState) -> tuple[int, int, int]:
-    """Returns where the forward pass must begin, the last position for both passes, and the first for the backward.
+    """Returns the lowest position for the forward pass, the highest for both, and the lowest for the backward pass.
 
     Those cover the touched nodes, and the neighbours that a pass would not reach by noticing a change itself.
     """
@@ -133,8 +134,9 @@ def _restore_latest_starts(state: SearchState, first: int, last: int) -> None:
 def keep_or_undo(state: SearchState, allowed_increase: float, aims_at_lateness: bool) -> bool:
     """Times the present move, and keeps it if it costs at most `allowed_increase` more. Returns whether it was kept.
 
-    Most moves are bad, and a short backward pass over the screening window shows that. A move that aims at lateness is
-    not screened, since what it gains shows only in the forward pass.
+    Most moves are bad, so a move is first *screened* by a backward pass that stops `screening_window` positions before
+    the first touched node. That is an estimate, and may drop a good move. A move that aims at lateness is not screened,
+    since what it gains shows only in the forward pass.
     """
     status = state.status[0]
     change = _update_touched_penalties(state) if status.has_changeovers or status.change_cost > 0 else 0.0

@@ -1,7 +1,11 @@
 """Defines the five kinds of move that the annealer tries. Each begins at one operation i.
 
-A move only changes links and modes. It returns True if it has made a change that can be timed, and False if it found
-nothing to do or made a cycle. The caller then times it and keeps or undoes it, or in the second case just undoes it.
+Each machine's operations are linked in a ring, and *ahead* means earlier in it. Where workers share a large shop, each
+moves only the operations in its own *zone* of time. An operation is *free to move* if it is there and is not frozen.
+
+A move changes links and modes, or the `not_before` of an order's end, and times nothing. It returns True if it has made
+a change, which the caller then times, and keeps or undoes. It returns False if it found nothing to do or made a cycle,
+and the caller then undoes what it has begun.
 """
 
 import numpy as np
@@ -13,7 +17,7 @@ from solvers.assembly.search.selection import MoveContext, below, coin_toss, uni
 from solvers.assembly.search.state import SearchState, is_free_to_move, is_operation, nowhere
 from solvers.compiled import inline, integer, private
 
-#: A branch that is rebuilt may have at least this many operations.
+#: The random limit on the operations of a rebuilt branch is never below this.
 SMALLEST_BRANCH = 2
 
 
@@ -132,10 +136,11 @@ def _take_branch(state: SearchState, context: MoveContext, root: int, first: int
 
 @private
 def rebuild(state: SearchState, context: MoveContext, i: int, noise: float) -> bool:
-    """Takes out the branch of an order that leads to i, and often a neighbour's branch too, and inserts them anew.
+    """Takes out a branch of i's order, and often that of i's neighbour on the machine too, and inserts them anew.
 
-    Each operation goes back in before its predecessors do, so this is backward loading on a small scale. It lets two
-    orders change places on all their machines at once, which single moves could reach only through dearer solutions.
+    A *branch* is an operation, its root, with some of those that lead to it. The root is i or a later operation of its
+    order. Each branch goes back in from its root, breadth first, which is backward loading on a small scale. That lets
+    two orders change places on all their machines at once, which single moves could reach only through dearer plans.
     """
     settings = context.settings[0]
     takes_next = uniform(context) < settings.next_neighbour_chance

@@ -1,5 +1,9 @@
 """Times the annealer's nodes, from where a move has changed something to where its effects die out.
 
+A *node* is an operation, an order's end, or the *head* that begins a machine's ring of operations. The *sequence* lists
+operations and ends, each after all that it waits for. A *fixed* node pays for ending late: it is frozen, pinned or an
+order's end.
+
 The *forward pass* gives each node its earliest end. The orders' ends among them give the cost of lateness.
 
 The *backward pass* then gives each node its latest start, such that every order is still complete at its earliest end,
@@ -10,8 +14,9 @@ Both passes walk along the sequence. Whenever a node's time changes, the pass ex
 depend on it, and it stops once it has passed them all. That also times nodes in between which have not changed, but is
 faster than picking out the ones that have. Each pass saves what it overwrites in the backups, by position.
 
-Most nodes are *plain*: no calendar, at most three predecessors and one successor. Each pass has a tight loop for a run
-of those, which is where the search spends most of its time, and a general step for a *special* node.
+Most nodes are *plain*: not fixed, with no calendar in any mode, at most three predecessors and at most one successor.
+Each pass has a tight loop for a run of those, which is where the search spends most of its time, and a general step for
+a *special* node.
 
 This is a second statement of the timing rule, for speed. It knows end-to-start arcs and one machine for each operation.
 """

@@ -1,13 +1,15 @@
-"""Turns the uncertain problem into a deterministic one that the annealer can time a million times a second.
+"""Turns the uncertain problem into a deterministic one on which the annealer can afford to time every move.
 
 Sampling every move would be far too slow, and planning on mean durations gives sequences that any overrun upsets. The
 surrogate allows for uncertainty in three cheap ways instead:
 
 - Each operation takes its mean and a *buffer* of some standard deviations.
 - An order's lateness is smoothed over the standard deviation of its longest path, so being just in time still costs.
-- A target is moved earlier by as many of those standard deviations as its level needs.
+- A *target* is a date that an order is to meet with a probability, its *level*. It is moved earlier by as many of those
+  standard deviations as that level needs.
 
-The surrogate only proposes sequences. PASA then times them, and the sampled objective decides between them.
+The surrogate only proposes sequences. PASA (perturbation analysis and stochastic approximation) then finds their
+release times, and the sampled objective decides between them.
 """
 
 from typing import NamedTuple
@@ -50,7 +52,7 @@ TARGET_TOLERANCE = 1e-5
 class Buffers(NamedTuple):
     """Says how many standard deviations over its mean an operation counts as taking."""
 
-    #: For this long it takes up its machine. Overruns on a busy machine even out, so less is needed here.
+    #: For this long it takes up its machine. Overruns along a queue partly cancel, so it can be the smaller.
     on_machine: float
     #: For this long its successors wait.
     for_successors: float
@@ -180,7 +182,8 @@ class DeterministicSurrogate:
         by_order = np.argsort(priced.order, kind="stable")
         order = priced.order[by_order]
         by = priced.by[by_order]
-        # The surrogate's ends are later than mean ends by the buffers along the path, so those are added to each date.
+        # The surrogate's ends are later than mean ends by the buffers along the path, so those are added to each
+        # target's date. Due dates stay as they are.
         buffered = (buffers.for_successors * longest.summed_sd)[order]
         targets = np.zeros(len(order), TARGET)
         targets["by"] = by - special.ndtri(priced.level[by_order]) * longest.sd[order] + buffered
@@ -210,8 +213,9 @@ class DeterministicSurrogate:
         details["baseline_machine"] = -1
         details["is_fixed"][data.order_ends] = True
 
-        # Last uses are no nodes, since the backward pass finds the last successor itself. Each other arc is listed
-        # twice. Sorting on twice the node's number, plus 1 for a successor, puts its predecessors first.
+        # The data has a milestone for the last use of a shared part. That is no node, since the backward pass finds the
+        # last successor itself. Each other arc is listed twice. Sorting on twice the node's number, plus 1 for a
+        # successor, puts each node's predecessors before its successors.
         is_between_nodes = data.arcs.successor < self._first_head
         predecessor = data.arcs.predecessor[is_between_nodes]
         successor = data.arcs.successor[is_between_nodes]

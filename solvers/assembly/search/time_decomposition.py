@@ -50,10 +50,12 @@ def time_decomposition(context: SearchContext, solution: Solution, meter: Meter)
 
 
 def _buffers(context: SearchContext, solution: Solution) -> Buffers:
-    """Returns larger buffers for longer queues, where overruns add up and a small buffer would pack too tightly."""
+    """Returns larger buffers for longer queues, in which a small buffer would let work be packed too tightly."""
     parameters = context.parameters
     queue_length = context.size / len(np.unique(context.data.modes.machine[solution.mode]))
-    on_machine = float(np.interp(queue_length, parameters.queue_lengths, parameters.queue_buffers))
+    on_machine = float(
+        np.interp(queue_length, (parameters.short_queue, parameters.long_queue), parameters.queue_buffers)
+    )
     return Buffers(on_machine, max(on_machine, parameters.least_successor_buffer))
 
 

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.instances.config import shop_table
+from benchmarks.instances.events import ORIGIN, at, hour, op
 from daemon.contract.config import parse_config
 from daemon.contract.messages import Plan
 from daemon.simulation.factory import Factory
 from daemon.simulation.replay import Replay
-from tests.support.shop import ORIGIN, at, hour, op, shop_table
 
 SEED = 3
 #: Each has a mean of 10 hours and a standard deviation of 5.

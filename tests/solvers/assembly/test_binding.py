@@ -47,3 +47,16 @@ def test_work_is_in_the_way_of_a_pin_if_it_or_a_changeover_overlaps(changeover, 
         assert np.flatnonzero(in_the_way(problem, schedule, timetable(problem, schedule), 4, 0)).tolist() == expected
     with pytest.raises(ValueError, match="no mode on machine 1"):
         in_the_way(problem, whole, timetable(problem, whole), 4, 1)
+
+
+def test_of_two_arcs_that_bind_together_the_one_to_the_first_predecessor_counts_even_with_a_changeover():
+    operations = [Operation(0, [Mode(0, 1)], family=0), Operation(0, [Mode(1, 2)])]
+    operations.append(Operation(0, [Mode(0, 1)], after=[0, 1], family=1))
+    problem = Problem([Machine(setups=1 - np.eye(2)), Machine()], [Order(0)], operations)
+    assert timetable(problem, in_order(problem)).waits_for.tolist() == [-1, -1, 0]
+
+
+def test_the_timetable_of_another_problem_is_refused():
+    small, large = (Problem([Machine()], [Order(0)], [Operation(0, [Mode(0, 1)])] * size) for size in (1, 3))
+    with pytest.raises(ValueError, match="for all 3 operations"):
+        unhindered_completions(large, timetable(small, in_order(small)))

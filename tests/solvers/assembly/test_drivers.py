@@ -109,7 +109,8 @@ def test_breakdowns_and_arrivals_act_like_holes_in_calendars_and_late_material(s
             if breakdown.sample == sample:
                 machines[breakdown.machine] = with_hole(machines[breakdown.machine], breakdown.start, breakdown.end)
         operations = [
-            op._replace(not_before=max(op.not_before, arrivals[op.order, sample])) for op in problem.operations
+            op._replace(not_before=max(op.not_before, arrivals[op.order, sample] * (op.elapsed is None)))
+            for op in problem.operations
         ]
         foreseen = timetable(replace(problem, machines=machines, operations=operations), schedule)
         assert simulated.start[:, sample] == pytest.approx(foreseen.start)
@@ -132,6 +133,8 @@ def test_a_breakdown_pauses_work_and_a_late_order_holds_up_the_sequence_but_not_
         ({"arrivals": [[0]]}, "each of 1 orders in 100 samples"),
         ({"samples": 1, "arrivals": [[np.nan]]}, "finite time"),
         ({"breakdowns": [Breakdown(100, 0, 1, 2)]}, "one of the 100 samples"),
+        ({"breakdowns": [Breakdown(0.5, 0, 1, 2)]}, "the numbers of one of"),
+        ({"breakdowns": [Breakdown(0, "saw", 1, 2)]}, "the numbers of one of"),
         ({"breakdowns": [Breakdown(0, 1, 1, 2)]}, "one of the 1 machines"),
         ({"breakdowns": [Breakdown(0, 0, 2, 1)]}, "the end after the start"),
         ({"breakdowns": [Breakdown(0, 0, 2, np.inf)]}, "finite start and end"),

@@ -86,3 +86,14 @@ def test_a_hedge_neither_moves_nor_delays_frozen_work(seed, window, factor, load
     assert np.array_equal(after.release[frozen], start.release[frozen])
     assert np.array_equal(after.machine[frozen], start.machine[frozen])
     assert (timetable(problem, after).start[frozen] <= before[frozen] + 1e-5).all()
+
+
+@pytest.mark.parametrize("unknowns", [Unknowns(duration_factor=np.inf), Unknowns(breakdowns=1, repair_mean=np.inf)])
+def test_unknowns_that_make_work_endless_are_refused(unknowns):
+    with pytest.raises(ValueError, match="finite mean and sd"):
+        solve(one_machine((1, 1, 1, 1)), unknowns=unknowns)
+
+
+def test_plain_tuples_serve_as_modes_and_as_unknowns():
+    problem = Problem([Machine()], [(9, 0, 1)], [Operation(0, [(0, 2, 0.5)])])
+    assert allowing_for(problem, (0, 0, 0, 0, 0, 2, 0)).operations[0].modes == [Mode(0, 4, 1)]

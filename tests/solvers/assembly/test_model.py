@@ -69,6 +69,25 @@ def test_operations_may_be_added_before_their_predecessors():
     assert [list(operation.after) for operation in problem.operations] == [[], [], [1, 0], [2], []]
 
 
+def test_numbers_serve_as_names_and_zero_is_a_name_like_any_other():
+    model = Model()
+    model.add_machine(1, changeovers={(0, 1): 5, (1, 0): 5})
+    model.add_order(1001, due=0)
+    model.add_operation(1001, 10, {1: 1}, family=0, after=None)
+    model.add_operation(1001, 0, {1: 1}, family=1, after=10)
+    model.add_operation(1001, 20, {1: 1}, after=0)
+    result = model.solve()
+    assert slots(result) == [(1001, 10, 1, 0, 1), (1001, 0, 1, 6, 7), (1001, 20, 1, 7, 8)]
+    assert str(result).splitlines()[-1].startswith("1001")
+
+
+def test_what_an_earlier_result_has_frozen_stays_so():
+    model = workshop()
+    first = model.solve()
+    held = replace(first.schedule, release=np.array([4.0, 20.0]), frozen=np.array([True, True]))
+    assert [row.start for row in model.solve(start=replace(first, schedule=held)).rows()] == [4, 20]
+
+
 def test_an_earlier_result_is_a_warm_start_after_the_model_has_grown():
     model = Model()
     model.add_machine("saw")
@@ -91,7 +110,11 @@ def test_an_earlier_result_is_a_warm_start_after_the_model_has_grown():
         (lambda m: m.add_machine("mill", calendar=[(8, 16), (10, 20)]), "machine 'mill': .* must not overlap"),
         (lambda m: m.add_machine("mill", calendar=(8, 16)), "machine 'mill': .* pairs of"),
         (lambda m: m.add_machine("mill", calendar=[(-8, -4)]), "no working time"),
-        (lambda m: m.add_machine("mill", changeovers={"red": 1}), "give a pair of families"),
+        (lambda m: m.add_machine("mill", changeovers={"red": 1}), "by pairs of families"),
+        (lambda m: m.add_machine("mill", changeovers=[("a", "b", 1)]), "by pairs of families"),
+        (lambda m: m.add_machine("mill", changeovers={("a", "b"): 1}, mounted="c"), "family 'c'.* with a time of 0"),
+        (lambda m: m.add_operation("SO-1", "coat", {"booth": 1}, family="wite"), "did you mean 'white'"),
+        (lambda m: Model("weibull"), "use lognormal, normal, gamma"),
         (lambda m: m.add_machine("mill", changeovers={("a", "b"): -1}), "from 'a' to 'b' is -1"),
         (lambda m: m.add_machine("mill", unlimited=True, changeovers={("a", "b"): 1}), "can have no changeovers"),
         (lambda m: m.add_order("SO-1", 5), "order 'SO-1' has been added already"),

@@ -33,7 +33,7 @@ def test_a_repair_books_the_buffer_that_it_is_given():
 @pytest.mark.parametrize(
     "parameters",
     [
-        Parameters(moves=MoveParameters(rebuild_chance=1, largest_branch=1, larger_branch_chance=1, positions=1)),
+        Parameters(moves=MoveParameters(rebuild_chance=0.55, largest_branch=1, larger_branch_chance=1, positions=1)),
         Parameters(moves=MoveParameters(rebuild_chance=0, follow_queue_chance=1, longer_swap_chance=1)),
         Parameters(search=SearchParameters(large_shop=1, border_shift=(1, 1), screening_window=1)),
         Parameters(pasa=PasaParameters(steps_per_round=1, first_step=2)),
@@ -57,6 +57,8 @@ def test_extreme_parameters_change_the_search_and_still_improve_on_loading(param
         (lambda: PasaParameters(first_step=math.nan), "first_step is nan"),
         (lambda: MoveParameters(largest_branch=2.5), "a whole number from 1 up"),
         (lambda: MoveParameters(rebuild_chance="often"), "a number from 0 to 1"),
+        (lambda: MoveParameters(rebuild_chance=0.9), "add up to more than 1"),
+        (lambda: SearchParameters(long_queue=3), "at least short_queue"),
         (lambda: SearchParameters(heats=()), "a tuple of one or more values"),
         (lambda: SearchParameters(buffers=((0.1, -1),)), r"buffers\[0\]\[1\] is -1"),
         (lambda: SearchParameters(single_run_buffers=(1,)), "a tuple of 2 values"),

@@ -4,8 +4,8 @@ from dataclasses import FrozenInstanceError, fields
 
 import numpy as np
 import pytest
-from benchmarks.flow_shops import generated
 
+from benchmarks.instances.flow import generated
 from solvers import Budget
 from solvers.flow import Parameters, repair, solve
 

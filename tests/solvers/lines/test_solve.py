@@ -3,9 +3,10 @@ from dataclasses import FrozenInstanceError, fields
 import numpy as np
 import pytest
 
+from benchmarks.instances.lines import electronics
 from solvers import Budget
 from solvers.lines import PROCEDURES, Family, Line, Lot, Parameters, Problem, Schedule, Slot, repair, solve
-from tests.support.lines import electronics, problem_of
+from tests.support.lines import problem_of
 
 PLANT = problem_of(electronics(2, lines=2, families=9))
 QUICK = Budget(iterations=20)
