@@ -111,6 +111,7 @@ def test_every_field_of_an_event_or_message_is_documented():
 
 def test_every_error_code_and_command_is_documented():
     before_code = r"Rejection\(|Flaw\(|Notice\(|Failure\(|Announcement\(|alert\(|code=|code, reason = \(?"
+    before_code += r'|_set_obstacle\("\w+",'
     codes = set(re.findall(rf'(?:{before_code})\s*"(\w+)"', daemon_source()))
     assert len(codes) > 15
     assert [code for code in codes if f"`{code}`" not in page("mqtt.md")] == []

@@ -9,7 +9,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from solvers.arrays import Floats, Ints
+from solvers.arrays import Ints
 from solvers.assembly.calendar import pack_calendars
 from solvers.assembly.data import (
     END_TO_START,
@@ -146,16 +146,17 @@ def _arcs(operations: Sequence[Operation], table: Operations, orders: int) -> Ar
     last_use = count + orders + np.cumsum(is_shared) - 1  # by operation, and meant only for the shared ones
     uses_shared = is_shared[predecessor]
 
-    blocks: list[tuple[Ints, Ints, int, Floats | float]] = [
+    users = successor[uses_shared]
+    # Each block has its arcs' predecessors, their successors, and their holding rates.
+    end_to_start = [
         # A part with one user is held until that starts, and a shared part until its last use.
-        (predecessor, successor, END_TO_START, np.where(uses_shared, 0.0, holding_cost[predecessor])),
-        (last, count + table.order[last], END_TO_START, holding_cost[last]),
-        (successor[uses_shared], last_use[predecessor[uses_shared]], START_TO_START, 0.0),
-        (shared, last_use[shared], END_TO_START, holding_cost[shared]),
+        (predecessor, successor, np.where(uses_shared, 0.0, holding_cost[predecessor])),
+        (last, count + table.order[last], holding_cost[last]),
+        (shared, last_use[shared], holding_cost[shared]),
     ]
-    tails, heads, kinds, rates = (
-        np.concatenate([np.broadcast_to(block[column], len(block[0])) for block in blocks]) for column in range(4)
-    )
+    start_to_start = (users, last_use[predecessor[uses_shared]], np.zeros(len(users)))
+    tails, heads, rates = map(np.concatenate, zip(start_to_start, *end_to_start, strict=True))
+    kinds = np.where(np.arange(len(tails)) < len(users), START_TO_START, END_TO_START)
     return pack_arcs(count + orders + len(shared), tails, heads, kinds, np.zeros(len(tails)), rates)
 
 

@@ -166,7 +166,8 @@ class ShopData:
     @cached_property
     def unlimited(self) -> Bools:
         """Says for each resource whether it takes any number of operations at once."""
-        return np.asarray(np.diff(self.resources.units_at) == 0)
+        units_at = self.resources.units_at
+        return np.asarray(units_at[1:] == units_at[:-1])
 
     @cached_property
     def first_modes(self) -> Ints:
@@ -178,6 +179,12 @@ class ShopData:
         """Returns a unit for each need that stands in wherever none has been chosen: its resource's first."""
         resource = self.modes.resource
         return np.where(self.unlimited[resource], NO_UNIT, self.resources.units_at[resource])
+
+    @cached_property
+    def room_at(self) -> Ints:
+        """Divides a list of bookings by unit, so that each has room for every need of its resource."""
+        needs = np.bincount(self.modes.resource, minlength=self.resource_count)
+        return offsets(needs[owners(self.resources.units_at)])
 
     @cached_property
     def between_operations(self) -> Bools:
@@ -228,8 +235,10 @@ class ShopData:
 
     def by_activity(self, values: NDArray[Scalar], for_milestones: float) -> NDArray[Scalar]:
         """Returns a new array with a value of each operation, followed by one value for all milestones."""
-        milestones = np.full(self.activity_count - self.operation_count, for_milestones, values.dtype)
-        return np.concatenate((values, milestones))
+        extended = np.empty(self.activity_count, values.dtype)
+        extended[: len(values)] = values
+        extended[len(values) :] = for_milestones
+        return extended
 
     def _spread_least(self, values: Floats, neighbours_at: Ints, neighbours: Ints) -> Floats:
         """Lowers each operation's value to the least of any operation from which a path of neighbours leads to it."""
@@ -273,9 +282,11 @@ def pack_arcs(activities: int, predecessor: Ints, successor: Ints, kind: Ints, l
 
 def offsets(lengths: Ints | list[int]) -> Ints:
     """Returns the `_at` column for rows of those lengths."""
-    return np.concatenate(([0], np.cumsum(lengths))).astype(np.int64)
+    at = np.zeros(len(lengths) + 1, np.int64)
+    at[1:] = lengths
+    return at.cumsum()
 
 
 def owners(at: Ints) -> Ints:
     """Returns, for each entry of the table that `at` divides, the row that it belongs to."""
-    return np.repeat(np.arange(len(at) - 1), np.diff(at))
+    return np.arange(len(at) - 1).repeat(at[1:] - at[:-1])

@@ -47,7 +47,7 @@ def within_bounds(data: ShopData, solution: Solution, release: Floats) -> Soluti
 
 def pin_delays(data: ShopData, solution: Solution, graph: Graph) -> float:
     """Returns how late the pinned operations start in sum, on mean durations and with all work released at once."""
-    pinned = np.flatnonzero(data.operations.pinned)
+    pinned = data.operations.pinned.nonzero()[0]
     if not len(pinned):
         return 0.0
     path = single_path(graph, lowest_releases(data, solution), mean_durations(data, solution.mode))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.arrays import Floats, Ints
+from solvers.arrays import Bools, Floats, Ints
 from solvers.assembly.calendar import ROUND_THE_CLOCK, Calendars, latest_start, run_samples, subtract_work
 from solvers.assembly.data import (
     CHANGEOVER,
@@ -77,6 +77,8 @@ class _UnitQueues(NamedTuple):
     #: The floor may have several operations running on one unit. For each need of one, this has the need of the running
     #: operation before it on that unit, and otherwise -1.
     running_beside: Ints
+    #: For each need that has taken a unit, its operation.
+    holder: Ints
 
 
 def build_graph(data: ShopData, solution: Solution) -> Graph:
@@ -107,15 +109,14 @@ def _build(data: ShopData, sequence: Ints, mode: Ints, unit: Ints, modes: Modes)
         calendars=data.calendars,
     )
     units = data.resources.units_at[-1]
-    queues = _UnitQueues(np.full(units, -1), np.full(units, NO_FAMILY), np.full(len(unit), -1))
-    order_activities(data.arcs, sequence, data.operation_count, np.zeros(data.activity_count, bool), graph.sequence)
-    holder = np.empty(len(unit), np.int64)
-    _connect(data.operations, modes, data.arcs, data.resources.changeovers, mode, unit, queues, holder, graph)
+    queues = _UnitQueues(*np.empty((2, units), np.int64), *np.empty((2, len(unit)), np.int64))
+    _order_activities(data.arcs, sequence, data.operation_count, np.zeros(data.activity_count, bool), graph.sequence)
+    _connect(data.operations, modes, data.arcs, data.resources.changeovers, mode, unit, queues, graph)
     return graph
 
 
 @inner
-def order_activities(arcs: Arcs, operations: Ints, first_milestone: int, listed: NDArray[np.bool_], out: Ints) -> None:
+def _order_activities(arcs: Arcs, operations: Ints, first_milestone: int, listed: Bools, out: Ints) -> None:
     """Lists the operations in `out`, with each milestone just before the first that waits for it, or else last."""
     count = 0
     for i in operations:
@@ -162,13 +163,12 @@ def _connect(
     mode: Ints,
     unit: Ints,
     queues: _UnitQueues,
-    holder: Ints,
     graph: Graph,
 ) -> None:
-    """Fills in the arcs, changeovers and earliest starts of a graph that has its sequence.
-
-    `holder` is room to note the operation that each need belongs to.
-    """
+    """Fills in the arcs, changeovers and earliest starts of a graph that has its sequence."""
+    for u in range(len(queues.last_need)):
+        queues.last_need[u] = -1
+        queues.mounted[u] = NO_FAMILY
     for position, i in enumerate(graph.sequence):
         graph.arcs_at[position + 1] = graph.arcs_at[position]
         for arc in range(arcs.incoming_at[i], arcs.incoming_at[i + 1]):
@@ -180,16 +180,15 @@ def _connect(
             u = unit[need]
             if u == NO_UNIT:
                 continue
-            if operations.running[i]:
-                queues.running_beside[need] = queues.last_need[u]
-            else:
+            queues.running_beside[need] = queues.last_need[u] if operations.running[i] else -1
+            if not operations.running[i]:
                 changeover = changeover_time(changeovers, modes.resource[need], queues.mounted[u], family)
                 graph.changeover[i] = max(graph.changeover[i], changeover)
                 ahead = queues.last_need[u]
                 while ahead >= 0:
-                    _add_changeover_arc(graph, position, holder[ahead], changeover)
+                    _add_changeover_arc(graph, position, queues.holder[ahead], changeover)
                     ahead = queues.running_beside[ahead]
-            holder[need] = i
+            queues.holder[need] = i
             queues.last_need[u] = need
             queues.mounted[u] = mounted_after(queues.mounted[u], family)
         graph.earliest[i] = first_possible_start(
@@ -200,7 +199,9 @@ def _connect(
 def blank_paths(activities: int, samples: int) -> Paths:
     """Returns room for that many samples. An activity that no pass times keeps 0 as its start and end."""
     shape = activities, samples
-    return Paths(np.zeros(shape), np.zeros(shape), np.full(shape, NO_ARC, np.int32))
+    paths = Paths(np.zeros(shape), np.zeros(shape), np.empty(shape, np.int32))
+    paths.binding.fill(NO_ARC)
+    return paths
 
 
 @private

@@ -60,7 +60,7 @@ class Objective:
         self.baseline = empty_baseline(data.operation_count)
         self.change_cost = 0.0
         self._paths = blank_paths(data.activity_count, self.sampler.samples)
-        self._last_drawn: tuple[Floats, Floats] | None = None
+        self._last_drawn: tuple[bytes, Floats] | None = None
 
     def charge_for_change(self, baseline: Baseline, change_cost: float) -> None:
         """Makes each operation that a solution moves from the baseline cost that much."""
@@ -94,13 +94,11 @@ class Objective:
     def of_paths(self, paths: Paths) -> float:
         """Returns the rest of the value: the cost of those paths, and the penalties for targets and late pins."""
         data = self.data
-        pinned = np.flatnonzero(data.operations.pinned)
-        late_pins = self.late_pin_rates[pinned] @ (
-            paths.start[pinned].mean(axis=1) - data.operations.not_before[pinned]
-        )
-        return cost_of(data, paths).expected + float(
-            self._target_penalties(paths.end[data.order_ends]).sum() + late_pins
-        )
+        penalties = self._target_penalties(paths.end[data.order_ends]).sum()
+        if len(pinned := data.operations.pinned.nonzero()[0]):
+            delays = paths.start[pinned].mean(axis=1) - data.operations.not_before[pinned]
+            penalties += self.late_pin_rates[pinned] @ delays
+        return cost_of(data, paths).expected + float(penalties)
 
     def paths(self, solution: Solution, graph: Graph) -> Paths:
         """Returns what happens to the solution, whose graph that is, in each sample. The next call overwrites it."""
@@ -111,8 +109,8 @@ class Objective:
 
         Drawing them takes longer than timing them, and solutions in a row mostly have the same, so the last are kept.
         """
-        moments = np.stack((self.data.modes.mean[mode], self.data.modes.sd[mode]))
-        if self._last_drawn is None or not np.array_equal(moments, self._last_drawn[0]):
+        moments = self.data.modes.mean[mode].tobytes() + self.data.modes.sd[mode].tobytes()
+        if self._last_drawn is None or moments != self._last_drawn[0]:
             self._last_drawn = moments, self.sampler.durations(mode)
         return self._last_drawn[1]
 

@@ -1,6 +1,7 @@
 """Holds the solver's decisions in terms of `ShopData`. A caller sees them as a `Schedule`."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -28,7 +29,7 @@ class Solution:
     #: These operations keep their mode, release and order, and nothing is put in their way. Running ones are frozen.
     frozen: Bools
 
-    @property
+    @cached_property
     def placed(self) -> Bools:
         """Says for each operation whether it is in the sequence."""
         placed = np.zeros(len(self.mode), bool)

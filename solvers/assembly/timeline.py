@@ -6,8 +6,8 @@ import numpy as np
 
 from solvers.arrays import Floats, Ints
 from solvers.assembly.calendar import EPSILON, Calendars, add_work, latest_start, run_from, subtract_work
-from solvers.assembly.data import NO_FAMILY, NO_UNIT, Changeovers, ShopData, owners
-from solvers.assembly.solution import Solution, unit_queues
+from solvers.assembly.data import NO_FAMILY, NO_UNIT, Changeovers, ShopData
+from solvers.assembly.solution import Solution
 from solvers.assembly.timing import changeover_time, mounted_after
 from solvers.compiled import inline, inner, private
 
@@ -39,31 +39,35 @@ class Work(NamedTuple):
 
 def timelines_of(data: ShopData, solution: Solution, start: Floats, end: Floats) -> Timelines:
     """Returns timelines on which the solution's operations are booked at those times, with room for all others."""
-    resource_of_unit = owners(data.resources.units_at)
-    room = np.bincount(data.modes.resource, minlength=data.resource_count)[resource_of_unit]
-    first = np.cumsum(room) - room
+    room = data.room_at[-1]
     lines = Timelines(
-        first=first,
-        last=first.copy(),
-        start=np.zeros(room.sum()),
-        end=np.zeros(room.sum()),
-        family=np.zeros(room.sum(), np.int64),
+        first=data.room_at[:-1],
+        last=data.room_at[:-1].copy(),
+        start=np.zeros(room),
+        end=np.zeros(room),
+        family=np.zeros(room, np.int64),
         units_at=data.resources.units_at,
         calendars=data.calendars,
         changeovers=data.resources.changeovers,
     )
-    need, operation = unit_queues(data, solution)
-    _book_in_order(lines, solution.unit[need], data.operations.family[operation], start[operation], end[operation])
+    _book_in_order(
+        lines, solution.sequence, solution.mode, solution.unit, data.modes.needs_at, data.operations.family, start, end
+    )
     return lines
 
 
 @inner
-def _book_in_order(lines: Timelines, unit: Ints, family: Ints, start: Floats, end: Floats) -> None:
-    for k in range(len(unit)):
-        last = lines.last[unit[k]]
-        # Several operations may be running on one unit. Bookings must not overlap, so each begins after the last.
-        free = lines.end[last - 1] if last > lines.first[unit[k]] else 0.0
-        book(lines, unit[k : k + 1], family[k], max(free, start[k]), max(free, end[k]))
+def _book_in_order(
+    lines: Timelines, sequence: Ints, mode: Ints, unit: Ints, needs_at: Ints, family: Ints, start: Floats, end: Floats
+) -> None:
+    for i in sequence:
+        for need in range(needs_at[mode[i]], needs_at[mode[i] + 1]):
+            if unit[need] == NO_UNIT:
+                continue
+            last = lines.last[unit[need]]
+            # Several operations may be running on one unit. Bookings must not overlap, so each begins after the last.
+            free = lines.end[last - 1] if last > lines.first[unit[need]] else 0.0
+            book(lines, unit[need : need + 1], family[i], max(free, start[i]), max(free, end[i]))
 
 
 @private

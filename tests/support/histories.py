@@ -247,7 +247,9 @@ def _flow_facts(state):
 def _lines_facts(state):
     orders = {name: known.order for name, known in state.orders.items()}
     return {
-        "lanes": sorted((entry.at, entry.event.line) for entry in state._lane_reports if entry.event.type == "line.mounted"),
+        "lanes": sorted(
+            (entry.at, entry.event.line) for entry in state._lane_reports if entry.event.type == "line.mounted"
+        ),
         "orders": {name: (current.since, current.lacking, current.closure) for name, current in orders.items()},
     }
 
