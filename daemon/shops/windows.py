@@ -43,10 +43,16 @@ def overlap(spans: Iterable[tuple[float, float]], start: float, end: float) -> f
 
 def worked(windows: Floats, until: ArrayLike) -> Floats:
     """Returns the open time before each of the moments in `until`, in an array of the same shape."""
-    lengths = windows[:, 1] - windows[:, 0]
-    before_each_window = np.r_[0, np.cumsum(lengths[:-1])]
-    last_opened = np.maximum(0, np.searchsorted(windows[:, 0], np.asarray(until), side="right") - 1)
-    within_it = np.clip(until - windows[last_opened, 0], 0, lengths[last_opened])
+    # A repair calls this several times for each machine, so it avoids numpy's slower helpers.
+    moments = np.asarray(until)
+    opens = windows[:, 0]
+    lengths = windows[:, 1] - opens
+    if len(windows) == 1:
+        return np.asarray(np.minimum(np.maximum(moments - opens[0], 0), lengths[0]))
+    before_each_window = np.zeros(len(windows))
+    before_each_window[1:] = lengths[:-1].cumsum()
+    last_opened = np.maximum(0, opens.searchsorted(moments, side="right") - 1)
+    within_it = np.minimum(np.maximum(moments - opens[last_opened], 0), lengths[last_opened])
     return np.asarray(before_each_window[last_opened] + within_it)
 
 

@@ -17,6 +17,7 @@ from solvers.assembly.data import (
     END_TO_START,
     NO_FAMILY,
     NO_UNIT,
+    START_TO_START,
     Arcs,
     Changeovers,
     Modes,
@@ -217,12 +218,19 @@ def wait_for_arcs(
         p = graph.predecessor[arc]
         kind = graph.kind[arc]
         lag = graph.lag[arc]
-        moments = paths.end[p]
-        if not is_plain_lag(kind, lag, calendar):
+        moments = paths.start[p] if kind == START_TO_START else paths.end[p]
+        if not is_plain_lag(kind, lag, graph.calendar[p], calendar):
             for s in range(len(ready)):
                 own_work = work[s] if len(work) else 0.0
                 scratch[s] = start_allowed(
-                    graph.calendars, kind, lag, paths.start[p, s], moments[s], graph.calendar[p], calendar, own_work
+                    graph.calendars,
+                    kind,
+                    lag,
+                    paths.start[p, s],
+                    paths.end[p, s],
+                    graph.calendar[p],
+                    calendar,
+                    own_work,
                 )
             moments = scratch
             lag = 0.0

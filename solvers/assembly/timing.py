@@ -61,8 +61,13 @@ def start_allowed(
 
 
 @inline
-def is_plain_lag(kind: int, lag: float, calendar: int) -> bool:
-    """Says whether `start_allowed` is just the predecessor's end plus the lag, which a driver can add up faster."""
+def is_plain_lag(kind: int, lag: float, predecessor_calendar: int, calendar: int) -> bool:
+    """Says whether `start_allowed` just adds the lag to a time of the predecessor, which a driver can do faster.
+
+    That time is its start for START_TO_START, and otherwise its end.
+    """
+    if kind == START_TO_START:
+        return lag == 0 or predecessor_calendar == ROUND_THE_CLOCK
     return kind == END_TO_START or (kind == CHANGEOVER and (lag == 0 or calendar == ROUND_THE_CLOCK))
 
 

@@ -159,19 +159,16 @@ class AssemblyProblemBuilder:
 
     def _add_to_plan(self, number: int, order: Order, step: Step, added: Mapping[str, int], holding_cost: float) -> int:
         """Adds a step that has not started or is paused. `added` has the operations of the order's earlier steps."""
-        # Besides its own predecessors, it waits for unfinished steps that lie behind a finished one.
-        predecessors = [added[name] for name in step.after if name in added]
-        predecessors += [added[name] for name in order.waiting_for.get(step.id, ())]
+        after = [added[name] for name in step.after if name in added]
+        if order.progress:  # It may then also wait for unfinished steps that lie behind a finished one.
+            after += [added[name] for name in order.waiting_for.get(step.id, ())]
+            after = list(dict.fromkeys(after))
         pinned_start = step.pin and step.pin.start
+        not_before = max(order.opens, step.not_before, pinned_start or 0) - self.now
+        family = self.setup_state.family_numbers.get(step.family, solver.NO_FAMILY)
+        # Keywords would take twice as long, for each operation in every repair.
         operation = solver.Operation(
-            order=number,
-            modes=step.modes,
-            after=list(dict.fromkeys(predecessors)),
-            holding_cost=holding_cost,
-            not_before=max(order.opens, step.not_before, pinned_start or 0) - self.now,
-            service_level=step.service_level,
-            family=self.setup_state.family_numbers.get(step.family, solver.NO_FAMILY),
-            pinned=bool(pinned_start),
+            number, step.modes, after, holding_cost, not_before, step.service_level, None, family, bool(pinned_start)
         )
         return self._append(operation, (order.terms.order, step.id))
 

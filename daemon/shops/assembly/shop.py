@@ -27,10 +27,10 @@ from daemon.shops.workload import Workload
 from solvers.assembly import warm_up
 
 #: These are the bytes that planning needs at its peak. `python -m benchmarks.memory` shows whether they still hold.
-BYTES_PER_ORDER = 24_000
+BYTES_PER_ORDER = 29_000
 BYTES_PER_OPERATION = 16_000
 BYTES_PER_MODE = 400
-BYTES_PER_PREDECESSOR = 150
+BYTES_PER_PREDECESSOR = 600
 BYTES_PER_CHANGEOVER_CELL = 80
 
 HOUR = 3600
