@@ -37,9 +37,16 @@ export const token = {
   },
 };
 
+/** The daemon could not be reached, or went away in the middle of its answer. That is no fault of a script. */
+export class ConnectionError extends Error {}
+
+function throwConnectionError(cause) {
+  throw new ConnectionError(cause.message, { cause });
+}
+
 /**
  * Calls a path under `api/` and returns the JSON answer. A `body` makes the call a POST. Throws ApiError for what the
- * daemon will not do, and another error if it does not answer within `seconds`.
+ * daemon will not do, and ConnectionError if it does not answer within `seconds`.
  */
 export async function callApi(path, { query, body, seconds = 30 } = {}) {
   const sent = token.get();
@@ -53,8 +60,8 @@ export async function callApi(path, { query, body, seconds = 30 } = {}) {
     },
     body: JSON.stringify(body),
     signal: AbortSignal.timeout(1000 * seconds),
-  });
-  const answer = await response.json();
+  }).catch(throwConnectionError);
+  const answer = await response.json().catch(throwConnectionError);
   // The user may have entered another while this was under way.
   if (response.status === 401 && sent === token.get()) token.forget();
   if (!response.ok && answer.error) throw new ApiError(response.status, answer.error);

@@ -1,6 +1,6 @@
 // Follows the address and the daemon, and keeps the view that they call for on the page.
 
-import { ApiError, callApi, token } from "./api.js";
+import { ApiError, ConnectionError, callApi, token } from "./api.js";
 import { button, card, fill, h, mutedText } from "./dom.js";
 import { capitalise, MINUTE } from "./format.js";
 import { daemonState } from "./forms/form.js";
@@ -99,7 +99,7 @@ async function refresh(view, place) {
     if (view === shown) show();
   } catch (error) {
     Object.assign(view, { fault: error.message, busy: false });
-    if (!(error instanceof ApiError || isDaemonLost)) console.warn(error);
+    if (!(error instanceof ApiError || error instanceof ConnectionError || isDaemonLost)) console.warn(error);
   }
   showProblems();
 }

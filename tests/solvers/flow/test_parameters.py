@@ -5,12 +5,12 @@ from dataclasses import FrozenInstanceError, fields
 import numpy as np
 import pytest
 
-from benchmarks.instances.flow import generated
+from benchmarks.instances.flow import random_flow_shop
 from solvers import Budget
 from solvers.flow import Parameters, repair, solve
 
 #: It needs overtime, and is too large for the exact program.
-SHOP = generated(seed=4, products=3, groups=4, orders=10, horizon=30)
+SHOP = random_flow_shop(seed=4, products=3, groups=4, orders=10, horizon=30)
 #: The search converges soon with these, so that every phase ends by its own limit.
 SHORT = {"convergence_window": 20, "first_sweeps": 9, "max_sweeps": 20, "max_rounds_without_gain": 2}
 
